@@ -1,0 +1,104 @@
+"""The fixed radios of a site, and how the ids that a radio prints are matched to them."""
+
+import math
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+from sdstwr_localization.problems import InputError
+
+MAX_ANCHORS = 10_000
+MAX_ID_LENGTH = 64
+MAX_COORDINATE = 1e8  # m; room for UTM and Earth-centred frames
+
+_HEX_ID = re.compile(r"(?:0[xX])?([0-9a-fA-F]+)")
+
+
+def plain_id(radio_id: str) -> str:
+    """One spelling for all the ways to type an id: `0x1a`, `1A` and `001A` give `1a`."""
+    text = radio_id.strip()
+    digits = _HEX_ID.fullmatch(text)
+    return (digits[1].lstrip("0") or "0").lower() if digits else text.casefold()
+
+
+@dataclass(frozen=True)
+class Anchor:
+    """A fixed radio. Its ranges are corrected as `(raw - bias) / scale`.
+
+    `sigma` is the deviation of its ranges, which is learned if it is left out.
+    """
+
+    id: str
+    x: float
+    y: float
+    z: float = 0.0
+    bias: float = 0.0
+    scale: float = 1.0
+    sigma: float | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.id, str) or not 0 < len(self.id.strip()) <= MAX_ID_LENGTH:
+            raise InputError(
+                f"an anchor's id must be text of 1 to {MAX_ID_LENGTH} characters, not {self.id!r}"
+            )
+        for name in ("x", "y", "z", "bias"):
+            if not abs(getattr(self, name)) <= MAX_COORDINATE:
+                raise InputError(
+                    f"anchor {self.id}: {name} must be a number within {MAX_COORDINATE:g} m,"
+                    f" not {getattr(self, name)}"
+                )
+        for name in ("scale", "sigma"):
+            value = getattr(self, name)
+            if value is not None and not 0 < value < math.inf:
+                raise InputError(f"anchor {self.id}: {name} must be above 0, not {value}")
+
+    @property
+    def position(self) -> tuple[float, float, float]:
+        return self.x, self.y, self.z
+
+
+class Anchors:
+    """An ordered, unchanging set of anchors with distinct ids. It may be empty."""
+
+    def __init__(self, anchors: Iterable[Anchor] = ()) -> None:
+        self._by_id: dict[str, Anchor] = {}
+        self._by_plain_id: dict[str, list[Anchor]] = {}
+        for anchor in anchors:
+            if anchor.id in self._by_id:
+                raise InputError(f"anchor {anchor.id} is listed twice")
+            if len(self._by_id) == MAX_ANCHORS:
+                raise InputError(f"more than {MAX_ANCHORS:,} anchors")
+            self._by_id[anchor.id] = anchor
+            self._by_plain_id.setdefault(plain_id(anchor.id), []).append(anchor)
+
+    def __iter__(self) -> Iterator[Anchor]:
+        return iter(self._by_id.values())
+
+    def __len__(self) -> int:
+        return len(self._by_id)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Anchors) and list(self) == list(other)
+
+    def __repr__(self) -> str:
+        return f"Anchors({list(self)})"
+
+    def find(self, radio_id: str) -> Anchor | None:
+        """The anchor with exactly this id, or else the only one that is another spelling of it."""
+        anchor = self._by_id.get(radio_id)
+        if anchor is not None:
+            return anchor
+        alike = self._by_plain_id.get(plain_id(radio_id), ())
+        return alike[0] if len(alike) == 1 else None
+
+    def explain_missing(self, radio_id: str) -> str:
+        """Why `find` gave nothing for this id."""
+        shown = repr(radio_id[:MAX_ID_LENGTH])
+        alike = self._by_plain_id.get(plain_id(radio_id))
+        if alike:
+            options = " or ".join(anchor.id for anchor in alike)
+            return f"id {shown} could be anchor {options}: spell it as the radio does"
+        if not self._by_id:
+            return f"unknown anchor {shown}: no anchors are set; give an anchor file"
+        known = ", ".join(list(self._by_id)[:12]) + (", ..." if len(self) > 12 else "")
+        return f"unknown anchor {shown}: the anchors are {known}"

@@ -1,0 +1,1 @@
+"""The `sdstwr` command: one module a subcommand."""

@@ -1,0 +1,69 @@
+"""Finds the subcommand, runs it, and turns an expected error into one line.
+
+A subcommand is a module here with `add_arguments(parser)` and `run(args) -> int`. Only the chosen
+one is imported, so that no command waits for another's libraries.
+"""
+
+import argparse
+import importlib
+import os
+import re
+import sys
+from collections.abc import Sequence
+
+from sdstwr_localization.problems import InputError
+
+COMMANDS = {
+    "demo": "run the three nodes on a simulated radio",
+    "run": "run the three nodes on a real radio",
+    "locate": "turn a recording of ranges into a track",
+    "ranges": "turn raw timestamps into ranges",
+    "simulate": "make a recording with known truth",
+    "paper": "repeat the published experiment",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    parser = argparse.ArgumentParser(prog="sdstwr", description="Position from radio ranges.")
+    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        subparser = subparsers.add_parser(name, help=summary, description=summary)
+        if words[:1] == [name]:
+            command = importlib.import_module(f"sdstwr_localization.cli.{name}")
+            command.add_arguments(subparser)
+            subparser.set_defaults(run=command.run)
+    args = parser.parse_args(_attach_negative_lists(words))
+    if "run" not in args:
+        parser.print_help()
+        return 2
+    try:
+        status: int = args.run(args)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        # The reader has gone, as in `sdstwr ... | head`; keep Python's last flush quiet too.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except (InputError, OSError) as error:
+        print(f"sdstwr {words[0]}: error: {_explain(error)}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    return status
+
+
+def _attach_negative_lists(words: list[str]) -> list[str]:
+    """Write `--bounds -1,5` as `--bounds=-1,5`, or argparse would take the value for an option."""
+    joined: list[str] = []
+    for word in words:
+        if joined and re.fullmatch(r"--[\w-]+", joined[-1]) and re.match(r"-[\d.]+,", word):
+            joined[-1] += "=" + word
+        else:
+            joined.append(word)
+    return joined
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}"
+    return str(error)

@@ -1,0 +1,1 @@
+"""Ranges to a pose: the snapshot solvers, the filters and the smoother."""

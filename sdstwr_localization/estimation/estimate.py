@@ -1,0 +1,75 @@
+"""What an estimator gives out."""
+
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+State = Literal["starting", "tracking", "ambiguous", "coasting", "lost"]
+
+# The variance given to a height that the user fixed. Zero would make the covariance singular.
+KNOWN_HEIGHT_VARIANCE = 1e-4
+
+
+class Heading(NamedTuple):
+    """The robot's yaw, and how its error goes with that of the position."""
+
+    yaw: float
+    var_yaw: float
+    cov_x_yaw: float
+    cov_y_yaw: float
+
+
+class Estimate(NamedTuple):
+    """A position in the anchors' frame. The first ten fields are the columns of a track.
+
+    It is the robot's origin where the heading and the tag's offset are known, else the tag.
+    """
+
+    time: float
+    x: float
+    y: float
+    z: float
+    var_x: float
+    cov_xy: float
+    cov_xz: float
+    var_y: float
+    cov_yz: float
+    var_z: float
+    state: State = "tracking"
+    velocity: tuple[float, float, float] | None = None  # m/s in the anchors' frame
+    var_velocity: float | None = None  # (m/s)^2, of each component
+    heading: Heading | None = None  # only with odometry
+
+    @property
+    def position(self) -> Array:
+        return np.array(self[1:4])
+
+    @property
+    def covariance(self) -> Array:
+        """The 3x3 covariance of the position."""
+        xx, xy, xz, yy, yz, zz = self[4:10]
+        return np.array([[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]])
+
+
+class AnchorReport(NamedTuple):
+    """What an estimator makes of one anchor. msg/AnchorStatus.msg explains the fields."""
+
+    id: str
+    age: float
+    range: float
+    residual: float
+    weight: float
+    bias: float
+
+
+class Report(NamedTuple):
+    """What an estimator makes of one tag. msg/Status.msg explains the fields."""
+
+    state: State
+    detail: str
+    noise: float
+    bias: float
+    scale: float
+    anchors: tuple[AnchorReport, ...]

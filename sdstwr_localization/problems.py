@@ -1,0 +1,28 @@
+"""The two ways to object to input: refuse it, or count it and carry on."""
+
+from collections import Counter
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The text names the cause and is fit to show to a user."""
+
+
+class Problems:
+    """Counts what a stage skipped or assumed, and keeps the newest explanation of each kind.
+
+    Kinds are short fixed phrases, never built from input, so that memory stays bounded.
+    """
+
+    def __init__(self) -> None:
+        self.counts: Counter[str] = Counter()
+        self.messages: dict[str, str] = {}
+        self._unread: dict[str, str] = {}
+
+    def report(self, kind: str, message: str) -> None:
+        self.counts[kind] += 1
+        self.messages[kind] = self._unread[kind] = message
+
+    def take_unread(self) -> dict[str, str]:
+        """The newest message of each kind reported since the last call."""
+        unread, self._unread = self._unread, {}
+        return unread

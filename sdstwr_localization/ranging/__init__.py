@@ -1,0 +1,1 @@
+"""Timestamps to metres: formulas, checks, calibration, averaging and variance."""
