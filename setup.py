@@ -1,0 +1,91 @@
+"""For pip: runs the same CMake build as colcon, which never reads this file."""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from xml.etree import ElementTree
+
+from setuptools import Command, Distribution, setup
+from setuptools.command.build_ext import build_ext
+
+HERE = Path(__file__).resolve().parent
+
+
+class BinaryDistribution(Distribution):
+    def has_ext_modules(self):
+        return True
+
+    def has_data_files(self):
+        return True
+
+
+class BuildWithCMake(build_ext):
+    """Installs the CMake project into `stage`, and takes the Python packages from there."""
+
+    def run(self):
+        if self.editable_mode or self.inplace:
+            sys.exit(
+                "An editable install cannot hold the generated messages. Install without -e;"
+                " Python started in the checkout then uses the checkout's modules."
+            )
+        self.stage = Path(self.build_temp).resolve() / "stage"
+        for stale in (self.stage, self.build_lib):
+            shutil.rmtree(stale, ignore_errors=True)
+        self.install_project(HERE)
+        shutil.copytree(
+            self.stage / "python",
+            self.build_lib,
+            ignore=shutil.ignore_patterns("__pycache__", "*.c", "*.egg-info"),
+        )
+
+    def install_project(self, source):
+        import ament_package  # in <prefix>/lib/pythonX.Y/site-packages, also in an isolated build
+
+        prefix = str(Path(ament_package.__file__).parents[4])
+        environment = dict(os.environ, AMENT_PREFIX_PATH=prefix, CMAKE_PREFIX_PATH=prefix)
+        options = [
+            f"-DCMAKE_INSTALL_PREFIX={self.stage}",
+            f"-DPython3_EXECUTABLE={sys.executable}",
+            "-DPYTHON_INSTALL_DIR=python",
+            "-DCMAKE_BUILD_TYPE=Release",
+            "-DBUILD_TESTING=OFF",
+        ]
+        with tempfile.TemporaryDirectory() as folder:
+            for arguments in (
+                ["-S", source, "-B", folder, *options],
+                ["--build", folder, "--parallel", str(os.cpu_count() or 1)],
+                ["--install", folder],
+            ):
+                subprocess.run(["cmake", *arguments], env=environment, check=True)
+
+
+class InstallStage(Command):
+    """Puts the libraries, executables and shared files where the ament index expects them."""
+
+    user_options = ()
+
+    def initialize_options(self):
+        self.install_dir = None
+        self.outputs = []
+
+    def finalize_options(self):
+        self.set_undefined_options("install", ("install_data", "install_dir"))
+
+    def run(self):
+        stage = self.get_finalized_command("build_ext").stage
+        for folder in ("lib", "share"):
+            self.outputs += self.copy_tree(str(stage / folder), f"{self.install_dir}/{folder}")
+
+    def get_outputs(self):
+        return self.outputs
+
+
+setup(
+    version=ElementTree.parse(HERE / "package.xml").findtext("version"),
+    packages=[],
+    distclass=BinaryDistribution,
+    cmdclass={"build_ext": BuildWithCMake, "install_data": InstallStage},
+)

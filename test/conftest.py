@@ -1,0 +1,34 @@
+"""What every test shares: DDS on loopback, repeatable hypothesis runs and the real recordings."""
+
+import importlib.util
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from sdstwr_localization.nodes.loopback import loopback_environment
+
+# Set before any test imports rclpy, and inherited by the processes that tests start.
+os.environ.update(loopback_environment(), MPLBACKEND="Agg")
+
+settings.register_profile(
+    "repeatable",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("repeatable")
+
+collect_ignore = [] if importlib.util.find_spec("rclpy") else ["ros"]
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    """The folder of other people's recordings and captures, which the repository does not hold."""
+    folder = os.environ.get("SDSTWR_TEST_DATA")
+    if not folder:
+        pytest.skip("SDSTWR_TEST_DATA does not name the folder of real recordings")
+    assert Path(folder).is_dir(), f"SDSTWR_TEST_DATA: {folder} is not a folder"
+    return Path(folder).resolve()
