@@ -137,7 +137,9 @@ def describe(settings: type) -> tuple[Setting, ...]:
         if is_list:
             kind = get_args(kind)[0]
         described.append(
-            Setting(declared.name, declared.default, kind, is_list, is_optional, **declared.metadata)
+            Setting(
+                declared.name, declared.default, kind, is_list, is_optional, **declared.metadata
+            )
         )
     return tuple(described)
 

@@ -1,0 +1,58 @@
+"""What a layout of anchors can and cannot fix."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sdstwr_localization.anchors import Anchors
+from sdstwr_localization.estimation.estimate import Array
+
+# A layout is flat along an axis if its spread there is under this share of its widest spread.
+FLATNESS = 0.02
+# Anchors above this are taken to hang over the tag, and those below it to stand on the floor.
+OVERHEAD = 1.0  # m
+
+
+class Layout(NamedTuple):
+    """The principal axes of some anchors, in the dimensions that are solved for."""
+
+    centre: Array
+    axes: Array  # one a row, the widest spread first
+    rank: int  # how many of them the anchors really span
+
+    @property
+    def missing(self) -> int:
+        """0 if ranges fix a point, 1 if they fix it up to a mirror image, more if not even that."""
+        return len(self.centre) - self.rank
+
+
+def layout_of(points: Array, flatness: float = FLATNESS) -> Layout:
+    centre = points.mean(axis=0)
+    spreads, axes = np.linalg.eigh((points - centre).T @ (points - centre))
+    rank = int(np.sum(spreads > max(flatness**2 * spreads[-1], 1e-12)))
+    return Layout(centre, axes.T[::-1], rank)
+
+
+def positions_of(anchors: Anchors) -> Array:
+    return np.array([anchor.position for anchor in anchors], dtype=float).reshape(-1, 3)
+
+
+def assumed_side(plane: Layout) -> tuple[Array, str]:
+    """The normal of the anchors' plane towards where a tag most likely is, and words for it."""
+    normal = plane.axes[-1]
+    axis = int(np.argmax(np.abs(normal)))
+    normal = normal * np.sign(normal[axis])
+    if axis < 2:
+        return normal, f"on their +{'xy'[axis]} side"
+    return (-normal, "below them") if plane.centre[2] > OVERHEAD else (normal, "above them")
+
+
+def plane_assumption(words: str) -> str:
+    return (
+        f"the anchors lie in one plane and no height is set: assuming that the tag is {words},"
+        " and its height will be rough; set height (--height) to the tag's z"
+    )
+
+
+def list_ids(ids: list[str]) -> str:
+    return ", ".join(ids[:8]) + (", ..." if len(ids) > 8 else "")

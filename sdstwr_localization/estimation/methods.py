@@ -1,0 +1,12 @@
+"""Chooses the tracker for a method."""
+
+from sdstwr_localization.anchors import Anchors
+from sdstwr_localization.estimation.published import PublishedTracker
+from sdstwr_localization.estimation.settings import EstimatorSettings
+from sdstwr_localization.estimation.tracker import Tracker
+from sdstwr_localization.problems import Problems
+
+
+def make_tracker(anchors: Anchors, settings: EstimatorSettings, problems: Problems) -> Tracker:
+    """A new tracker. Raises InputError for anchors that can never give a position."""
+    return PublishedTracker(anchors, settings, problems)

@@ -1,0 +1,108 @@
+"""Raw ranges to corrected ones. This stage alone checks, calibrates and sets the variance."""
+
+import math
+
+from sdstwr_localization.anchors import Anchor, Anchors
+from sdstwr_localization.measurements import Range
+from sdstwr_localization.problems import Problems
+from sdstwr_localization.ranging.settings import CorrectionSettings
+from sdstwr_localization.ranging.variance import MeanSquare, PairNoise
+
+MAX_PAIRS = 50_000  # of a tag and an anchor; past this, the one first heard is forgotten
+MAX_AVERAGING_GAP = 5.0  # s between two ranges of one mean
+
+
+class _Pair:
+    """What is remembered of one tag and one anchor."""
+
+    __slots__ = ("anchor", "count", "newest", "noise", "total")
+
+    def __init__(self, anchor: Anchor, pool: MeanSquare) -> None:
+        self.anchor = anchor
+        self.noise = PairNoise(pool)
+        self.newest = Range(-math.inf, "", 0.0)
+        self.count = 0
+        self.total = 0.0
+
+
+class Correction:
+    """Corrects the ranges of any number of tags."""
+
+    def __init__(self, anchors: Anchors, settings: CorrectionSettings, problems: Problems) -> None:
+        self._anchors = anchors
+        self._settings = settings
+        self._problems = problems
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget all ranges, as when time jumps back."""
+        self._pairs: dict[tuple[str, str], _Pair] = {}
+        self._pools: dict[str, MeanSquare] = {}
+
+    def correct(self, raw: Range) -> Range | None:
+        """The corrected range; None if it is refused, with a problem, or awaits its mean."""
+        time, anchor_id, reading, tag, rssi, variance = raw
+        pair = self._pairs.get((tag, anchor_id)) or self._new_pair(tag, anchor_id)
+        if pair is None:
+            return None
+        anchor, settings, previous = pair.anchor, self._settings, pair.newest
+        metres = (reading - anchor.bias) / anchor.scale
+        if not (
+            settings.min_range <= metres <= settings.max_range
+            and reading != 0
+            and -math.inf < time < math.inf
+        ):
+            self._refuse(raw, metres)
+            return None
+        if time == previous.time and reading == previous.range:
+            self._problems.report("duplicate", f"a range to {anchor.id} came twice; used once")
+            return None
+        pair.newest = raw
+
+        if anchor.sigma is not None:
+            variance = anchor.sigma**2
+        elif variance is not None and 0 < variance < math.inf:
+            variance /= anchor.scale**2
+        else:
+            variance = pair.noise.update(time, metres)
+
+        if settings.average > 1:
+            if pair.count == settings.average or abs(time - previous.time) > MAX_AVERAGING_GAP:
+                pair.count, pair.total = 0, 0.0
+            pair.count += 1
+            pair.total += metres
+            if pair.count < settings.average:
+                return None
+            metres, variance = pair.total / pair.count, variance / pair.count
+        return Range(time, anchor.id, metres if metres > 0 else 0.0, tag, rssi, variance)
+
+    def _new_pair(self, tag: str, anchor_id: str) -> _Pair | None:
+        anchor = self._anchors.find(anchor_id)
+        if anchor is None:
+            self._problems.report("unknown anchor", self._anchors.explain_missing(anchor_id))
+            return None
+        if len(self._pairs) >= MAX_PAIRS:
+            oldest = next(iter(self._pairs))
+            del self._pairs[oldest]
+            self._pools.pop(oldest[0], None)
+        pair = self._pairs[tag, anchor_id] = _Pair(
+            anchor, self._pools.setdefault(tag, MeanSquare())
+        )
+        return pair
+
+    def _refuse(self, raw: Range, metres: float) -> None:
+        subject = f"skipped a range of {raw.range:g} m to {raw.anchor}"
+        if not math.isfinite(raw.time):
+            self._problems.report("bad time", f"{subject}: its time is {raw.time}")
+        elif raw.range == 0 or not math.isfinite(metres):
+            self._problems.report("failed reading", f"{subject}: the reading failed")
+        elif metres < self._settings.min_range:
+            self._problems.report(
+                "range too short",
+                f"{subject}: it is under min_range, {self._settings.min_range:g} m",
+            )
+        else:
+            self._problems.report(
+                "range too long",
+                f"{subject}: it is over max_range, {self._settings.max_range:g} m; is it in metres?",
+            )

@@ -1,0 +1,66 @@
+"""The noise of a stream of ranges, learned without knowing how the tag moves.
+
+The third divided difference of four ranges is zero for any steady speed or steady acceleration,
+at any spacing in time. What is left of it, scaled to unit gain, is noise.
+"""
+
+import math
+
+UNKNOWN_VARIANCE = 1.0  # m^2 until a radio has shown its noise; that of a chirp radio
+LEAST_VARIANCE = 1e-6  # m^2; no radio resolves less than a millimetre
+MEMORY = 400  # differences; they overlap, so this is worth about the paper's 200 samples
+POOL_WEIGHT = 6  # differences that the other anchors' noise is worth to a new anchor
+WILD = 25.0  # a squared difference counts as no more than this many variances
+LONGEST_SPAN = 4.0  # s over which acceleration can pass for steady
+
+
+class MeanSquare:
+    """A running mean that forgets, and that one wild value cannot ruin."""
+
+    __slots__ = ("count", "value")
+
+    def __init__(self) -> None:
+        self.count = 0
+        self.value = UNKNOWN_VARIANCE
+
+    def add(self, square: float) -> None:
+        ceiling = WILD * (self.value if self.count > POOL_WEIGHT else UNKNOWN_VARIANCE)
+        if self.count < MEMORY:
+            self.count += 1
+        self.value += ((square if square < ceiling else ceiling) - self.value) / self.count
+        if self.value < LEAST_VARIANCE:
+            self.value = LEAST_VARIANCE
+
+
+class PairNoise:
+    """The variance of the ranges between one tag and one anchor."""
+
+    __slots__ = ("_own", "_pool", "_recent", "_variance")
+
+    def __init__(self, pool: MeanSquare) -> None:
+        self._pool = pool
+        self._own = MeanSquare()
+        self._recent = (-math.inf, 0.0, -math.inf, 0.0, -math.inf, math.nan)
+        self._variance = UNKNOWN_VARIANCE
+
+    def update(self, t3: float, r3: float) -> float:
+        """Take a range at a time and give the variance as now known."""
+        t0, r0, t1, r1, t2, r2 = self._recent
+        # A repeated value is a stale result as often as a new one, and would pass for precision.
+        if r3 == r2 or t2 - LONGEST_SPAN < t3 <= t2 + 1e-6:
+            return self._variance
+        self._recent = (t1, r1, t2, r2, t3, r3)
+        own, pool = self._own, self._pool
+        if t0 < t1 < t2 < t3 < t0 + LONGEST_SPAN:
+            a, b, c = t1 - t0, t2 - t1, t3 - t2
+            ab, bc, abc = a + b, b + c, t3 - t0
+            w0, w1, w2, w3 = b * c * bc, c * ab * abc, a * bc * abc, a * b * ab
+            difference = w3 * r3 - w2 * r2 + w1 * r1 - w0 * r0
+            square = difference * difference / (w0 * w0 + w1 * w1 + w2 * w2 + w3 * w3)
+            own.add(square)
+            pool.add(square)
+        if pool.count >= POOL_WEIGHT:
+            total = own.count * own.value + POOL_WEIGHT * pool.value
+            # Less one in the divisor: a variance from few samples is more often low than high.
+            self._variance = total / (own.count + POOL_WEIGHT - 1)
+        return self._variance
