@@ -1,0 +1,87 @@
+"""Settings as ROS parameters: declared, described and checked."""
+
+from collections.abc import Callable, Collection, Mapping
+from typing import Any
+
+from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
+from rclpy.node import Node
+from rclpy.parameter import Parameter
+
+from sdstwr_localization.problems import InputError
+from sdstwr_localization.settings import Setting, Settings, describe
+
+Values = Mapping[str, Any]
+
+
+def declare_settings(
+    node: Node,
+    *classes: type[Settings],
+    on_change: Callable[[Values, set[str]], None] | None = None,
+    fixed: Collection[str] = (),
+) -> Values:
+    """Declare a parameter for each setting, and return the start-up values for `Settings.pick`.
+
+    A later change is checked, and `on_change` gets all values and the names of those just set. It
+    may refuse them by raising InputError, before it has altered anything. The settings named in
+    `fixed` are read-only, as all are without `on_change`.
+    """
+    declared = {setting.name: setting for settings in classes for setting in describe(settings)}
+    values = {}
+    for name, setting in declared.items():
+        descriptor = _descriptor(setting, read_only=on_change is None or name in fixed)
+        given = node.declare_parameter(name, _ros_value(setting.default), descriptor).value
+        values[name] = _parse(setting, given)
+
+    def on_set(parameters: list[Parameter]) -> SetParametersResult:
+        ours = [parameter for parameter in parameters if parameter.name in declared]
+        if not ours or on_change is None:
+            return SetParametersResult(successful=True)
+        try:
+            changed = dict(values)
+            for parameter in ours:
+                if parameter.value is None:
+                    raise InputError(f"{parameter.name} cannot be deleted")
+                changed[parameter.name] = _parse(declared[parameter.name], parameter.value)
+            # Humble has no callback after the setting, so the change is applied here.
+            on_change(changed, {parameter.name for parameter in ours})
+        except (InputError, OSError) as error:
+            node.get_logger().warning(f"refused: {error}")
+            return SetParametersResult(successful=False, reason=str(error))
+        values.update(changed)
+        return SetParametersResult(successful=True)
+
+    node.add_on_set_parameters_callback(on_set)
+    return dict(values)
+
+
+def overrides(values: Values) -> list[Parameter]:
+    """Values as a node's `parameter_overrides`."""
+    return [Parameter(name, value=_ros_value(value)) for name, value in values.items()]
+
+
+def _descriptor(setting: Setting, read_only: bool) -> ParameterDescriptor:
+    # A static type would refuse `10` for a double, and a ROS range would hide our own message.
+    unit = f" [{setting.unit}]" if setting.unit else ""
+    constraints = [setting.allowed]
+    if setting.length:
+        constraints.append(f"{setting.length} values")
+    if setting.is_optional:
+        constraints.append("empty text to leave it unset")
+    return ParameterDescriptor(
+        description=setting.description + unit,
+        additional_constraints="; ".join(filter(None, constraints)),
+        read_only=read_only,
+        dynamic_typing=True,
+    )
+
+
+def _ros_value(value: Any) -> Any:
+    """ROS has no None, and takes an empty list for bytes; `Setting.parse` reads both from ''."""
+    if value is None or value == ():
+        return ""
+    return list(value) if isinstance(value, tuple) else value
+
+
+def _parse(setting: Setting, value: Any) -> Any:
+    # A parameter file's `[]` arrives as no value at all.
+    return setting.parse("" if value is None else value)

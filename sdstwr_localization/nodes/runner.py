@@ -1,0 +1,99 @@
+"""Starts ROS, spins nodes, and ends cleanly on Ctrl-C or SIGTERM."""
+
+import signal
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from typing import TypeVar
+
+import rclpy
+from rclpy.clock import Clock, ClockType
+from rclpy.exceptions import ParameterException
+from rclpy.executors import Executor
+from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
+from rclpy.timer import Timer
+
+from sdstwr_localization.problems import InputError
+
+try:
+    # Half the CPU per message. Humble and early Jazzy do not have it.
+    from rclpy.experimental import EventsExecutor as make_executor
+except ImportError:
+    from rclpy.executors import SingleThreadedExecutor as make_executor
+
+SIGNAL_DELAY = 0.1  # s; the longest that a signal waits to be seen
+
+NodeT = TypeVar("NodeT", bound=Node)
+
+
+class Runner:
+    """The nodes of one process, on one thread. `running` makes it."""
+
+    def __init__(self, executor: Executor, cleanup: ExitStack) -> None:
+        self.interrupted = False
+        self._executor = executor
+        self._cleanup = cleanup
+
+    def add(self, node: NodeT) -> NodeT:
+        """Spin this node too, and call its `destroy_node` at the end."""
+        self._cleanup.callback(node.destroy_node)
+        self._executor.add_node(node)
+        self._cleanup.callback(self._executor.remove_node, node)
+        return node
+
+    def spin(self, until: Callable[[], bool] = lambda: False) -> None:
+        # EventsExecutor.spin() busy-loops and ignores signals in rclpy 7.1.6.
+        while not (self.interrupted or until()):
+            self._executor.spin_once(SIGNAL_DELAY)
+
+    def interrupt(self, *_signal: object) -> None:
+        self.interrupted = True
+
+
+@contextmanager
+def running(ros_args: Sequence[str] | None = None) -> Iterator[Runner]:
+    """ROS, started with these arguments or else the process's, and shut down afterwards."""
+    with ExitStack() as cleanup:
+        try:
+            # rclpy's own handlers shut ROS down under a callback that is about to publish.
+            args = None if ros_args is None else list(ros_args)
+            rclpy.init(args=args, signal_handler_options=SignalHandlerOptions.NO)
+        except RuntimeError as error:
+            raise InputError(f"ROS did not start: {error}") from None
+        cleanup.callback(rclpy.try_shutdown)
+        executor = make_executor()
+        cleanup.callback(executor.shutdown)
+        runner = Runner(executor, cleanup)
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, runner.interrupt)
+        try:
+            yield runner
+        except ParameterException as error:
+            raise InputError(str(error)) from None
+
+
+def run_node(make_node: Callable[[], Node]) -> None:
+    """The `main` of an executable. Bad input at start-up ends it with one line and status 2."""
+    try:
+        with running() as runner:
+            runner.add(make_node())
+            runner.spin()
+    except (InputError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except KeyboardInterrupt:
+        pass
+    # Launch passes on the Ctrl-C that the terminal has sent already.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+def wall_timer(node: Node, period: float, callback: Callable[[], None]) -> Timer:
+    """A timer that keeps going while simulated time stands still."""
+    return node.create_timer(period, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+
+def now(node: Node) -> float:
+    """The node's time in seconds, which is simulated under `use_sim_time`."""
+    seconds: float = node.get_clock().now().nanoseconds / 1e9
+    return seconds

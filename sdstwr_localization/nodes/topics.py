@@ -1,0 +1,29 @@
+"""The quality of service of the topics."""
+
+from collections.abc import Callable
+from typing import Any
+
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.subscription import SubscriptionEventCallbacks
+
+# Measurements. The queue outlasts a stall of two seconds with 100 tags at 10 Hz.
+STREAM = QoSProfile(depth=2000)
+BEST_EFFORT_STREAM = QoSProfile(depth=STREAM.depth, reliability=ReliabilityPolicy.BEST_EFFORT)
+OUTPUT = QoSProfile(depth=100)
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+
+def subscribe_to_stream(
+    node: Node, kind: type, topic: str, callback: Callable[[Any], None], raw: bool = False
+) -> None:
+    """Subscribe reliably, so as to lose nothing, unless a publisher offers only best effort."""
+
+    def fall_back(_event: object) -> None:
+        if node.destroy_subscription(reliable):
+            node.create_subscription(kind, topic, callback, BEST_EFFORT_STREAM, raw=raw)
+
+    events = SubscriptionEventCallbacks(incompatible_qos=fall_back)
+    reliable = node.create_subscription(
+        kind, topic, callback, STREAM, event_callbacks=events, raw=raw
+    )
