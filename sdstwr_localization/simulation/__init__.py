@@ -1,0 +1,1 @@
+"""Paths, clocks and radio channels, down to the bytes on the wire."""

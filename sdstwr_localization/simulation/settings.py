@@ -1,0 +1,74 @@
+"""Settings of the simulator."""
+
+from dataclasses import dataclass
+
+from sdstwr_localization.settings import Settings, setting
+from sdstwr_localization.simulation.channel import CHANNELS
+from sdstwr_localization.simulation.paths import SHAPES
+
+
+@dataclass(frozen=True)
+class SimulationSettings(Settings):
+    """The tags, their motion and the air between them and the anchors."""
+
+    seed: int = setting(0, "The same seed gives the same run.", limits=(0, 2**32))
+    tags: int = setting(1, "How many tags there are.", limits=(1, 1000))
+    path: str = setting("eight", "The shape that a tag drives.", choices=(*SHAPES, "still"))
+    centre: tuple[float, ...] = setting(
+        (),
+        "The x and y of the path's middle, if not the middle of the anchors.",
+        unit="m",
+        limits=(-1e8, 1e8),
+        length=2,
+    )
+    speed: float = setting(0.5, "A tag's speed.", unit="m/s", limits=(0, 100))
+    height: float = setting(0.0, "A tag's z.", unit="m", limits=(-1e8, 1e8))
+    rate: float = setting(
+        10.0, "Rounds a second. A round ranges to each anchor.", unit="Hz", limits=(0.01, 1000)
+    )
+    slot: float = setting(
+        0.003,
+        "From one exchange of a round to the next, if the round has room. 0 is all at once.",
+        unit="s",
+        limits=(0, 100),
+    )
+    reach: float = setting(300.0, "No anchor is heard beyond this.", unit="m", limits=(0.1, 1e6))
+    channel: str = setting("uwb", "The kind of radio and place.", choices=tuple(CHANNELS))
+    noise: tuple[float, ...] = setting(
+        (),
+        "The ranges' deviation, if not the channel's: one value, or one for each anchor.",
+        unit="m",
+        limits=(0, 100),
+    )
+    bias: float | None = setting(
+        None, "Added to every range, if not the channel's.", unit="m", limits=(-100, 100)
+    )
+    blocked: float | None = setting(
+        None, "The share of the time that a path is blocked, if not the channel's.", limits=(0, 1)
+    )
+    dropouts: float | None = setting(
+        None, "The share of exchanges that fail, if not the channel's.", limits=(0, 1)
+    )
+    clock_error: float = setting(
+        20.0, "Each radio's clock is off by up to this.", unit="ppm", limits=(0, 1000)
+    )
+    reply_delays: tuple[float, ...] = setting(
+        (0.001, 0.001),
+        "How long the anchor and then the tag take to reply.",
+        unit="s",
+        limits=(1e-5, 5),
+        length=2,
+    )
+
+
+@dataclass(frozen=True)
+class DeviceSettings(Settings):
+    """The simulated radio at the end of the cable."""
+
+    protocol: str = setting("sdstwr", "What the radio speaks.", choices=("sdstwr", "swarmbee"))
+    cable: str = setting(
+        "tag", "Whether the cable hangs on the first tag or anchor.", choices=("tag", "anchor")
+    )
+    streaming: bool = setting(
+        False, "The radio reports unasked from the start, as if an earlier run had left it so."
+    )

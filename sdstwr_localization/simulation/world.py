@@ -1,0 +1,134 @@
+"""Tags that move among anchors, and what their radios measure. Time starts at 0."""
+
+import itertools
+import math
+import random
+from collections.abc import Iterator
+
+from sdstwr_localization.anchors import Anchor, Anchors
+from sdstwr_localization.measurements import Exchange, ExchangeKind, Range
+from sdstwr_localization.problems import InputError
+from sdstwr_localization.simulation.channel import CHANNELS, Channel, RadioPath
+from sdstwr_localization.simulation.clocks import Clock, timestamps
+from sdstwr_localization.simulation.paths import Path, Pose
+from sdstwr_localization.simulation.settings import SimulationSettings
+
+DEFAULT_ANCHORS = Anchors(
+    [
+        Anchor("1", 0.0, 0.0, 2.5),
+        Anchor("2", 10.0, 0.0, 0.5),
+        Anchor("3", 10.0, 8.0, 2.5),
+        Anchor("4", 0.0, 8.0, 0.5),
+    ]
+)
+FIRST_TAG = 100  # an id that every protocol can spell
+PATH_SIZE = 0.6  # of the anchors' extent
+LEAST_HALF_SIZE = 0.5  # m
+
+
+class World:
+    """One seeded run. Each method that walks through time gives the same on every call."""
+
+    def __init__(self, anchors: Anchors, settings: SimulationSettings) -> None:
+        if not anchors:
+            raise InputError("a simulation needs at least one anchor")
+        if len(settings.noise) not in (0, 1, len(anchors)):
+            raise InputError(
+                f"noise takes one value, or one for each of the {len(anchors)} anchors,"
+                f" not {len(settings.noise)}"
+            )
+        if not settings.reply_delays:
+            raise InputError("reply_delays takes 2 values, not 0")
+        self.anchors = anchors
+        self.settings = settings
+        free_ids = (i for i in map(str, itertools.count(FIRST_TAG)) if anchors.find(i) is None)
+        self.tags = tuple(itertools.islice(free_ids, settings.tags))
+        self._paths = {tag: self._make_path(index) for index, tag in enumerate(self.tags)}
+        self._clocks: dict[str, Clock] = {}
+
+    def truth(self, time: float, tag: str | None = None) -> Pose:
+        """Where a tag is; the first one unless it is named."""
+        return self._paths[tag or self.tags[0]].pose(time)
+
+    def rounds(self, duration: float = math.inf) -> Iterator[tuple[str, list[Range]]]:
+        """Each tag in turn, with the raw ranges of its round: none if all failed."""
+        air = Air(self)
+        turn = 1 / (self.settings.rate * len(self.tags))
+        slot = min(self.settings.slot, turn / len(self.anchors))
+        for count, tag in enumerate(itertools.cycle(self.tags)):
+            start = count / (self.settings.rate * len(self.tags))
+            if start >= duration:
+                return
+            tries = (air.measure(start + i * slot, tag, a) for i, a in enumerate(self.anchors))
+            yield tag, [measured for measured in tries if measured is not None]
+
+    def ranges(self, duration: float = math.inf) -> Iterator[Range]:
+        """The raw ranges, in the order of time."""
+        for _, ranges in self.rounds(duration):
+            yield from ranges
+
+    def exchanges(self, duration: float = math.inf) -> Iterator[Exchange]:
+        """The same ranges as timestamps."""
+        return map(self.to_exchange, self.ranges(duration))
+
+    def to_exchange(self, measured: Range) -> Exchange:
+        """The timestamps, in DW1000 ticks, that the two radios' own clocks give a range."""
+        time, anchor, metres, tag, rssi, _ = measured
+        stamps = timestamps(
+            time, metres, self.clock(tag), self.clock(anchor), self.settings.reply_delays
+        )
+        return Exchange(time, anchor, ExchangeKind.TIMESTAMPS, stamps, tag, rssi)
+
+    def clock(self, radio: str) -> Clock:
+        if radio not in self._clocks:
+            rng = random.Random(f"{self.settings.seed} clock {radio}")
+            self._clocks[radio] = Clock(self.settings.clock_error, rng)
+        return self._clocks[radio]
+
+    def _make_path(self, index: int) -> Path:
+        settings = self.settings
+        xs, ys, _ = zip(*(anchor.position for anchor in self.anchors), strict=True)
+        x, y = settings.centre or ((min(xs) + max(xs)) / 2, (min(ys) + max(ys)) / 2)
+        half_x, half_y = (max(PATH_SIZE * (max(v) - min(v)) / 2, LEAST_HALF_SIZE) for v in (xs, ys))
+        # An eight starts at its centre, so that is where the first still tag stands.
+        shape, speed = (
+            ("eight", 0.0) if settings.path == "still" else (settings.path, settings.speed)
+        )
+        share = index / settings.tags
+        size = 1 - share / 2  # no two tags drive the same line
+        return Path(shape, (x, y, settings.height), (size * half_x, size * half_y), speed, share)
+
+
+class Air:
+    """Measures on demand, as a polled radio does. It remembers which paths are blocked."""
+
+    def __init__(self, world: World) -> None:
+        self._world = world
+        self._rng = random.Random(f"{world.settings.seed} air")
+        self._channels = dict(_channels(world.anchors, world.settings))
+        self._paths: dict[tuple[str, str], RadioPath] = {}
+
+    def measure(self, time: float, tag: str, anchor: Anchor) -> Range | None:
+        """A raw range, with the anchor's own bias and scale in it, or None if it failed."""
+        distance = math.dist(self._world.truth(time, tag)[:3], anchor.position)
+        if distance > self._world.settings.reach:
+            return None
+        if (tag, anchor.id) not in self._paths:
+            self._paths[tag, anchor.id] = RadioPath(self._channels[anchor.id], self._rng)
+        reading = self._paths[tag, anchor.id].measure(time, distance)
+        if reading is None:
+            return None
+        metres, rssi = reading
+        return Range(time, anchor.id, metres * anchor.scale + anchor.bias, tag, rssi)
+
+
+def _channels(anchors: Anchors, settings: SimulationSettings) -> Iterator[tuple[str, Channel]]:
+    given = {name: getattr(settings, name) for name in ("bias", "blocked", "dropouts")}
+    channel = CHANNELS[settings.channel]._replace(
+        **{name: value for name, value in given.items() if value is not None}
+    )
+    for anchor, noise in zip(anchors, itertools.cycle(settings.noise or [None])):
+        yield (
+            anchor.id,
+            channel._replace(noise=(anchor.sigma or channel.noise) if noise is None else noise),
+        )
