@@ -1,0 +1,129 @@
+"""Drawing that the commands share. It needs no screen and changes no global setting."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sdstwr_localization.anchors import Anchors
+from sdstwr_localization.estimation.estimate import Array
+from sdstwr_localization.evaluation import CHI_SQUARE_95, Errors, Track
+from sdstwr_localization.files.output import FilePath, open_output
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
+MAX_POINTS = 20_000  # of one line; a picture shows no more
+MAX_NAMED_ANCHORS = 60
+
+
+def add_plot_option(parser: argparse.ArgumentParser, what: str) -> None:
+    """Add `--plot`, which refuses a file that cannot be written before any work is done."""
+    parser.add_argument("--plot", metavar="PNG", type=_picture_path, help=what)
+
+
+def _picture_path(text: str) -> str:
+    if _format(text) not in FORMATS:
+        raise argparse.ArgumentTypeError(
+            f"{text}: a picture's name ends in .png, .svg, .pdf or .jpg"
+        )
+    if not Path(text).parent.is_dir():
+        raise argparse.ArgumentTypeError(f"{text}: there is no folder {Path(text).parent}")
+    return text
+
+
+def _format(path: FilePath) -> str:
+    return Path(path).suffix[1:].lower() or "png"
+
+
+@contextmanager
+def picture(
+    path: FilePath, columns: int = 1, rows: int = 1, panel: tuple[float, float] = (5.6, 4.8)
+) -> Iterator[list[Axes]]:
+    """Axes to draw on, row by row, each `panel` inches. They get legends and are then saved."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(panel[0] * columns, panel[1] * rows), constrained_layout=True)
+    panels = list(figure.subplots(rows, columns, squeeze=False).flat)
+    for axes in panels:
+        axes.grid(alpha=0.25)
+        axes.set_axisbelow(True)
+    yield panels
+    for axes in panels:
+        if axes.get_legend() is None and axes.get_legend_handles_labels()[0]:
+            axes.legend(loc="best", fontsize="small")
+    with open_output(path, binary=True) as file:
+        figure.savefig(file, format=_format(path), dpi=110)
+
+
+def plain_text(text: str) -> str:
+    """An id or a file's name as a label: not read as a formula, nor hidden from the legend."""
+    return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
+
+
+def draw_anchors(axes: Axes, anchors: Anchors, **style: Any) -> None:
+    """The anchors from above, with their ids."""
+    style = {"marker": "^", "color": "black", "label": "anchors", "zorder": 4, **style}
+    axes.plot([a.x for a in anchors], [a.y for a in anchors], linestyle="none", **style)
+    if len(anchors) <= MAX_NAMED_ANCHORS:
+        names: dict[tuple[float, float], list[str]] = {}
+        for anchor in anchors:
+            names.setdefault((anchor.x, anchor.y), []).append(plain_text(anchor.id))
+        for place, ids in names.items():
+            axes.annotate(", ".join(ids), place, xytext=(5, 5), textcoords="offset points")
+    _label_as_map(axes)
+
+
+def draw_path(axes: Axes, track: Track, label: str, **style: Any) -> None:
+    """A track from above."""
+    x, y = _thinned(track.position)[:, :2].T
+    axes.plot(x, y, label=plain_text(label), **{"linewidth": 1.0, **style})
+    _label_as_map(axes)
+
+
+def draw_truth(axes: Axes, truth: Track) -> None:
+    parked = not np.ptp(truth.position[:, :2], axis=0).any()
+    style = {"color": "0.2", "linestyle": "--", "marker": "+" if parked else "", "zorder": 3}
+    draw_path(axes, truth, "truth", **style)
+
+
+def draw_ellipse(axes: Axes, centre: Array, covariance: Array, **style: Any) -> None:
+    """The 95 % region of a position, from above."""
+    variances, directions = np.linalg.eigh(covariance[:2, :2])
+    radii = np.sqrt(CHI_SQUARE_95[2] * np.abs(variances))
+    angle = np.linspace(0, 2 * np.pi, 49)
+    x, y = (directions * radii) @ np.array([np.cos(angle), np.sin(angle)])
+    axes.plot(centre[0] + x, centre[1] + y, **{"linewidth": 0.7, "color": "C1", **style})
+
+
+def draw_errors(
+    axes: Axes, errors: Errors, label: str, start: float | None = None, **style: Any
+) -> None:
+    """The error over time, counted from `start` or else from the first error."""
+    time = errors.time - (errors.time[0] if start is None else start)
+    style = {"linewidth": 0.8, "label": plain_text(label), **style}
+    axes.plot(_thinned(time), _thinned(errors.distances), **style)
+    axes.set(xlabel="time (s)", ylabel="error (m)")
+
+
+def draw_distribution(axes: Axes, errors: Errors, label: str, **style: Any) -> None:
+    """The share of the errors that lie below each size."""
+    shares = np.linspace(0, 100, 501)
+    axes.plot(np.percentile(errors.distances, shares), shares, label=plain_text(label), **style)
+    axes.set(xlabel="error (m)", ylabel="share of poses within it (%)", ylim=(0, 101))
+
+
+def _label_as_map(axes: Axes) -> None:
+    axes.set(xlabel="x (m)", ylabel="y (m)")
+    axes.set_aspect("equal", adjustable="datalim")
+    axes.margins(0.08)
+
+
+def _thinned(values: Array) -> Array:
+    return values[:: 1 + len(values) // MAX_POINTS]

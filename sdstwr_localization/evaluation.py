@@ -1,0 +1,162 @@
+"""A track against the truth: how wrong it is, and whether its covariance admits that."""
+
+from array import array
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sdstwr_localization.estimation.estimate import Array, Estimate
+from sdstwr_localization.problems import InputError
+
+MAX_TRUTH_GAP = 1.5  # s; a moving tag's truth is not interpolated across more
+CHI_SQUARE_95 = {2: 5.991465, 3: 7.814728}  # by the number of dimensions
+_SAME_TIME = 1e-6  # s
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """Positions in time order, estimated or true."""
+
+    time: Array  # (n,)
+    position: Array  # (n, 3); z is NaN if a file gave none
+    covariance: Array | None = None  # (n, 3, 3)
+    yaw: Array | None = None  # (n,); NaN where it is not known
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    @classmethod
+    def of(cls, estimates: Iterable[Estimate]) -> "Track":
+        numbers = array("d")
+        for e in estimates:
+            numbers.extend((*e[:10], e.heading.yaw if e.heading else np.nan))
+        table = np.array(numbers).reshape(-1, 11)
+        yaw = None if np.isnan(table[:, 10]).all() else table[:, 10]
+        return cls(table[:, 0], table[:, 1:4], covariance_matrices(table[:, 4:10]), yaw)
+
+    @classmethod
+    def of_rows(cls, rows: Iterable[Sequence[float]]) -> "Track":
+        """From rows of time, x, y, z and perhaps yaw."""
+        table = np.array(list(rows) or np.empty((0, 4)), dtype=float)
+        return cls(table[:, 0], table[:, 1:4], yaw=table[:, 4] if table.shape[1] > 4 else None)
+
+
+def covariance_matrices(upper: Array) -> Array:
+    """From rows of xx, xy, xz, yy, yz, zz."""
+    return upper[:, [0, 1, 2, 1, 3, 4, 2, 4, 5]].reshape(-1, 3, 3)
+
+
+@dataclass(frozen=True, eq=False)
+class Errors:
+    """Estimate minus truth, at each of the track's times that the truth covers."""
+
+    time: Array
+    vectors: Array  # (n, 2) or (n, 3)
+    covariance: Array | None  # as the track claimed it, in the same dimensions
+    yaw: Array | None  # within +-pi; NaN where either is not known
+
+    @property
+    def dimensions(self) -> int:
+        return int(self.vectors.shape[1])
+
+    @property
+    def distances(self) -> Array:
+        return np.asarray(np.linalg.norm(self.vectors, axis=1))
+
+    @property
+    def rmse(self) -> float:
+        return float(np.sqrt(np.mean(self.distances**2)))
+
+    def percentile(self, percent: float) -> float:
+        return float(np.percentile(self.distances, percent))
+
+    @property
+    def nees(self) -> Array:
+        """The normalised estimation error squared: infinite where the covariance is not valid."""
+        variances, axes = np.linalg.eigh(self._claimed_covariance())
+        along_axes = np.einsum("nij,ni->nj", axes, self.vectors)
+        valid = variances[:, 0] > 0
+        nees = np.full(len(valid), np.inf)
+        nees[valid] = np.sum(along_axes[valid] ** 2 / variances[valid], axis=1)
+        return nees
+
+    @property
+    def mean_nees(self) -> float:
+        """Near the number of dimensions, if the covariance is honest."""
+        return float(np.mean(self.nees))
+
+    @property
+    def inside95(self) -> float:
+        """The share of true positions inside the claimed 95 % ellipse."""
+        return float(np.mean(self.nees <= CHI_SQUARE_95[self.dimensions]))
+
+    @property
+    def claimed_distances(self) -> Array:
+        """The RMS error that each covariance stands for."""
+        return np.asarray(np.sqrt(np.abs(np.trace(self._claimed_covariance(), axis1=1, axis2=2))))
+
+    @property
+    def claimed(self) -> float:
+        """The median claimed error over the real RMSE."""
+        return float(np.median(self.claimed_distances)) / self.rmse if self.rmse else np.inf
+
+    @property
+    def yaw_rmse(self) -> float | None:
+        if self.yaw is None or np.isnan(self.yaw).all():
+            return None
+        return float(np.sqrt(np.nanmean(self.yaw**2)))
+
+    def _claimed_covariance(self) -> Array:
+        if self.covariance is None:
+            raise InputError("the track has no covariance")
+        return self.covariance
+
+
+def compare(
+    track: Track, truth: Track, dimensions: int = 2, max_gap: float = MAX_TRUTH_GAP
+) -> Errors:
+    """The errors in x and y, or in x, y and z. A truth of one row is a point that never moves."""
+    if not len(track) or not len(truth):
+        raise InputError(f"the {'truth' if len(track) else 'track'} is empty")
+    kept = covered(track.time, truth, max_gap)
+    if not kept.any():
+        raise InputError(
+            f"the truth ({truth.time[0]:.3f} to {truth.time[-1]:.3f} s) covers none of the track"
+            f" ({track.time[0]:.3f} to {track.time[-1]:.3f} s); are they on the same clock, and"
+            f" are the truth's rows at most {max_gap:g} s apart?"
+        )
+    time = track.time[kept]
+    vectors = (track.position[kept] - positions_at(time, truth))[:, :dimensions]
+    covariance = yaw = None
+    if track.covariance is not None:
+        covariance = track.covariance[kept, :dimensions, :dimensions]
+    if track.yaw is not None and truth.yaw is not None:
+        true_direction = np.interp(time, truth.time, np.exp(1j * truth.yaw))
+        yaw = np.angle(np.exp(1j * track.yaw[kept]) * np.conj(true_direction))
+    return Errors(time, vectors, covariance, yaw)
+
+
+def positions_at(time: Array, track: Track) -> Array:
+    """Positions interpolated along a track. `covered` says at which times they can be trusted."""
+    return np.column_stack([np.interp(time, track.time, axis) for axis in track.position.T])
+
+
+def covered(time: Array, truth: Track, max_gap: float = MAX_TRUTH_GAP) -> NDArray[np.bool_]:
+    """Which times fall on a row of the truth, or between two that are close or in one place."""
+    if len(truth) == 1:
+        return np.ones(len(time), dtype=bool)
+    after = np.clip(np.searchsorted(truth.time, time), 1, len(truth) - 1)
+    since, until = time - truth.time[after - 1], truth.time[after] - time
+    parked = (truth.position[after, :2] == truth.position[after - 1, :2]).all(axis=1)
+    between = (since >= 0) & (until >= 0) & ((since + until <= max_gap) | parked)
+    return np.asarray(between | (np.minimum(abs(since), abs(until)) <= _SAME_TIME))
+
+
+def nees_bounds(samples: int, dimensions: int, confidence: float = 0.95) -> tuple[float, float]:
+    """The two-sided interval for the mean NEES of so many independent, honest estimates."""
+    from scipy.special import chdtri
+
+    tail, freedom = (1 - confidence) / 2, samples * dimensions
+    return float(chdtri(freedom, 1 - tail)) / samples, float(chdtri(freedom, tail)) / samples

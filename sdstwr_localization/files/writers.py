@@ -1,0 +1,85 @@
+"""Writes the package's tables as plain CSV, a row at a time."""
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+from itertools import chain
+
+from sdstwr_localization.estimation.estimate import Estimate
+from sdstwr_localization.files.output import FilePath, open_output
+from sdstwr_localization.measurements import Exchange, ExchangeKind, Odometry, Range
+from sdstwr_localization.problems import InputError
+
+TRACK_COLUMNS = Estimate._fields[:10]
+STAMP_COLUMNS = ("poll_tx", "poll_rx", "resp_tx", "resp_rx", "final_tx", "final_rx")
+
+# Text that a spreadsheet would run. It is written behind an apostrophe, which the reader removes.
+FORMULA = re.compile(r"'*(?:[=@]|[+-](?![\d.]*(?:[eE][+-]?\d+)?$))")
+_NEEDS_QUOTES = re.compile(r'[",;|\t\r\n]|^[#%`]|^//')
+
+Cell = str | float | None
+
+
+def write_table(
+    path: FilePath | None, header: Sequence[str], rows: Iterable[Sequence[Cell]]
+) -> None:
+    """Numbers keep all their digits, text stays text, and None or NaN is an empty cell."""
+    with open_output(path) as file:
+        file.writelines(",".join(map(_cell, row)) + "\n" for row in chain([header], rows))
+
+
+def write_ranges(path: FilePath | None, ranges: Iterable[Range], timed: bool = True) -> None:
+    """Ranges to the micrometre. Without `timed` the time column is left out."""
+    first = 0 if timed else 1
+    rows = ((r.time, r.tag, r.anchor, round(r.range, 6), r.rssi)[first:] for r in ranges)
+    write_table(path, ("time", "tag", "anchor", "range", "rssi")[first:], rows)
+
+
+def write_exchanges(path: FilePath | None, exchanges: Iterable[Exchange]) -> None:
+    def row(e: Exchange) -> Sequence[Cell]:
+        if e.kind != ExchangeKind.TIMESTAMPS:
+            raise InputError("only exchanges of timestamps can be written as a table")
+        return (e.time, e.tag, e.anchor, *(*e.counts, None, None)[:6], e.rssi)
+
+    write_table(path, ("time", "tag", "anchor", *STAMP_COLUMNS, "rssi"), map(row, exchanges))
+
+
+def write_odometry(path: FilePath | None, odometry: Iterable[Odometry]) -> None:
+    write_table(path, Odometry._fields, odometry)
+
+
+def write_truth(path: FilePath | None, poses: Iterable[Sequence[float]]) -> None:
+    """Each pose is time, x, y, z and, in all or none of them, yaw."""
+    rows = [(pose[0], *(round(value, 6) for value in pose[1:])) for pose in poses]
+    write_table(path, ("time", "x", "y", "z", "yaw")[: len(rows[0]) if rows else 4], rows)
+
+
+def write_track(
+    path: FilePath | None, estimates: Iterable[Estimate], with_yaw: bool = False
+) -> None:
+    """The covariance is not rounded, since a thin one would not stay positive definite."""
+
+    def row(e: Estimate) -> Sequence[Cell]:
+        cells = (e.time, round(e.x, 6), round(e.y, 6), round(e.z, 6), *e[4:10], e.state)
+        if not with_yaw:
+            return cells
+        return (
+            (*cells, round(e.heading.yaw, 6), e.heading.var_yaw) if e.heading else (*cells, "", "")
+        )
+
+    header = (*TRACK_COLUMNS, "state", *(("yaw", "var_yaw") if with_yaw else ()))
+    write_table(path, header, map(row, estimates))
+
+
+def _cell(value: Cell) -> str:
+    if isinstance(value, str):
+        return _text_cell(value)
+    return "" if value is None or math.isnan(value) else str(value)
+
+
+@lru_cache(maxsize=1024)
+def _text_cell(text: str) -> str:
+    if FORMULA.match(text):
+        text = "'" + text
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
