@@ -9,7 +9,8 @@ import math
 UNKNOWN_VARIANCE = 1.0  # m^2 until a radio has shown its noise; that of a chirp radio
 LEAST_VARIANCE = 1e-6  # m^2; no radio resolves less than a millimetre
 MEMORY = 400  # differences; they overlap, so this is worth about the paper's 200 samples
-POOL_WEIGHT = 6  # differences that the other anchors' noise is worth to a new anchor
+TRUSTED = 6  # differences before a mean of them is believed
+SELF_RELIANT = 24  # differences until which a new anchor leans on the others' noise
 WILD = 25.0  # a squared difference counts as no more than this many variances
 LONGEST_SPAN = 4.0  # s over which acceleration can pass for steady
 
@@ -24,7 +25,7 @@ class MeanSquare:
         self.value = UNKNOWN_VARIANCE
 
     def add(self, square: float) -> None:
-        ceiling = WILD * (self.value if self.count > POOL_WEIGHT else UNKNOWN_VARIANCE)
+        ceiling = WILD * (self.value if self.count > TRUSTED else UNKNOWN_VARIANCE)
         if self.count < MEMORY:
             self.count += 1
         self.value += ((square if square < ceiling else ceiling) - self.value) / self.count
@@ -59,8 +60,9 @@ class PairNoise:
             square = difference * difference / (w0 * w0 + w1 * w1 + w2 * w2 + w3 * w3)
             own.add(square)
             pool.add(square)
-        if pool.count >= POOL_WEIGHT:
-            total = own.count * own.value + POOL_WEIGHT * pool.value
-            # Less one in the divisor: a variance from few samples is more often low than high.
-            self._variance = total / (own.count + POOL_WEIGHT - 1)
+        if own.count >= SELF_RELIANT:
+            self._variance = own.value
+        elif pool.count >= TRUSTED:
+            borrowed = (1 - own.count / SELF_RELIANT) ** 2
+            self._variance = own.value + borrowed * (pool.value - own.value)
         return self._variance
