@@ -2,21 +2,27 @@
 cmake_minimum_required(VERSION 3.21)
 project(sdstwr_localization)
 
-find_package(ament_cmake REQUIRED)
-find_package(ament_cmake_python REQUIRED)
-find_package(rosidl_default_generators REQUIRED)
-find_package(builtin_interfaces REQUIRED)
-find_package(geometry_msgs REQUIRED)
-find_package(std_msgs REQUIRED)
-include(cmake/mend_wheel_includes.cmake)
+option(WITH_ROS "Build the messages and install the nodes, besides the Python package" ON)
 
-file(GLOB messages RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} CONFIGURE_DEPENDS msg/*.msg)
-rosidl_generate_interfaces(${PROJECT_NAME} ${messages}
-  DEPENDENCIES builtin_interfaces geometry_msgs std_msgs)
+if(WITH_ROS)
+  find_package(ament_cmake REQUIRED)
+  find_package(ament_cmake_python REQUIRED)
+  find_package(rosidl_default_generators REQUIRED)
+  find_package(builtin_interfaces REQUIRED)
+  find_package(geometry_msgs REQUIRED)
+  find_package(std_msgs REQUIRED)
+  include(cmake/mend_wheel_includes.cmake)
+
+  file(GLOB messages RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} CONFIGURE_DEPENDS msg/*.msg)
+  rosidl_generate_interfaces(${PROJECT_NAME} ${messages}
+    DEPENDENCIES builtin_interfaces geometry_msgs std_msgs)
+  ament_get_python_install_dir(python_dir)
+else()
+  set(python_dir ${PYTHON_INSTALL_DIR})
+endif()
 
 # rosidl_generate_interfaces has called ament_python_install_package, and a second call is an
 # error. So our modules join its folder, where our __init__.py replaces its empty one.
-ament_get_python_install_dir(python_dir)
 install(DIRECTORY ${PROJECT_NAME}/ DESTINATION ${python_dir}/${PROJECT_NAME}
   PATTERN "__pycache__" EXCLUDE
   PATTERN "*.so" EXCLUDE)
@@ -31,16 +37,18 @@ if(EXISTS ${kernel_source})
   install(TARGETS kernel DESTINATION ${python_dir}/${PROJECT_NAME})
 endif()
 
-install(PROGRAMS scripts/serial_bridge scripts/ranging scripts/localization scripts/simulator
-  DESTINATION lib/${PROJECT_NAME})
-install(PROGRAMS scripts/sdstwr DESTINATION bin)
-install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME}
-  PATTERN "__pycache__" EXCLUDE)
+if(WITH_ROS)
+  install(PROGRAMS scripts/serial_bridge scripts/ranging scripts/localization scripts/simulator
+    DESTINATION lib/${PROJECT_NAME})
+  install(PROGRAMS scripts/sdstwr DESTINATION bin)
+  install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME}
+    PATTERN "__pycache__" EXCLUDE)
 
-if(BUILD_TESTING)
-  find_package(ament_cmake_pytest REQUIRED)
-  ament_add_pytest_test(pytest test TIMEOUT 1800 WORKING_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
+  if(BUILD_TESTING)
+    find_package(ament_cmake_pytest REQUIRED)
+    ament_add_pytest_test(pytest test TIMEOUT 1800 WORKING_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
+  endif()
+
+  ament_export_dependencies(rosidl_default_runtime)
+  ament_package()
 endif()
-
-ament_export_dependencies(rosidl_default_runtime)
-ament_package()

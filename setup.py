@@ -4,7 +4,8 @@ import os
 import shutil
 import subprocess
 import sys
-import tempfile
+import zlib
+from importlib.util import find_spec
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -12,6 +13,12 @@ from setuptools import Command, Distribution, setup
 from setuptools.command.build_ext import build_ext
 
 HERE = Path(__file__).resolve().parent
+
+
+def ros_prefix():
+    """Where the ROS build tools are installed, or None if there are none."""
+    found = find_spec("ament_package")  # <prefix>/lib/pythonX.Y/site-packages/ament_package/
+    return Path(found.origin).parents[4] if found else None
 
 
 class BinaryDistribution(Distribution):
@@ -31,35 +38,39 @@ class BuildWithCMake(build_ext):
                 "An editable install cannot hold the generated messages. Install without -e;"
                 " Python started in the checkout then uses the checkout's modules."
             )
+        if not shutil.which("cmake"):
+            sys.exit("The build needs CMake and a compiler: sudo apt install cmake g++ python3-dev")
         self.stage = Path(self.build_temp).resolve() / "stage"
         for stale in (self.stage, self.build_lib):
             shutil.rmtree(stale, ignore_errors=True)
-        self.install_project(HERE)
+        self.install_project(HERE, f"-DWITH_ROS={ros_prefix() is not None}")
         shutil.copytree(
             self.stage / "python",
             self.build_lib,
             ignore=shutil.ignore_patterns("__pycache__", "*.c", "*.egg-info"),
         )
 
-    def install_project(self, source):
-        import ament_package  # in <prefix>/lib/pythonX.Y/site-packages, also in an isolated build
-
-        prefix = str(Path(ament_package.__file__).parents[4])
+    def install_project(self, source, *options):
+        prefix = str(ros_prefix() or "")
         environment = dict(os.environ, AMENT_PREFIX_PATH=prefix, CMAKE_PREFIX_PATH=prefix)
         options = [
+            *options,
             f"-DCMAKE_INSTALL_PREFIX={self.stage}",
             f"-DPython3_EXECUTABLE={sys.executable}",
             "-DPYTHON_INSTALL_DIR=python",
             "-DCMAKE_BUILD_TYPE=Release",
             "-DBUILD_TESTING=OFF",
         ]
-        with tempfile.TemporaryDirectory() as folder:
-            for arguments in (
-                ["-S", source, "-B", folder, *options],
-                ["--build", folder, "--parallel", str(os.cpu_count() or 1)],
-                ["--install", folder],
-            ):
-                subprocess.run(["cmake", *arguments], env=environment, check=True)
+        # A build folder can be used again only with the same tools, and for the same messages.
+        messages = sorted(path.name for path in source.glob("msg/*"))
+        key = zlib.crc32(repr([source, prefix, options, messages]).encode())
+        folder = self.stage.with_name(f"cmake-{key:08x}")
+        for arguments in (
+            ["-S", source, "-B", folder, *options],
+            ["--build", folder, "--parallel", str(os.cpu_count() or 1)],
+            ["--install", folder],
+        ):
+            subprocess.run(["cmake", *arguments], env=environment, check=True)
 
 
 class InstallStage(Command):
@@ -77,7 +88,8 @@ class InstallStage(Command):
     def run(self):
         stage = self.get_finalized_command("build_ext").stage
         for folder in ("lib", "share"):
-            self.outputs += self.copy_tree(str(stage / folder), f"{self.install_dir}/{folder}")
+            if (stage / folder).exists():
+                self.outputs += self.copy_tree(str(stage / folder), f"{self.install_dir}/{folder}")
 
     def get_outputs(self):
         return self.outputs

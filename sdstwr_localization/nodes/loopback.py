@@ -1,6 +1,7 @@
 """Keeps DDS off the network, so that a demo or a test can never move a real robot."""
 
 import os
+import socket
 from pathlib import Path
 
 PROFILE = Path(__file__).with_name("loopback.xml")
@@ -8,7 +9,7 @@ _DOMAINS = 100  # the ports of higher domains are among Linux's ephemeral ones
 
 
 def loopback_environment(domain: int | None = None) -> dict[str, str]:
-    """The variables to set before `rclpy.init`. By default the domain is this process's own.
+    """The variables to set before `rclpy.init`. By default the domain is one not in use.
 
     ROS's own setting LOCALHOST sends only to 127.0.0.1, but it listens on every interface.
     """
@@ -19,5 +20,21 @@ def loopback_environment(domain: int | None = None) -> dict[str, str]:
         "ROS_AUTOMATIC_DISCOVERY_RANGE": "SYSTEM_DEFAULT",
         "ROS_DISCOVERY_SERVER": "",
         "ROS_STATIC_PEERS": "",
-        "ROS_DOMAIN_ID": str(1 + os.getpid() % _DOMAINS if domain is None else domain),
+        "ROS_DOMAIN_ID": str(_unused_domain() if domain is None else domain),
     }
+
+
+def _unused_domain() -> int:
+    """A domain with no node on this machine. Processes that start together look at others first."""
+    domains = [1 + (os.getpid() + step) % _DOMAINS for step in range(_DOMAINS)]
+    return next(filter(_is_unused, domains), domains[0])
+
+
+def _is_unused(domain: int) -> bool:
+    first_port = 7410 + 250 * domain  # where RTPS puts a domain's first participant
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
+        try:
+            probe.bind(("127.0.0.1", first_port))
+        except OSError:
+            return False
+    return True
