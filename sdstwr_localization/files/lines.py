@@ -1,0 +1,82 @@
+"""The lines of a text file, whatever its encoding and line ends. A pipe will do as a file."""
+
+import codecs
+import io
+import re
+import sys
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from gzip import BadGzipFile, GzipFile
+from typing import IO, cast
+
+from sdstwr_localization.files.output import FilePath
+from sdstwr_localization.problems import InputError
+
+MAX_LINE_LENGTH = 1_000_000  # characters
+
+_MARKED_ENCODINGS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_OTHER_FORMATS = (
+    ((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"), "a spreadsheet or an archive; save it as CSV"),
+    ((b"#ROSBAG", b"\x89MCAP", b"SQLite format"), "a bag, not a table"),
+)
+_CONTROL_BYTES = re.compile(rb"[\x01-\x08\x0e-\x19\x1c-\x1f]")
+# Terminal colours, the padding that a power cut leaves, and the marks of files joined by `cat`.
+_DEBRIS = re.compile("\x1b\\[[0-9;]*m|[\0\x1a\ufeff\u200b]")
+
+
+@contextmanager
+def open_lines(path: FilePath) -> Iterator[Iterator[str]]:
+    """The lines without their ends. `-` is standard input, and gzip is unpacked."""
+    with ExitStack() as stack:
+        stream = sys.stdin.buffer if path == "-" else stack.enter_context(open(path, "rb"))
+        try:
+            if _peek(stream).startswith(b"\x1f\x8b"):
+                stream = cast(IO[bytes], stack.enter_context(GzipFile(fileobj=stream)))
+            encoding = _encoding(_peek(stream))
+            errors = "surrogateescape" if encoding == "utf-8" else "replace"
+            text = io.TextIOWrapper(stream, encoding, errors)
+            stack.callback(text.detach)
+            yield _lines(text)
+        except (BadGzipFile, EOFError, zlib.error) as error:
+            raise InputError(f"the compressed file is damaged: {error}") from None
+
+
+def _peek(stream: IO[bytes]) -> bytes:
+    return cast(io.BufferedReader, stream).peek(1024)[:1024]
+
+
+def _encoding(start: bytes) -> str:
+    for mark, encoding in _MARKED_ENCODINGS:
+        if start.startswith(mark):
+            return encoding
+    for marks, what in _OTHER_FORMATS:
+        if start.startswith(marks):
+            raise InputError(f"this is {what}")
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if abs(even - odd) > len(start) / 3:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    if len(_CONTROL_BYTES.findall(start)) > 2 + len(start) / 50:
+        raise InputError("this is not a text file")
+    return "utf-8"
+
+
+def _lines(text: IO[str]) -> Iterator[str]:
+    while line := text.readline(MAX_LINE_LENGTH + 1):
+        line = line.rstrip("\n")
+        if len(line) > MAX_LINE_LENGTH:
+            raise InputError(f"a line is longer than {MAX_LINE_LENGTH:,} characters")
+        yield line if line.isprintable() else _mended(line)
+
+
+def _mended(line: str) -> str:
+    try:
+        line.encode()
+    except UnicodeEncodeError:  # not UTF-8, so most likely what Excel saves in the West
+        line = line.encode(errors="surrogateescape").decode("cp1252", "replace")
+    return _DEBRIS.sub("", line)

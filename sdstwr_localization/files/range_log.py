@@ -1,0 +1,104 @@
+"""A recording's ranges in 32 bytes each, where a list of them would take about 200."""
+
+import math
+from array import array
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sdstwr_localization.estimation.estimate import Array
+from sdstwr_localization.measurements import Range
+from sdstwr_localization.problems import InputError
+
+MAX_RANGES = 50_000_000
+MAX_IDS = 100_000  # of tags, and of anchors
+_CHUNK = 10_000  # ranges that are Python objects at one time
+
+
+@dataclass(frozen=True, eq=False)
+class RangeLog:
+    """Raw ranges as columns. Iterating gives each as a `Range`, as often as is wanted."""
+
+    time: Array
+    range: Array
+    rssi: Array  # NaN where there is none
+    anchor: NDArray[np.int32]  # indexes anchor_ids
+    tag: NDArray[np.int32]  # indexes tag_ids
+    anchor_ids: Sequence[str]
+    tag_ids: Sequence[str]
+
+    @classmethod
+    def of(cls, ranges: Iterable[Range]) -> "RangeLog":
+        builder = RangeLogBuilder()
+        for r in ranges:
+            builder.add(r.time, r.anchor, r.range, r.tag, math.nan if r.rssi is None else r.rssi)
+        return builder.finish()
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def __iter__(self) -> Iterator[Range]:
+        columns = (self.time, self.anchor, self.range, self.tag, self.rssi)
+        for start in range(0, len(self), _CHUNK):
+            chunk = (column[start : start + _CHUNK].tolist() for column in columns)
+            for time, anchor, metres, tag, rssi in zip(*chunk, strict=True):
+                power = None if math.isnan(rssi) else rssi
+                yield Range(time, self.anchor_ids[anchor], metres, self.tag_ids[tag], power)
+
+    def tag_counts(self) -> dict[str, int]:
+        """The number of ranges of each tag that has any."""
+        counts = np.bincount(self.tag, minlength=len(self.tag_ids)).tolist()
+        return {tag: count for tag, count in zip(self.tag_ids, counts, strict=True) if count}
+
+    def of_tags(self, tags: Iterable[str]) -> "RangeLog":
+        return self._take(np.isin(self.tag, [self.tag_ids.index(tag) for tag in tags]))
+
+    def in_order(self) -> "RangeLog":
+        """By time, and within one time by id, so that the order of a file's rows is immaterial."""
+        places = {
+            name: n for n, name in enumerate(sorted(self.anchor_ids, key=lambda s: (len(s), s)))
+        }
+        anchor_order = np.array([places[name] for name in self.anchor_ids], dtype=np.int32)
+        return self._take(np.lexsort((anchor_order[self.anchor], self.time)))
+
+    def _take(self, rows: NDArray[Any]) -> "RangeLog":
+        names = ("time", "range", "rssi", "anchor", "tag")
+        return replace(self, **{name: getattr(self, name)[rows] for name in names})
+
+
+class RangeLogBuilder:
+    """Collects ranges from any number of files."""
+
+    def __init__(self) -> None:
+        self.times = array("d")
+        self._ranges, self._rssis = array("d"), array("d")
+        self._anchors, self._tags = array("i"), array("i")
+        self._anchor_codes, self._tag_codes = _Codes(), _Codes()
+
+    def add(self, time: float, anchor: str, metres: float, tag: str, rssi: float) -> None:
+        if len(self.times) == MAX_RANGES:
+            raise InputError(f"more than {MAX_RANGES:,} ranges; split the recording")
+        self._anchors.append(self._anchor_codes[anchor])
+        self._tags.append(self._tag_codes[tag])
+        self.times.append(time)
+        self._ranges.append(metres)
+        self._rssis.append(rssi)
+
+    def finish(self) -> RangeLog:
+        time, metres, rssi = (np.asarray(c) for c in (self.times, self._ranges, self._rssis))
+        anchor, tag = np.asarray(self._anchors), np.asarray(self._tags)
+        log = RangeLog(time, metres, rssi, anchor, tag, [*self._anchor_codes], [*self._tag_codes])
+        return log.in_order()
+
+
+class _Codes(dict[str, int]):
+    """Numbers ids in the order of their first use."""
+
+    def __missing__(self, name: str) -> int:
+        if len(self) == MAX_IDS:
+            raise InputError(f"more than {MAX_IDS:,} different ids; is that the right column?")
+        self[name] = len(self)
+        return self[name]

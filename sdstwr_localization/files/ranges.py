@@ -1,0 +1,203 @@
+"""Tables of ranges: long, wide with a column per anchor, or a file per anchor."""
+
+import math
+import re
+from array import array
+from collections.abc import Callable, Iterable
+from functools import lru_cache
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from sdstwr_localization.anchors import Anchors
+from sdstwr_localization.estimation.estimate import Array
+from sdstwr_localization.files.cells import quoted
+from sdstwr_localization.files.columns import ANCHOR, RANGE, RSSI, TAG, TIME, Column
+from sdstwr_localization.files.output import FilePath
+from sdstwr_localization.files.range_log import RangeLog, RangeLogBuilder
+from sdstwr_localization.files.settings import TableSettings
+from sdstwr_localization.files.table import Cells, Table, open_table
+from sdstwr_localization.files.times import DATE, NANOSECONDS, TimeColumn
+from sdstwr_localization.problems import InputError, Problems
+
+NOTABLE_JUMP_BACK = 1.0  # s
+
+_POLL = Column("poll_tx")
+_COLUMNS = (TIME, ANCHOR, RANGE, TAG, RSSI, _POLL)
+# What may stand around an id in a heading or a file's name, to be taken off one after the other.
+_AROUND_ID = tuple(
+    re.compile(pattern, re.IGNORECASE)
+    for pattern in (
+        r"^(?:field\.)?(?:ranges?|distances?|dist?)(?:[\W_]*(?:to|from)[\W_])?[\W_]*|\]$"
+        r"|[\W_]*(?:ranges?|distances?|dist)$",
+        r"^(?:anchor|anc|beacon)[\W_]*",
+        r"^(?:an|[adr])[\W_]*(?=\d)|^[dr][\W_]+",
+    )
+)
+_SIGNAL = re.compile(r"^rssi[\W_]*|[\W_]*rssi$", re.IGNORECASE)
+
+
+class _Reading(NamedTuple):
+    """How to get one range out of a row."""
+
+    anchor: Callable[[Cells], str]
+    metres: Callable[[Cells], float]
+    rssi: Callable[[Cells], float]
+
+
+def read_ranges(
+    paths: Iterable[FilePath],
+    anchors: Anchors,
+    problems: Problems,
+    settings: TableSettings | None = None,
+) -> RangeLog:
+    """The raw ranges of all the tables, in time order. `anchors` tell which headings are ids."""
+    builder = RangeLogBuilder()
+    for path in paths:
+        add_ranges(builder, path, anchors, problems, settings or TableSettings())
+    return builder.finish()
+
+
+def add_ranges(
+    builder: RangeLogBuilder,
+    path: FilePath,
+    anchors: Anchors,
+    problems: Problems,
+    settings: TableSettings,
+) -> None:
+    with open_table(path, _COLUMNS, problems, settings.columns) as table:
+        readings = _readings(table, anchors, settings.range_unit)
+        clock = TimeColumn(table, settings.time_unit)
+        read_tag = table.optional_ids(TAG)
+        first = len(builder.times)
+        for cells in table:
+            time, tag = clock.read(cells), read_tag(cells)
+            for read_anchor, read_metres, read_rssi in readings:
+                anchor, metres = read_anchor(cells), read_metres(cells)
+                if math.isnan(time + metres) or not anchor:
+                    table.skip_failed()
+                else:
+                    builder.add(time, anchor, metres, tag, read_rssi(cells))
+        times = clock.seconds(builder.times[first:], frequent=True)
+        _check_times(table, times)
+        builder.times[first:] = array("d", times.tobytes())
+
+
+def _check_times(table: Table, times: Array) -> None:
+    if not len(times):
+        table.warn("no ranges", "there are no ranges in it")
+    elif len(times) > 100 and not np.ptp(times):
+        table.warn("one time", "all rows have the same time; has a spreadsheet rounded them?")
+    elif len(jumps := np.flatnonzero(np.diff(times) < -NOTABLE_JUMP_BACK)):
+        table.warn(
+            "rows out of order",
+            f"the time goes back from {times[jumps[0]]:.3f} to {times[jumps[0] + 1]:.3f} s, so the"
+            " rows were sorted; if it was the clock that restarted, split the file there",
+        )
+
+
+def _readings(table: Table, anchors: Anchors, unit: str | None) -> list[_Reading]:
+    if table.has(RANGE) and table.has(ANCHOR):
+        read_anchor = _with_whole_numbers(table.ids(ANCHOR), anchors)
+        return [
+            _Reading(read_anchor, table.numbers(RANGE, unit=unit), table.optional_numbers(RSSI))
+        ]
+    if table.has(_POLL) and not table.has(RANGE):
+        raise InputError("these are timestamps; turn them into ranges with `sdstwr ranges` first")
+    wide = _anchor_columns(table, anchors)
+    if len(wide) > 1 or (wide and not table.has(RANGE)):
+        return _wide_readings(table, anchors, wide, unit)
+    if not table.has(RANGE):
+        raise InputError(
+            f"no column is called range, or after an anchor; the columns are {table.listing}."
+            " Say which it is, as in --columns range=HEADING"
+        )
+    name = _anchor_of_file(table, anchors)
+    return [_Reading(lambda _: name, table.numbers(RANGE, unit=unit), table.optional_numbers(RSSI))]
+
+
+def _with_whole_numbers(read: Callable[[Cells], str], anchors: Anchors) -> Callable[[Cells], str]:
+    """pandas saves the id 12 as 12.0 once a cell of its column is empty."""
+
+    @lru_cache(maxsize=4096)
+    def mend(name: str) -> str:
+        whole = re.fullmatch(r"(\d+)[.,]0", name)
+        return whole[1] if whole and anchors.find(name) is None else name
+
+    return lambda cells: mend(read(cells))
+
+
+def _anchor_named(label: str, anchors: Anchors) -> str | None:
+    """The anchor that `7`, `range_7`, `Anchor 7` or `d7` stands for."""
+    for pattern in _AROUND_ID:
+        if anchors.find(label):
+            break
+        label = pattern.sub("", label)
+    anchor = anchors.find(label)
+    return anchor.id if anchor else None
+
+
+def _anchor_of_file(table: Table, anchors: Anchors) -> str:
+    stem = Path(Path(table.path).name.removesuffix(".gz")).stem
+    name = _anchor_named(stem, anchors) or _anchor_named(re.split(r"[-_ ]", stem)[-1], anchors)
+    if name is None:
+        raise InputError(
+            f"no column is called anchor, and the file is not named after one; the columns are"
+            f" {table.listing}. Say which it is, as in --columns anchor=HEADING"
+        )
+    return name
+
+
+def _anchor_columns(table: Table, anchors: Anchors) -> dict[int, str]:
+    """The anchor of each column that is named after one."""
+    taken = {column.find(table.headings) for column in (TIME, TAG)}
+    names = {
+        index: _anchor_named(heading.text, anchors) or _anchor_named(heading.name, anchors)
+        for index, heading in enumerate(table.headings)
+        if index not in taken and heading.text
+    }
+    return {index: name for index, name in names.items() if name}
+
+
+def _wide_readings(
+    table: Table, anchors: Anchors, columns: dict[int, str], unit: str | None
+) -> list[_Reading]:
+    if len(set(columns.values())) < len(columns):
+        raise InputError(f"two columns are named after the same anchor: {table.listing}")
+    signals, unused = {}, []
+    for index, heading in enumerate(table.headings):
+        if index in columns or not heading.text:
+            continue
+        if name := _SIGNAL.search(heading.name) and _anchor_named(
+            _SIGNAL.sub("", heading.name), anchors
+        ):
+            signals[name] = table.numbers(RSSI, index)
+        elif not any(column.rank(heading) for column in (TIME, TAG, DATE, NANOSECONDS)):
+            unused.append(heading.text)
+    _refuse_shifted_numbers(table, anchors, columns, unused)
+    if unused:
+        listing = ", ".join(map(quoted, unused[:8]))
+        table.warn("unused column", f"skipped the columns that name no anchor: {listing}")
+
+    def reading(index: int, name: str) -> _Reading:
+        if table.headings[index].text == name:  # an id such as door_in holds no unit
+            table.headings[index] = table.headings[index]._replace(unit="")
+        rssi = signals.get(name, lambda _: math.nan)
+        return _Reading(lambda _: name, table.numbers(RANGE, index, unit), rssi)
+
+    return [reading(index, name) for index, name in columns.items()]
+
+
+def _refuse_shifted_numbers(
+    table: Table, anchors: Anchors, columns: dict[int, str], unused: list[str]
+) -> None:
+    """Columns d1 to d4 beside anchors 0 to 3 are counted, not named."""
+    forms = {re.sub(r"\d+", "0", table.headings[index].text) for index in columns}
+    strays = [text for text in unused if re.sub(r"\d+", "0", text) in forms]
+    missing = [anchor.id for anchor in anchors if anchor.id not in columns.values()]
+    if strays and missing:
+        raise InputError(
+            f"the column {quoted(strays[0])} has no anchor, and anchor {missing[0]} has no column;"
+            " name the columns after the anchors with --columns"
+        )

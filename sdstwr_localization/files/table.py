@@ -1,0 +1,259 @@
+"""The one table reader: it finds the columns that a caller wants in a file as someone saved it."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import lru_cache
+from itertools import chain, islice
+from typing import TypeVar
+
+from sdstwr_localization.files import cells as cell
+from sdstwr_localization.files.columns import UNITS, Column, Heading
+from sdstwr_localization.files.layout import (
+    Row,
+    filled_width,
+    find_header,
+    find_separator,
+    is_data,
+    split_rows,
+)
+from sdstwr_localization.files.lines import open_lines
+from sdstwr_localization.files.output import FilePath
+from sdstwr_localization.problems import InputError, Problems
+
+MAX_ROWS = 50_000_000
+HEAD_LINES = 300  # the header must be among them
+
+_SKIP_NAMES = ("", "_", "-")
+_SUMMARIES = {"total", "totals", "sum", "mean", "average"}
+
+Cells = list[str]
+Value = TypeVar("Value")
+# Gives the names of the columns of a file with no header, if its rows leave no doubt.
+UsualNames = Callable[[Sequence[Cells]], str | None]
+
+
+@contextmanager
+def open_table(
+    path: FilePath,
+    columns: Sequence[Column],
+    problems: Problems,
+    names: str | None = None,
+    usual_names: UsualNames | None = None,
+) -> Iterator["Table"]:
+    """An `InputError` raised within the block gains the file's name and the line being read.
+
+    `columns` are all that the caller knows, the most telling first. `names` is `--columns`, if
+    that option applies to the file.
+    """
+    table = Table(path, problems)
+    with table.locating_errors(), open_lines(path) as lines:
+        table.start(lines, columns, names, usual_names)
+        yield table
+
+
+class Table:
+    """Iterate over it once for the cells of each row, and pass those to its column readers."""
+
+    def __init__(self, path: FilePath, problems: Problems) -> None:
+        self.path = path
+        self.line: int | None = None
+        self.headings: list[Heading] = []
+        self.decimal_mark = "."
+        self._problems = problems
+        self._header: Cells = []
+        self._rows: Iterator[Row] = iter(())
+        self._width = 0
+
+    def start(
+        self,
+        lines: Iterator[str],
+        columns: Sequence[Column],
+        names: str | None,
+        usual_names: UsualNames | None,
+    ) -> None:
+        """Read as far as the first row of data."""
+        first_lines = list(islice(lines, HEAD_LINES))
+        separator = find_separator(first_lines)
+        rows = split_rows(chain(first_lines, lines), separator)
+        head = list(islice(rows, HEAD_LINES))
+        if not head:
+            raise InputError("the file is empty")
+        if names and "=" not in names:
+            head = self._take_names(head, columns, names)
+        elif (header := find_header(head, _with_renamed(columns, names or ""))) is not None:
+            head = self._take_header(head[header:], names or "")
+        else:
+            data = [row.cells[: filled_width(row.cells)] for row in head if is_data(row)]
+            usual = usual_names(data) if usual_names and data and not names else None
+            if usual is None:
+                raise self._no_header(head, columns, can_name=names is not None)
+            head = self._take_names(head, columns, usual)
+        sample = (text for row in head if not row.is_comment for text in row.cells)
+        self.decimal_mark = cell.decimal_mark(sample, "," if separator == ";" else ".")
+        self._rows = chain(head, rows)
+
+    def fill(self, header: Cells, rows: Sequence[Row]) -> None:
+        """Take rows that come from another format."""
+        self.headings = [Heading.parse(text) for text in header]
+        self._width, self._rows = len(header), iter(rows)
+
+    @contextmanager
+    def locating_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            raise InputError(f"{self.place}: {error}") from None
+
+    def __iter__(self) -> Iterator[Cells]:
+        width = self._width
+        for self.line, cells, is_comment in self._rows:
+            if is_comment or cells == self._header:
+                continue
+            if self.line > MAX_ROWS:
+                raise InputError(f"more than {MAX_ROWS:,} lines; split the file")
+            if cells[0].strip().lower() in _SUMMARIES:
+                self.warn("summary row", f"skipped the row {cell.quoted(cells[0])}")
+                continue
+            if len(cells) > width and filled_width(cells) > width:
+                raise InputError(
+                    f"{filled_width(cells)} cells under {width} columns; are two lines run"
+                    " together, or are decimal commas mixed with commas between cells?"
+                )
+            yield cells if len(cells) >= width else cells + [""] * (width - len(cells))
+        self.line = None
+
+    @property
+    def place(self) -> str:
+        name = "standard input" if self.path == "-" else str(self.path)
+        return name if self.line is None else f"{name}, line {self.line}"
+
+    def warn(self, kind: str, message: str) -> None:
+        self._problems.report(kind, f"{self.place}: {message}")
+
+    def skip_failed(self) -> None:
+        self.warn("failed reading", "skipped a reading that is empty or marked as failed")
+
+    def has(self, column: Column) -> bool:
+        return column.find(self.headings) is not None
+
+    def index(self, column: Column) -> int:
+        index = column.find(self.headings)
+        if index is None:
+            raise InputError(f"there is no column {column.name}; the columns are {self.listing}")
+        return index
+
+    @property
+    def listing(self) -> str:
+        texts = [cell.quoted(heading.text) for heading in self.headings if heading.text]
+        return ", ".join(texts[:12]) + (", ..." if len(texts) > 12 else "")
+
+    def numbers(
+        self, column: Column, index: int | None = None, unit: str | None = None
+    ) -> Callable[[Cells], float]:
+        """Reads a column in SI units, with NaN for a failed reading. `unit` is the default."""
+        at = self.index(column) if index is None else index
+        per_unit = column.per_unit(self.headings[at].unit or unit or "")
+        mark = self.decimal_mark
+        slowly = self.reader(at, lambda text: cell.parse_number(text, mark, column.units, per_unit))
+
+        def quickly(cells: Cells) -> float:
+            text = cells[at]
+            try:
+                value = float(text)
+            except ValueError:
+                return slowly(cells)
+            return value / per_unit if math.isfinite(value) and "_" not in text else slowly(cells)
+
+        return quickly if mark == "." else slowly
+
+    def optional_numbers(self, column: Column) -> Callable[[Cells], float]:
+        return self.numbers(column) if self.has(column) else lambda cells: math.nan
+
+    def counts(self, column: Column) -> Callable[[Cells], int | None]:
+        return self.reader(self.index(column), lambda t: cell.parse_count(t, self.decimal_mark))
+
+    def ids(self, column: Column) -> Callable[[Cells], str]:
+        return self.reader(self.index(column), lru_cache(maxsize=4096)(cell.parse_id))
+
+    def optional_ids(self, column: Column) -> Callable[[Cells], str]:
+        return self.ids(column) if self.has(column) else lambda cells: ""
+
+    def reader(self, index: int, parse: Callable[[str], Value]) -> Callable[[Cells], Value]:
+        """Reads a column with `parse`, and names the column in its errors."""
+
+        def read(cells: Cells) -> Value:
+            try:
+                return parse(cells[index])
+            except InputError as error:
+                raise InputError(f"column {self.headings[index].text}: {error}") from None
+
+        return read
+
+    def _take_header(self, rows: list[Row], names: str) -> list[Row]:
+        self.line, self._header, _ = rows[0]
+        self._width = filled_width(self._header)
+        self.headings = [Heading.parse(text) for text in self._header[: self._width]]
+        units = [cell.plain(text).strip("()[]").lower() for row in rows[1:2] for text in row.cells]
+        if UNITS.intersection(units) and UNITS.issuperset(set(units) - {"", "-"}):
+            for index, unit in enumerate(units[: self._width]):
+                if unit in UNITS:
+                    self.headings[index] = self.headings[index]._replace(unit=unit)
+            rows = rows[1:]
+        self._rename(_renamings(names))
+        return rows[1:]
+
+    def _rename(self, renamings: Sequence[tuple[Heading, Heading]]) -> None:
+        headings = list(self.headings)
+        for index, heading in enumerate(self.headings):
+            if any(heading.key == new.key for new, _ in renamings):
+                headings[index] = Heading("", "", "")
+        for new, old in renamings:
+            found = [n for n, heading in enumerate(self.headings) if heading.text == old.text]
+            found = found or [
+                n for n, heading in enumerate(self.headings) if heading.key == old.key
+            ]
+            if len(found) != 1:
+                raise InputError(
+                    f"{cell.quoted(old.text)} is not one of the columns {self.listing}"
+                )
+            headings[found[0]] = new._replace(unit=new.unit or self.headings[found[0]].unit)
+        self.headings = headings
+
+    def _take_names(self, rows: list[Row], columns: Sequence[Column], names: str) -> list[Row]:
+        self.headings = [
+            Heading.parse("" if name.strip() in _SKIP_NAMES else name) for name in names.split(",")
+        ]
+        header = find_header(rows, columns)
+        if header is not None and not cell.is_number(rows[header].cells[0]):
+            self._header, rows = rows[header].cells, rows[header + 1 :]
+        rows = rows[next((n for n, row in enumerate(rows) if is_data(row)), 0) :]
+        widths = [filled_width(row.cells) for row in rows if not row.is_comment]
+        named = len(self.headings)
+        self._width = max(named, max(set(widths), key=widths.count, default=0))
+        if widths and named > max(len(row.cells) for row in rows):
+            raise InputError(f"--columns has {named} names, but the file has {max(widths)} columns")
+        if named < self._width:
+            self.warn("unnamed columns", f"read only the first {named} of {self._width} columns")
+        return rows
+
+    def _no_header(self, rows: list[Row], columns: Sequence[Column], can_name: bool) -> InputError:
+        first = next((row for row in rows if not row.is_comment), rows[0])
+        self.line = first.line
+        return InputError(
+            f"found no header with names such as {', '.join(c.name for c in columns[:4])}; the"
+            f" file begins {cell.quoted(' '.join(first.cells))}. Add a header line"
+            + (", or name the columns with --columns" if can_name else "")
+        )
+
+
+def _renamings(names: str) -> list[tuple[Heading, Heading]]:
+    pairs = [name.partition("=") for name in names.split(",") if name.strip()]
+    if not all(new.strip() and old.strip() for new, _, old in pairs):
+        raise InputError("--columns takes either names in order or NAME=HEADING pairs, not a mix")
+    return [(Heading.parse(new), Heading.parse(old)) for new, _, old in pairs]
+
+
+def _with_renamed(columns: Sequence[Column], names: str) -> list[Column]:
+    """The columns, and those that the user has pointed out in the header."""
+    return [*(Column(old.key) for _, old in _renamings(names)), *columns]
