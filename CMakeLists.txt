@@ -16,6 +16,13 @@ if(WITH_ROS)
   file(GLOB messages RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} CONFIGURE_DEPENDS msg/*.msg)
   rosidl_generate_interfaces(${PROJECT_NAME} ${messages}
     DEPENDENCIES builtin_interfaces geometry_msgs std_msgs)
+  # CMake refuses to export numpy's include folder from a virtual environment in the checkout.
+  set(bindings ${PROJECT_NAME}__rosidl_generator_py)
+  if(TARGET ${bindings})
+    get_property(folders TARGET ${bindings} PROPERTY INTERFACE_INCLUDE_DIRECTORIES)
+    list(FILTER folders EXCLUDE REGEX "/site-packages/numpy/")
+    set_property(TARGET ${bindings} PROPERTY INTERFACE_INCLUDE_DIRECTORIES ${folders})
+  endif()
   ament_get_python_install_dir(python_dir)
 else()
   set(python_dir ${PYTHON_INSTALL_DIR})

@@ -17,7 +17,8 @@ CORE = BASE | {"estimation", "ranging", "evaluation"}
 # What each part may import besides itself and the standard library.
 ALLOWED = {
     "ranging": BASE,
-    "estimation": BASE,
+    "estimation": BASE | {"ranging"},
+    "experiment": CORE,
     "evaluation": CORE,
     "site": CORE,
     "radios": CORE | {"serial"},
@@ -26,7 +27,7 @@ ALLOWED = {
     "__main__": {"cli"},
 }
 # The mathematics takes its time from the data, and does no I/O.
-PURE = BASE | {"estimation", "ranging", "evaluation", "site"}
+PURE = CORE | {"experiment", "site"}
 IMPURE = {"datetime", "io", "logging", "os", "pathlib", "socket", "subprocess", "sys", "time"}
 COMMANDS_WITH_ROS = {"demo", "play", "record", "run"}
 
