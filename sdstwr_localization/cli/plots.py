@@ -102,6 +102,17 @@ def draw_ellipse(axes: Axes, centre: Array, covariance: Array, **style: Any) -> 
     axes.plot(centre[0] + x, centre[1] + y, **{"linewidth": 0.7, "color": "C1", **style})
 
 
+def draw_ellipses(axes: Axes, track: Track, count: int) -> None:
+    """Some 95 % regions along a track. A huge one is cut off, so that the path stays in view."""
+    if track.covariance is None:
+        return
+    view = axes.dataLim.frozen()
+    for row in range(len(track) // count // 2, len(track), 1 + len(track) // count):
+        label = "" if "95 % region" in axes.get_legend_handles_labels()[1] else "95 % region"
+        draw_ellipse(axes, track.position[row], track.covariance[row], label=label)
+    axes.dataLim.set(view)
+
+
 def draw_errors(
     axes: Axes, errors: Errors, label: str, start: float | None = None, **style: Any
 ) -> None:

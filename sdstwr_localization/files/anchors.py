@@ -20,6 +20,7 @@ SIGMA = Column("sigma", "std stddev stdev sd noise deviation", units=LENGTH)
 COLUMNS = (ANCHOR, X, Y, Z, BIAS, SCALE, SIGMA)
 
 _YAML_SUFFIXES = (".yaml", ".yml")
+_HARMLESS = re.compile(r"note|remark|comment|descr|q[wxyz]$")
 
 
 def read_anchors(path: FilePath, problems: Problems | None = None) -> Anchors:
@@ -100,6 +101,6 @@ def _check_headings(table: Table, axes: Sequence[Column]) -> None:
         raise InputError(f"give a unit to each of x, y and z, or to none: {table.listing}")
     for heading in table.headings:
         # A misspelt z or bias would otherwise be a silent 0.
-        if heading.text and not any(column.rank(heading) for column in COLUMNS):
-            if not re.match(r"note|remark|comment|descr|q[wxyz]$", heading.key):
-                table.warn("unused column", f"{quoted(heading.text)} is not used")
+        is_known = any(column.rank(heading) for column in COLUMNS) or _HARMLESS.match(heading.key)
+        if heading.text and not is_known:
+            table.warn("unused column", f"{quoted(heading.text)} is not used")

@@ -95,11 +95,14 @@ def parse_count(text: str, mark: str = ".") -> int | None:
     return int(value)
 
 
+def unescaped(text: str) -> str:
+    """Without the apostrophe that keeps a spreadsheet from running the text."""
+    return text[1:] if text.startswith("'") and FORMULA.match(text) else text
+
+
 def parse_id(text: str) -> str:
     """The id as it is spelt, so that 0010 and 0E15 are never numbers."""
-    name = unicodedata.normalize("NFC", text).strip()
-    if name.startswith("'") and FORMULA.match(name):
-        name = name[1:]
+    name = unescaped(unicodedata.normalize("NFC", text).strip())
     if len(name) > MAX_ID_LENGTH:
         raise InputError(f"the id {quoted(name)} is longer than {MAX_ID_LENGTH} characters")
     if any(unicodedata.category(character) == "Cc" for character in name):

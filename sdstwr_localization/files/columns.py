@@ -73,6 +73,12 @@ class Heading(NamedTuple):
         return cls(text, name, "" if unit in _NOT_UNITS else unit)
 
     @property
+    def title(self) -> str:
+        """The text, with the unit if that came from elsewhere, such as a row of units."""
+        is_stated = Heading.parse(self.text).unit == self.unit
+        return self.text if is_stated else f"{self.name} ({self.unit})"
+
+    @property
     def key(self) -> str:
         """The name without case, punctuation or message path."""
         return re.sub(r"[\W_]", "", _MESSAGE_PATH.sub("", self.name.lower(), count=1))

@@ -107,10 +107,11 @@ class Table:
 
     def __iter__(self) -> Iterator[Cells]:
         width = self._width
-        for self.line, cells, is_comment in self._rows:
+        for line, cells, is_comment in self._rows:
+            self.line = line
             if is_comment or cells == self._header:
                 continue
-            if self.line > MAX_ROWS:
+            if line > MAX_ROWS:
                 raise InputError(f"more than {MAX_ROWS:,} lines; split the file")
             if cells[0].strip().lower() in _SUMMARIES:
                 self.warn("summary row", f"skipped the row {cell.quoted(cells[0])}")
@@ -178,6 +179,12 @@ class Table:
 
     def optional_ids(self, column: Column) -> Callable[[Cells], str]:
         return self.ids(column) if self.has(column) else lambda cells: ""
+
+    def tidy(self, text: str) -> str:
+        """A cell that is passed on to a plain CSV file."""
+        if self.decimal_mark == "," and "." not in text and cell.is_fraction(text):
+            text = text.replace(",", ".")
+        return cell.unescaped(text.strip())
 
     def reader(self, index: int, parse: Callable[[str], Value]) -> Callable[[Cells], Value]:
         """Reads a column with `parse`, and names the column in its errors."""

@@ -23,7 +23,7 @@ MAX_PLAUSIBLE_STEP = 20  # s between one reading and the next
 DATE = Column("date")
 NANOSECONDS = Column("nanosec", "nsec nsecs nanosecs stampnanosec stampnsec stampnsecs")
 
-_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _DATE = re.compile(
     r"(\d{1,4}|[a-z]{3,9})([-/. ])(\d\d?|[a-z]{3,9}),?\2(\d{1,4})(?:(?:t|,? +|_|-)(.+))?"
 )

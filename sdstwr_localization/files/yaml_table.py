@@ -43,17 +43,14 @@ def open_yaml_table(path: FilePath, problems: Problems) -> Iterator[Table]:
 
 def yaml_entry(keys: Sequence[str], values: Sequence[Cell]) -> str:
     """One line of a list. Text is quoted, so that any YAML reader keeps 0010 as it is."""
-    pairs = [
-        f"{key}: {json.dumps(value, ensure_ascii=False) if isinstance(value, str) else _fixed(value)}"
-        for key, value in zip(keys, values, strict=True)
-        if value is not None
-    ]
-    return f"  - {{{', '.join(pairs)}}}\n"
+    pairs = zip(keys, values, strict=True)
+    return f"  - {{{', '.join(f'{k}: {_scalar(v)}' for k, v in pairs if v is not None)}}}\n"
 
 
-def _fixed(value: float) -> str:
-    """YAML 1.1 would take 1e-05 for text."""
-    return re.sub(r"(?<=\d)0+$", "", f"{value:.6f}")
+def _scalar(value: str | float) -> str:
+    if isinstance(value, str):
+        return json.dumps(value, ensure_ascii=False)
+    return re.sub(r"(?<=\d)0+$", "", f"{value:.6f}")  # YAML 1.1 would take 1e-05 for text
 
 
 def _compose(table: Table) -> Node | None:
