@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from sdstwr_localization.radios.settings import PROTOCOL_NAMES
 from sdstwr_localization.settings import Settings, setting
 from sdstwr_localization.simulation.channel import CHANNELS
 from sdstwr_localization.simulation.paths import SHAPES
@@ -65,10 +66,34 @@ class SimulationSettings(Settings):
 class DeviceSettings(Settings):
     """The simulated radio at the end of the cable."""
 
-    protocol: str = setting("sdstwr", "What the radio speaks.", choices=("sdstwr", "swarmbee"))
+    protocol: str = setting("sdstwr", "What the radio speaks.", choices=PROTOCOL_NAMES)
     cable: str = setting(
         "tag", "Whether the cable hangs on the first tag or anchor.", choices=("tag", "anchor")
     )
     streaming: bool = setting(
         False, "The radio reports unasked from the start, as if an earlier run had left it so."
+    )
+
+
+@dataclass(frozen=True)
+class TerminalSettings(Settings):
+    """Where the simulated radio appears."""
+
+    port: str = setting("", "Where to put a symbolic link to the pseudo-terminal.")
+
+
+@dataclass(frozen=True)
+class RecordingSettings(Settings):
+    """What `sdstwr simulate` writes."""
+
+    duration: float | None = setting(
+        None,
+        "How long it runs, if not 60 s for a recording and for ever on a port.",
+        unit="s",
+        limits=(0.001, 1e6),
+    )
+    form: str = setting(
+        "ranges",
+        "A table of ranges or of timestamps, or the bytes that the radio would send.",
+        choices=("ranges", "exchanges", "bytes"),
     )

@@ -1,0 +1,92 @@
+"""`sdstwr simulate`: a recording with known truth, or a live radio on a pseudo-terminal."""
+
+import argparse
+import signal
+import sys
+import time
+from collections.abc import Iterator
+
+from sdstwr_localization.cli.options import add_settings
+from sdstwr_localization.files import writers
+from sdstwr_localization.files.anchors import read_anchors, write_anchors
+from sdstwr_localization.files.output import open_output, refuse_overwrite
+from sdstwr_localization.problems import InputError
+from sdstwr_localization.simulation.devices import DEVICES
+from sdstwr_localization.simulation.settings import (
+    DeviceSettings,
+    RecordingSettings,
+    SimulationSettings,
+    TerminalSettings,
+)
+from sdstwr_localization.simulation.terminal import Player
+from sdstwr_localization.simulation.world import DEFAULT_ANCHORS, World
+
+MAX_RANGES = 100_000_000
+TRUTH_RATE = 50  # Hz
+DEFAULT_DURATION = 60.0  # s
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--anchors", help="the anchor file [default: a room of 10 by 8 m]")
+    parser.add_argument("--out", help="the recording [default: standard output]")
+    parser.add_argument("--truth", metavar="FILE", help="write the first tag's true track here")
+    parser.add_argument("--save-anchors", metavar="FILE", help="write the anchors here")
+    add_settings(parser, RecordingSettings, "recording")
+    add_settings(parser, TerminalSettings, "a live radio, in place of a recording")
+    add_settings(parser, SimulationSettings, "simulation")
+    add_settings(parser, DeviceSettings, "radio, for --form bytes and --port")
+
+
+def run(args: argparse.Namespace) -> int:
+    values = vars(args)
+    anchors = read_anchors(args.anchors) if args.anchors else DEFAULT_ANCHORS
+    world = World(anchors, SimulationSettings.pick(values))
+    recording, device = RecordingSettings.pick(values), DeviceSettings.pick(values)
+    port = TerminalSettings.pick(values).port
+    outputs = [path for path in (args.out, args.truth, args.save_anchors) if path]
+    if len(set(outputs)) < len(outputs):
+        raise InputError("give each output a name of its own")
+    for output in outputs:
+        refuse_overwrite(output, [args.anchors])
+    if port and (args.out or args.truth):
+        raise InputError("--port plays a live radio; leave it out to write --out or --truth")
+    if args.save_anchors:
+        write_anchors(args.save_anchors, anchors)
+    if port:
+        _play(world, device, port, recording.duration)
+    else:
+        # Whoever names a protocol wants its bytes.
+        form = "bytes" if "protocol" in values and "form" not in values else recording.form
+        _record(world, device, form, recording.duration or DEFAULT_DURATION, args)
+    return 0
+
+
+def _record(
+    world: World, device: DeviceSettings, form: str, duration: float, args: argparse.Namespace
+) -> None:
+    size = duration * world.settings.rate * len(world.tags) * len(world.anchors)
+    if size > MAX_RANGES:
+        raise InputError(f"that would be {size:,.0f} ranges; the limit is {MAX_RANGES:,}")
+    if form == "ranges":
+        writers.write_ranges(args.out, world.ranges(duration))
+    elif form == "exchanges":
+        writers.write_exchanges(args.out, world.exchanges(duration))
+    else:
+        with open_output(args.out, binary=True) as file:
+            file.writelines(DEVICES[device.protocol].capture(world, device, duration))
+    if args.truth:
+        writers.write_truth(args.truth, _truth(world, duration))
+
+
+def _truth(world: World, duration: float) -> Iterator[tuple[float, ...]]:
+    # A little past the end, where the last round may finish.
+    for step in range(int((duration + 1 / world.settings.rate) * TRUTH_RATE) + 1):
+        yield step / TRUTH_RATE, *world.truth(step / TRUTH_RATE)
+
+
+def _play(world: World, device: DeviceSettings, port: str, duration: float | None) -> None:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the link is removed
+    with Player(world, device, port) as player:
+        print(f"a simulated {device.protocol} radio is on {port}; Ctrl-C ends it", file=sys.stderr)
+        while duration is None or (player.elapsed() or 0) < duration:
+            time.sleep(0.05)

@@ -1,0 +1,197 @@
+"""Nanotron swarm bee, in ASCII: polled with RATO, or streaming *RRN."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable
+
+from sdstwr_localization.anchors import Anchors, plain_id
+from sdstwr_localization.measurements import Range
+from sdstwr_localization.problems import Problems
+from sdstwr_localization.radios.radio import (
+    BrokenFrame,
+    Event,
+    Failure,
+    LineRadio,
+    Script,
+    split_before,
+)
+from sdstwr_localization.radios.settings import RadioSettings
+
+LISTEN = 0.5  # s to hear whether it streams already
+REPLY_TIMEOUT = 0.5  # s; a result takes milliseconds, but a late one must not reach the next peer
+RETRY = 3.0  # s before a peer whose requests go unanswered is asked again
+QUIET = ("SROB 00", "BRAR 0", "ERRN 0", "EDAN 0", "EBID 0")
+STREAM = ("SROB 01", "ERRN 1")
+ERRORS = {
+    1: "ranging to its own id",
+    2: "out of reach",
+    3: "timed out",
+    5: "timed out or overloaded",
+    6: "the medium is blocked",
+}
+RSSI_BIT = 0x04
+
+_ID = "[0-9A-Fa-f]{12}"
+_START = re.compile(r"\*RRN:|=")
+_NOTIFICATION = re.compile(
+    rf"\*RRN: *({_ID}), *({_ID}), *(\d{{1,3}}),"
+    r" *(-?\d{6}|-?\d{1,9}(?=,))"  # a short distance at the end of a line has been cut off
+    r"(?:, *([0-9A-Fa-f]{1,4})(,[ -~]*)?)?"
+)
+_RESULT = re.compile(r"= *(\d{1,3}), *(-?\d{1,9}), *(-?\d{1,3})")
+_OWN_ID = re.compile(rf"= *({_ID})")
+_REPLY = re.compile(r"=[\w .-]*", re.ASCII)
+_CHATTER = re.compile(r"\*(?:NIN|DNO|SDAT|AIR)|#\d")
+
+
+class SwarmBee(LineRadio):
+    name = "swarmbee"
+
+    def __init__(self, settings: RadioSettings, anchors: Anchors, problems: Problems) -> None:
+        super().__init__(settings, anchors, problems)
+        self._own_id = ""
+        self._is_streaming = False
+        self._is_polling = False
+        self._was_set_up = False
+        self._awaited: re.Pattern[str] | None = None  # the reply to the one request in flight
+        self._peer = ""  # whom that request asks for
+
+    def farewell(self) -> list[bytes]:
+        # Nothing was saved, so reloading the saved settings undoes ours.
+        return [b"RSET\r\n"] if self._was_set_up else []
+
+    def _converse(self) -> Script:
+        mode = self.settings.swarmbee_mode
+        if mode != "polled":
+            yield from self._wait(LISTEN, until=lambda: self._is_streaming)
+        for _ in range(2):  # the first may land on the remains of another program's command
+            if not self._own_id:
+                yield from self._ask("GNID", _OWN_ID)
+        is_anchor = self._is_anchor()
+        peers = self._peers()
+        if mode == "auto":
+            wants_polling = is_anchor or not self._is_streaming
+            mode = "polled" if peers and wants_polling else "streaming"
+        if mode == "polled" and not peers:
+            wanted = "swarmbee_tags, as this radio is an anchor" if is_anchor else "an anchor file"
+            self.problems.report(
+                "nobody to poll", f"the swarm bee has nobody to poll: give {wanted}"
+            )
+        if mode == "polled" and not is_anchor:
+            yield from self._set_up(QUIET)
+        elif not self._is_streaming:
+            # An anchor hears of the other anchors' ranges through notifications alone.
+            yield from self._set_up(STREAM)
+        if mode == "polled" and peers:
+            yield from self._poll(peers)
+
+    def _set_up(self, commands: Iterable[str]) -> Script:
+        self._was_set_up = True
+        for command in commands:
+            yield from self._ask(command, _REPLY)
+
+    def _poll(self, peers: list[str]) -> Script:
+        unanswered: Counter[str] = Counter()
+        resting_until = dict.fromkeys(peers, self._now)
+        while True:
+            next_round = self._now + 1 / self.settings.poll_rate
+            for peer in peers:
+                if self._now < resting_until[peer]:
+                    continue
+                self._peer = peer
+                yield from self._ask(f"RATO 0 {peer}", _RESULT)
+                unanswered[peer] = unanswered[peer] + 1 if self._awaited else 0
+                if self._awaited:
+                    self.problems.report("no reply", f"the swarm bee did not answer RATO 0 {peer}")
+                    # Replies come in order, so whatever precedes this one's is stale.
+                    yield from self._ask("GNID", _OWN_ID)
+                    if unanswered[peer] > 1:
+                        resting_until[peer] = self._now + RETRY
+            yield None
+            yield from self._wait(next_round - self._now)
+
+    def _ask(self, command: str, reply: re.Pattern[str]) -> Script:
+        self._awaited = reply
+        yield f"{command}\r\n".encode()
+        yield from self._wait(REPLY_TIMEOUT, until=lambda: self._awaited is None)
+
+    def _is_anchor(self) -> bool:
+        return self.anchors.find(self._own_id) is not None
+
+    def _peers(self) -> list[str]:
+        wanted = self.settings.swarmbee_tags if self._is_anchor() else [a.id for a in self.anchors]
+        peers = []
+        for radio_id in wanted:
+            padded = plain_id(radio_id).upper().zfill(12)
+            if re.fullmatch(_ID, padded):
+                peers.append(padded)
+            else:
+                self.problems.report(
+                    "bad id", f"cannot poll {radio_id!r}: a swarm bee's id is up to 12 hex digits"
+                )
+        return peers
+
+    def _split(self, line: str) -> Iterable[str]:
+        return split_before(_START, line)
+
+    def _parse(self, line: str, time: float) -> Iterable[Event]:
+        if line.startswith("="):
+            return self._reply(line, time)
+        if found := _NOTIFICATION.fullmatch(line):
+            return self._notification(found, time)
+        if _CHATTER.match(line):
+            return []
+        raise BrokenFrame("it is neither a reply nor a whole notification")
+
+    def _reply(self, line: str, time: float) -> list[Event]:
+        awaited = self._awaited
+        if found := _RESULT.fullmatch(line):
+            if awaited is not _RESULT:
+                self.problems.report("stray reply", f"skipped {line}: no request is waiting for it")
+                return []
+            self._awaited, self._is_polling = None, True
+            ends = (self._peer, self._own_id) if self._is_anchor() else (self._own_id, self._peer)
+            return [_result(time, *ends, int(found[1]), int(found[2]), float(found[3]))]
+        if found := _OWN_ID.fullmatch(line):
+            self._own_id = found[1]
+        elif not _REPLY.fullmatch(line):
+            raise BrokenFrame("it is no reply that we know")
+        if awaited and (awaited.fullmatch(line) or line == "=ERR"):
+            self._awaited = None
+            if awaited is _RESULT:
+                return [Failure(time, self._peer, "the request was refused", self._own_id)]
+        return []
+
+    def _notification(self, found: re.Match[str], time: float) -> list[Event]:
+        source, target, error, centimetres, mask, values = found.groups("")
+        self._is_streaming = True
+        if self._is_polling and source == self._own_id:
+            return []  # it repeats the result of our own request
+        source_is_anchor = self.anchors.find(source) is not None
+        target_is_anchor = self.anchors.find(target) is not None
+        if source_is_anchor and target_is_anchor:
+            self.problems.report(
+                "between anchors", f"skipped a range between the anchors {source} and {target}"
+            )
+            return []
+        if source_is_anchor or (target == self._own_id and not target_is_anchor):
+            source, target = target, source
+        rssi = _rssi(int(mask or "0", 16), values.split(",")[1:])
+        return [_result(time, source, target, int(error), int(centimetres), rssi)]
+
+
+def _result(
+    time: float, tag: str, anchor: str, error: int, centimetres: int, rssi: float | None
+) -> Event:
+    if error:
+        return Failure(time, anchor, ERRORS.get(error, f"error {error}"), tag)
+    if centimetres == 0:
+        return Failure(time, anchor, "an unfinished measurement", tag)
+    return Range(time, anchor, centimetres / 100, tag, rssi)
+
+
+def _rssi(mask: int, values: list[str]) -> float | None:
+    """Only where it comes first: the sizes of the values before it are not confirmed."""
+    if mask & (2 * RSSI_BIT - 1) == RSSI_BIT and values and re.fullmatch(r" *-\d{1,3}", values[0]):
+        return float(values[0])
+    return None

@@ -1,0 +1,54 @@
+import csv
+
+import pytest
+
+from sdstwr_localization.cli.main import main
+from sdstwr_localization.evaluation import compare
+from sdstwr_localization.files.tracks import read_track
+
+
+@pytest.fixture(autouse=True)
+def in_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def sdstwr(line):
+    return main(line.split())
+
+
+def column(path, name):
+    with open(path) as file:
+        return [float(row[name]) for row in csv.DictReader(file)]
+
+
+def test_a_recording_is_located_near_its_truth():
+    assert sdstwr("simulate --duration 10 --out r.csv --truth t.csv --save-anchors a.csv") == 0
+    assert sdstwr("locate r.csv --anchors a.csv --height 0 --out track.csv") == 0
+    assert compare(read_track("track.csv"), read_track("t.csv"), 2).rmse < 0.25
+
+
+def test_exchanges_give_the_same_ranges():
+    assert sdstwr("simulate --duration 2 --out r.csv") == 0
+    assert sdstwr("simulate --duration 2 --form exchanges --out e.csv") == 0
+    assert sdstwr("ranges e.csv --out again.csv") == 0
+    assert column("again.csv", "range") == pytest.approx(column("r.csv", "range"), abs=0.005)
+
+
+def test_naming_a_protocol_gives_its_bytes(capsysbinary):
+    assert sdstwr("simulate --duration 1 --protocol swarmbee --dropouts 0") == 0
+    assert capsysbinary.readouterr().out.count(b"*RRN:") == 40
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ("--duration 1e6 --rate 1000", "the limit is"),
+        ("--out a.csv --truth a.csv", "a name of its own"),
+        ("--port radio --out a.csv", "live radio"),
+        ("--noise 1,2", "each of the 4 anchors"),
+    ],
+)
+def test_what_cannot_be_done_is_refused(capsys, tmp_path, options, cause):
+    assert sdstwr(f"simulate {options}") == 2
+    assert cause in capsys.readouterr().err
+    assert not list(tmp_path.iterdir())
