@@ -23,7 +23,7 @@ class SimulationSettings(Settings):
         length=2,
     )
     speed: float = setting(0.5, "A tag's speed.", unit="m/s", limits=(0, 100))
-    height: float = setting(0.0, "A tag's z.", unit="m", limits=(-1e8, 1e8))
+    height: float | None = setting(None, "A tag's z, if not 0.", unit="m", limits=(-1e8, 1e8))
     rate: float = setting(
         10.0, "Rounds a second. A round ranges to each anchor.", unit="Hz", limits=(0.01, 1000)
     )

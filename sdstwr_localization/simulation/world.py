@@ -96,7 +96,9 @@ class World:
         )
         share = index / settings.tags
         size = 1 - share / 2  # no two tags drive the same line
-        return Path(shape, (x, y, settings.height), (size * half_x, size * half_y), speed, share)
+        return Path(
+            shape, (x, y, settings.height or 0.0), (size * half_x, size * half_y), speed, share
+        )
 
 
 class Air:
