@@ -7,7 +7,7 @@ from builtin_interfaces.msg import Time
 from geometry_msgs.msg import Point
 from std_msgs.msg import Header
 
-from sdstwr_localization import msg
+import sdstwr_localization.msg as msg
 from sdstwr_localization.anchors import Anchor, Anchors
 from sdstwr_localization.measurements import Exchange, ExchangeKind, Range
 from sdstwr_localization.problems import Problems

@@ -1,0 +1,34 @@
+"""The three nodes in one process, wired as the launch files wire them."""
+
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
+from typing import TypeVar
+
+from rclpy.node import Node
+
+from sdstwr_localization.nodes.localization import LocalizationNode
+from sdstwr_localization.nodes.parameters import Values, overrides
+from sdstwr_localization.nodes.ranging import RangingNode
+from sdstwr_localization.nodes.runner import Runner, running
+from sdstwr_localization.nodes.serial_bridge import SerialBridge
+
+NAMESPACE = "/sdstwr"
+ROBOT_TOPICS = ("-r", "odom:=/odom", "-r", "initialpose:=/initialpose")
+
+NodeT = TypeVar("NodeT", bound=Node)
+
+
+def start_ros(ros_args: Sequence[str] = ()) -> AbstractContextManager[Runner]:
+    # The first remapping that matches wins, so the user's come first.
+    return running(["--ros-args", *ros_args, "--ros-args", *ROBOT_TOPICS])
+
+
+def add_node(runner: Runner, node_class: type[NodeT], values: Values) -> NodeT:
+    """The node takes those of the values that are its parameters."""
+    return runner.add(node_class(namespace=NAMESPACE, parameter_overrides=overrides(values)))
+
+
+def add_pipeline(runner: Runner, values: Values) -> None:
+    # The bridge is last, so that a bad setting is refused before the radio is touched.
+    for node_class in (LocalizationNode, RangingNode, SerialBridge):
+        add_node(runner, node_class, values)
