@@ -1,5 +1,6 @@
 # Everything is installed into .venv. A sourced ROS is used; without one, pip brings ROS along.
 SHELL := bash
+MAKEFLAGS += --no-print-directory
 .SHELLFLAGS := -o pipefail -c
 PYTHON ?= python3
 VENV := $(CURDIR)/.venv

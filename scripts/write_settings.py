@@ -64,7 +64,8 @@ def as_yaml(value):
 
 
 def summary(settings):
-    return settings.__doc__.splitlines()[0]
+    line = settings.__doc__.splitlines()[0]
+    return "" if line.startswith(settings.__name__) else line  # dataclass makes one up
 
 
 def listed(names):
@@ -85,7 +86,7 @@ def section(settings, nodes, helps):
     uses += [f"- Commands: {', '.join(commands)}"] if commands else []
     uses += [f"- Python: `{settings.__module__}.{settings.__name__}`"]
     title = re.sub(r"\B([A-Z])", r" \1", settings.__name__.removesuffix("Settings")).capitalize()
-    lines = [f"## {title}", "", summary(settings), "", *uses, ""]
+    lines = [f"## {title}\n\n{summary(settings)}".rstrip(), "", *uses, ""]
     lines += ["| name | default | allowed | meaning |", "|---|---|---|---|"]
     for setting in describe(settings):
         default = as_yaml(setting.default).replace('"', "")
