@@ -15,6 +15,7 @@ from sdstwr_localization.measurements import Range
 from sdstwr_localization.problems import Problems
 from sdstwr_localization.ranging.correction import Correction
 from sdstwr_localization.ranging.settings import CorrectionSettings
+from sdstwr_localization.ranging.variance import UNKNOWN_VARIANCE
 
 # Table 3.
 ANCHORS = Anchors(
@@ -119,5 +120,6 @@ def _plain_ekf(start: Array, ranges: list[Range]) -> Array:
         expected = np.linalg.norm(offset)
         jacobian = np.array([[*(offset / expected), 0, 0]])
         innovation = np.array([measured.range - expected])
-        belief = kalman.correct(belief, innovation, jacobian, np.array([[measured.variance]]))
+        noise = np.array([[measured.variance or UNKNOWN_VARIANCE]])
+        belief = kalman.correct(belief, innovation, jacobian, noise)
     return belief.mean[:2]

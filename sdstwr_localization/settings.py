@@ -8,7 +8,6 @@ import math
 import numbers
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from functools import cache
 from types import NoneType, UnionType
 from typing import Any, TypeVar, get_args, get_origin, get_type_hints
 
@@ -123,8 +122,7 @@ class Settings:
         return cls(**{s.name: values[s.name] for s in describe(cls) if s.name in values})
 
 
-@cache
-def describe(settings: type) -> tuple[Setting, ...]:
+def describe(settings: type[Settings]) -> tuple[Setting, ...]:
     """The settings of a `Settings` class, in the order of their declaration."""
     hints = get_type_hints(settings)
     described = []

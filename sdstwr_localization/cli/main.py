@@ -25,6 +25,23 @@ COMMANDS = {
 
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
+    try:
+        args = _parse(words)
+        status: int = args.run(args)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        # The reader has gone, as in `sdstwr ... | head`; keep Python's last flush quiet too.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except (InputError, OSError, ModuleNotFoundError) as error:
+        print(f"sdstwr {words[0]}: error: {_explain(error)}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    return status
+
+
+def _parse(words: list[str]) -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="sdstwr", description="Position from radio ranges.")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND")
     for name, summary in COMMANDS.items():
@@ -35,21 +52,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             subparser.set_defaults(run=command.run)
     args = parser.parse_args(_attach_negative_lists(words))
     if "run" not in args:
-        parser.print_help()
-        return 2
-    try:
-        status: int = args.run(args)
-        sys.stdout.flush()
-    except BrokenPipeError:
-        # The reader has gone, as in `sdstwr ... | head`; keep Python's last flush quiet too.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
-    except (InputError, OSError) as error:
-        print(f"sdstwr {words[0]}: error: {_explain(error)}", file=sys.stderr)
-        return 2
-    except KeyboardInterrupt:
-        return 130
-    return status
+        parser.exit(2, parser.format_help())
+    return args
 
 
 def _attach_negative_lists(words: list[str]) -> list[str]:
@@ -66,4 +70,8 @@ def _attach_negative_lists(words: list[str]) -> list[str]:
 def _explain(error: Exception) -> str:
     if isinstance(error, OSError) and error.filename:
         return f"{error.filename}: {error.strerror}"
+    if isinstance(error, ModuleNotFoundError):
+        name = error.name or ""
+        is_ros = name == "rclpy" or name.endswith(("_msgs", "_srvs", "_interfaces", ".msg"))
+        return f"this needs {'ROS 2' if is_ros else name}, which is missing: see docs/install.md"
     return str(error)

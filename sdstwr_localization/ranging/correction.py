@@ -73,7 +73,7 @@ class Correction:
             pair.total += metres
             if pair.count < settings.average:
                 return None
-            metres, variance = pair.total / pair.count, variance / pair.count
+            metres, variance = pair.total / pair.count, variance and variance / pair.count
         return Range(time, anchor.id, metres if metres > 0 else 0.0, tag, rssi, variance)
 
     def _new_pair(self, tag: str, anchor_id: str) -> _Pair | None:

@@ -6,7 +6,7 @@ at any spacing in time. What is left of it, scaled to unit gain, is noise.
 
 import math
 
-UNKNOWN_VARIANCE = 1.0  # m^2 until a radio has shown its noise; that of a chirp radio
+UNKNOWN_VARIANCE = 1.0  # m^2, a chirp radio's; assumed where a variance is needed and not known
 LEAST_VARIANCE = 1e-6  # m^2; no radio resolves less than a millimetre
 MEMORY = 400  # differences; they overlap, so this is worth about the paper's 200 samples
 TRUSTED = 6  # differences before a mean of them is believed
@@ -42,10 +42,10 @@ class PairNoise:
         self._pool = pool
         self._own = MeanSquare()
         self._recent = (-math.inf, 0.0, -math.inf, 0.0, -math.inf, math.nan)
-        self._variance = UNKNOWN_VARIANCE
+        self._variance: float | None = None
 
-    def update(self, t3: float, r3: float) -> float:
-        """Take a range at a time and give the variance as now known."""
+    def update(self, t3: float, r3: float) -> float | None:
+        """Take a range at a time and give the variance, if it is known by now."""
         t0, r0, t1, r1, t2, r2 = self._recent
         # A repeated value is a stale result as often as a new one, and would pass for precision.
         if r3 == r2 or t2 - LONGEST_SPAN < t3 <= t2 + 1e-6:
