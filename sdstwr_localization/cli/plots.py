@@ -57,7 +57,12 @@ def picture(
     yield panels
     for axes in panels:
         if axes.get_legend() is None and axes.get_legend_handles_labels()[0]:
-            axes.legend(loc="best", fontsize="small")
+            below: dict[str, Any] = {
+                "loc": "upper center",
+                "bbox_to_anchor": (0.5, -0.12),
+                "frameon": False,
+            }
+            axes.legend(ncol=3, fontsize="small", **below)
     with open_output(path, binary=True) as file:
         figure.savefig(file, format=_format(path), dpi=110)
 

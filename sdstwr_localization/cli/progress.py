@@ -19,8 +19,9 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
         return
     from tqdm import tqdm
 
-    layout = "{desc} {percentage:3.0f}% |{bar}| {remaining} left"
-    with tqdm(desc=label, total=1000, bar_format=layout, delay=_DELAY, leave=False) as bar:
+    # A fixed size, since tqdm draws nothing on a terminal that reports none, as a serial one does.
+    layout = {"bar_format": "{desc} {percentage:3.0f}% |{bar}| {remaining} left", "ncols": 60}
+    with tqdm(desc=label, total=1000, delay=_DELAY, leave=False, nrows=24, **layout) as bar:
         yield lambda share: bar.update(int(1000 * min(share, 1)) - bar.n)
 
 

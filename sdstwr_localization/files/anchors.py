@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from sdstwr_localization.anchors import Anchor, Anchors
@@ -17,7 +18,8 @@ from sdstwr_localization.problems import InputError, Problems
 BIAS = Column("bias", "offset rangebias rangeoffset", units=LENGTH)
 SCALE = Column("scale", "rangescale")
 SIGMA = Column("sigma", "std stddev stdev sd noise deviation", units=LENGTH)
-COLUMNS = (ANCHOR, X, Y, Z, BIAS, SCALE, SIGMA)
+NAME = replace(ANCHOR, synonyms=ANCHOR.synonyms + " id")  # here `id` goes before `name`
+COLUMNS = (NAME, X, Y, Z, BIAS, SCALE, SIGMA)
 
 _YAML_SUFFIXES = (".yaml", ".yml")
 _HARMLESS = re.compile(r"note|remark|comment|descr|q[wxyz]$")
@@ -74,7 +76,7 @@ def _usual_names(rows: Sequence[Cells]) -> str | None:
 
 
 def _anchors_in(table: Table) -> Iterator[Anchor]:
-    read_id = table.ids(ANCHOR)
+    read_id = table.ids(NAME)
     axes = (X, Y, Z) if table.has(Z) else (X, Y)
     _check_headings(table, axes)
     coordinates = {axis.name: table.numbers(axis) for axis in axes}

@@ -97,7 +97,7 @@ def parse_count(text: str, mark: str = ".") -> int | None:
 
 def unescaped(text: str) -> str:
     """Without the apostrophe that keeps a spreadsheet from running the text."""
-    return text[1:] if text.startswith("'") and FORMULA.match(text) else text
+    return text[1:] if text.startswith("'") and FORMULA.match(text, 1) else text
 
 
 def parse_id(text: str) -> str:

@@ -45,7 +45,7 @@ UNITS = {*LENGTH, *DURATION, *ANGLE, *SPEED, *TURN_RATE, *AREA, *POWER, "ticks"}
 
 _BRACKETED = re.compile(r"(.+?)\s*[(\[]\s*([^()\[\]]*?)\s*[)\]]")
 _TRAILING_RATE = re.compile(r"(.+?)[\s_]+([a-z\u00b0]+)[/_]([sh])", re.IGNORECASE)
-_TRAILING_WORD = re.compile(r"(.+?)(?:[\s_/.,-]+(?:in[\s_]+)?|(?<=[a-z])(?=[A-Z][a-z]))(\w+)")
+_TRAILING_WORD = re.compile(r"(.+?)(?:[\s_/.,-]+(?:in[\s_]+)?|(?<=[a-z])(?=[A-Z][a-z]))([^\W_]+)")
 # The path to a field, as `rostopic echo -p` and PlotJuggler write it.
 _MESSAGE_PATH = re.compile(r"(?:field\.|/.*/(?=header|pose|twist))?(?:(?:header|pose|twist)[./])*")
 _NOT_UNITS = {"", "-", "utc", "unix", "epoch", "local", "iso", "hex", "raw"}

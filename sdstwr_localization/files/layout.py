@@ -14,10 +14,11 @@ MAX_LINES_IN_CELL = 20
 MAX_COLUMNS = 20_000
 
 _COMMENT = re.compile(r"\s*(?:#(?![A-Z/0]+[!?]|N/A)|%(?!time\b)|//|```|sep=.\s*$)[#%/]*")
+_REMARK = re.compile(r'\s# [^,;\t"][^"]*$')
 _QUOTED = re.compile(r'"[^"]*"')
 # Between spaces, a date keeps its time of day, and a name or number its unit.
 _WORD = re.compile(
-    r'"([^"]*)"|(\d+[-/.]\d+[-/.]\d+ \d+:\S+|#\s.*|\S+(?: [(\[][^)\]]{1,20}[)\]]| [cm]?m(?!\S))?)'
+    r'"([^"]*)"|(\d+[-/.]\d+[-/.]\d+ \d+:\S+|\S+(?: [(\[][^)\]]{1,20}[)\]]| [cm]?m(?!\S))?)'
 )
 
 
@@ -30,7 +31,9 @@ class Row(NamedTuple):
 def find_separator(lines: Sequence[str]) -> str:
     """The first of tab, semicolon, bar and comma that most rows hold, or else a space."""
     content = [
-        _QUOTED.sub("q", line) for line in lines if line.strip() and not _COMMENT.match(line)
+        _QUOTED.sub("q", _REMARK.sub("", line))
+        for line in lines
+        if line.strip() and not _COMMENT.match(line)
     ]
     sample = ([line for line in content if re.search(r"\d", line)] or content)[-20:]
     for separator, pattern in (("\t", r"[^,;\t]\t+[^\t#]"), (";", ";"), ("|", r"\|"), (",", ",")):
@@ -55,6 +58,8 @@ def split_rows(lines: Iterator[str], separator: str) -> Iterator[Row]:
         comment = _COMMENT.match(line)
         if comment:
             line = line[comment.end() :].replace('"', "")
+        elif "# " in line:
+            line = _REMARK.sub("", line)
         if separator == " ":
             cells = [quoted or word for quoted, word in _WORD.findall(line)]
         elif '"' in line:
@@ -82,10 +87,8 @@ def _split_quoted(
 
 
 def filled_width(cells: Sequence[str]) -> int:
-    """The number of cells up to the last that is neither empty nor a remark after a `#`."""
-    texts = [cell.strip() for cell in cells]
-    remark = next((n for n, text in enumerate(texts) if n and text.startswith("# ")), len(texts))
-    return max((n + 1 for n, text in enumerate(texts[:remark]) if text), default=0)
+    """The number of cells up to the last that is not empty."""
+    return max((n + 1 for n, text in enumerate(cells) if text.strip()), default=0)
 
 
 def is_data(row: Row) -> bool:

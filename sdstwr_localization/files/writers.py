@@ -15,8 +15,8 @@ TRACK_COLUMNS = Estimate._fields[:10]
 STAMP_COLUMNS = ("poll_tx", "poll_rx", "resp_tx", "resp_rx", "final_tx", "final_rx")
 
 # Text that a spreadsheet would run. It is written behind an apostrophe, which the reader removes.
-FORMULA = re.compile(r"'*(?:[=@]|[+-](?![\d.]*(?:[eE][+-]?\d+)?$))")
-_NEEDS_QUOTES = re.compile(r'[",;|\t\r\n]|^[#%`]|^//')
+FORMULA = re.compile(r"[=@]|[+-](?![\d.]*(?:[eE][+-]?\d+)?$)")
+_NEEDS_QUOTES = re.compile(r'[",;|\t\r\n]|^[#%`]|^//| #')
 
 Cell = str | float | None
 

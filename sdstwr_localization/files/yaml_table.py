@@ -102,6 +102,8 @@ def _entries(table: Table, anchors: Node) -> Iterator[tuple[int, dict[str, str]]
         if key is not None:
             fields = {k: v for k, v in fields.items() if not ANCHOR.rank(Heading.parse(k))}
             fields = {"anchor": _text(key), **fields}
+        elif "id" in fields and "anchor" not in fields:
+            fields["anchor"] = fields.pop("id")
         yield line, fields
 
 

@@ -1,0 +1,83 @@
+import pytest
+import yaml
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+
+from sdstwr_localization.anchors import Anchor, Anchors
+from sdstwr_localization.files.anchors import read_anchors, write_anchors
+from sdstwr_localization.problems import InputError, Problems
+
+EXPECTED = Anchors([Anchor("0010", 0, -1.5, 2), Anchor("0E15", 3.25, 0, 2)])
+
+
+@pytest.mark.parametrize(
+    ("suffix", "text"),
+    [
+        ("csv", "anchor,x,y,z\n0010,0,-1.5,2\n0E15,3.25,0,2\n"),
+        ("csv", "Hall\n\nHeight (cm);X (mm);Y (mm);ID\n200;0;\u22121500;0010\n200;3250;0;0E15\n"),
+        ("csv", "0010, 0, -1.5, 2\n0E15, 3.25, 0, 2\n"),
+        ("csv", "anchor,x,y,z,bias\n0010,0,-1.5,2,\n0E15,3.25,0,2\nTotal,3.25,-1.5,4\n"),
+        ("txt", "# anchor_id tx ty tz qw\n0010 0 -1.5 2 1\n0E15 3.25 0 2 1 # by the door\n"),
+        (
+            "yaml",
+            "anchors:\n- {id: 0010, x: 0, y: -1.5, z: 2}\n- {anchor: 0E15, x: 3.25, y: 0, z: 2}",
+        ),
+        ("yaml", "anchors:\n  0010: [0, -1.5, 2]\n  0E15: {position: [3.25, 0, 2]}\n"),
+        ("yml", "0010: &first {x: 0, y: -1.5, z: 2}\n0E15: {<<: *first, x: 3.25, y: 0}\n"),
+        ("json", '[["0010", 0, -1.5, 2], ["0E15", 3.25, 0, 2]]'),
+    ],
+)
+def test_every_form_gives_the_same_anchors_with_ids_as_text(save, suffix, text):
+    assert read_anchors(save(text, f"anchors.{suffix}")) == EXPECTED
+
+
+@pytest.mark.parametrize(
+    ("suffix", "text", "message"),
+    [
+        ("csv", "anchor,x,y,z\n", "no anchors"),
+        ("csv", "anchor,x,z\nA,0,0\n", "no column y"),
+        ("csv", "anchor,x,y\nA,0,0\nA,1,1\n", "line 3: anchor A is listed twice"),
+        ("csv", "anchor,x,y\nA,0,NaN\n", "line 2: anchor A has no number for y"),
+        ("csv", "anchor,x,y,z\nA,0,0,2\nB,0,1,\n", "line 3: .*a number for z"),
+        ("csv", "anchor,x,y,scale\nA,0,0,0\n", "line 2: .*scale must be above 0"),
+        ("csv", "anchor,x (mm),y,z\nA,0,0,0\n", "a unit to each"),
+        ("csv", "1,0,0\n2,5,0\n3,0,5\n", "no header"),
+        ("yaml", "anchors:\n  A: [0, 0]\n  A: [1, 1]\n", "line 3: anchor A is listed twice"),
+        ("yaml", "anchors:\n  A: [0, 0]\n  B: [1, 1, 2, 5]\n", "line 3: .*2 or 3 numbers"),
+        ("yaml", "anchors:\n  A: {x: 1, x: 2, y: 0}\n", "line 2: 'x' is listed twice"),
+        ("yaml", "units: mm\nanchors:\n  A: [0, 0]\n", "use metres"),
+        ("yaml", "anchors: [\n", "line 1: this is not valid YAML"),
+        ("yaml", "[" * 2000, "not valid YAML"),
+        ("yaml", "A: &a {position: *a}", "expected a list"),
+    ],
+    ids=lambda value: value[-30:],
+)
+def test_a_bad_file_is_refused_with_its_place(save, suffix, text, message):
+    with pytest.raises(InputError, match=rf"anchors\.{suffix}.*{message}"):
+        read_anchors(save(text, f"anchors.{suffix}"))
+
+
+def test_a_misspelt_column_is_reported(save):
+    problems = Problems()
+    read_anchors(save("anchor,x,y,hieght\nA,0,0,2\n"), problems)
+    assert "'hieght' is not used" in problems.messages["unused column"]
+
+
+IDS = st.text("019AEx#%=+-@',;|\"é: $", min_size=1, max_size=6).filter(lambda s: s == s.strip(" '"))
+METRES = st.integers(-(10**13), 10**13).map(lambda micrometres: micrometres / 1e6)
+ANCHOR = st.builds(Anchor, IDS, METRES, METRES, METRES, sigma=st.sampled_from([None, 1e-5, 0.3]))
+
+
+@settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(st.lists(ANCHOR, min_size=1, max_size=4, unique_by=lambda anchor: anchor.id))
+def test_what_is_written_reads_back(tmp_path, anchors):
+    for path in (tmp_path / "anchors.csv", tmp_path / "anchors.yaml"):
+        write_anchors(path, Anchors(anchors))
+        assert list(read_anchors(path)) == anchors
+    entries = yaml.safe_load(path.read_text())["anchors"]
+    assert [(e["anchor"], e["x"]) for e in entries] == [(a.id, a.x) for a in anchors]
+
+
+def test_a_spreadsheet_does_not_run_an_id(tmp_path):
+    write_anchors(tmp_path / "anchors.csv", Anchors([Anchor("=1+1", -1, 0)]))
+    assert (tmp_path / "anchors.csv").read_text().splitlines()[1] == "'=1+1,-1.0,0.0,0.0"
