@@ -74,7 +74,7 @@ def _draw(path: str, estimates: dict[str, Array]) -> None:
         ours = [experiment.mean_error(found) for found in estimates.values()]
         for column, (axes, unit) in enumerate(zip(charts, ("m", "%"), strict=True)):
             theirs = [error[column] or np.nan for error in experiment.PUBLISHED.values()]
-            axes.bar(places - 0.2, [error[column] for error in ours], 0.4, label="ours")
+            axes.bar(places - 0.2, np.array(ours)[:, column], 0.4, label="ours")
             axes.bar(places + 0.2, theirs, 0.4, label="paper")
             axes.set(xticks=places, xticklabels=list(estimates), title=f"Mean error ({unit})")
             axes.set_xlim(-0.6, len(places) - 0.4)

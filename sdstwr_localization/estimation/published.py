@@ -215,6 +215,7 @@ class PublishedTracker:
         x, y = mean[:2].tolist()
         c = covariance.tolist()
         if self._settings.height is None:
-            return Estimate(time, x, y, float(mean[2]), *c[0][:3], *c[1][1:3], c[2][2])
+            z = float(mean[2])
+            return Estimate(time, x, y, z, c[0][0], c[0][1], c[0][2], c[1][1], c[1][2], c[2][2])
         z = self._settings.height
         return Estimate(time, x, y, z, c[0][0], c[0][1], 0.0, c[1][1], 0.0, KNOWN_HEIGHT_VARIANCE)
