@@ -15,9 +15,17 @@ from sdstwr_localization.problems import InputError
 
 COMMANDS = {
     "demo": "run the three nodes on a simulated radio",
+    "listen": "show a live table of what a radio hears",
     "run": "run the three nodes on a real radio",
+    "survey": "find the anchors' coordinates from the distances between them",
+    "coverage": "map the error to expect from a layout of anchors",
+    "check": "say what is wrong with a recording and its anchors",
+    "calibrate": "refine the anchors from a recording",
     "locate": "turn a recording of ranges into a track",
+    "evaluate": "judge tracks against the truth",
+    "decode": "turn saved serial bytes into ranges",
     "ranges": "turn raw timestamps into ranges",
+    "play": "publish a bag, with /clock",
     "simulate": "make a recording with known truth",
     "paper": "repeat the published experiment",
 }

@@ -104,5 +104,5 @@ class Correction:
         else:
             self._problems.report(
                 "range too long",
-                f"{subject}: it is over max_range, {self._settings.max_range:g} m; is it in metres?",
+                f"{subject}: it is over max_range, {self._settings.max_range:g} m. Wrong unit?",
             )
