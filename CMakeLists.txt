@@ -11,18 +11,8 @@ if(WITH_ROS)
   find_package(builtin_interfaces REQUIRED)
   find_package(geometry_msgs REQUIRED)
   find_package(std_msgs REQUIRED)
-  include(cmake/mend_wheel_includes.cmake)
-
-  file(GLOB messages RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} CONFIGURE_DEPENDS msg/*.msg)
-  rosidl_generate_interfaces(${PROJECT_NAME} ${messages}
-    DEPENDENCIES builtin_interfaces geometry_msgs std_msgs)
-  # CMake refuses to export numpy's include folder from a virtual environment in the checkout.
-  set(bindings ${PROJECT_NAME}__rosidl_generator_py)
-  if(TARGET ${bindings})
-    get_property(folders TARGET ${bindings} PROPERTY INTERFACE_INCLUDE_DIRECTORIES)
-    list(FILTER folders EXCLUDE REGEX "/site-packages/numpy/")
-    set_property(TARGET ${bindings} PROPERTY INTERFACE_INCLUDE_DIRECTORIES ${folders})
-  endif()
+  include(cmake/generate_messages.cmake)
+  generate_messages(builtin_interfaces geometry_msgs std_msgs)
   ament_get_python_install_dir(python_dir)
 else()
   set(python_dir ${PYTHON_INSTALL_DIR})
@@ -33,6 +23,8 @@ endif()
 install(DIRECTORY ${PROJECT_NAME}/ DESTINATION ${python_dir}/${PROJECT_NAME}
   PATTERN "__pycache__" EXCLUDE
   PATTERN "*.so" EXCLUDE)
+# For reading and writing bags without ROS.
+install(DIRECTORY msg/ DESTINATION ${python_dir}/${PROJECT_NAME}/files/definitions)
 
 set(kernel_source ${CMAKE_CURRENT_SOURCE_DIR}/${PROJECT_NAME}/kernel.pyx)
 if(EXISTS ${kernel_source})

@@ -43,7 +43,11 @@ class BuildWithCMake(build_ext):
         self.stage = Path(self.build_temp).resolve() / "stage"
         for stale in (self.stage, self.build_lib):
             shutil.rmtree(stale, ignore_errors=True)
-        self.install_project(HERE, f"-DWITH_ROS={ros_prefix() is not None}")
+        ros = ros_prefix()
+        self.install_project(HERE, f"-DWITH_ROS={ros is not None}")
+        # The real package has this message too; the stand-in from an earlier install has not.
+        if ros and not (ros / "share/tf2_msgs/msg/TF2Error.msg").exists():
+            self.install_project(HERE / "cmake" / "tf2_msgs")
         shutil.copytree(
             self.stage / "python",
             self.build_lib,
