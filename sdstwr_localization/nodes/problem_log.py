@@ -7,7 +7,7 @@ from rclpy.node import Node
 from sdstwr_localization.nodes.runner import wall_timer
 from sdstwr_localization.problems import Problems
 
-CHECK_PERIOD = 0.25  # s
+CHECK_PERIOD = 0.5  # s
 FIRST_PAUSE = 5.0  # s between two lines of one kind; it doubles while the problem lasts
 LONGEST_PAUSE = 300.0  # s
 

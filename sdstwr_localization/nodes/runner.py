@@ -7,13 +7,15 @@ from contextlib import ExitStack, contextmanager
 from typing import TypeVar
 
 import rclpy
-from rclpy.clock import Clock, ClockType
+from rclpy.clock import Clock, ClockType, JumpHandle, JumpThreshold
+from rclpy.duration import Duration
 from rclpy.exceptions import ParameterException
 from rclpy.executors import Executor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 from rclpy.timer import Timer
 
+from sdstwr_localization.estimation.timeline import JUMP
 from sdstwr_localization.problems import InputError
 
 try:
@@ -97,3 +99,11 @@ def now(node: Node) -> float:
     """The node's time in seconds, which is simulated under `use_sim_time`."""
     seconds: float = node.get_clock().now().nanoseconds / 1e9
     return seconds
+
+
+def on_jump_back(node: Node, callback: Callable[[], None]) -> JumpHandle:
+    """Call back when simulated time jumps back, for as long as the handle is kept."""
+    back = JumpThreshold(
+        min_forward=None, min_backward=Duration(seconds=-JUMP), on_clock_change=False
+    )
+    return node.get_clock().create_jump_callback(back, post_callback=lambda _jump: callback())

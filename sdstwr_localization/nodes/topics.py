@@ -12,6 +12,8 @@ STREAM = QoSProfile(depth=2000)
 BEST_EFFORT_STREAM = QoSProfile(depth=STREAM.depth, reliability=ReliabilityPolicy.BEST_EFFORT)
 OUTPUT = QoSProfile(depth=100)
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+# To hear every publisher of a latched topic, and not just the last to be found.
+LATCHED_QUEUE = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
 def subscribe_to_stream(

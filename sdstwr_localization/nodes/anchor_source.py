@@ -1,0 +1,76 @@
+"""Keeps all the nodes of a namespace on one set of anchors.
+
+A node that loads an anchor file announces it on the latched topic `anchors`, and every node takes
+the announcement with the newest stamp. A radio's own anchors go out with the stamp zero, so that
+any file outranks them.
+"""
+
+import time
+from collections.abc import Callable
+
+from rclpy.node import Node
+from rclpy.time import Time
+
+import sdstwr_localization.msg as msg
+from sdstwr_localization.anchors import Anchors
+from sdstwr_localization.files.anchors import read_anchors
+from sdstwr_localization.nodes.conversions import anchors_from_message, anchors_to_message
+from sdstwr_localization.nodes.topics import LATCHED, LATCHED_QUEUE
+from sdstwr_localization.problems import InputError, Problems
+
+
+class AnchorSource:
+    """`use` is given each new set, and may refuse it by raising InputError."""
+
+    def __init__(
+        self, node: Node, problems: Problems, use: Callable[[Anchors], None], frame: str = ""
+    ) -> None:
+        self.anchors = Anchors()
+        self._logger = node.get_logger()
+        self._problems = problems
+        self._use = use
+        self._frame = frame
+        self._stamp = 0  # ns, of the newest announcement
+        self._heard_radio = False  # once it has, another node's echo of the radio may be stale
+        self._publisher = node.create_publisher(msg.AnchorArray, "anchors", LATCHED)
+        node.create_subscription(msg.AnchorArray, "anchors", self._on_announcement, LATCHED_QUEUE)
+        node.create_subscription(msg.AnchorArray, "radio_anchors", self._on_radio, LATCHED)
+
+    def load(self, path: str, use: Callable[[Anchors], None] | None = None) -> None:
+        """Read a file, give it to `use` or else the usual user, and announce it."""
+        if not path:
+            raise InputError("anchors must name an anchor file")
+        anchors = read_anchors(path, self._problems)
+        (use or self._use)(anchors)
+        self.anchors = anchors
+        # The wall clock, which runs while a bag is paused; and past a fast host's clock.
+        self._stamp = max(time.time_ns(), self._stamp + 1)
+        self._announce()
+
+    def _announce(self) -> None:
+        stamp = Time(nanoseconds=self._stamp).to_msg()
+        self._publisher.publish(anchors_to_message(self.anchors, stamp, self._frame))
+
+    def _on_announcement(self, message: msg.AnchorArray) -> None:
+        stamp = message.header.stamp.sec * 10**9 + message.header.stamp.nanosec
+        if stamp >= self._stamp and (stamp or not self._heard_radio):
+            self._stamp = stamp
+            self._adopt(message, "the topic anchors")
+
+    def _on_radio(self, message: msg.AnchorArray) -> None:
+        self._heard_radio = True
+        if self._stamp == 0 and self._adopt(message, "the radio"):
+            self._announce()
+
+    def _adopt(self, message: msg.AnchorArray, source: str) -> bool:
+        try:
+            anchors = anchors_from_message(message)
+            if anchors == self.anchors or not anchors:
+                return False
+            self._use(anchors)
+        except InputError as error:
+            self._problems.report("bad anchors", f"not using the anchors from {source}: {error}")
+            return False
+        self.anchors = anchors
+        self._logger.info(f"using {len(anchors)} anchors from {source}")
+        return True
