@@ -24,6 +24,16 @@ class SimulationSettings(Settings):
     )
     speed: float = setting(0.5, "A tag's speed.", unit="m/s", limits=(0, 100))
     height: float | None = setting(None, "A tag's z, if not 0.", unit="m", limits=(-1e8, 1e8))
+    tag_offset: tuple[float, ...] = setting(
+        (),
+        "The tag's x, y and z on the robot, if it is off centre.",
+        unit="m",
+        limits=(-100, 100),
+        length=3,
+    )
+    odometry_drift: float = setting(
+        1.0, "Scales the odometry's errors. 0 is perfect odometry.", limits=(0, 20)
+    )
     rate: float = setting(
         10.0, "Rounds a second. A round ranges to each anchor.", unit="Hz", limits=(0.01, 1000)
     )
@@ -49,6 +59,9 @@ class SimulationSettings(Settings):
     )
     dropouts: float | None = setting(
         None, "The share of exchanges that fail, if not the channel's.", limits=(0, 1)
+    )
+    outage: tuple[float, ...] = setting(
+        (), "From when to when every exchange fails.", unit="s", limits=(0, 1e9), length=2
     )
     clock_error: float = setting(
         20.0, "Each radio's clock is off by up to this.", unit="ppm", limits=(0, 1000)
@@ -80,6 +93,15 @@ class TerminalSettings(Settings):
     """Where the simulated radio appears."""
 
     port: str = setting("", "Where to put a symbolic link to the pseudo-terminal.")
+
+
+@dataclass(frozen=True)
+class RobotSettings(Settings):
+    """What the simulator tells of the robot that carries the first tag."""
+
+    publish_odometry: bool = setting(
+        False, "Publish `odom`, its transform, and the tag's static transform."
+    )
 
 
 @dataclass(frozen=True)

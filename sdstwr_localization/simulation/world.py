@@ -6,10 +6,11 @@ import random
 from collections.abc import Iterator
 
 from sdstwr_localization.anchors import Anchor, Anchors
-from sdstwr_localization.measurements import Exchange, ExchangeKind, Range
+from sdstwr_localization.measurements import Exchange, ExchangeKind, Odometry, Range
 from sdstwr_localization.problems import InputError
 from sdstwr_localization.simulation.channel import CHANNELS, Channel, RadioPath
 from sdstwr_localization.simulation.clocks import Clock, timestamps
+from sdstwr_localization.simulation.odometry import drifting_odometry
 from sdstwr_localization.simulation.paths import Path, Pose
 from sdstwr_localization.simulation.settings import SimulationSettings
 
@@ -39,7 +40,10 @@ class World:
             )
         if not settings.reply_delays:
             raise InputError("reply_delays takes 2 values, not 0")
+        if settings.outage and settings.outage[0] > settings.outage[1]:
+            raise InputError("outage takes its start and then its end")
         self.anchors = anchors
+        self.tag_offset = settings.tag_offset or (0.0, 0.0, 0.0)
         self.settings = settings
         free_ids = (i for i in map(str, itertools.count(FIRST_TAG)) if anchors.find(i) is None)
         self.tags = tuple(itertools.islice(free_ids, settings.tags))
@@ -47,8 +51,20 @@ class World:
         self._clocks: dict[str, Clock] = {}
 
     def truth(self, time: float, tag: str | None = None) -> Pose:
-        """Where a tag is; the first one unless it is named."""
+        """The pose of the robot that carries a tag; the first one unless it is named."""
         return self._paths[tag or self.tags[0]].pose(time)
+
+    def tag_position(self, time: float, tag: str | None = None) -> tuple[float, float, float]:
+        x, y, z, yaw = self.truth(time, tag)
+        ahead, left, up = self.tag_offset
+        cos, sin = math.cos(yaw), math.sin(yaw)
+        return x + cos * ahead - sin * left, y + sin * ahead + cos * left, z + up
+
+    def odometry(self, duration: float = math.inf) -> Iterator[Odometry]:
+        """That of the first tag's robot."""
+        rng = random.Random(f"{self.settings.seed} odometry")
+        readings = drifting_odometry(self.truth, self.settings.odometry_drift, rng)
+        return itertools.takewhile(lambda reading: reading.time <= duration, readings)
 
     def rounds(self, duration: float = math.inf) -> Iterator[tuple[str, list[Range]]]:
         """Each tag in turn, with the raw ranges of its round: none if all failed."""
@@ -94,11 +110,10 @@ class World:
         shape, speed = (
             ("eight", 0.0) if settings.path == "still" else (settings.path, settings.speed)
         )
+        z = (settings.height or 0.0) - self.tag_offset[2]
         share = index / settings.tags
         size = 1 - share / 2  # no two tags drive the same line
-        return Path(
-            shape, (x, y, settings.height or 0.0), (size * half_x, size * half_y), speed, share
-        )
+        return Path(shape, (x, y, z), (size * half_x, size * half_y), speed, share)
 
 
 class Air:
@@ -112,8 +127,9 @@ class Air:
 
     def measure(self, time: float, tag: str, anchor: Anchor) -> Range | None:
         """A raw range, with the anchor's own bias and scale in it, or None if it failed."""
-        distance = math.dist(self._world.truth(time, tag)[:3], anchor.position)
-        if distance > self._world.settings.reach:
+        distance = math.dist(self._world.tag_position(time, tag), anchor.position)
+        outage = self._world.settings.outage
+        if distance > self._world.settings.reach or (outage and outage[0] <= time < outage[1]):
             return None
         if (tag, anchor.id) not in self._paths:
             self._paths[tag, anchor.id] = RadioPath(self._channels[anchor.id], self._rng)
