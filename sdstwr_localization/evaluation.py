@@ -27,6 +27,11 @@ class Track:
     def __len__(self) -> int:
         return len(self.time)
 
+    def since(self, time: float) -> "Track":
+        first = np.searchsorted(self.time, time)
+        covariance, yaw = (None if a is None else a[first:] for a in (self.covariance, self.yaw))
+        return Track(self.time[first:], self.position[first:], covariance, yaw)
+
     @classmethod
     def of(cls, estimates: Iterable[Estimate]) -> "Track":
         numbers = array("d")

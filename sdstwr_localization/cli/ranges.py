@@ -3,7 +3,8 @@
 import argparse
 from collections.abc import Iterator, Sequence
 
-from sdstwr_localization.cli.options import add_settings, print_problems
+from sdstwr_localization.cli.options import add_settings
+from sdstwr_localization.cli.verdict import reported_problems
 from sdstwr_localization.files.columns import RANGE
 from sdstwr_localization.files.exchanges import EXCHANGE_COLUMNS, exchanges_in
 from sdstwr_localization.files.settings import TableSettings
@@ -23,15 +24,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     settings, names = TimingSettings.pick(vars(args)), TableSettings.pick(vars(args)).columns
-    problems = Problems()
-    try:
-        with open_table(args.exchanges, EXCHANGE_COLUMNS, problems, names) as table:
-            kept = [index for index, heading in enumerate(table.headings) if heading.text]
-            headings = [table.headings[index] for index in kept]
-            header = ["old_" * (h.key == RANGE.name) + h.title for h in headings]
-            write_table(args.out, [*header, RANGE.name], _with_ranges(table, kept, settings))
-    finally:
-        print_problems(problems)
+    with (
+        reported_problems() as problems,
+        open_table(args.exchanges, EXCHANGE_COLUMNS, problems, names) as table,
+    ):
+        kept = [index for index, heading in enumerate(table.headings) if heading.text]
+        headings = [table.headings[index] for index in kept]
+        header = ["old_" * (h.key == RANGE.name) + h.title for h in headings]
+        write_table(args.out, [*header, RANGE.name], _with_ranges(table, kept, settings))
     return 0
 
 

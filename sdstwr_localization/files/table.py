@@ -31,6 +31,7 @@ Cells = list[str]
 Value = TypeVar("Value")
 # Gives the names of the columns of a file with no header, if its rows leave no doubt.
 UsualNames = Callable[[Sequence[Cells]], str | None]
+HeaderFinder = Callable[[Sequence[Row], Sequence[Column]], int | None]
 
 
 @contextmanager
@@ -40,6 +41,7 @@ def open_table(
     problems: Problems,
     names: str | None = None,
     usual_names: UsualNames | None = None,
+    header_finder: HeaderFinder = find_header,
 ) -> Iterator["Table"]:
     """An `InputError` raised within the block gains the file's name and the line being read.
 
@@ -48,7 +50,7 @@ def open_table(
     """
     table = Table(path, problems)
     with table.locating_errors(), open_lines(path) as lines:
-        table.start(lines, columns, names, usual_names)
+        table.start(lines, columns, names, usual_names, header_finder)
         yield table
 
 
@@ -71,6 +73,7 @@ class Table:
         columns: Sequence[Column],
         names: str | None,
         usual_names: UsualNames | None,
+        header_finder: HeaderFinder,
     ) -> None:
         """Read as far as the first row of data."""
         first_lines = list(islice(lines, HEAD_LINES))
@@ -81,7 +84,7 @@ class Table:
             raise InputError("the file is empty")
         if names and "=" not in names:
             head = self._take_names(head, columns, names)
-        elif (header := find_header(head, _with_renamed(columns, names or ""))) is not None:
+        elif (header := header_finder(head, _with_renamed(columns, names or ""))) is not None:
             head = self._take_header(head[header:], names or "")
         else:
             data = [row.cells[: filled_width(row.cells)] for row in head if is_data(row)]

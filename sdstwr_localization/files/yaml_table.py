@@ -53,16 +53,21 @@ def _scalar(value: str | float) -> str:
     return re.sub(r"(?<=\d)0+$", "", f"{value:.6f}")  # YAML 1.1 would take 1e-05 for text
 
 
-def _compose(table: Table) -> Node | None:
+def read_yaml_text(path: FilePath) -> str:
+    """The file's text, less what copying it from a page or typing it with tabs has added."""
     text, length = [], 0
-    with open_lines(table.path) as lines:
+    with open_lines(path) as lines:
         for line in lines:
             length += len(line) + 1
             if length > MAX_YAML_LENGTH:
                 raise InputError(f"the file is longer than {MAX_YAML_LENGTH:,} characters")
             text.append("" if line.startswith("```") else line.replace("\u00a0", " ").expandtabs(4))
+    return "\n".join(text)
+
+
+def _compose(table: Table) -> Node | None:
     try:
-        root: Node | None = yaml.compose("\n".join(text), yaml.BaseLoader)
+        root: Node | None = yaml.compose(read_yaml_text(table.path), yaml.BaseLoader)
     except yaml.MarkedYAMLError as error:
         table.line = error.problem_mark.line + 1 if error.problem_mark else None
         raise InputError(f"this is not valid YAML: {error.problem}") from None

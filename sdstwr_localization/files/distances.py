@@ -1,0 +1,109 @@
+"""The inputs of a survey: distances between anchors, and their heights."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+from sdstwr_localization.anchors import plain_id
+from sdstwr_localization.files.anchors import NAME
+from sdstwr_localization.files.cells import is_fraction, parse_id
+from sdstwr_localization.files.columns import LENGTH, RANGE, Column, Z
+from sdstwr_localization.files.layout import Row, filled_width, find_header
+from sdstwr_localization.files.output import FilePath
+from sdstwr_localization.files.settings import TableSettings
+from sdstwr_localization.files.table import Cells, Table, open_table
+from sdstwr_localization.problems import InputError, Problems
+from sdstwr_localization.site.survey import Distance
+
+MAX_DISTANCES = 2_000_000
+MAX_DISTANCE = 1e6  # m
+
+DISTANCE = Column("distance", f"range length tape {RANGE.synonyms}", "measured measurement", LENGTH)
+FROM = Column("from", "fromanchor fromid anchor1 anchora id1 start source src", "tag tagid first")
+TO = Column("to", "toanchor toid anchor2 anchorb id2 end target dst", "anchor anchorid second")
+
+
+def read_distances(
+    path: FilePath, problems: Problems, settings: TableSettings | None = None
+) -> list[Distance]:
+    """From rows of `from,to,distance`, or a matrix with the ids along its top and left."""
+    settings = settings or TableSettings()
+    distances: list[Distance] = []
+    columns = (DISTANCE, FROM, TO)
+    with open_table(path, columns, problems, settings.columns, _usual_names, _header) as table:
+        for start, end, length in _entries(table, settings.range_unit):
+            if not (start and end):
+                raise InputError("a distance needs two ids")
+            if math.isnan(length) or length == 0:
+                if start != end:
+                    table.skip_failed()
+            elif start == end or not 0 < length <= MAX_DISTANCE:
+                raise InputError(f"{start} cannot be {length:g} m from {end}")
+            elif len(distances) == MAX_DISTANCES:
+                raise InputError(f"more than {MAX_DISTANCES:,} distances")
+            else:
+                distances.append(Distance(start, end, length))
+        if not distances:
+            raise InputError("there are no distances in it")
+        return _spelt_alike(table, distances)
+
+
+def read_heights(path: FilePath, problems: Problems) -> dict[str, float]:
+    """From a table of `anchor,z`."""
+    heights = {}
+    with open_table(path, (NAME, Z), problems, usual_names=_id_and_height) as table:
+        read_id, read_height = table.ids(NAME), table.numbers(Z)
+        for cells in table:
+            name, height = read_id(cells), read_height(cells)
+            if name in heights or math.isnan(height):
+                raise InputError(f"anchor {name} needs exactly one height")
+            heights[name] = height
+    return heights
+
+
+def _usual_names(rows: Sequence[Cells]) -> str | None:
+    is_usual = all(len(row) == 3 and not any(map(is_fraction, row[:2])) for row in rows)
+    return "from,to,distance" if is_usual and any(is_fraction(row[2]) for row in rows) else None
+
+
+def _id_and_height(rows: Sequence[Cells]) -> str | None:
+    return "anchor,z" if all(len(row) == 2 and not is_fraction(row[0]) for row in rows) else None
+
+
+def _header(rows: Sequence[Row], columns: Sequence[Column]) -> int | None:
+    """The top of a matrix has the ids that begin the rows below it."""
+    for index, row in enumerate(rows):
+        ids = [text.strip() for text in row.cells[1 : filled_width(row.cells)]]
+        below = [other.cells[0].strip() for other in rows[index + 1 :] if not other.is_comment]
+        if len(ids) > 2 and ids[: len(below)] == below and len(below) >= min(len(ids) - 1, 200):
+            return index
+    return find_header(rows, columns)
+
+
+def _entries(table: Table, unit: str | None) -> Iterator[tuple[str, str, float]]:
+    corner, *others = table.headings
+    if len(others) < 3 or sum(map(table.has, (DISTANCE, FROM, TO))) > 1:
+        start, end, length = table.ids(FROM), table.ids(TO), table.numbers(DISTANCE, unit=unit)
+        return ((start(cells), end(cells), length(cells)) for cells in table)
+    readers = {
+        n: table.numbers(DISTANCE, n, corner.unit or unit) for n in range(1, len(others) + 1)
+    }
+    return (
+        (parse_id(cells[0]), parse_id(others[n - 1].text), read(cells))
+        for cells in table
+        for n, read in readers.items()
+        if cells[n].strip()
+    )
+
+
+def _spelt_alike(table: Table, distances: list[Distance]) -> list[Distance]:
+    """`1a` and `0x1A` are one anchor, unless the file has a distance from one to the other."""
+    pairs = dict.fromkeys(distance[:2] for distance in distances)
+    distinct = {plain_id(start) for start, end in pairs if plain_id(start) == plain_id(end)}
+    first: dict[str, str] = {}
+    spelling = {}
+    for name in dict.fromkeys(name for pair in pairs for name in pair):
+        key = plain_id(name)
+        spelling[name] = name if key in distinct else first.setdefault(key, name)
+        if spelling[name] != name:
+            table.warn("two spellings", f"took {name!r} for anchor {spelling[name]}")
+    return [Distance(spelling[start], spelling[end], length) for start, end, length in distances]

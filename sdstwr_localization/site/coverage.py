@@ -1,0 +1,183 @@
+"""The error to expect of a single fix at each place: the Cramer-Rao bound of the ranges heard."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sdstwr_localization.anchors import Anchor, Anchors
+from sdstwr_localization.estimation.estimate import Array
+from sdstwr_localization.problems import InputError
+from sdstwr_localization.settings import Settings, setting
+
+CELLS_ALONG = 160  # the longer side of the area, by default
+MAX_CELLS = 1_000_000
+MARGIN = 0.2  # of the layout's size, shown around it
+RAYS = 1440  # cast from an anchor to find the walls
+MOUNTING = 0.3  # m; a wall this near to an anchor is the one that it hangs on
+
+Mask = NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class CoverageSettings(Settings):
+    """The tag and the area that a layout is judged for."""
+
+    height: float = setting(0.0, "The tag's z.", unit="m", limits=(-1e8, 1e8))
+    dimensions: int = setting(2, "3 if the tag's z is to be solved for too.", limits=(2, 3))
+    sigma: float | None = setting(
+        None,
+        "The deviation of a range, if not the anchor file's or else the radio's.",
+        unit="m",
+        limits=(1e-4, 100),
+    )
+    reach: float = setting(60.0, "No anchor is heard beyond this.", unit="m", limits=(0.1, 1e6))
+    wall_error: float | None = setting(
+        None,
+        "The RMS error that the map's walls add to a range, if not the radio's.",
+        unit="m",
+        limits=(0, 1000),
+    )
+    area: tuple[float, ...] = setting(
+        (),
+        "The least x, least y, greatest x and greatest y, if not the map's or the anchors'.",
+        unit="m",
+        limits=(-1e8, 1e8),
+        length=4,
+    )
+    cell: float | None = setting(None, "The spacing of the grid.", unit="m", limits=(0.001, 1e4))
+
+
+@dataclass(frozen=True, eq=False)
+class FloorPlan:
+    """An occupancy grid. Row 0 and column 0 lie at `origin`, which is x, y and yaw."""
+
+    free: Mask
+    walls: Mask
+    resolution: float
+    origin: tuple[float, float, float]
+
+    def look_up(self, grid: Mask, places: NDArray[np.complex128]) -> Mask:
+        """The grid's value at each x + iy; false outside it."""
+        x, y, yaw = self.origin
+        local = (places - complex(x, y)) * np.exp(-1j * yaw) / self.resolution
+        row, column = np.floor(local.imag).astype(int), np.floor(local.real).astype(int)
+        inside = (row >= 0) & (row < grid.shape[0]) & (column >= 0) & (column < grid.shape[1])
+        return inside & grid[row * inside, column * inside]
+
+    def extent(self) -> Array:
+        """The least and the greatest x and y of all that is mapped."""
+        known = self.free | self.walls
+        rows, columns = (np.flatnonzero(known.any(axis))[[0, -1]] + (0, 1) for axis in (1, 0))
+        x, y, yaw = self.origin
+        corners = (columns + 1j * rows[:, None]).ravel() * self.resolution * np.exp(1j * yaw)
+        return _box(corners + complex(x, y))
+
+    def hides(self, source: complex, places: NDArray[np.complex128]) -> Mask:
+        """Which places have a wall between them and the source."""
+        offsets = places - source
+        nearest = max(MOUNTING, abs(offsets).min() - sum(self.free.shape) * self.resolution)
+        steps = np.arange(nearest, abs(offsets).max() + self.resolution, self.resolution / 2)
+        directions = np.exp(2j * np.pi * np.arange(RAYS) / RAYS)
+        clear = np.full(RAYS, np.inf)
+        for stretch in np.array_split(steps, 1 + len(steps) // 64) if len(steps) else ():
+            rays = np.flatnonzero(np.isinf(clear))
+            hits = self.look_up(self.walls, source + directions[rays, None] * stretch)
+            clear[rays] = np.where(hits.any(axis=1), stretch[hits.argmax(axis=1)], np.inf)
+        ray = np.rint(np.angle(offsets) / (2 * np.pi) * RAYS).astype(int) % RAYS
+        return abs(offsets) > clear[ray] + self.resolution
+
+
+class Coverage(NamedTuple):
+    """Grids with a row for each y and a column for each x."""
+
+    x: Array
+    y: Array
+    error: Array  # m RMS; infinite where there is no fix
+    heard: NDArray[np.int_]  # how many anchors
+    judged: Mask  # the map's free space, the given area, or else the box around the anchors
+
+
+def expected_errors(
+    anchors: Anchors,
+    settings: CoverageSettings,
+    noise: float,
+    wall_error: float = 0.0,
+    plan: FloorPlan | None = None,
+) -> Coverage:
+    """`noise` and `wall_error` are the radio's, for when settings and anchors have none."""
+    x, y, judged = _grid(anchors, settings, plan)
+    places = (x + 1j * y[:, None]).ravel()
+    size = settings.dimensions
+    wall_error = wall_error if settings.wall_error is None else settings.wall_error
+    information = np.zeros((len(places), size, size))
+    moments = np.zeros((len(places), 3, 3))  # weighted sums of (1, dx, dy) times itself
+    heard = np.zeros(len(places), dtype=int)
+    for anchor in anchors:
+        near, offsets = _within_reach(anchor, places, settings)
+        variance = np.full(len(near), (settings.sigma or anchor.sigma or noise) ** 2)
+        if plan is not None and len(near):
+            variance += wall_error**2 * plan.hides(complex(anchor.x, anchor.y), places[near])
+        slopes = offsets / np.maximum(np.linalg.norm(offsets, axis=1, keepdims=True), 1e-9)
+        information[near] += _outer(slopes[:, :size], variance)
+        moments[near] += _outer(np.c_[np.ones(len(near)), offsets[:, :2]], variance)
+        heard[near] += 1
+    strengths = np.linalg.eigvalsh(information)
+    has_fix = (heard >= 3) & (strengths[:, 0] > 1e-9 * strengths[:, -1]) & ~_on_a_line(moments)
+    error = np.full(len(places), math.inf)
+    error[has_fix] = np.sqrt(np.sum(1 / strengths[has_fix], axis=1))
+    return Coverage(x, y, error.reshape(judged.shape), heard.reshape(judged.shape), judged)
+
+
+def _within_reach(
+    anchor: Anchor, places: NDArray[np.complex128], settings: CoverageSettings
+) -> tuple[NDArray[np.int_], Array]:
+    """The indices of the places that hear the anchor, and their offsets from it."""
+    flat, rise = places - complex(anchor.x, anchor.y), settings.height - anchor.z
+    near = np.flatnonzero(abs(flat) ** 2 + rise**2 <= settings.reach**2)
+    return near, np.c_[flat[near].real, flat[near].imag, np.full(len(near), rise)]
+
+
+def _outer(vectors: Array, variance: Array) -> Array:
+    return vectors[:, :, None] * vectors[:, None, :] / variance[:, None, None]
+
+
+def _on_a_line(moments: Array) -> Mask:
+    """Where the anchors heard stray from one line by less than their noise: a mirror image fits."""
+    weight = np.maximum(moments[:, :1, :1], 1e-300)
+    scatter = moments[:, 1:, 1:] - moments[:, 1:, :1] * moments[:, :1, 1:] / weight
+    return np.asarray(np.linalg.eigvalsh(scatter)[:, 0] < 1)
+
+
+def _box(places: NDArray[np.complex128]) -> Array:
+    return np.array([[f(places.real), f(places.imag)] for f in (np.min, np.max)])
+
+
+def _grid(
+    anchors: Anchors, settings: CoverageSettings, plan: FloorPlan | None
+) -> tuple[Array, Array, Mask]:
+    if settings.area:
+        shown = inner = np.reshape(settings.area, (2, 2))
+        if not (shown[0] < shown[1]).all():
+            raise InputError("area is the least x, the least y, the greatest x and the greatest y")
+    elif plan is not None:
+        shown = inner = plan.extent()
+    else:
+        inner = _box(np.array([complex(anchor.x, anchor.y) for anchor in anchors]))
+        margin = MARGIN * max(float(np.ptp(inner, axis=0).max()), 1.0)
+        shown = inner + np.array([[-margin], [margin]])
+    sides = shown[1] - shown[0]
+    cell = settings.cell or float(sides.max()) / CELLS_ALONG
+    counts = np.maximum(np.rint(sides / cell), 1)
+    if counts.prod() > MAX_CELLS:
+        raise InputError(f"that is more than {MAX_CELLS:,} cells; choose a larger --cell")
+    x, y = (shown[0, n] + sides[n] * (np.arange(counts[n]) + 0.5) / counts[n] for n in (0, 1))
+    low, high = inner[0] - cell / 2, inner[1] + cell / 2
+    judged = ((y >= low[1]) & (y <= high[1]))[:, None] & (x >= low[0]) & (x <= high[0])
+    if plan is not None:
+        judged &= plan.look_up(plan.free, x + 1j * y[:, None])
+    if not judged.any():
+        raise InputError("no cell of the grid lies in free space; check --area and --cell")
+    return x, y, judged

@@ -1,0 +1,235 @@
+"""Anchor coordinates from the distances between the anchors."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from sdstwr_localization.anchors import Anchor, Anchors
+from sdstwr_localization.estimation.estimate import Array
+from sdstwr_localization.problems import InputError
+from sdstwr_localization.settings import Settings, setting
+from sdstwr_localization.site.rigidity import Pair, all_pairs, is_fixed, pairs_to_add
+from sdstwr_localization.site.survey_checks import find_blunders, noise_factor, telling_pair
+from sdstwr_localization.site.survey_fit import Fit, Network
+
+MAX_SURVEYED = 300  # anchors
+STRAY = 5.0  # deviations from the other readings of its pair, past which a reading is left out
+
+
+@dataclass(frozen=True)
+class SurveySettings(Settings):
+    """How distances become a layout."""
+
+    sigma: float = setting(
+        0.03,
+        "How far a distance may be off: about 0.03 for a tape, 0.1 for UWB and 1 for chirp radios.",
+        unit="m",
+        limits=(1e-4, 100),
+    )
+    mirror: bool = setting(False, "Give the mirror image, which distances cannot tell apart.")
+
+
+class Distance(NamedTuple):
+    """In a straight line from one anchor to another."""
+
+    start: str
+    end: str
+    length: float
+
+
+class Residual(NamedTuple):
+    distance: Distance  # the mean of a pair's readings
+    fitted: float
+
+    @property
+    def miss(self) -> float:
+        return self.distance.length - self.fitted
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    anchors: Anchors
+    covariances: Array  # (anchors, 2, 2), in the frame of the first two anchors or the pins
+    residuals: list[Residual]  # of the distances that were used
+    rejected: list[Residual]  # singled out as wrong by the others
+    suspects: list[Distance]  # one of them is wrong, and all were used
+    redundancy: int  # how many distances are spare
+    noise: float  # m, the deviation of a distance that the residuals show
+    anticlockwise: tuple[str, str, str] | None  # the assumed handedness, unless pins settle it
+
+
+def anchor_ids(distances: Sequence[Distance]) -> list[str]:
+    """In the order of their first mention."""
+    return list(dict.fromkeys(name for d in distances for name in (d.start, d.end)))
+
+
+def survey(
+    distances: Sequence[Distance],
+    settings: SurveySettings,
+    heights: Mapping[str, float] | None = None,
+    pins: Mapping[str, tuple[float, float]] | None = None,
+) -> Survey:
+    """The least-squares layout. Heights default to 0.
+
+    The first anchor is the origin, the second lies on +x and the next off that line has y > 0.
+    One pin shifts that frame; two or more hold their anchors in place.
+    """
+    ids, heights, pins = anchor_ids(distances), heights or {}, pins or {}
+    if not 2 <= len(ids) <= MAX_SURVEYED:
+        raise InputError(f"a survey takes 2 to {MAX_SURVEYED} anchors, not {len(ids)}")
+    if len(set(pins.values())) < len(pins):
+        raise InputError("two anchors are pinned to the same x and y; pin only one of them")
+    held = np.array([pins.get(n, (np.nan,) * 2) if len(pins) > 1 else (np.nan,) * 2 for n in ids])
+    pairs, lengths, sigmas, strays = _merge_repeats(distances, ids, settings.sigma)
+    whole = Network(pairs, lengths, sigmas, np.array([heights.get(n, 0.0) for n in ids]), held)
+    measured = [
+        Distance(ids[a], ids[b], m) for (a, b), m in zip(pairs, lengths.tolist(), strict=True)
+    ]
+    _require_fixed(whole, ids, "")
+
+    network, fits = whole, whole.search()
+    wrong, suspects = find_blunders(whole, fits[0])
+    context = "".join(f"{name_of(measured[n])} does not fit, and without it " for n in wrong[:1])
+    if wrong:
+        for index in sorted(wrong, reverse=True):
+            network = network.without(index)
+        _require_fixed(network, ids, context)
+        fits = network.search()
+    if not suspects:
+        _require_unique(network, fits, ids, context)
+
+    clear = 3 * settings.sigma
+    baseline = _baseline(fits[0].points, range(len(ids)), clear)
+    points, turn = _oriented(fits[0].points, network.pinned, baseline, settings.mirror, clear)
+    covariances = _covariances(network, Fit(points, fits[0].cost), baseline[1])
+    if len(pins) == 1:
+        ((name, place),) = pins.items()
+        points = points + place - points[ids.index(name)]
+    anchors = Anchors(
+        Anchor(n, x, y, heights.get(n, 0.0)) for n, (x, y) in zip(ids, points.tolist(), strict=True)
+    )
+    places = {anchor.id: np.array(anchor.position) for anchor in anchors}
+
+    def residual(d: Distance) -> Residual:
+        return Residual(d, float(np.linalg.norm(places[d.start] - places[d.end])))
+
+    return Survey(
+        anchors,
+        covariances,
+        [residual(d) for index, d in enumerate(measured) if index not in wrong],
+        [residual(d) for d in (*(measured[index] for index in wrong), *strays)],
+        [measured[index] for index in suspects],
+        network.redundancy,
+        float(np.median(sigmas) * np.sqrt(fits[0].cost / max(network.redundancy, 1))),
+        (ids[turn[0]], ids[turn[1]], ids[turn[2]]) if turn else None,
+    )
+
+
+def name_of(distance: Distance) -> str:
+    return f"{distance.start}-{distance.end}"
+
+
+def _merge_repeats(
+    distances: Sequence[Distance], ids: list[str], sigma: float
+) -> tuple[np.ndarray, Array, Array, list[Distance]]:
+    """The pairs, their mean lengths, the deviations of those, and the readings left out.
+
+    Repeats average out their scatter but not `sigma`, since a pair's error mostly repeats too.
+    Two readings that disagree stay apart, for the other pairs to decide between.
+    """
+    index = {name: n for n, name in enumerate(ids)}
+    readings: dict[Pair, list[float]] = {}
+    for start, end, length in distances:
+        a, b = sorted((index[start], index[end]))
+        readings.setdefault((a, b), []).append(length)
+    groups, strays = [], []
+    for (a, b), values in readings.items():
+        lengths = np.array(values)
+        if len(values) == 2 and np.ptp(lengths) > STRAY * sigma:
+            groups += [((a, b), lengths[:1]), ((a, b), lengths[1:])]
+            continue
+        off = np.abs(lengths - np.median(lengths))
+        is_stray = off > STRAY * max(sigma, 1.4826 * float(np.median(off)))
+        groups.append(((a, b), lengths[~is_stray]))
+        strays += [Distance(ids[a], ids[b], length) for length in lengths[is_stray].tolist()]
+    counts = np.array([len(lengths) for _, lengths in groups])
+    scatter = sum(len(g) * g.var() for _, g in groups) / max(int(np.sum(counts - 1)), 1)
+    means = np.array([lengths.mean() for _, lengths in groups])
+    return (
+        np.array([pair for pair, _ in groups]),
+        means,
+        np.sqrt(sigma**2 + scatter / counts),
+        strays,
+    )
+
+
+def _require_fixed(network: Network, ids: list[str], context: str) -> None:
+    known = {(int(a), int(b)) for a, b in network.pairs}
+    known.update(all_pairs(np.flatnonzero(network.pinned).tolist()))
+    if is_fixed(network.count, known):
+        return
+    wanted = [f"{ids[a]}-{ids[b]}" for a, b in pairs_to_add(known, network.rough_spacings())]
+    more = f" and {len(wanted) - 12} more" if wanted[12:] else ""
+    raise InputError(
+        f"{context}the distances do not fix the layout: part of it could swing or fold over."
+        f" Measure {', '.join(wanted[:12])}{more} next"
+    )
+
+
+def _require_unique(network: Network, fits: list[Fit], ids: list[str], context: str) -> None:
+    if telling := telling_pair(network, fits):
+        (a, b), one, other = telling
+        raise InputError(
+            f"{context}the distances do not fix the layout: two fit about equally well."
+            f" Measure {ids[a]}-{ids[b]} next, which is {one:.2f} m in one"
+            f" and {other:.2f} m in the other"
+        )
+
+
+def _baseline(points: Array, among: Sequence[int], clear: float) -> tuple[int, int]:
+    """The first of some anchors, and the next that is not right above or below it."""
+    gaps = np.linalg.norm(points[list(among[1:])] - points[among[0]], axis=1)
+    return among[0], among[1 + int(np.argmax(gaps >= min(clear, gaps.max())))]
+
+
+def _axes(points: Array, baseline: tuple[int, int]) -> Array:
+    """Unit vectors along a baseline and to its left, as columns."""
+    x, y = points[baseline[1]] - points[baseline[0]]
+    angle = np.arctan2(y, x)
+    return np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
+
+
+def _oriented(
+    points: Array, pinned: np.ndarray, baseline: tuple[int, int], mirror: bool, clear: float
+) -> tuple[Array, tuple[int, int, int] | None]:
+    """The points in the promised frame, and three that were taken to run anticlockwise."""
+    local = (points - points[0]) @ _axes(points, baseline)
+    off_line = np.abs(local[:, 1])
+    third = int(np.argmax(off_line >= min(max(clear, 0.05 * off_line.max()), off_line.max())))
+    flip = (1, -1 if (local[third, 1] < 0) != mirror else 1)
+    turn = (0, third, baseline[1]) if mirror else (*baseline, third)
+    placed = local * flip
+    if pinned.any():
+        hinge = _baseline(points, np.flatnonzero(pinned).tolist(), clear)
+        axes, origin = _axes(points, hinge), points[hinge[0]]
+        local = (points - origin) @ axes
+        if np.abs(local[pinned, 1]).max() > clear:
+            return points, None
+        placed = np.where(pinned[:, None], points, origin + (local * flip) @ axes.T)
+    return placed, turn if off_line[third] > clear else None
+
+
+def _covariances(network: Network, fit: Fit, on_x_axis: int) -> Array:
+    free = np.repeat(~network.pinned, 2)
+    if free.all():
+        free[[0, 1, 2 * on_x_axis + 1]] = False
+    jacobian = network.jacobian(fit.points)
+    information = (jacobian.T @ jacobian).toarray()[np.ix_(free, free)]
+    information /= max(noise_factor(network, fit.cost), fit.cost / max(network.redundancy, 1))
+    # Across a line of anchors the slope is 0, yet a length still changes by offset^2 / length.
+    information += np.eye(len(information)) / (10 * network.sigmas.max() * network.lengths.sum())
+    covariance = np.zeros((len(free), len(free)))
+    covariance[np.ix_(free, free)] = np.linalg.inv(information)
+    return np.array([covariance[n : n + 2, n : n + 2] for n in range(0, len(free), 2)])

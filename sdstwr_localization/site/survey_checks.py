@@ -1,0 +1,92 @@
+"""Tests of a survey's fit: a length that is wrong, and a second layout that fits as well."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import fdtri
+
+from sdstwr_localization.site.rigidity import Pair
+from sdstwr_localization.site.survey_fit import Fit, Network, spacings
+
+FALSE_ALARMS = 0.02  # the share of sound surveys in which a length may be blamed
+STATED_SIGMA_WEIGHT = 2  # the stated sigma counts as this many spare lengths in judging the noise
+CLEAR_LEAD = 6.0  # in chi-square: the best explanation is 20 times as likely as the next
+MAX_BLUNDERS = 5
+MAX_SUSPECTS = 12  # lengths that are tried as the wrong one; all of them, in a small survey
+
+
+class Blunders(NamedTuple):
+    """Indices into a network's lengths."""
+
+    wrong: list[int]  # singled out by the others
+    suspects: list[int]  # one of these is wrong too, but the others cannot say which
+
+
+def noise_factor(network: Network, cost: float) -> float:
+    """The variance of the lengths over the stated one, as both it and the residuals suggest."""
+    return (STATED_SIGMA_WEIGHT + cost) / (STATED_SIGMA_WEIGHT + max(network.redundancy, 0))
+
+
+def find_blunders(network: Network, fit: Fit) -> Blunders:
+    """Leaves out one length after the other, and keeps as many of those steps as paid off.
+
+    Going on past a step that did not pay finds two blunders that hide each other.
+    """
+    indices = list(range(len(network.lengths)))
+    steps: list[dict[int, float]] = []  # the cost without each length that was tried, least first
+    paid, final_noise = 0, 1.0
+    while network.redundancy > 0 and len(steps) < MAX_BLUNDERS and fit.cost > CLEAR_LEAD:
+        trials = _without_each(network, fit)
+        worst, best = trials[0]
+        network = network.without(worst)
+        noise = noise_factor(network, best.cost)
+        level = 1 - FALSE_ALARMS / len(indices) / 10 ** len(steps)
+        steps.append({indices[n]: trial.cost for n, trial in trials})
+        if fit.cost - best.cost > noise * fdtri(1, STATED_SIGMA_WEIGHT + network.redundancy, level):
+            paid, final_noise = len(steps), noise
+        if network.redundancy < 3 or not np.isfinite(network.rough_spacings()).all():
+            break
+        del indices[worst]
+        fit = best
+
+    dropped = [next(iter(costs)) for costs in steps[:paid]]
+    wrong, suspects = [], set()
+    for index, costs in zip(dropped, steps, strict=False):
+        limit = costs[index] + CLEAR_LEAD * final_noise
+        if rivals := {n for n, cost in costs.items() if cost < limit and n not in dropped}:
+            suspects |= {index, *rivals}
+        else:
+            wrong.append(index)
+    return Blunders(wrong, sorted(suspects))
+
+
+def _without_each(network: Network, fit: Fit) -> list[tuple[int, Fit]]:
+    """The fit without each likely length, the best first."""
+    is_small = len(network.lengths) <= 2 * MAX_SUSPECTS
+    likely = np.argsort(-np.abs(network.residuals(fit.points)))[
+        : None if is_small else MAX_SUSPECTS
+    ]
+    trials = []
+    for index in likely.tolist():
+        rest = network.without(index)
+        fits = [rest.fit(fit.points)]
+        if np.isfinite(rest.rough_spacings()).all():  # a gross blunder may have folded the layout
+            fits += rest.search(restarts=1, folds=False)
+        trials.append((index, min(fits, key=lambda fit: fit.cost)))
+    return sorted(trials, key=lambda trial: trial[1].cost)
+
+
+def telling_pair(network: Network, fits: list[Fit]) -> tuple[Pair, float, float] | None:
+    """If another layout fits about as well: the pair that differs most, and its two lengths."""
+    noise = noise_factor(network, fits[0].cost)
+    best = spacings(fits[0].points)
+    for rival in fits[1:]:
+        if rival.cost > fits[0].cost + CLEAR_LEAD * max(noise, 1):
+            break
+        other = spacings(rival.points)
+        change = np.where(np.isfinite(network.flat_lengths()), 0, np.abs(other - best))
+        a, b = sorted(int(n) for n in np.unravel_index(change.argmax(), change.shape))
+        if change[a, b] > 10 * np.median(network.sigmas) * np.sqrt(max(noise, 1)):
+            rise = network.heights[a] - network.heights[b]
+            return (a, b), float(np.hypot(best[a, b], rise)), float(np.hypot(other[a, b], rise))
+    return None
