@@ -3,16 +3,30 @@
 ros2 launch sdstwr_localization localization.launch.py port:=/dev/ttyACM0 anchors:=anchors.csv
 """
 
+import sys
+from importlib.util import find_spec
 from pathlib import Path
 
+import yaml
+from ament_index_python.packages import get_packages_with_prefixes
 from launch import LaunchDescription
-from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from launch.actions import (
+    DeclareLaunchArgument,
+    ExecuteProcess,
+    OpaqueFunction,
+    Shutdown,
+    TimerAction,
+)
 from launch.conditions import IfCondition
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
+from sdstwr_localization.files import bag_topics
+from sdstwr_localization.ranging.drivers import DriverSettings
+
 PACKAGE = "sdstwr_localization"
+SDSTWR = (sys.executable, "-m", PACKAGE)
 CONFIG = Path(__file__).resolve().parents[1] / "config"
 
 # An argument that is left empty leaves the parameter of that name to the parameter file.
@@ -23,13 +37,19 @@ PARAMETERS = {
     "anchors": "The anchor file, CSV or YAML.",
     "height": "The tag's z in metres, if it is known and constant.",
     "method": "The estimator.",
+    "topic": "Another driver's topics of ranges, to use in place of a serial port.",
+    "fleet": "Follow every tag that is heard.",
+    "tf_broadcast": "Publish the transform from map to odom.",
 }
 ARGUMENTS = {
     "params_file": (str(CONFIG / "parameters.yaml"), "The parameters of all three nodes."),
     "namespace": ("sdstwr", "The namespace of the nodes and their topics."),
     "odom": ("/odom", "The topic of the robot's odometry."),
     "use_sim_time": ("false", "Follow /clock."),
-    "bridge": ("true", "Start the serial bridge. Not needed if another driver gives the ranges."),
+    "bridge": ("", "Start the serial bridge. By default it starts unless topic or replay is set."),
+    "record": ("", "Record the inputs and outputs into this new folder."),
+    "replay": ("", "Feed the nodes from this bag, on its clock, and end with it."),
+    "replay_rate": ("1", "The replay's speed, as a multiple of the recording's."),
     "rviz": ("false", "Start RViz."),
     "rviz_config": (str(CONFIG / "localization.rviz"), "RViz's view."),
 }
@@ -53,6 +73,10 @@ def start(context):
     for name in ("anchors", "params_file"):
         if given[name]:
             given[name] = existing_file(name, given[name])
+    if given["replay"]:
+        given["use_sim_time"] = "true"
+    has_other_source = given["replay"] or (given["topic"] and not given["port"])
+    given["bridge"] = given["bridge"] or str(not has_other_source)
     namespace = "/" + given["namespace"].strip("/")
     clock = {"use_sim_time": is_on("use_sim_time").evaluate(context)}
     # As text, or YAML would make a number of an id such as 0010. The nodes parse it.
@@ -85,7 +109,44 @@ def start(context):
             ],
             condition=is_on("rviz"),
         ),
+        *([recorder(given, clock["use_sim_time"])] if given["record"] else []),
+        *([player(given, stay=is_on("rviz").evaluate(context))] if given["replay"] else []),
     ]
+
+
+def recorder(given, use_sim_time):
+    """rosbag2's if it is installed, as it copes with a higher load."""
+    bag = str(Path(given["record"]).expanduser())
+    if Path(bag).exists():
+        raise FileExistsError(f"record: {bag} exists already")
+    if "ros2bag" in get_packages_with_prefixes():
+        more = [given["odom"], *DriverSettings(topic=given["topic"]).topic]
+        regex = bag_topics.as_regex(bag_topics.recorded(given["namespace"], more))
+        command = ["ros2", "bag", "record", "--output", bag, "--regex", regex]
+        command += ["--use-sim-time"] if use_sim_time else []
+    else:
+        options = [f"--{name}={given[name]}" for name in ("namespace", "odom", "topic")]
+        command = [*SDSTWR, "record", bag, *options, "--ros-args"]
+        command += ["-p", f"use_sim_time:={str(use_sim_time).lower()}"]
+    return ExecuteProcess(cmd=command, name="recorder", output="screen")
+
+
+def player(given, stay):
+    """Ours if rosbags is installed, as it waits for the nodes and plays ROS 1 bags too."""
+    bag, rate = Path(given["replay"]).expanduser(), given["replay_rate"]
+    if not bag.exists():
+        raise FileNotFoundError(f"replay: there is no bag {bag}")
+    if find_spec("rosbags") or not (bag / "metadata.yaml").is_file():
+        command = [*SDSTWR, "play", str(bag), "--rate", rate, "--wait", "30"]
+    else:
+        facts = yaml.safe_load((bag / "metadata.yaml").read_text())["rosbag2_bagfile_information"]
+        listed = [topic["topic_metadata"] for topic in facts["topics_with_message_count"]]
+        topics = bag_topics.replayed({topic["name"]: topic["type"] for topic in listed})
+        command = ["ros2", "bag", "play", str(bag), "--rate", rate, "--clock", "100"]
+        command += ["--delay", "3", "--topics", *topics]
+    # A moment later, so that the last ranges get through.
+    end = [] if stay else [TimerAction(period=1.0, actions=[Shutdown(reason="the bag has ended")])]
+    return ExecuteProcess(cmd=command, name="player", output="screen", on_exit=end)
 
 
 def is_on(argument):

@@ -23,7 +23,7 @@ ALLOWED = {
     "site": CORE,
     "radios": CORE | {"serial"},
     "simulation": CORE | {"radios"},
-    "files": CORE | {"site", "rosbags", "yaml"},
+    "files": CORE | {"site", "PIL", "rosbags", "yaml"},
     "__main__": {"cli"},
 }
 # The mathematics takes its time from the data, and does no I/O.

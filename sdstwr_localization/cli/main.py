@@ -25,6 +25,7 @@ COMMANDS = {
     "evaluate": "judge tracks against the truth",
     "decode": "turn saved serial bytes into ranges",
     "ranges": "turn raw timestamps into ranges",
+    "record": "save the nodes' inputs and outputs as a bag",
     "play": "publish a bag, with /clock",
     "simulate": "make a recording with known truth",
     "paper": "repeat the published experiment",

@@ -1,0 +1,50 @@
+"""The three nodes, and robot_localization's EKF, which fuses `fix` and publishes map to odom.
+
+ros2 launch sdstwr_localization robot_localization.launch.py port:=/dev/ttyACM0 anchors:=a.csv
+"""
+
+from pathlib import Path
+
+from launch import LaunchDescription
+from launch.actions import DeclareLaunchArgument, IncludeLaunchDescription, OpaqueFunction
+from launch.conditions import IfCondition
+from launch.launch_description_sources import PythonLaunchDescriptionSource
+from launch.substitutions import LaunchConfiguration
+from launch_ros.actions import Node
+
+HERE = Path(__file__).resolve().parent
+
+
+def generate_launch_description():
+    return LaunchDescription(
+        [
+            DeclareLaunchArgument(
+                "ekf_params_file",
+                default_value=str(HERE.parent / "config" / "robot_localization.yaml"),
+                description="The EKF's parameters.",
+            ),
+            DeclareLaunchArgument(
+                "tf_broadcast", default_value="false", description="The EKF owns map to odom."
+            ),
+            IncludeLaunchDescription(
+                PythonLaunchDescriptionSource(str(HERE / "localization.launch.py"))
+            ),
+            OpaqueFunction(function=start_filter),
+        ]
+    )
+
+
+def start_filter(context):
+    given = context.launch_configurations
+    clock = {"use_sim_time": IfCondition(LaunchConfiguration("use_sim_time")).evaluate(context)}
+    return [
+        Node(
+            package="robot_localization",
+            executable="ekf_node",
+            name="ekf_map",
+            namespace=given["namespace"],
+            parameters=[given["ekf_params_file"], clock],
+            remappings=[("odom", given["odom"])],
+            output="screen",
+        )
+    ]

@@ -1,0 +1,39 @@
+"""Which topics a recording holds, and which of them a replay feeds to the nodes."""
+
+import re
+from collections.abc import Sequence
+
+from sdstwr_localization.files import bags
+from sdstwr_localization.ranging.driver_types import layout_of
+
+# Relative names are in the nodes' namespace.
+INPUTS = ("exchanges", "raw_ranges", "radio_anchors", "anchors", "/tf_static", "/initialpose")
+OUTPUTS = ("ranges", "pose", "fix", "odometry", "status", "tag_*/*", "/tf", "/diagnostics")
+# For judging or decoding afterwards, and for aligning the anchors to a map.
+EXTRAS = ("serial", "truth", "/amcl_pose")
+
+
+def in_namespace(topics: Sequence[str], namespace: str) -> list[str]:
+    home = ("/" + namespace.strip("/")).rstrip("/")
+    return [topic if topic.startswith("/") else f"{home}/{topic}" for topic in topics if topic]
+
+
+def recorded(namespace: str, more: Sequence[str]) -> list[str]:
+    """Patterns. `more` are the robot's own: its odometry, and another driver's ranges."""
+    return in_namespace([*INPUTS, *more, *OUTPUTS, *EXTRAS], namespace)
+
+
+def as_regex(patterns: Sequence[str]) -> str:
+    """For `ros2 bag record`."""
+    return "^(" + "|".join(re.sub(r"\{\w+\}|\*", "[^/]*", p) for p in patterns) + ")$"
+
+
+def replayed(topics: dict[str, str]) -> list[str]:
+    """Of a bag's topics and types: all but what the nodes will make anew from the rest."""
+    ours = [topic for topic, kind in topics.items() if kind in (bags.EXCHANGES, bags.RANGES)]
+    has_raw = any(bags.last_name(topic) != "ranges" for topic in ours) or any(
+        layout_of(kind) for kind in topics.values()
+    )
+    made = [name for name in (*OUTPUTS, "markers") if has_raw or name != "ranges"]
+    outputs = [name for topic in ours for name in in_namespace(made, topic.rpartition("/")[0])]
+    return [topic for topic in topics if not re.match(as_regex([*outputs, "/clock"]), topic)]

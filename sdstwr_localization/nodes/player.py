@@ -1,0 +1,149 @@
+"""Publishes a bag with /clock, without rosbag2."""
+
+import re
+import time
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from rclpy.duration import Duration
+from rclpy.exceptions import InvalidTopicNameException
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.time import Time
+from rosgraph_msgs.msg import Clock
+
+from sdstwr_localization.files import bags
+from sdstwr_localization.nodes.topic_watch import PERIOD, message_class
+from sdstwr_localization.nodes.topics import STREAM
+from sdstwr_localization.problems import InputError, Problems
+from sdstwr_localization.ranging.driver_types import layout_of
+from sdstwr_localization.ranging.field_paths import field_names
+
+CLOCK_PERIOD = 0.01  # s on the wall
+SETTLING_TIME = 4 * PERIOD  # s for the other subscribers to find the publishers
+LATCHED_HISTORY = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+
+class Player(Node):
+    """It needs no executor: `wait` and `play` block until they are done or `stopped` says so."""
+
+    def __init__(
+        self,
+        bag: bags.Bag,
+        topics: Sequence[str],
+        problems: Problems,
+        stopped: Callable[[], bool],
+        **kwargs: Any,
+    ) -> None:
+        super().__init__("player", **kwargs)
+        self._bag = bag
+        self._stopped = stopped
+        self._clock_publisher = self.create_publisher(Clock, "/clock", 1)
+        self._clock_due = 0.0
+        self._outlets: dict[str, Any] = {}
+        self._converted: set[str] = set()
+        left_out = []
+        for topic in topics:
+            try:
+                self._advertise(topic)
+            except (InputError, InvalidTopicNameException):
+                left_out.append(f"{topic} ({bag.topics[topic]})")
+        if not self._outlets:
+            raise InputError(f"no topic has a type that is installed; {bag.contents()}")
+        if left_out:
+            text = "not playing topics whose types are not installed, or whose names are not valid:"
+            problems.report("topic left out", text + bags.listing(left_out))
+
+    def wait(self, patience: float) -> None:
+        """Wait until the ranges would not be lost, but no longer than this."""
+        deadline = time.monotonic() + patience
+        _, first, _ = next(self._bag.serialized(self._outlets), ("", 0, b""))
+        while time.monotonic() < deadline and self._sleep(0.05):
+            self._tick(first)
+            if self._is_heard():
+                deadline = min(deadline, time.monotonic() + SETTLING_TIME)
+
+    def play(self, rate: float) -> int:
+        """Play it once, and give the number of messages."""
+        start, first, count = time.monotonic(), None, 0
+        for topic, received, data in self._bag.serialized(self._outlets):
+            first = received if first is None else first
+            while (at := first + round((time.monotonic() - start) * rate * 1e9)) < received:
+                self._tick(at)
+                if not self._sleep(min((received - at) / rate / 1e9, CLOCK_PERIOD)):
+                    return count
+            if self._stopped():
+                return count
+            self._tick(received)
+            self._publish(topic, data)
+            count += 1
+        if count:
+            self._clock_due = 0.0
+            self._tick(received)
+        for outlet in self._outlets.values():
+            outlet.wait_for_all_acked(Duration(seconds=2))
+        return count
+
+    def _advertise(self, topic: str) -> None:
+        message_type = message_class(self._bag.topics[topic])
+        if self._bag.is_ros1 or not self._fits(topic, message_type):
+            self._converted.add(topic)
+        latched = self._bag.is_latched(topic) or bags.last_name(topic) == "tf_static"
+        qos = LATCHED_HISTORY if latched else STREAM
+        self._outlets[topic] = self.create_publisher(message_type, topic, qos)
+
+    def _fits(self, topic: str, message_type: Any) -> bool:
+        """Whether the bytes can go out as they are. Humble's Range lacks a field of Jazzy's."""
+        try:
+            return self._bag.fields_of(topic) == list(message_type.get_fields_and_field_types())
+        except InputError:
+            return True  # the bag has no definition, so the installed one is all there is
+
+    def _publish(self, topic: str, data: bytes) -> None:
+        outlet = self._outlets[topic]
+        if topic not in self._converted:
+            outlet.publish(bytes(data))
+        elif (message := self._bag.decode(topic, data)) is not None:
+            outlet.publish(_filled(outlet.msg_type(), message))
+
+    def _is_heard(self) -> bool:
+        """Whether the ranges have a taker, and so have the corrected ones that it makes of them."""
+        ours = self._bag.of_type(bags.EXCHANGES, bags.RANGES)
+        ranges = [t for t in self._outlets if t in ours or layout_of(self._bag.topics[t], False)]
+        onward = [topic.rpartition("/")[0] + "/ranges" for topic in ours]
+        return any(map(self._has_taker, ranges or self._outlets)) and all(
+            self._has_taker(topic) or not self.count_publishers(topic) for topic in onward
+        )
+
+    def _has_taker(self, topic: str) -> bool:
+        takers = self.get_subscriptions_info_by_topic(self.resolve_topic_name(topic))
+        return any(not taker.node_name.endswith("recorder") for taker in takers)
+
+    def _tick(self, nanoseconds: int) -> None:
+        if time.monotonic() >= self._clock_due:
+            self._clock_due = time.monotonic() + CLOCK_PERIOD / 2
+            self._clock_publisher.publish(Clock(clock=Time(nanoseconds=nanoseconds).to_msg()))
+
+    def _sleep(self, seconds: float) -> bool:
+        time.sleep(seconds)
+        return not self._stopped()
+
+
+def _filled(target: Any, source: Any) -> Any:
+    """An rclpy message, with the fields that a message of another release or of ROS 1 has too."""
+    for name, kind in target.get_fields_and_field_types().items():
+        value = getattr(source, name, None)
+        if value is None:
+            continue
+        if isinstance(value, list) and value and field_names(value[0]):
+            package, item = kind.removeprefix("sequence<").split("/")
+            item_type = message_class(f"{package}/msg/" + re.split(r"\W", item)[0])
+            value = [_filled(item_type(), part) for part in value]
+        elif field_names(value):
+            value = _filled(getattr(target, name), value)
+        elif kind == "octet":
+            value = bytes([value % 256])
+        elif hasattr(value, "tolist"):
+            value = value.tolist()
+        setattr(target, name, value)
+    return target
