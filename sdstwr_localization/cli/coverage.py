@@ -67,10 +67,11 @@ def _verdict(
     if len(fixed):
         worst = np.where(result.judged & np.isfinite(result.error), result.error, 0).argmax()
         row, column = np.unravel_index(worst, result.error.shape)
+        x, y = round(result.x[column], 1) + 0.0, round(result.y[row], 1) + 0.0
         yield (
             f"expect an error of {np.median(fixed):.2f} m in the median, under"
             f" {np.percentile(fixed, 95):.2f} m in 95 % of it, and {fixed.max():.2f} m at worst,"
-            f" near x = {result.x[column]:.1f}, y = {result.y[row]:.1f}."
+            f" near x = {x:.1f}, y = {y:.1f}."
         )
     flat = "on a line" if settings.dimensions == 2 else "on a line, or level with the tag"
     findings = {

@@ -9,11 +9,12 @@ import numpy as np
 
 from sdstwr_localization.cli import plots
 from sdstwr_localization.cli.options import add_settings
+from sdstwr_localization.cli.recording import load_track
 from sdstwr_localization.cli.verdict import print_verdict, reported_problems
 from sdstwr_localization.evaluation import MAX_TRUTH_GAP, Errors, Track, compare
 from sdstwr_localization.files.output import refuse_overwrite
 from sdstwr_localization.files.settings import TableSettings
-from sdstwr_localization.files.tracks import read_track, write_tum
+from sdstwr_localization.files.tracks import write_tum
 from sdstwr_localization.files.writers import Cell, write_table
 from sdstwr_localization.problems import InputError
 from sdstwr_localization.settings import Settings, setting
@@ -40,7 +41,9 @@ class ScoringSettings(Settings):
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("tracks", nargs="+", metavar="TRACK", help="tables of time,x,y,z, or TUM")
+    parser.add_argument(
+        "tracks", nargs="+", metavar="TRACK", help="tables, TUM files, bags or BAG:/topic"
+    )
     parser.add_argument("--truth", metavar="FILE", help="the true path, or one row for a point")
     parser.add_argument("--out", metavar="FILE", help="the figures as a table")
     parser.add_argument("--tum", metavar="FILE", help="export the track for evo; needs no truth")
@@ -59,8 +62,9 @@ def run(args: argparse.Namespace) -> int:
     for output in (args.out, args.tum):
         refuse_overwrite(output, [*args.tracks, args.truth])
     with reported_problems() as problems:
-        tracks = {path: read_track(path, problems) for path in args.tracks}
-        truth = args.truth and read_track(args.truth, problems, TableSettings.pick(vars(args)))
+        tracks = {path: load_track(path, "pose", problems) for path in args.tracks}
+        table = TableSettings.pick(vars(args))
+        truth = args.truth and load_track(args.truth, "truth", problems, table)
     if truth:
         _evaluate(args, tracks, replace(truth, time=truth.time + settings.time_offset), settings)
     if args.tum:

@@ -1,28 +1,34 @@
 """`sdstwr locate`: a recording of ranges to a track."""
 
 import argparse
-from collections.abc import Iterable, Iterator
-from itertools import chain, groupby
-from operator import attrgetter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from itertools import chain
 
 from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.cli import plots
-from sdstwr_localization.cli.options import add_settings, print_problems
+from sdstwr_localization.cli.options import add_settings
 from sdstwr_localization.cli.progress import progress_bar, reporting
 from sdstwr_localization.cli.recording import (
     add_recording_options,
+    load_odometry,
     load_recording,
     name_of_recording,
 )
-from sdstwr_localization.estimation.estimate import Estimate
+from sdstwr_localization.cli.verdict import reported_problems
+from sdstwr_localization.estimation.estimate import Array, Estimate
 from sdstwr_localization.estimation.methods import make_tracker
+from sdstwr_localization.estimation.playback import follow
 from sdstwr_localization.estimation.settings import EstimatorSettings
-from sdstwr_localization.estimation.tracker import Tracker
 from sdstwr_localization.evaluation import Track
+from sdstwr_localization.files.bag_poses import read_bag_tag_offset
+from sdstwr_localization.files.bag_writer import write_track_bag
+from sdstwr_localization.files.bags import is_bag, names_a_bag
 from sdstwr_localization.files.output import refuse_overwrite
+from sdstwr_localization.files.tracks import write_tum
 from sdstwr_localization.files.writers import write_track
-from sdstwr_localization.measurements import Range
-from sdstwr_localization.problems import InputError, Problems
+from sdstwr_localization.measurements import Odometry
+from sdstwr_localization.problems import InputError
 from sdstwr_localization.ranging.correction import Correction
 from sdstwr_localization.ranging.settings import CorrectionSettings
 
@@ -31,52 +37,81 @@ ELLIPSES = 25  # along the path in the picture
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_recording_options(parser)
-    parser.add_argument("--out", metavar="FILE", help="the track; by default standard output")
+    parser.add_argument(
+        "--odom",
+        metavar="FILE",
+        help="a table of time,vx,vy,wz, a bag, a topic, or none; by default a bag's own `odom`",
+    )
+    parser.add_argument("--smooth", action="store_true", help="let each pose use later ranges too")
+    parser.add_argument(
+        "--out", metavar="FILE", help="the track: CSV, or .tum, .mcap, .db3 or .bag"
+    )
     plots.add_plot_option(parser, "draw the track and its uncertainty")
     add_settings(parser, EstimatorSettings, "estimation")
     add_settings(parser, CorrectionSettings, "checking the ranges")
 
 
 def run(args: argparse.Namespace) -> int:
-    problems = Problems()
-    try:
-        _locate(args, problems)
-    finally:
-        print_problems(problems)
+    settings, checks = EstimatorSettings.pick(vars(args)), CorrectionSettings.pick(vars(args))
+    refuse_overwrite(args.out, [*args.ranges, args.anchors, args.odom])
+    sample: list[Estimate] = []
+    with reported_problems() as problems:
+        anchors, ranges = load_recording(args, problems)
+        odometry = load_odometry(args, problems)
+        if odometry:
+            _require_overlap(odometry, ranges.time)
+            settings = _with_recorded_offset(settings, args.ranges)
+        try:
+            tracker = make_tracker(anchors, settings, problems)
+        except InputError as error:
+            raise InputError(f"{args.anchors or args.ranges[0]}: {error}") from None
+        correct = Correction(anchors, checks, problems).correct
+        with progress_bar("locating") as report:
+            if args.smooth:
+                from sdstwr_localization.estimation.smoother import smooth
+
+                usable = list(filter(None, map(correct, ranges)))
+                estimates = iter(smooth(usable, anchors, settings, problems, odometry, report))
+            else:
+                raw = reporting(ranges, len(ranges), report)
+                estimates = follow(tracker, filter(None, map(correct, raw)), odometry)
+            if (first := next(estimates, None)) is None:
+                why = tracker.report().detail if tracker.report().anchors else "too few are usable"
+                raise InputError(f"{name_of_recording(args)}: the ranges give no position: {why}")
+            estimates = chain([first], estimates)
+            estimates = _sampled(estimates, sample) if args.plot else estimates
+            _write(args.out, estimates, anchors, with_yaw=bool(odometry))
+    if args.plot:
+        _plot(args.plot, Track.of(sample), anchors, 3 if settings.height is None else 2)
     return 0
 
 
-def _locate(args: argparse.Namespace, problems: Problems) -> None:
-    settings, checks = EstimatorSettings.pick(vars(args)), CorrectionSettings.pick(vars(args))
-    refuse_overwrite(args.out, [*args.ranges, args.anchors])
-    anchors, ranges = load_recording(args, problems)
-    try:
-        tracker = make_tracker(anchors, settings, problems)
-    except InputError as error:
-        raise InputError(f"{args.anchors}: {error}") from None
-    sample: list[Estimate] = []
-    with progress_bar("locating") as report:
-        raw = reporting(ranges, len(ranges), report)
-        estimates = _follow(
-            tracker, filter(None, map(Correction(anchors, checks, problems).correct, raw))
+def _require_overlap(odometry: Sequence[Odometry], times: Array) -> None:
+    first, last = odometry[0].time, odometry[-1].time
+    if first > times[-1] or last < times[0]:
+        raise InputError(
+            f"the odometry ({first:.3f} to {last:.3f} s) and the ranges ({times[0]:.3f} to"
+            f" {times[-1]:.3f} s) are not on one clock; --odom none leaves the odometry out"
         )
-        first = next(estimates, None)
-        if first is None:
-            why = tracker.report().detail if tracker.report().anchors else "none can be used"
-            raise InputError(f"{name_of_recording(args)}: the ranges give no position: {why}")
-        estimates = chain([first], estimates)
-        write_track(args.out, _sampled(estimates, sample) if args.plot else estimates)
-    if args.plot:
-        _plot(args.plot, Track.of(sample), anchors, 3 if settings.height is None else 2)
 
 
-def _follow(tracker: Tracker, ranges: Iterable[Range]) -> Iterator[Estimate]:
-    """An estimate for each distinct time, once all the ranges of that time are in."""
-    for _, together in groupby(ranges, attrgetter("time")):
-        for corrected in together:
-            tracker.add_range(corrected)
-        if (estimate := tracker.estimate()) is not None:
-            yield estimate
+def _with_recorded_offset(settings: EstimatorSettings, paths: Sequence[str]) -> EstimatorSettings:
+    """The tag's place on the robot comes from a bag's static transforms, unless it is set."""
+    if settings.tag_offset:
+        return settings
+    offsets = map(read_bag_tag_offset, filter(is_bag, paths))
+    return replace(settings, tag_offset=next(filter(None, offsets), ()))
+
+
+def _write(
+    path: str | None, estimates: Iterable[Estimate], anchors: Anchors, with_yaw: bool
+) -> None:
+    if path and names_a_bag(path):
+        write_track_bag(path, estimates, anchors)
+    elif path and path.endswith(".tum"):
+        write_tum(path, Track.of(estimates))
+    else:
+        write_track(path, estimates, with_yaw)
 
 
 def _sampled(estimates: Iterable[Estimate], sample: list[Estimate]) -> Iterator[Estimate]:

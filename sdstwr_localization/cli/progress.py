@@ -22,7 +22,7 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
     # A fixed size, since tqdm draws nothing on a terminal that reports none, as a serial one does.
     layout = {"bar_format": "{desc} {percentage:3.0f}% |{bar}| {remaining} left", "ncols": 60}
     with tqdm(desc=label, total=1000, delay=_DELAY, leave=False, nrows=24, **layout) as bar:
-        yield lambda share: bar.update(int(1000 * min(share, 1)) - bar.n)
+        yield lambda share: bar.update(max(int(1000 * min(share, 1)) - bar.n, 0))
 
 
 def reporting(items: Iterable[Item], total: int, report: Callable[[float], None]) -> Iterator[Item]:

@@ -1,14 +1,25 @@
 """The options and the loading that every command with a recording shares."""
 
 import argparse
+import os
+import re
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from sdstwr_localization.anchors import Anchors, plain_id
+from sdstwr_localization.cli.bag_options import add_bag_options, add_bag_ranges
 from sdstwr_localization.cli.options import add_settings
-from sdstwr_localization.files.anchors import read_anchors
-from sdstwr_localization.files.range_log import RangeLog
-from sdstwr_localization.files.ranges import read_ranges
+from sdstwr_localization.cli.progress import progress_bar
+from sdstwr_localization.evaluation import Track
+from sdstwr_localization.files.anchors import read_anchors, read_anchors_beside_ranges
+from sdstwr_localization.files.bag_poses import read_bag_odometry, read_bag_track
+from sdstwr_localization.files.bags import is_bag
+from sdstwr_localization.files.odometry import read_odometry
+from sdstwr_localization.files.range_log import RangeLog, RangeLogBuilder
+from sdstwr_localization.files.ranges import add_ranges
 from sdstwr_localization.files.settings import TableSettings
+from sdstwr_localization.files.tracks import read_track
+from sdstwr_localization.measurements import Odometry
 from sdstwr_localization.problems import InputError, Problems
 
 
@@ -20,19 +31,82 @@ class Recording(NamedTuple):
 
 
 def add_recording_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("ranges", nargs="+", metavar="RANGES", help="tables of raw ranges")
-    parser.add_argument("--anchors", required=True, metavar="FILE", help="a CSV or YAML file")
+    parser.add_argument("ranges", nargs="+", metavar="RANGES", help="tables of raw ranges, or bags")
+    parser.add_argument(
+        "--anchors", metavar="FILE", help="a CSV or YAML file, unless the recording holds them"
+    )
     parser.add_argument("--tag", metavar="ID", help="the tag to use, if there are several")
     add_settings(parser, TableSettings, "tables that do not explain themselves")
+    add_bag_options(parser)
 
 
-def load_recording(args: argparse.Namespace, problems: Problems) -> Recording:
-    anchors = read_anchors(args.anchors, problems)
-    ranges = read_ranges(args.ranges, anchors, problems, TableSettings.pick(vars(args)))
-    source = name_of_recording(args)
+def load_recording(
+    args: argparse.Namespace, problems: Problems, needs_anchors: bool = True
+) -> Recording:
+    """Without `needs_anchors` and --anchors, the anchors are empty."""
+    settings = TableSettings.pick(vars(args))
+    if args.anchors:
+        anchors = read_anchors(args.anchors, problems)
+    else:
+        anchors = _own_anchors(args.ranges, settings) if needs_anchors else Anchors()
+    builder = RangeLogBuilder()
+    with progress_bar("reading") as report:
+        for done, path in enumerate(args.ranges):
+            if is_bag(path):
+                add_bag_ranges(builder, path, anchors, args, problems)
+            else:
+                share = _part_of(report, done, len(args.ranges))
+                add_ranges(builder, path, anchors, problems, settings, share)
+    ranges, source = builder.finish(), name_of_recording(args)
     if not len(ranges):
-        raise InputError(f"{source}: there is no range that is a number")
+        raise InputError(f"{source}: there is no range with a time, an anchor and a number")
     return Recording(anchors, _of_one_tag(ranges, args.tag, source))
+
+
+def load_odometry(args: argparse.Namespace, problems: Problems) -> list[Odometry]:
+    """What --odom names: a table, a bag, a topic of the recording, or none.
+
+    By default it is the recording's own topic `odom`, which the node would have used too.
+    """
+    bags, source = list(filter(is_bag, args.ranges)), args.odom
+    if source == "none":
+        return []
+    if source and (os.path.exists(source) or not bags):
+        if is_bag(source):
+            return read_bag_odometry(source, problems=problems)
+        return read_odometry(source, problems, TableSettings.pick(vars(args)).time_unit)
+    if source and not re.fullmatch(r"[\w/]+", source):
+        raise InputError(f"--odom: {source} is neither a file nor a topic")
+    topic = source or ""
+    return sorted(row for bag in bags for row in read_bag_odometry(bag, topic, False, problems))
+
+
+def load_track(
+    source: str, topic: str, problems: Problems, settings: TableSettings | None = None
+) -> Track:
+    """From a table, from `BAG:/topic`, or from a bag's usual `topic`."""
+    path, _, named = source.rpartition(":")
+    if path and is_bag(path) and not os.path.exists(source):
+        return read_bag_track(path, named, problems=problems)
+    if is_bag(source):
+        return read_bag_track(source, prefer=(topic,), problems=problems)
+    return read_track(source, problems, settings)
+
+
+def _own_anchors(paths: Sequence[str], settings: TableSettings) -> Anchors:
+    if bag := next(filter(is_bag, paths), None):
+        return read_anchors(bag)
+    reason = ""
+    if all(map(os.path.isfile, paths)):  # a pipe cannot be read twice
+        try:
+            return read_anchors_beside_ranges(paths, settings.columns)
+        except InputError as error:
+            reason = f" ({error})"
+    raise InputError(f"give the anchors with --anchors; the recording does not hold them{reason}")
+
+
+def _part_of(report: Callable[[float], None], done: int, count: int) -> Callable[[float], None]:
+    return lambda share: report((done + share) / count)
 
 
 def name_of_recording(args: argparse.Namespace) -> str:

@@ -6,7 +6,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from sdstwr_localization.anchors import Anchor, Anchors
+from sdstwr_localization.anchors import MAX_ANCHORS, Anchor, Anchors
+from sdstwr_localization.files.bag_poses import read_bag_anchors
+from sdstwr_localization.files.bags import is_bag
 from sdstwr_localization.files.cells import is_fraction, is_number, quoted
 from sdstwr_localization.files.columns import ANCHOR, LENGTH, Column, X, Y, Z
 from sdstwr_localization.files.output import FilePath, open_output
@@ -26,7 +28,9 @@ _HARMLESS = re.compile(r"note|remark|comment|descr|q[wxyz]$")
 
 
 def read_anchors(path: FilePath, problems: Problems | None = None) -> Anchors:
-    """A name that ends in .yaml, .yml or .json is YAML, and any other is a table."""
+    """A name that ends in .yaml, .yml or .json is YAML, and any other a table or a bag."""
+    if is_bag(path):
+        return read_bag_anchors(path)
     problems = problems or Problems()
     if Path(path).suffix.lower() in (*_YAML_SUFFIXES, ".json"):
         opened = open_yaml_table(path, problems)
@@ -37,6 +41,19 @@ def read_anchors(path: FilePath, problems: Problems | None = None) -> Anchors:
         if not len(anchors):
             raise InputError("there are no anchors in it")
     return anchors
+
+
+def read_anchors_beside_ranges(paths: Sequence[FilePath], names: str = "") -> Anchors:
+    """The anchors of tables that repeat an anchor's x, y and z in each row of its ranges."""
+    found: dict[str, Anchor] = {}
+    for path in paths:
+        with open_table(path, COLUMNS, Problems(), names) as table:
+            for anchor in _anchors_in(table):
+                if found.setdefault(anchor.id, anchor).position != anchor.position:
+                    raise InputError(f"x, y and z are not those of anchor {anchor.id}: they change")
+                if len(found) > MAX_ANCHORS:
+                    raise InputError(f"more than {MAX_ANCHORS:,} anchors")
+    return Anchors(Anchor(a.id, *a.position) for a in found.values())
 
 
 def write_anchors(path: FilePath | None, anchors: Anchors) -> None:

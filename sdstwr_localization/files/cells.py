@@ -48,11 +48,14 @@ def is_fraction(text: str) -> bool:
     return _FRACTION.fullmatch(plain(text)) is not None
 
 
-def decimal_mark(cells: Iterable[str], usual: str) -> str:
-    """The mark in most of those cells where it cannot be a thousands separator."""
-    texts = (text for text in map(plain, cells) if not _GROUPED.fullmatch(text))
-    marks = [match[1] for match in map(_FRACTION.fullmatch, texts) if match]
-    return max(usual + ".,", key=marks.count)
+def decimal_mark(cells: Iterable[str]) -> tuple[str, bool]:
+    """The mark that most fractions have, and whether any shows that it is not for thousands."""
+    fractions = [
+        m for m in map(_FRACTION.fullmatch, map(plain, cells)) if m and m[0].count(m[1]) == 1
+    ]
+    telling = [match for match in fractions if not _GROUPED.fullmatch(match[0])]
+    marks = [match[1] for match in telling or fractions]
+    return max(".,", key=marks.count), bool(telling)
 
 
 def parse_number(

@@ -70,13 +70,15 @@ def _id_and_height(rows: Sequence[Cells]) -> str | None:
 
 
 def _header(rows: Sequence[Row], columns: Sequence[Column]) -> int | None:
-    """The top of a matrix has the ids that begin the rows below it."""
+    """Failing a line of names, the top of a matrix: the ids that begin the rows below it."""
+    if (header := find_header(rows, columns)) is not None:
+        return header
     for index, row in enumerate(rows):
         ids = [text.strip() for text in row.cells[1 : filled_width(row.cells)]]
         below = [other.cells[0].strip() for other in rows[index + 1 :] if not other.is_comment]
         if len(ids) > 2 and ids[: len(below)] == below and len(below) >= min(len(ids) - 1, 200):
             return index
-    return find_header(rows, columns)
+    return None
 
 
 def _entries(table: Table, unit: str | None) -> Iterator[tuple[str, str, float]]:

@@ -66,7 +66,7 @@ def split_rows(lines: Iterator[str], separator: str) -> Iterator[Row]:
             cells = _split_quoted(number, line, numbered, separator)
         else:
             cells = line.split(separator)
-        if line.strip(' \t\u00a0,;|"' if separator != "|" else " |:-"):
+        if line.strip(' \t\u00a0,;|":=-'):
             yield Row(number, cells, comment is not None)
 
 

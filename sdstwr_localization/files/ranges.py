@@ -1,6 +1,7 @@
 """Tables of ranges: long, wide with a column per anchor, or a file per anchor."""
 
 import math
+import os
 import re
 from array import array
 from collections.abc import Callable, Iterable
@@ -23,6 +24,7 @@ from sdstwr_localization.problems import InputError, Problems
 
 NOTABLE_JUMP_BACK = 1.0  # s
 
+_PROGRESS_STRIDE = 10_000  # rows
 _POLL = Column("poll_tx")
 _COLUMNS = (TIME, ANCHOR, RANGE, TAG, RSSI, _POLL)
 # What may stand around an id in a heading or a file's name, to be taken off one after the other.
@@ -65,13 +67,18 @@ def add_ranges(
     anchors: Anchors,
     problems: Problems,
     settings: TableSettings,
+    progress: Callable[[float], None] = lambda share: None,
 ) -> None:
+    """`progress` is called now and then with about the share of the file that has been read."""
+    size = os.path.getsize(path) if os.path.isfile(path) else math.inf
     with open_table(path, _COLUMNS, problems, settings.columns) as table:
         readings = _readings(table, anchors, settings.range_unit)
         clock = TimeColumn(table, settings.time_unit)
         read_tag = table.optional_ids(TAG)
         first = len(builder.times)
-        for cells in table:
+        for count, cells in enumerate(table):
+            if not count % _PROGRESS_STRIDE:
+                progress(count * len(",".join(cells)) / size)
             time, tag = clock.read(cells), read_tag(cells)
             for read_anchor, read_metres, read_rssi in readings:
                 anchor, metres = read_anchor(cells), read_metres(cells)

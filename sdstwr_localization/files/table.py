@@ -62,6 +62,7 @@ class Table:
         self.line: int | None = None
         self.headings: list[Heading] = []
         self.decimal_mark = "."
+        self._is_mark_sure = True
         self._problems = problems
         self._header: Cells = []
         self._rows: Iterator[Row] = iter(())
@@ -93,7 +94,8 @@ class Table:
                 raise self._no_header(head, columns, can_name=names is not None)
             head = self._take_names(head, columns, usual)
         sample = (text for row in head if not row.is_comment for text in row.cells)
-        self.decimal_mark = cell.decimal_mark(sample, "," if separator == ";" else ".")
+        self.decimal_mark, is_sure = cell.decimal_mark(sample)
+        self._is_mark_sure = is_sure or (self.decimal_mark == "." and separator != ";")
         self._rows = chain(head, rows)
 
     def fill(self, header: Cells, rows: Sequence[Row]) -> None:
@@ -158,7 +160,8 @@ class Table:
         """Reads a column in SI units, with NaN for a failed reading. `unit` is the default."""
         at = self.index(column) if index is None else index
         per_unit = column.per_unit(self.headings[at].unit or unit or "")
-        mark = self.decimal_mark
+        # With nothing else to go by, 1,234 is a fraction of metres but may be thousands of mm.
+        mark = self.decimal_mark if self._is_mark_sure or per_unit <= 1 else ""
         slowly = self.reader(at, lambda text: cell.parse_number(text, mark, column.units, per_unit))
 
         def quickly(cells: Cells) -> float:

@@ -89,7 +89,7 @@ class TimeColumn:
 
     def _check_pace(self, times: Array) -> None:
         steps = np.diff(np.unique(times))
-        if len(steps) < 2:
+        if not len(steps):
             return
         step, is_whole = float(np.median(steps)), not (times % 1).any()
         if step < 1e-4 and _within(times, SPREADSHEET_YEARS):

@@ -61,7 +61,7 @@ def read_yaml_text(path: FilePath) -> str:
             length += len(line) + 1
             if length > MAX_YAML_LENGTH:
                 raise InputError(f"the file is longer than {MAX_YAML_LENGTH:,} characters")
-            text.append("" if line.startswith("```") else line.replace("\u00a0", " ").expandtabs(4))
+            text.append("" if line.startswith("```") else line.replace("\u00a0", " ").expandtabs(2))
     return "\n".join(text)
 
 

@@ -40,6 +40,7 @@ SAME_AS_CLEAN = {
     "comments": "# time,range\n" + HEADER + "# 0.1,7,9\n" + BODY + "// end\n,,\n  \n",
     "header in a comment": "# " + CLEAN.replace(",", " "),
     "remark": CLEAN.replace("1.25\n", "1.25 # moved, a little\n"),
+    "rules": HEADER + "-,,-\n=======\n" + BODY,
     "Excel's hint": "sep=;\n" + GERMAN,
     "trailing commas": CLEAN.replace("\n", ",\n"),
     "synonyms": "Timestamp [s], Anchor ID, Distance (m)\n" + BODY,
@@ -84,6 +85,14 @@ def test_a_file_per_anchor_takes_the_id_from_its_name(save):
 )
 def test_options_say_what_the_file_does_not(save, text, options):
     assert read(save(text), **options) == EXPECTED
+
+
+@pytest.mark.parametrize("row", ["1;7;1.234", "1;7;1,234", "1\t7\t1,234", "1 7 1,234"])
+def test_three_decimals_alone_are_a_fraction_of_metres_but_in_doubt_as_millimetres(save, row):
+    header = row[1].join(["time", "anchor", "range"]) + "\n"
+    assert read(save(header + row)) == [(1, "7", 1.234)]
+    with pytest.raises(InputError, match=r"could be 1\.234 or 1234"):
+        read(save(header + row), range_unit="mm")
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,100 @@
+import math
+
+import numpy as np
+import pytest
+from PIL import Image
+from scipy.optimize import least_squares
+
+from sdstwr_localization.anchors import Anchor, Anchors
+from sdstwr_localization.files.nav2_map import read_map
+from sdstwr_localization.site.coverage import CoverageSettings, expected_errors
+
+CORNERS = np.array([(0, 0, 2), (10, 0, 2), (10, 6, 2), (0, 6, 2)], dtype=float)
+ANCHORS = Anchors(Anchor(str(n), *corner) for n, corner in enumerate(CORNERS))
+CSV = "anchor,x,y,z\n" + "".join(f"{a.id},{a.x},{a.y},{a.z}\n" for a in ANCHORS)
+
+
+def error_at(x, y, plan=None, anchors=ANCHORS, **options):
+    settings = CoverageSettings(area=(x - 0.5, y - 0.5, x + 0.5, y + 0.5), cell=1, **options)
+    return expected_errors(anchors, settings, 0.1, 0.5, plan).error.item()
+
+
+@pytest.fixture
+def floor(save, tmp_path):
+    """A room of 10 x 6 m, and behind its upper wall a strip of 2 m, then unknown space."""
+
+    def make(origin="[0, 0, 0]"):
+        pixels = np.full((100, 100), 254, dtype=np.uint8)
+        pixels[:20], pixels[35], pixels[:, 0] = 205, 0, 0
+        Image.fromarray(pixels).save(tmp_path / "floor.pgm")
+        return save(f"image: floor.pgm\nresolution: 0.1\norigin: {origin}\n", "floor.yaml")
+
+    return make
+
+
+@pytest.mark.parametrize(("place", "dimensions"), [((5, 3), 2), ((16, 9), 2), ((3, 2), 3)])
+def test_the_expected_error_is_that_of_least_squares_fixes(place, dimensions):
+    truth, random = np.array([*place, 0.0]), np.random.default_rng(0)
+
+    def misses(shift, noise):
+        moved = truth + np.pad(shift, (0, 3 - dimensions))
+        return (
+            np.linalg.norm(CORNERS - moved, axis=1)
+            - np.linalg.norm(CORNERS - truth, axis=1)
+            - noise
+        )
+
+    shifts = [
+        least_squares(misses, np.zeros(dimensions), args=[random.normal(0, 0.1, 4)], method="lm").x
+        for _ in range(400)
+    ]
+    rmse = math.sqrt(np.mean(np.sum(np.square(shifts), axis=1)))
+    assert error_at(*place, dimensions=dimensions) == pytest.approx(rmse, rel=0.1)
+
+
+def test_there_is_no_fix_out_of_reach_beside_a_line_or_level_with_a_plane():
+    line = Anchors(Anchor(str(n), 5 * n, 0.01 * (n % 2), 2) for n in range(4))
+    assert error_at(1, 1, reach=7) == math.inf
+    assert error_at(5, 3, anchors=line) == math.inf
+    assert error_at(5, 3, height=2, dimensions=3) == math.inf
+
+
+def test_a_wall_adds_its_error_only_behind_it(floor):
+    plan = read_map(floor())
+    assert error_at(5, 3, plan) == error_at(5, 3)
+    assert error_at(5, 7.5, plan) == pytest.approx(error_at(5, 7.5, sigma=math.hypot(0.1, 0.5)))
+
+
+def test_a_map_is_placed_by_its_origin_and_yaw(floor):
+    plan = read_map(floor(f"[1, 2, {math.pi / 2}]"))
+    assert plan.look_up(plan.walls, np.array([1 - 6.45 + 5j, 1 - 3 + 5j])).tolist() == [True, False]
+
+
+def test_the_command_judges_only_free_space(sdstwr, save, floor, tmp_path):
+    options = ["--map", floor(), "--out", tmp_path / "grid.csv", "--plot", tmp_path / "map.png"]
+    outcome = sdstwr("coverage", "--anchors", save(CSV), *options)
+    grid = np.loadtxt(tmp_path / "grid.csv", delimiter=",", skiprows=1)
+    assert grid[:, 1].max() == pytest.approx(8, abs=0.1)
+    assert "19 % of it is weak" in outcome.out
+    assert (tmp_path / "map.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_radio_sets_the_error(sdstwr, save):
+    assert "error of 0.10 m in the median" in sdstwr("coverage", "--anchors", save(CSV)).out
+    chirp = sdstwr("coverage", "--anchors", save(CSV), "--radio", "css").out
+    assert "error of 1.2" in chirp
+    assert "covers all of it well" in chirp
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("resolution: 0.1", "expected a map's YAML file"),
+        ("image: a.pgm\nresolution: fine\norigin: [0, 0, 0]", "resolution must be a number"),
+        ("image: a.pgm\nresolution: 0.1\norigin: [0, 0, 0]", "cannot read the image"),
+    ],
+)
+def test_a_bad_map_is_named(sdstwr, save, text, message):
+    outcome = sdstwr("coverage", "--anchors", save(CSV), "--map", save(text, "map.yaml"))
+    assert outcome.status == 2
+    assert f"map.yaml: {message}" in outcome.err

@@ -1,0 +1,161 @@
+import math
+from itertools import combinations
+
+import numpy as np
+import pytest
+
+from sdstwr_localization.files.anchors import read_anchors
+from sdstwr_localization.problems import InputError
+from sdstwr_localization.site.rigidity import is_fixed
+from sdstwr_localization.site.survey import Distance, SurveySettings, survey
+
+HALL = {"A": (0, 0), "B": (9, 0), "C": (10, 7), "D": (1, 8), "E": (4, 3), "F": (6, -3)}
+EXACT = SurveySettings()
+
+
+def tape(places=HALL, pairs=None, errors=None, noise=0.0, seed=0):
+    random = np.random.default_rng(seed)
+    return [
+        Distance(
+            a,
+            b,
+            math.dist(places[a], places[b])
+            + (errors or {}).get(a + b, 0)
+            + random.normal(0, noise),
+        )
+        for a, b in (pairs.split() if pairs else combinations(places, 2))
+    ]
+
+
+def as_csv(distances):
+    return "from,to,distance\n" + "".join(f"{a},{b},{m}\n" for a, b, m in distances)
+
+
+def assert_layout(anchors, places, within=1e-3):
+    for anchor in anchors:
+        place = places[anchor.id]
+        assert anchor.position[: len(place)] == pytest.approx(place, abs=within), anchor.id
+
+
+def test_the_papers_tape_gives_its_least_squares_layout(sdstwr, real_data, tmp_path):
+    out, plot = tmp_path / "anchors.yaml", tmp_path / "survey.png"
+    outcome = sdstwr("survey", real_data / "paper/table2-tape.csv", "--out", out, "--plot", plot)
+    expected = {"A": (0, 0, 0), "B": (3.144, 0), "C": (4.038, 2.524), "D": (2.639, 3.984)}
+    assert_layout(read_anchors(out), expected)
+    assert "fit within 0.122 m" in outcome.out
+    assert "cannot single one out" in outcome.out
+    assert plot.read_bytes().startswith(b"\x89PNG")
+
+
+def test_incomplete_distances_are_enough_if_they_fix_the_layout():
+    wheel = "AB BC CD DA AE BE CE DE"
+    assert_layout(survey(tape(pairs=wheel), EXACT).anchors, HALL)
+
+
+def test_the_frame_skips_an_anchor_on_the_axis_and_can_be_mirrored():
+    places = {"A": (0, 0), "B": (4, 0), "C": (8, 0), "D": (3, 5), "E": (6, 4)}
+    assert_layout(survey(tape(places), EXACT).anchors, places)
+    mirrored = survey(tape(places), SurveySettings(mirror=True))
+    assert_layout(mirrored.anchors, {name: (x, -y) for name, (x, y) in places.items()})
+    assert mirrored.anticlockwise == ("A", "D", "B")
+
+
+@pytest.mark.parametrize("heights", ["2.5,B=0.5,e=4", "file"])
+def test_known_heights(sdstwr, save, tmp_path, heights):
+    places = {name: (*xy, {"B": 0.5, "E": 4}.get(name, 2.5)) for name, xy in HALL.items()}
+    if heights == "file":
+        heights = save("id,height\n" + "".join(f"{n},{p[2]}\n" for n, p in places.items()), "z.csv")
+    sdstwr("survey", save(as_csv(tape(places))), "--heights", heights, "--out", tmp_path / "a.csv")
+    assert_layout(read_anchors(tmp_path / "a.csv"), places)
+
+
+@pytest.mark.parametrize(("pinned", "turn", "flip"), [("C", 0, 1), ("CE", 2, 1), ("BDF", 2, -1)])
+def test_pins_put_the_layout_on_a_map(sdstwr, save, tmp_path, pinned, turn, flip):
+    moved = {n: complex(x, flip * y) * np.exp(1j * turn) - 4e5 + 7j for n, (x, y) in HALL.items()}
+    pins = [word for n in pinned for word in ("--pin", f"{n}={moved[n].real},{moved[n].imag}")]
+    sdstwr("survey", save(as_csv(tape())), *pins, "--out", tmp_path / "a.csv")
+    assert_layout(read_anchors(tmp_path / "a.csv"), {n: (p.real, p.imag) for n, p in moved.items()})
+
+
+@pytest.mark.parametrize("errors", [{"BD": 0.5}, {"AE": -1}, {"CD": 90}, {"AB": 1, "CE": -1.5}])
+def test_a_wrong_distance_is_named_and_left_out(errors):
+    result = survey(tape(errors=errors, noise=0.01), EXACT)
+    assert {r.distance.start + r.distance.end for r in result.rejected} == set(errors)
+    assert_layout(result.anchors, HALL, within=0.06)
+
+
+def test_a_wrong_distance_that_cannot_be_singled_out_is_not_blamed():
+    pairs = "AB AC AD AE BC BD BE CD CE DE AF BF EF"
+    result = survey(tape(pairs=pairs, errors={"AF": 0.7}), EXACT)
+    assert not result.rejected
+    assert {d.start + d.end for d in result.suspects} == {"AF", "BF", "EF"}
+
+
+def test_repeats_are_averaged_and_a_slip_is_left_out():
+    repeats = [d._replace(length=d.length + off) for d in tape() for off in (-0.02, 0, 0.02)]
+    result = survey([*repeats, Distance("B", "A", 19)], EXACT)
+    assert_layout(result.anchors, HALL)
+    assert [r.distance for r in result.rejected] == [Distance("A", "B", 19)]
+
+
+def test_the_uncertainty_matches_the_scatter_and_sound_distances_are_rarely_blamed():
+    results = [survey(tape(noise=0.03, seed=seed), EXACT) for seed in range(40)]
+    squares = [math.dist(r.anchors.find("C").position[:2], HALL["C"]) ** 2 for r in results]
+    claimed = [np.trace(r.covariances[2]) for r in results]
+    assert 0.6 < np.mean(squares) / np.mean(claimed) < 1.6
+    assert sum(bool(r.rejected) for r in results) <= 2
+
+
+@pytest.mark.parametrize("pairs", ["AB BC CD DA", "AB BC CA AD BD", "AB BC CA DE", "AB BC"])
+def test_a_loose_layout_is_refused_with_the_pairs_that_would_fix_it(pairs):
+    with pytest.raises(InputError, match="do not fix the layout") as refusal:
+        survey(tape(pairs=pairs), EXACT)
+    asked = str(refusal.value).split("Measure ")[1].removesuffix(" next")
+    more = asked.replace("-", "").replace(",", "")
+    assert_layout(survey(tape(pairs=f"{pairs} {more}"), EXACT).anchors, HALL)
+
+
+def test_an_anchor_tied_only_to_a_line_of_others_could_be_on_either_side():
+    places = {"A": (0, 0), "B": (4, 0), "C": (8, 0), "D": (3, 5), "E": (6, 4)}
+    with pytest.raises(InputError, match=r"two fit about equally well\. Measure D-E next"):
+        survey(tape(places, "AB BC AC AD BD CD AE BE CE", noise=0.005), EXACT)
+
+
+def test_enough_pairs_may_still_fold_about_two_anchors():
+    two_blocks = {*combinations((0, 1, 2, 3), 2), *combinations((2, 3, 4, 5), 2)}
+    assert not is_fixed(6, two_blocks)
+    assert is_fixed(6, two_blocks | {(0, 5)})
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Tape, hall 1\nAnchor 1;Anchor 2;Length (cm)\n1;2;300\n1;3;400,0\n2;3;500\n",
+        "1 2 3.0\n1 3 4.0\n2 3 5.0\n",
+        ",1,2,3\n1,0,3,4\n2,,0,5\n3,,,0\n",
+        "time,tag,anchor,range\n0,1,2,3\n1,01,3,4\n2,3,2,5\n3,3,2,NaN\n",
+    ],
+)
+def test_distances_as_people_save_them(sdstwr, save, text):
+    rows = sdstwr("survey", save(text)).rows
+    places = [(row["anchor"], float(row["x"]), float(row["y"])) for row in rows]
+    assert places == [
+        ("1", 0, 0),
+        ("2", pytest.approx(3), 0),
+        ("3", pytest.approx(0, abs=1e-5), pytest.approx(4)),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("row", "options", "message"),
+    [
+        ("A,B,-1\n", [], "line 17: A cannot be -1 m from B"),
+        ("", ["--heights", "A=2"], "--heights has none for B, C"),
+        ("", ["--heights", "z.csv"], "neither a file nor a number"),
+        ("", ["--pin", "Q=1,2"], "--pin: unknown anchor 'Q'"),
+    ],
+)
+def test_bad_input_is_named(sdstwr, save, row, options, message):
+    outcome = sdstwr("survey", save(as_csv(tape()) + row), *options)
+    assert (outcome.status, outcome.out) == (2, "")
+    assert message in outcome.err
