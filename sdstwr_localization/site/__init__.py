@@ -1,0 +1,1 @@
+"""Anchors: their survey, calibration, health and coverage."""
