@@ -36,7 +36,6 @@ ELLIPSES = 25  # along the path in the picture
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_recording_options(parser)
     parser.add_argument(
         "--odom",
         metavar="FILE",
@@ -49,6 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     plots.add_plot_option(parser, "draw the track and its uncertainty")
     add_settings(parser, EstimatorSettings, "estimation")
     add_settings(parser, CorrectionSettings, "checking the ranges")
+    add_recording_options(parser)
 
 
 def run(args: argparse.Namespace) -> int:

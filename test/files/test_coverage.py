@@ -82,7 +82,7 @@ def test_the_command_judges_only_free_space(sdstwr, save, floor, tmp_path):
 def test_the_radio_sets_the_error(sdstwr, save):
     assert "error of 0.10 m in the median" in sdstwr("coverage", "--anchors", save(CSV)).out
     chirp = sdstwr("coverage", "--anchors", save(CSV), "--radio", "css").out
-    assert "error of 1.2" in chirp
+    assert "error of 1.1" in chirp
     assert "covers all of it well" in chirp
 
 

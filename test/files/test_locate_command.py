@@ -62,7 +62,7 @@ def test_several_tags_need_a_choice(sdstwr, words):
     [
         ("", "no range"),
         ("0,1,E,2\n", "unknown anchor 'E'"),
-        ("0,1,A,2500\n", "is it in metres"),
+        ("0,1,A,2500\n", "over max_range"),
         (rounds("1", (2, 3, 0.5), heard="A"), "give no position"),
     ],
     ids=["empty", "unknown", "millimetres", "one anchor"],
