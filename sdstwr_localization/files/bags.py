@@ -4,11 +4,13 @@ import heapq
 import importlib.util
 import os
 import re
+import tempfile
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
+from sdstwr_localization.files.bag_repair import copy_whole_records, is_cut_mcap
 from sdstwr_localization.files.output import FilePath
 from sdstwr_localization.problems import InputError, Problems
 
@@ -136,28 +138,38 @@ def open_bag(
     """An InputError inside the block gets the bag's name put in front."""
     require_rosbags()
     os.stat(path)
+    problems = problems or Problems()
     try:
         with ExitStack() as stack:
             with _explained("it cannot be read as a bag"):
-                readers = [stack.enter_context(reader) for reader in _readers(Path(path))]
-            yield Bag(os.fspath(path), readers, problems or Problems(), msg_folder)
+                readers = [_open(part, stack, problems) for part in _parts(Path(path))]
+            yield Bag(os.fspath(path), readers, problems, msg_folder)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def _readers(path: Path) -> list[Any]:
-    from rosbags import rosbag1, rosbag2
-
+def _parts(path: Path) -> list[Path]:
     if path.name == "metadata.yaml":
         path = path.parent
-    if path.is_file():
-        return [rosbag1.Reader(path) if path.suffix.lower() == ".bag" else rosbag2.Reader(path)]
-    if (path / "metadata.yaml").is_file():
-        return [rosbag2.Reader(path)]
+    if path.is_file() or (path / "metadata.yaml").is_file():
+        return [path]
     # A recorder that lost its power wrote no metadata.
     if files := _storage_files(path):
-        return [rosbag2.Reader(file) for file in files]
+        return files
     raise InputError("it is not a bag: there is no metadata.yaml, .mcap or .db3 file in it")
+
+
+def _open(part: Path, stack: ExitStack, problems: Problems) -> Any:
+    from rosbags import rosbag1, rosbag2
+
+    if part.is_file() and part.suffix.lower() == ".bag":
+        return stack.enter_context(rosbag1.Reader(part))
+    if part.is_file() and is_cut_mcap(part):
+        problems.report("cut bag", f"{part} was not closed; its last moments are missing")
+        copy = Path(stack.enter_context(tempfile.TemporaryDirectory()), "whole.mcap")
+        copy_whole_records(part, copy)
+        part = copy
+    return stack.enter_context(rosbag2.Reader(part))
 
 
 def _storage_files(folder: Path) -> list[Path]:

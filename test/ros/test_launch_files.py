@@ -1,14 +1,21 @@
 """The installed launch files under the real launch_ros, with every node in its own process."""
 
 import math
+import os
+import re
 from pathlib import Path
 
+import numpy as np
 import pytest
+import yaml
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
 from rcl_interfaces.srv import GetParameters
 from rclpy.parameter import parameter_value_to_python
 
-from sdstwr_localization.nodes.conversions import to_seconds
+from sdstwr_localization.cli.main import main
+from sdstwr_localization.files.bag_poses import read_bag_track
+from sdstwr_localization.files.bags import open_bag
+from sdstwr_localization.files.messages import to_seconds
 
 pytest.importorskip("launch_ros")
 
@@ -94,3 +101,104 @@ def test_a_missing_anchor_file_is_named_before_anything_starts(launch, tmp_path)
     assert process.finish() != 0
     assert f"anchors: there is no file {tmp_path}/nowhere.csv" in process.output
     assert "process started" not in process.output
+
+
+def locate(bag, track):
+    assert main(["locate", str(bag), "--height", "0", "--out", str(track)]) == 0
+    return read_bag_track(track)
+
+
+def gaps(track, reference):
+    """The distance of each pose from the reference's pose of the same time."""
+    rows = np.searchsorted(reference.time, track.time - 1e-6)
+    assert reference.time[rows] == pytest.approx(track.time, abs=1e-6)
+    return np.linalg.norm(track.position - reference.position[rows], axis=1)
+
+
+def test_a_replay_gives_the_track_of_locate_and_so_does_its_recording(launch, tmp_path):
+    first, second = tmp_path / "simulated.mcap", tmp_path / "recorded"
+    assert main(["simulate", "--form", "exchanges", "--duration", "8", "--out", str(first)]) == 0
+    expected = locate(first, tmp_path / "a.mcap")
+    options = dict(namespace="sdstwr", height=0, replay_rate=3)
+    process = launch("localization.launch.py", replay=first, record=second, **options)
+    assert process.finish() == 0, process.output
+    assert "serial_bridge" not in process.output
+
+    live = read_bag_track(second)
+    assert len(live) > 50
+    assert gaps(live, expected).max() < 0.001
+    assert gaps(locate(second, tmp_path / "b.mcap"), expected).max() < 0.001
+    with open_bag(second) as bag:
+        names = {topic.removeprefix("/sdstwr/") for topic in bag.topics}
+        assert names >= {"exchanges", "anchors", "ranges", "pose", "fix", "/diagnostics"}
+        assert bag.is_latched("/sdstwr/anchors")
+
+
+@pytest.fixture
+def echoing_packages(tmp_path, monkeypatch):
+    """In the place of packages that the tests do without, programs that print their arguments."""
+    prefix = tmp_path / "prefix"
+    index = prefix / "share/ament_index/resource_index/packages"
+    index.mkdir(parents=True)
+    for package, program in {
+        "nav2_map_server": "lib/nav2_map_server/map_server",
+        "nav2_lifecycle_manager": "lib/nav2_lifecycle_manager/lifecycle_manager",
+        "robot_localization": "lib/robot_localization/ekf_node",
+        "rviz2": "lib/rviz2/rviz2",
+        "ros2bag": "bin/ros2",
+    }.items():
+        (index / package).touch()
+        (prefix / program).parent.mkdir(parents=True)
+        (prefix / program).write_text('#!/bin/sh\necho "$(basename "$0") got $*"\n')
+        (prefix / program).chmod(0o755)
+    monkeypatch.setenv("AMENT_PREFIX_PATH", str(prefix), prepend=os.pathsep)
+    monkeypatch.setenv("PATH", str(prefix / "bin"), prepend=os.pathsep)
+
+
+def arguments_of(graph, process, program):
+    return graph.wait(lambda: re.search(rf"{program} got (.*)\n", process.output))[1]
+
+
+def parameters_in(arguments):
+    files = [Path(name) for name in re.findall(r"--params-file (\S+)", arguments)]
+    sections = [part for file in files for part in yaml.full_load(file.read_text()).values()]
+    return {name: value for part in sections for name, value in part["ros__parameters"].items()}
+
+
+@pytest.mark.usefixtures("echoing_packages")
+def test_nav2_gets_its_map_and_map_to_odom(graph, launch, tmp_path):
+    (tmp_path / "map.yaml").touch()
+    process = launch(
+        "nav2.launch.py",
+        map=tmp_path / "map.yaml",
+        anchors=CONFIG / "paper_anchors.csv",
+        topic="/uwb/{anchor}",
+        record=tmp_path / "bag",
+        rviz="true",
+    )
+    server = parameters_in(arguments_of(graph, process, "map_server"))
+    assert server["yaml_filename"] == str(tmp_path / "map.yaml")
+    manager = parameters_in(arguments_of(graph, process, "lifecycle_manager"))
+    assert (list(manager["node_names"]), manager["autostart"]) == (["map_server"], True)
+    assert parameters_of(graph, "localization", "tf_broadcast") == ["true"]
+    assert f"/sdstwr/markers:={graph.namespace}/markers" in arguments_of(graph, process, "rviz2")
+    recorded = re.compile(arguments_of(graph, process, "ros2").split("--regex ")[1])
+    wanted = ["/uwb/a1", "/odom", "/tf_static", f"{graph.namespace}/raw_ranges"]
+    assert all(map(recorded.match, wanted))
+    assert not recorded.match("/camera/image")
+    assert "serial_bridge" not in process.output
+
+
+@pytest.mark.usefixtures("echoing_packages")
+def test_robot_localization_fuses_the_fix_and_alone_owns_the_transform(graph, launch):
+    process = launch(
+        "robot_localization.launch.py", anchors=CONFIG / "paper_anchors.csv", bridge="false"
+    )
+    arguments = arguments_of(graph, process, "ekf_node")
+    assert f"__ns:={graph.namespace}" in arguments
+    assert "odom:=/odom" in arguments
+    ekf = parameters_in(arguments)
+    assert (ekf["pose0"], ekf["world_frame"], ekf["publish_tf"]) == ("fix", "map", True)
+    assert np.flatnonzero(ekf["pose0_config"]).tolist() == [0, 1]
+    assert np.reshape(ekf["initial_estimate_covariance"], (15, 15))[0, 0] > 100
+    assert parameters_of(graph, "localization", "tf_broadcast") == ["false"]
