@@ -1,5 +1,12 @@
-from sdstwr_localization.estimation.fleet import TagChoice
-from sdstwr_localization.problems import Problems
+import re
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from sdstwr_localization.estimation.fleet import FleetSettings, TagChoice, tag_name
+from sdstwr_localization.problems import InputError, Problems
 
 
 def test_the_first_tag_heard_is_followed_and_the_others_are_named():
@@ -29,3 +36,33 @@ def test_a_silent_tag_is_never_replaced_by_its_neighbour():
     assert choice.accepts("ours", 0.0)
     assert not choice.accepts("theirs", 0.1)
     assert not choice.accepts("theirs", 100.0)
+
+
+@given(st.text("_x2D5F-é", max_size=8) | st.text())
+def test_a_tags_name_fits_a_topic_and_gives_the_id_back(tag):
+    name = tag_name(tag)
+    assert re.fullmatch(r"tag_\w*", name, re.ASCII)
+    unescaped = re.sub(rb"_x([0-9A-F]{2})", lambda m: bytes([int(m[1], 16)]), name[4:].encode())
+    assert unescaped.decode() == tag
+
+
+def test_only_what_a_topic_cannot_hold_is_escaped():
+    assert [tag_name(tag) for tag in ("0010", "n_5", "n-5")] == [
+        "tag_0010",
+        "tag_n_5",
+        "tag_n_x2D5",
+    ]
+
+
+@pytest.mark.parametrize("count", [2, 3, 4])
+def test_each_tag_is_in_one_share_and_the_shares_are_about_even(count):
+    shares = [FleetSettings(share_count=count, share_index=index) for index in range(count)]
+    owners = np.array([[share.is_ours(str(tag)) for share in shares] for tag in range(100, 400)])
+    assert (owners.sum(axis=1) == 1).all()
+    assert owners.sum(axis=0) == pytest.approx(300 / count, rel=0.25)
+
+
+@pytest.mark.parametrize("values", [{"share_index": 1}, {"fleet": True, "tag": "5"}])
+def test_settings_that_contradict_each_other_are_refused(values):
+    with pytest.raises(InputError):
+        FleetSettings(**values)

@@ -3,28 +3,13 @@
 import argparse
 
 from sdstwr_localization.cli.options import add_settings
-from sdstwr_localization.estimation.fleet import FleetSettings
-from sdstwr_localization.estimation.settings import EstimatorSettings
 from sdstwr_localization.nodes.pipeline import add_pipeline, start_ros
-from sdstwr_localization.nodes.settings import AnchorSettings, FrameSettings
-from sdstwr_localization.radios.settings import LinkSettings, RadioSettings
-from sdstwr_localization.ranging.settings import CorrectionSettings, TimingSettings
+from sdstwr_localization.nodes.settings import ALL_SETTINGS
 from sdstwr_localization.settings import describe
-
-GROUPS = {
-    AnchorSettings: "site",
-    LinkSettings: "link",
-    RadioSettings: "radio",
-    EstimatorSettings: "estimator",
-    FleetSettings: "tags",
-    FrameSettings: "frames",
-    TimingSettings: "timestamps",
-    CorrectionSettings: "ranges",
-}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    for settings, title in GROUPS.items():
+    for settings, title in ALL_SETTINGS.items():
         add_settings(parser, settings, title)
     parser.add_argument(
         "--ros-args",
@@ -35,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    declared = [setting for settings in GROUPS for setting in describe(settings)]
+    declared = [setting for settings in ALL_SETTINGS for setting in describe(settings)]
     given = {s.name: s.parse(getattr(args, s.name)) for s in declared if s.name in args}
     with start_ros(args.ros_args) as runner:
         add_pipeline(runner, given)

@@ -1,9 +1,11 @@
 """Which of the tags that are heard get followed."""
 
+import re
+import zlib
 from dataclasses import dataclass
 
 from sdstwr_localization.anchors import MAX_ID_LENGTH, plain_id
-from sdstwr_localization.problems import Problems
+from sdstwr_localization.problems import InputError, Problems
 from sdstwr_localization.settings import Settings, setting
 
 REPLACED_AFTER = 10.0  # s of silence, after which a new id is taken for the same tag
@@ -14,6 +16,37 @@ class FleetSettings(Settings):
     """Which tags to follow."""
 
     tag: str = setting("", "The id of the tag to follow. By default it is the first one heard.")
+    fleet: bool = setting(False, "Follow every tag that is heard, each on tag_<id>/pose.")
+    max_tags: int = setting(
+        256, "In a fleet, the most tags that one node follows at once.", limits=(1, 10_000)
+    )
+    forget_after: float = setting(
+        60.0, "In a fleet, a tag that is silent this long has left.", unit="s", limits=(0.1, 1e6)
+    )
+    share_count: int = setting(1, "How many nodes share out a fleet.", limits=(1, 1000))
+    share_index: int = setting(0, "Which of those nodes this is, from 0.", limits=(0, 999))
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.share_index >= self.share_count:
+            raise InputError(
+                f"share_index must be under share_count, {self.share_count}, not {self.share_index}"
+            )
+        if self.fleet and self.tag:
+            raise InputError("fleet follows every tag and tag follows one: set only one of them")
+
+    def is_ours(self, tag: str) -> bool:
+        """Whether the tag is in this node's share. Every host works out the same from the id."""
+        return zlib.crc32(tag.encode()) % self.share_count == self.share_index
+
+
+def tag_name(tag: str) -> str:
+    """`tag_<id>`, fit for a topic or a frame. Each byte that is not becomes `_x` and its hex.
+
+    An underscore is escaped only where it could be taken for an escape, so ids stay distinct.
+    """
+    unfit = rb"[^A-Za-z0-9_]|_(?=x[0-9A-F]{2})"
+    return "tag_" + re.sub(unfit, lambda found: b"_x%02X" % found[0][0], tag.encode()).decode()
 
 
 class TagChoice:

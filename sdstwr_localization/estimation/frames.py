@@ -42,6 +42,12 @@ class PlanarPose(NamedTuple):
         shortening = _chord_over_arc(step.yaw)
         return chord.x / shortening, chord.y / shortening, step.yaw
 
+    def twist_here(self, twist: Vector) -> Vector:
+        """The twist of this frame, from that of the frame that it is fixed in."""
+        vx, vy, wz = twist
+        x, y, _ = PlanarPose(yaw=-self.yaw).then(PlanarPose(vx - wz * self.y, vy + wz * self.x))
+        return x, y, wz
+
     def driven(self, twist: Vector, seconds: float) -> "PlanarPose":
         vx, vy, wz = twist
         half = wz * seconds / 2
@@ -58,6 +64,10 @@ def yaw_of(x: float, y: float, z: float, w: float) -> float:
     return math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
 
 
+def quaternion_of(yaw: float) -> tuple[float, float, float, float]:
+    return 0.0, 0.0, math.sin(yaw / 2), math.cos(yaw / 2)
+
+
 class PoseHistory:
     """A frame's recent poses, to be read at any time among them or a little after."""
 
@@ -66,11 +76,9 @@ class PoseHistory:
         self._poses: deque[PlanarPose] = deque(maxlen=HISTORY)
 
     def add(self, time: float, pose: PlanarPose) -> None:
-        if self._times and time < self._times[-1] - MAX_EXTRAPOLATION:
-            self.clear()
-        if not self._times or time > self._times[-1]:
-            self._times.append(time)
-            self._poses.append(pose)
+        """Each time is after the one before."""
+        self._times.append(time)
+        self._poses.append(pose)
 
     def clear(self) -> None:
         self._times.clear()

@@ -1,4 +1,7 @@
-"""Between this package's measurement messages and the core's types."""
+"""Between this package's measurement messages and the core's types.
+
+The readers are those of bags, since both kinds of message have the same fields.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -8,21 +11,25 @@ from geometry_msgs.msg import Point
 from std_msgs.msg import Header
 
 import sdstwr_localization.msg as msg
-from sdstwr_localization.anchors import Anchor, Anchors
-from sdstwr_localization.measurements import Exchange, ExchangeKind, Range
-from sdstwr_localization.problems import Problems
+from sdstwr_localization.anchors import Anchors
+from sdstwr_localization.files.messages import anchors_from_message as anchors_from_message
+from sdstwr_localization.files.messages import exchanges_from_message as exchanges_from_message
+from sdstwr_localization.files.messages import ranges_from_message as ranges_from_message
+from sdstwr_localization.files.messages import to_seconds as to_seconds
+from sdstwr_localization.measurements import Exchange, Range
 
 MAX_RSSI = 1000.0  # dBm; past this it is no reading, and may not fit the message's float32
 
 
-def to_seconds(stamp: Time) -> float:
-    seconds: float = stamp.sec + stamp.nanosec * 1e-9
-    return seconds
+def split_seconds(seconds: float) -> tuple[int, int]:
+    """The sec and nanosec of a stamp."""
+    whole = math.floor(seconds)
+    return whole, min(round((seconds - whole) * 1e9), 999_999_999)
 
 
 def to_stamp(seconds: float) -> Time:
-    whole = math.floor(seconds)
-    return Time(sec=whole, nanosec=min(round((seconds - whole) * 1e9), 999_999_999))
+    sec, nanosec = split_seconds(seconds)
+    return Time(sec=sec, nanosec=nanosec)
 
 
 def ranges_to_message(ranges: Sequence[Range], stamps: Mapping[float, Time] = {}) -> msg.RangeArray:
@@ -41,13 +48,6 @@ def ranges_to_message(ranges: Sequence[Range], stamps: Mapping[float, Time] = {}
     return msg.RangeArray(header=_newest(items), ranges=items)
 
 
-def ranges_from_message(message: msg.RangeArray) -> list[Range]:
-    return [
-        Range(to_seconds(r.stamp), r.anchor, r.range, r.tag, r.rssi or None, r.variance or None)
-        for r in message.ranges
-    ]
-
-
 def exchanges_to_message(exchanges: Sequence[Exchange]) -> msg.ExchangeArray:
     """A batch, not empty."""
     items = [
@@ -64,19 +64,6 @@ def exchanges_to_message(exchanges: Sequence[Exchange]) -> msg.ExchangeArray:
     return msg.ExchangeArray(header=_newest(items), exchanges=items)
 
 
-def exchanges_from_message(message: msg.ExchangeArray, problems: Problems) -> list[Exchange]:
-    exchanges = []
-    for e in message.exchanges:
-        try:
-            kind = ExchangeKind(e.kind)
-        except ValueError:
-            problems.report("bad exchange", f"exchange with {e.anchor}: unknown kind {e.kind}")
-            continue
-        time = to_seconds(e.stamp)
-        exchanges.append(Exchange(time, e.anchor, kind, tuple(e.counts), e.tag, e.rssi or None))
-    return exchanges
-
-
 def anchors_to_message(anchors: Anchors, stamp: Time, frame: str = "") -> msg.AnchorArray:
     items = [
         msg.Anchor(
@@ -89,14 +76,6 @@ def anchors_to_message(anchors: Anchors, stamp: Time, frame: str = "") -> msg.An
         for a in anchors
     ]
     return msg.AnchorArray(header=Header(stamp=stamp, frame_id=frame), anchors=items)
-
-
-def anchors_from_message(message: msg.AnchorArray) -> Anchors:
-    """Raises InputError for values that an anchor file could not hold either."""
-    return Anchors(
-        Anchor(a.id, a.position.x, a.position.y, a.position.z, a.bias, a.scale, a.sigma or None)
-        for a in message.anchors
-    )
 
 
 def _rssi_field(rssi: float | None) -> float:

@@ -1,75 +1,143 @@
 """The `localization` node: corrected ranges in, poses out."""
 
+import itertools
+from collections.abc import Iterator
 from typing import Any
 
-from geometry_msgs.msg import PoseWithCovarianceStamped
 from rclpy.node import Node
+from std_msgs.msg import Header
+from std_srvs.srv import Trigger
 from visualization_msgs.msg import MarkerArray
 
 import sdstwr_localization.msg as msg
-from sdstwr_localization.estimation.fleet import FleetSettings, TagChoice
+from sdstwr_localization.anchors import Anchors
+from sdstwr_localization.estimation.fleet import FleetSettings
 from sdstwr_localization.estimation.methods import make_tracker
 from sdstwr_localization.estimation.settings import EstimatorSettings
-from sdstwr_localization.files.anchors import read_anchors
-from sdstwr_localization.nodes import conversions, poses
-from sdstwr_localization.nodes.markers import Scene, Trail
-from sdstwr_localization.nodes.parameters import declare_settings
+from sdstwr_localization.estimation.tracker import Tracker
+from sdstwr_localization.nodes import health, wire
+from sdstwr_localization.nodes.anchor_source import AnchorSource
+from sdstwr_localization.nodes.diagnostics import Diagnostics, Part, Rate
+from sdstwr_localization.nodes.fleet import Fleet
+from sdstwr_localization.nodes.markers import Scene, Sighting
+from sdstwr_localization.nodes.parameters import Values, declare_settings
 from sdstwr_localization.nodes.problem_log import ProblemLog
-from sdstwr_localization.nodes.runner import run_node, wall_timer
+from sdstwr_localization.nodes.robot import Robot
+from sdstwr_localization.nodes.runner import now, on_jump_back, run_node, wall_timer
 from sdstwr_localization.nodes.settings import AnchorSettings, FrameSettings
-from sdstwr_localization.nodes.topics import LATCHED, OUTPUT, subscribe_to_stream
-from sdstwr_localization.problems import InputError, Problems
+from sdstwr_localization.nodes.topics import LATCHED, STREAM, subscribe_to_stream
+from sdstwr_localization.problems import Problems
+from sdstwr_localization.settings import describe
 
-DRAWING_PERIOD = 0.2  # s
+TICK = 0.25  # s
+FLEET_TICKS = 4  # a fleet's status and markers go out only on every so many ticks
 
 
 class LocalizationNode(Node):
+    """Holds the settings and anchors, and shows the health. A Robot or a Fleet gives the poses."""
+
     SETTINGS = (AnchorSettings, EstimatorSettings, FleetSettings, FrameSettings)
 
     def __init__(self, **kwargs: Any) -> None:
         super().__init__("localization", **kwargs)
         self.problems = Problems()
-        values = declare_settings(self, *self.SETTINGS)
-        if not values["anchors"]:
-            raise InputError("no anchors: set the parameter anchors to an anchor file")
-        anchors = read_anchors(values["anchors"])
-        self._frame = values["global_frame_id"]
-        self._tracker = make_tracker(anchors, EstimatorSettings.pick(values), self.problems)
-        self._choice = TagChoice(values["tag"], self.problems)
-        self._scene = Scene(anchors, self._frame)
-        self._trail = Trail()
-
-        self._pose = self.create_publisher(PoseWithCovarianceStamped, "pose", OUTPUT)
-        self._fix = self.create_publisher(PoseWithCovarianceStamped, "fix", OUTPUT)
+        fixed = ["fleet", *(setting.name for setting in describe(FrameSettings))]
+        values = declare_settings(self, *self.SETTINGS, on_change=self._on_change, fixed=fixed)
+        frames = FrameSettings.pick(values)
+        self._frame = frames.global_frame_id
+        self._fleet = FleetSettings.pick(values)
+        self._estimator = EstimatorSettings.pick(values)
+        self._anchors = Anchors()
+        self._scene = Scene(self._anchors, self._frame)
+        self._follower = (Fleet if self._fleet.fleet else Robot)(
+            self, frames, self._new_tracker, self.problems
+        )
+        self._status = self.create_publisher(msg.Status, "status", STREAM)
         self._markers = self.create_publisher(MarkerArray, "markers", LATCHED)
-        subscribe_to_stream(self, msg.RangeArray, "ranges", self._on_ranges)
-        wall_timer(self, DRAWING_PERIOD, self._draw_if_watched)
+        self._source = AnchorSource(self, self.problems, self._use_anchors, self._frame)
+        self._on_change(values, {"anchors"} if values["anchors"] else set())
+
+        self._rate = Rate()
+        self._ticks = itertools.cycle(range(FLEET_TICKS if self._fleet.fleet else 1))
+        self._jump_handle = on_jump_back(self, self._on_clock_jump)
+        subscribe_to_stream(self, msg.RangeArray, "ranges", self._on_ranges, raw=True)
+        self.create_service(Trigger, "reset", self._on_reset)
+        wall_timer(self, TICK, self._tick)
         ProblemLog(self, self.problems)
-        self._draw()
+        Diagnostics(self, self.problems, self._diagnose)
 
-    def _on_ranges(self, message: msg.RangeArray) -> None:
-        ranges = conversions.ranges_from_message(message)
-        ours = [r for r in ranges if self._choice.accepts(r.tag, r.time)]
-        if not ours:
+    def _on_ranges(self, data: bytes) -> None:
+        ranges, stamps = wire.read_ranges(data)
+        self._rate.count += len(ranges)
+        self._follower.take(ranges, stamps)
+
+    def _new_tracker(self) -> Tracker | None:
+        if not self._anchors:
+            return None
+        return make_tracker(self._anchors, self._estimator, self.problems)
+
+    def _on_change(self, values: Values, names: set[str]) -> None:
+        estimator, fleet = EstimatorSettings.pick(values), FleetSettings.pick(values)
+        if "anchors" in names:
+            self._source.load(values["anchors"], lambda anchors: self._retune(anchors, estimator))
+        else:
+            self._retune(self._anchors, estimator)
+        self._fleet = fleet
+        self._follower.configure(fleet, values.get("tag_offset", ()))
+
+    def _use_anchors(self, anchors: Anchors) -> None:
+        self._retune(anchors, self._estimator)
+
+    def _retune(self, anchors: Anchors, estimator: EstimatorSettings) -> None:
+        if (anchors, estimator) == (self._anchors, self._estimator):
             return
-        for corrected in ours:
-            self._tracker.add_range(corrected)
-        stamps = {r.time: item.stamp for r, item in zip(ranges, message.ranges, strict=True)}
-        pose = self._tracker.estimate()
-        for publisher, estimate in ((self._pose, pose), (self._fix, self._tracker.fix())):
-            if estimate and poses.is_finite(estimate):
-                stamp = stamps.get(estimate.time) or conversions.to_stamp(estimate.time)
-                publisher.publish(poses.pose_message(estimate, stamp, self._frame))
-        if pose and poses.is_finite(pose):
-            self._trail.add(pose[1:4])
+        if anchors:
+            make_tracker(anchors, estimator, self.problems)  # to refuse before anything changes
+        self._anchors, self._estimator = anchors, estimator
+        self._follower.retune()
+        self._scene = Scene(anchors, self._frame)
+        self._markers.publish(self._scene.draw([], {}, self._fleet.share_index))
 
-    def _draw_if_watched(self) -> None:
-        if self._markers.get_subscription_count():
-            self._draw()
+    def _on_reset(self, _request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        for tag in self._follower.tags:
+            tag.restart()
+        response.success, response.message = True, "starting afresh"
+        return response
 
-    def _draw(self) -> None:
-        tracker = self._tracker
-        self._markers.publish(self._scene.draw(tracker.estimate(), tracker.report(), self._trail))
+    def _on_clock_jump(self) -> None:
+        self._follower.expect_jump()
+        for tag in self._follower.tags:
+            tag.timeline.expect_jump()
+            tag.restart()
+
+    def _tick(self) -> None:
+        time = now(self)
+        for tag in self._follower.tags:
+            tag.tick(time)
+        self._follower.tick()
+        if next(self._ticks) == 0:
+            self._show()
+
+    def _show(self) -> None:
+        wants_status = self._status.get_subscription_count()
+        wants_markers = self._markers.get_subscription_count()
+        if not (wants_status or wants_markers):
+            return
+        reports = {tag: tag.report() for tag in self._follower.tags}
+        if wants_status:
+            header = Header(stamp=self.get_clock().now().to_msg(), frame_id=self._frame)
+            for tag, report in reports.items():
+                self._status.publish(health.status_message(header, tag.name, report))
+        if wants_markers:
+            tags = [Sighting(tag.name, report.state, tag.trail) for tag, report in reports.items()]
+            hearing = health.heard_lately(list(reports.values()))
+            self._markers.publish(self._scene.draw(tags, hearing, self._fleet.share_index))
+
+    def _diagnose(self) -> Iterator[Part]:
+        reports = {tag.name: tag.report() for tag in self._follower.tags}
+        yield health.filter_part(reports, self._rate.take())
+        yield from self._follower.diagnose()
+        yield from health.anchor_parts(self._anchors, health.heard_lately(list(reports.values())))
 
 
 def main() -> None:

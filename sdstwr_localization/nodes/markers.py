@@ -1,8 +1,9 @@
-"""The picture for RViz: anchors, their names, range circles and the trail."""
+"""The picture for RViz: anchors, their names, range circles, tags and their trails."""
 
 import math
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
 
 from builtin_interfaces.msg import Duration
 from geometry_msgs.msg import Point
@@ -10,30 +11,43 @@ from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
 from sdstwr_localization.anchors import Anchors
-from sdstwr_localization.estimation.estimate import Estimate, Report
+from sdstwr_localization.estimation.estimate import State
+from sdstwr_localization.estimation.frames import Vector
+from sdstwr_localization.nodes.health import Hearing, condition
 
-TRAIL_POINTS = 600
+TRAIL_POINTS = 600  # of all tags together
 TRAIL_STEP = 0.05  # m
 CIRCLE_SEGMENTS = 64
 MAX_CIRCLES = 12
-MAX_CIRCLE_AGE = 2.0  # s
 MAX_NAMES = 200
+LIFETIME = Duration(sec=2)  # of what moves, so that nothing looks alive after the node has ended
 
-GREEN = ColorRGBA(r=0.2, g=0.75, b=0.3, a=1.0)
-BLUE = ColorRGBA(r=0.25, g=0.55, b=1.0, a=1.0)
-
-Position = tuple[float, float, float]
+COLOURS = {
+    "good": ColorRGBA(r=0.2, g=0.75, b=0.3, a=1.0),
+    "distrusted": ColorRGBA(r=1.0, g=0.2, b=0.15, a=1.0),
+    "silent": ColorRGBA(r=0.6, g=0.6, b=0.6, a=1.0),
+    "tracking": ColorRGBA(r=0.25, g=0.55, b=1.0, a=1.0),
+}
+IN_DOUBT = ColorRGBA(r=1.0, g=0.65, b=0.1, a=1.0)
 
 
 class Trail:
     """Where a tag has been lately."""
 
     def __init__(self) -> None:
-        self.points: deque[Position] = deque(maxlen=TRAIL_POINTS)
+        self.points: deque[Vector] = deque(maxlen=TRAIL_POINTS)
+        self.head: Vector | None = None
 
-    def add(self, position: Position) -> None:
+    def add(self, position: Vector) -> None:
+        self.head = position
         if not self.points or math.dist(self.points[-1], position) > TRAIL_STEP:
             self.points.append(position)
+
+
+class Sighting(NamedTuple):
+    name: str
+    state: State
+    trail: Trail
 
 
 class Scene:
@@ -44,47 +58,63 @@ class Scene:
         self._frame = frame
         spans = [max(axis) - min(axis) for axis in zip(*(a.position for a in anchors), strict=True)]
         self._size = min(max(0.03 * max(spans, default=0.0), 0.1), 1.5)
+        self._anchor_points = _points(anchor.position for anchor in anchors)
 
-    def draw(self, estimate: Estimate | None, report: Report, trail: Trail) -> MarkerArray:
-        markers = self._anchor_markers()
-        if estimate:
-            markers += self._circles(estimate.z, report)
-        if len(trail.points) > 1:
-            markers.append(self._line("trail", 0, trail.points, BLUE))
+    def draw(self, tags: Sequence[Sighting], hearing: Hearing, share: int = 0) -> MarkerArray:
+        """Nodes that share a fleet draw their tags under different names, and one the anchors."""
+        markers = [] if share else list(self._anchor_markers(hearing))
+        suffix = f"_{share}" if share else ""
+        for number, tag in enumerate(tags[:MAX_NAMES]):
+            if tag.trail.head is None:
+                continue
+            colour = COLOURS.get(tag.state, IN_DOUBT)
+            label = tag.name if tag.state == "tracking" else f"{tag.name} ({tag.state})".lstrip()
+            if label:
+                markers.append(self._text("tags" + suffix, number, label, tag.trail.head, colour))
+            points = list(tag.trail.points)[-max(TRAIL_POINTS // len(tags), 2) :]
+            if len(points) > 1:
+                markers.append(self._line("trail" + suffix, number, points, colour))
+            if len(tags) == 1 and not share:
+                markers += self._circles(tag.trail.head[2], hearing)
         return MarkerArray(markers=markers)
 
-    def _anchor_markers(self) -> list[Marker]:
-        if not self._anchors:
-            return []
-        spheres = self._marker("anchors", 0, Marker.SPHERE_LIST, self._size, GREEN)
-        spheres.points = _points(anchor.position for anchor in self._anchors)
-        markers = [spheres]
-        for number, anchor in enumerate(list(self._anchors)[:MAX_NAMES]):
-            name = self._marker("names", number, Marker.TEXT_VIEW_FACING, self._size, GREEN)
-            name.text = anchor.id
-            (name.pose.position,) = _points([(anchor.x, anchor.y, anchor.z + 1.2 * self._size)])
-            markers.append(name)
-        return markers
+    def _anchor_markers(self, hearing: Hearing) -> Iterator[Marker]:
+        conditions = [condition(anchor.id, hearing) for anchor in self._anchors]
+        if conditions:
+            spheres = self._marker("anchors", 0, Marker.SPHERE_LIST, self._size, COLOURS["good"])
+            spheres.points = self._anchor_points
+            spheres.colors = [COLOURS[state] for state in conditions]
+            yield spheres
+        for number, anchor, state in zip(range(MAX_NAMES), self._anchors, conditions, strict=False):
+            label = anchor.id if state == "good" else f"{anchor.id} ({state})"
+            yield self._text("names", number, label, anchor.position, COLOURS[state])
 
-    def _circles(self, height: float, report: Report) -> list[Marker]:
+    def _circles(self, height: float, hearing: Hearing) -> Iterator[Marker]:
         """Where each range's sphere cuts the tag's height. They all meet at the tag."""
-        circles: list[Marker] = []
-        turns = [2 * math.pi * step / CIRCLE_SEGMENTS for step in range(CIRCLE_SEGMENTS + 1)]
-        for heard in sorted(report.anchors, key=lambda heard: heard.age)[:MAX_CIRCLES]:
-            anchor = self._anchors.find(heard.id)
-            if anchor and heard.age < MAX_CIRCLE_AGE:
-                radius = math.sqrt(max(heard.range**2 - (anchor.z - height) ** 2, 0.0))
+        turns = [math.tau * step / CIRCLE_SEGMENTS for step in range(CIRCLE_SEGMENTS + 1)]
+        newest = sorted((views[0] for views in hearing.values()), key=lambda heard: heard.age)
+        for number, heard in enumerate(newest[:MAX_CIRCLES]):
+            if anchor := self._anchors.find(heard.id):
+                rise = anchor.z - height
+                radius = math.sqrt(max(heard.range * heard.range - rise * rise, 0.0))
                 points = [
                     (anchor.x + radius * math.cos(turn), anchor.y + radius * math.sin(turn), height)
                     for turn in turns
                 ]
-                circles.append(self._line("ranges", len(circles), points, GREEN))
-        return circles
+                yield self._line("ranges", number, points, COLOURS[condition(heard.id, hearing)])
 
-    def _line(self, name: str, number: int, points: Iterable[Position], tint: ColorRGBA) -> Marker:
+    def _text(self, name: str, number: int, text: str, at: Vector, tint: ColorRGBA) -> Marker:
+        label = self._marker(name, number, Marker.TEXT_VIEW_FACING, 1.2 * self._size, tint)
+        label.text = text
+        step = 1.5 * self._size  # clear of the thing itself, from above and from the side
+        (label.pose.position,) = _points([(at[0], at[1] + step, at[2] + step)])
+        label.lifetime = LIFETIME
+        return label
+
+    def _line(self, name: str, number: int, points: Iterable[Vector], tint: ColorRGBA) -> Marker:
         line = self._marker(name, number, Marker.LINE_STRIP, self._size / 8, tint)
         line.points = _points(points)
-        line.lifetime = Duration(sec=1)
+        line.lifetime = LIFETIME
         return line
 
     def _marker(self, name: str, number: int, kind: int, size: float, tint: ColorRGBA) -> Marker:
@@ -94,5 +124,5 @@ class Scene:
         return marker
 
 
-def _points(positions: Iterable[Position]) -> list[Point]:
+def _points(positions: Iterable[Vector]) -> list[Point]:
     return [Point(x=float(x), y=float(y), z=float(z)) for x, y, z in positions]

@@ -1,5 +1,6 @@
 """Settings as ROS parameters: declared, described and checked."""
 
+import difflib
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
@@ -7,6 +8,7 @@ from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
+from sdstwr_localization.nodes.settings import ALL_SETTINGS
 from sdstwr_localization.problems import InputError
 from sdstwr_localization.settings import Setting, Settings, describe
 
@@ -31,6 +33,7 @@ def declare_settings(
         descriptor = _descriptor(setting, read_only=on_change is None or name in fixed)
         given = node.declare_parameter(name, _ros_value(setting.default), descriptor).value
         values[name] = _parse(setting, given)
+    _warn_of_misspellings(node, declared)
 
     def on_set(parameters: list[Parameter]) -> SetParametersResult:
         ours = [parameter for parameter in parameters if parameter.name in declared]
@@ -57,6 +60,14 @@ def declare_settings(
 def overrides(values: Values) -> list[Parameter]:
     """Values as a node's `parameter_overrides`."""
     return [Parameter(name, value=_ros_value(value)) for name, value in values.items()]
+
+
+def _warn_of_misspellings(node: Node, declared: Collection[str]) -> None:
+    """ROS drops an unknown parameter in silence. It may be another node's: name near misses."""
+    known = {setting.name for settings in ALL_SETTINGS for setting in describe(settings)}
+    for name in getattr(node, "_parameter_overrides", {}).keys() - known - set(declared):
+        for near in difflib.get_close_matches(name, declared, n=1, cutoff=0.8):
+            node.get_logger().warning(f"there is no parameter {name}; did you mean {near}?")
 
 
 def _descriptor(setting: Setting, read_only: bool) -> ParameterDescriptor:

@@ -29,6 +29,8 @@ def add_node(runner: Runner, node_class: type[NodeT], values: Values) -> NodeT:
 
 
 def add_pipeline(runner: Runner, values: Values) -> None:
+    add_node(runner, LocalizationNode, values)
+    has_driver = add_node(runner, RangingNode, values).get_parameter("topic").value
     # The bridge is last, so that a bad setting is refused before the radio is touched.
-    for node_class in (LocalizationNode, RangingNode, SerialBridge):
-        add_node(runner, node_class, values)
+    if "port" in values or not has_driver:
+        add_node(runner, SerialBridge, values)

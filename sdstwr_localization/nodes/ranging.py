@@ -1,54 +1,100 @@
 """The `ranging` node: exchanges and raw ranges in, corrected ranges out."""
 
-from collections.abc import Iterable
+import math
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from rclpy.node import Node
 
 import sdstwr_localization.msg as msg
 from sdstwr_localization.anchors import Anchors
-from sdstwr_localization.files.anchors import read_anchors
 from sdstwr_localization.measurements import Range
 from sdstwr_localization.nodes import conversions
-from sdstwr_localization.nodes.parameters import declare_settings
+from sdstwr_localization.nodes.anchor_source import AnchorSource
+from sdstwr_localization.nodes.diagnostics import ERROR, OK, WARN, Diagnostics, Part, Rate
+from sdstwr_localization.nodes.driver_inputs import DriverInputs
+from sdstwr_localization.nodes.health import MAX_LISTED_ANCHORS
+from sdstwr_localization.nodes.parameters import Values, declare_settings
 from sdstwr_localization.nodes.problem_log import ProblemLog
-from sdstwr_localization.nodes.runner import run_node
+from sdstwr_localization.nodes.runner import on_jump_back, run_node
 from sdstwr_localization.nodes.settings import AnchorSettings
 from sdstwr_localization.nodes.topics import STREAM, subscribe_to_stream
 from sdstwr_localization.problems import Problems
 from sdstwr_localization.ranging.correction import Correction
+from sdstwr_localization.ranging.drivers import DriverSettings
 from sdstwr_localization.ranging.settings import CorrectionSettings, TimingSettings
 from sdstwr_localization.ranging.timing import Timing
+from sdstwr_localization.settings import describe
 
 
 class RangingNode(Node):
-    SETTINGS = (AnchorSettings, TimingSettings, CorrectionSettings)
+    SETTINGS = (AnchorSettings, TimingSettings, CorrectionSettings, DriverSettings)
 
     def __init__(self, **kwargs: Any) -> None:
         super().__init__("ranging", **kwargs)
         self.problems = Problems()
-        values = declare_settings(self, *self.SETTINGS)
-        anchors = read_anchors(values["anchors"]) if values["anchors"] else Anchors()
-        self._timing = Timing(TimingSettings.pick(values), self.problems)
-        self._correction = Correction(anchors, CorrectionSettings.pick(values), self.problems)
+        fixed = [setting.name for setting in describe(DriverSettings)]
+        values = declare_settings(self, *self.SETTINGS, on_change=self._on_change, fixed=fixed)
+        self._source = AnchorSource(self, self.problems, self._use_anchors)
+        self._on_change(values, {"anchors"} if values["anchors"] else set())
 
+        self._rate_in, self._rate_out = Rate(), Rate()
+        self._counts: Counter[str] = Counter()
+        self._variances: dict[str, float | None] = {}
         self._publisher = self.create_publisher(msg.RangeArray, "ranges", STREAM)
+        self._jump_handle = on_jump_back(self, lambda: self._correction.reset())
         subscribe_to_stream(self, msg.ExchangeArray, "exchanges", self._on_exchanges)
         subscribe_to_stream(self, msg.RangeArray, "raw_ranges", self._on_raw_ranges)
+        drivers = DriverSettings.pick(values)
+        DriverInputs(self, drivers, lambda: self._source.anchors, self.problems, self._correct)
         ProblemLog(self, self.problems)
+        Diagnostics(self, self.problems, self._diagnose)
+
+    def _on_change(self, values: Values, names: set[str]) -> None:
+        timing, correction = TimingSettings.pick(values), CorrectionSettings.pick(values)
+        if "anchors" in names:
+            self._source.load(values["anchors"], use=lambda _anchors: None)
+        self._timing, self._settings = Timing(timing, self.problems), correction
+        self._use_anchors(self._source.anchors)
+
+    def _use_anchors(self, anchors: Anchors) -> None:
+        self._correction = Correction(anchors, self._settings, self.problems)
 
     def _on_exchanges(self, message: msg.ExchangeArray) -> None:
         exchanges = conversions.exchanges_from_message(message, self.problems)
-        self._correct(filter(None, map(self._timing.to_range, exchanges)), message.exchanges)
+        self._correct([self._timing.to_range(e) for e in exchanges], message.exchanges)
 
     def _on_raw_ranges(self, message: msg.RangeArray) -> None:
         self._correct(conversions.ranges_from_message(message), message.ranges)
 
-    def _correct(self, raw: Iterable[Range], stamped: Iterable[Any] = ()) -> None:
-        corrected = list(filter(None, map(self._correction.correct, raw)))
+    def _correct(self, raw: Iterable[Range | None], stamped: Iterable[Any] = ()) -> None:
+        corrected = []
+        for reading in raw:
+            self._rate_in.count += 1
+            if reading and (good := self._correction.correct(reading)):
+                corrected.append(good)
+                self._counts[good.anchor] += 1
+                self._variances[good.anchor] = good.variance
         if corrected:
+            self._rate_out.count += len(corrected)
             stamps = {conversions.to_seconds(item.stamp): item.stamp for item in stamped}
             self._publisher.publish(conversions.ranges_to_message(corrected, stamps))
+
+    def _diagnose(self) -> Iterator[Part]:
+        rate_in, rate_out = self._rate_in.take(), self._rate_out.take()
+        values: dict[str, object] = {"in (Hz)": rate_in, "out (Hz)": rate_out}
+        for anchor, count in self._counts.most_common(MAX_LISTED_ANCHORS):
+            values[f"anchor {anchor} (Hz)"] = rate_out * count / self._counts.total()
+            if variance := self._variances[anchor]:
+                values[f"anchor {anchor} noise (m)"] = math.sqrt(variance)
+        self._counts.clear()
+        if rate_out:
+            yield Part("ranges", OK, f"{rate_out:.0f} a second", values)
+        elif rate_in and self._settings.average == 1:
+            yield Part("ranges", ERROR, "every reading is rejected", values)
+        else:
+            yield Part("ranges", WARN, "no ranges", values)
 
 
 def main() -> None:

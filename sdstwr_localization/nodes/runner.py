@@ -49,6 +49,9 @@ class Runner:
         while not (self.interrupted or until()):
             self._executor.spin_once(SIGNAL_DELAY)
 
+    def spin_once(self, timeout: float) -> None:
+        self._executor.spin_once(timeout)
+
     def interrupt(self, *_signal: object) -> None:
         self.interrupted = True
 

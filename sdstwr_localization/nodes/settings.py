@@ -2,6 +2,12 @@
 
 from dataclasses import dataclass
 
+from sdstwr_localization.estimation.fleet import FleetSettings
+from sdstwr_localization.estimation.settings import EstimatorSettings
+from sdstwr_localization.problems import InputError
+from sdstwr_localization.radios.settings import LinkSettings, RadioSettings
+from sdstwr_localization.ranging.drivers import DriverSettings
+from sdstwr_localization.ranging.settings import CorrectionSettings, TimingSettings
 from sdstwr_localization.settings import Settings, setting
 
 
@@ -9,7 +15,7 @@ from sdstwr_localization.settings import Settings, setting
 class AnchorSettings(Settings):
     """Where the anchors are."""
 
-    anchors: str = setting("", "The anchor file, CSV or YAML.")
+    anchors: str = setting("", "The anchor file, CSV or YAML. Setting it again reloads it.")
 
 
 @dataclass(frozen=True)
@@ -17,3 +23,46 @@ class FrameSettings(Settings):
     """The frames of the localization node, under AMCL's names."""
 
     global_frame_id: str = setting("map", "The frame of the anchors' coordinates.")
+    odom_frame_id: str = setting("odom", "The frame of the robot's odometry.")
+    base_frame_id: str = setting("base_link", "The robot's own frame.")
+    tag_frame_id: str = setting(
+        "tag", "The frame of the tag's antenna. Its static transform gives the tag's offset."
+    )
+    tf_broadcast: bool = setting(
+        False, "Publish the transform from map to odom, or to the tag while there is no odometry."
+    )
+    transform_tolerance: float = setting(
+        1.0, "How far the transform from map to odom is post-dated.", unit="s", limits=(0, 60)
+    )
+    coast_limit: float = setting(
+        60.0,
+        "How long odometry alone carries the pose and the transform on after the last range.",
+        unit="s",
+        limits=(0, 1e6),
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name in ("global_frame_id", "odom_frame_id", "base_frame_id", "tag_frame_id"):
+            frame = getattr(self, name).lstrip("/")  # ROS 1's spelling, which tf2 refuses
+            if not frame:
+                raise InputError(f"{name} must name a frame")
+            object.__setattr__(self, name, frame)
+        if self.global_frame_id in (self.base_frame_id, self.tag_frame_id) or (
+            self.tf_broadcast and self.global_frame_id == self.odom_frame_id
+        ):
+            raise InputError(f"global_frame_id must not be a robot's frame: {self.global_frame_id}")
+
+
+# Those of the three nodes together, each with a title.
+ALL_SETTINGS: dict[type[Settings], str] = {
+    AnchorSettings: "site",
+    LinkSettings: "link",
+    RadioSettings: "radio",
+    EstimatorSettings: "estimator",
+    FleetSettings: "tags",
+    FrameSettings: "frames",
+    TimingSettings: "timestamps",
+    CorrectionSettings: "ranges",
+    DriverSettings: "other drivers",
+}

@@ -58,15 +58,17 @@ class Graph:
             )
         )
 
-    def start_node(self, name, **parameters):
+    def start_node(self, name, prefix=(), **parameters):
         """Run one of the package's executables as a process."""
         code = f"from sdstwr_localization.nodes.{name} import main; main()"
         options = [word for k, v in parameters.items() for word in ("-p", f"{k}:={v}")]
-        return self.start("-c", code, "--ros-args", "-r", f"__ns:={self.namespace}", *options)
+        namespace = f"__ns:={self.namespace}"
+        return self.start("-c", code, "--ros-args", "-r", namespace, *options, prefix=prefix)
 
-    def start(self, *python_args):
+    def start(self, *python_args, prefix=()):
         log_path = self._folder / f"process{len(self._processes)}.log"
-        self._processes.append(Process([sys.executable, *map(str, python_args)], log_path))
+        command = [*prefix, sys.executable, *map(str, python_args)]
+        self._processes.append(Process(command, log_path))
         return self._processes[-1]
 
     def listen(self, kind, topic, qos=DEEP_QUEUE):

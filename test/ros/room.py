@@ -5,7 +5,7 @@ import math
 from sdstwr_localization.anchors import Anchor, Anchors
 from sdstwr_localization.files.anchors import write_anchors
 from sdstwr_localization.measurements import Range
-from sdstwr_localization.nodes.conversions import ranges_to_message
+from sdstwr_localization.nodes.conversions import ranges_to_message, to_seconds
 
 ROOM = Anchors(
     [Anchor("A", 0, 0, 2.5), Anchor("B", 8, 0, 0.5), Anchor("C", 8, 6, 2.5), Anchor("D", 0, 6, 0.5)]
@@ -32,3 +32,19 @@ def batch(ranges):
 def position_of(message):
     at = message.pose.pose.position
     return at.x, at.y, at.z
+
+
+def reached(messages, time):
+    return messages and to_seconds(messages[-1].header.stamp) >= time
+
+
+def newest_part(diagnostics, graph, name):
+    """The newest line of /diagnostics with this name, from this test's nodes."""
+    lines = (line for message in reversed(diagnostics) for line in message.status)
+    ours = (line for line in lines if line.hardware_id.startswith(graph.namespace + "/"))
+    return next((line for line in ours if line.name == name), None)
+
+
+def says(diagnostics, graph, name, words):
+    line = newest_part(diagnostics, graph, name)
+    return line if line and words in line.message else None

@@ -4,21 +4,16 @@ import signal
 import numpy as np
 import pytest
 from geometry_msgs.msg import PoseWithCovarianceStamped
-from room import ROOM, anchor_file, batch, position_of, round_at
+from room import ROOM, anchor_file, batch, position_of, reached, round_at
 from visualization_msgs.msg import MarkerArray
 
 from sdstwr_localization import msg
 from sdstwr_localization.anchors import Anchor
 from sdstwr_localization.estimation.settings import METHODS
 from sdstwr_localization.measurements import Range
-from sdstwr_localization.nodes.conversions import to_seconds
 from sdstwr_localization.nodes.localization import LocalizationNode
 from sdstwr_localization.nodes.topics import LATCHED
 from sdstwr_localization.problems import InputError
-
-
-def reached(poses, time):
-    return poses and to_seconds(poses[-1].header.stamp) >= time
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -60,7 +55,7 @@ def test_markers_show_anchors_names_circles_and_the_trail(graph, tmp_path):
     graph.add(LocalizationNode, anchors=anchor_file(tmp_path), height=1, method="wmle")
     pictures = graph.listen(MarkerArray, "markers", LATCHED)
     first = graph.wait(lambda: pictures)[0].markers
-    assert [m.text for m in first if m.ns == "names"] == list("ABCD")
+    assert [m.text for m in first if m.ns == "names"] == [f"{name} (silent)" for name in "ABCD"]
     ranges = graph.publisher(msg.RangeArray, "ranges")
     for step in range(11):
         ranges.publish(batch(round_at(step / 10, (2 + step / 10, 2, 1))))
@@ -69,6 +64,7 @@ def test_markers_show_anchors_names_circles_and_the_trail(graph, tmp_path):
         return [m for m in pictures[-1].markers if m.ns == "trail" and m.points[-1].x > 2.95]
 
     graph.wait(whole_trail)
+    assert [m.text for m in pictures[-1].markers if m.ns == "names"] == list("ABCD")
     circles = [m for m in pictures[-1].markers if m.ns == "ranges"]
     assert len(circles) == len(ROOM)
     for circle in circles:

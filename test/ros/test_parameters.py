@@ -42,6 +42,12 @@ def test_an_integer_serves_for_a_double(graph):
     assert node.knobs == Knobs(3.0, 1.0, ("0010", "1A"))
 
 
+def test_a_misspelt_parameter_is_named(graph, capfd):
+    graph.add(Tunable, hieght=1.0, baud=9600)
+    (line,) = capfd.readouterr().err.splitlines()
+    assert line.endswith("there is no parameter hieght; did you mean height?")
+
+
 def test_empty_text_unsets(graph):
     node = graph.add(Tunable, height=1.5)
     assert change(node, "height", "").successful

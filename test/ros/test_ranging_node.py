@@ -16,13 +16,11 @@ def test_exchanges_become_ranges_with_a_variance(graph, tmp_path):
     graph.add(RangingNode, anchors=anchor_file(tmp_path))
     out = graph.listen(msg.RangeArray, "ranges")
     world = World(ROOM, SimulationSettings(channel="gaussian"))
-    batch = conversions.exchanges_to_message(list(world.exchanges(0.3)))
+    batch = conversions.exchanges_to_message(list(world.exchanges(2)))
     graph.publisher(msg.ExchangeArray, "exchanges").publish(batch)
     ranges = graph.wait(lambda: out)[0].ranges
-    assert [r.range for r in ranges] == pytest.approx(
-        [r.range for r in world.ranges(0.3)], abs=0.01
-    )
-    assert all(r.variance > 0 for r in ranges)
+    assert [r.range for r in ranges] == pytest.approx([r.range for r in world.ranges(2)], abs=0.01)
+    assert all(0 < r.variance < 0.1 for r in ranges[-4:])
 
 
 def test_a_radios_own_range_is_calibrated_and_keeps_its_exact_stamp(graph, tmp_path):

@@ -1,0 +1,32 @@
+"""The peer in node_cost.py: a bare rclpy node with the localization node's executor and topics.
+
+It takes each batch of ranges and publishes a pose that it has not computed.
+"""
+
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from rclpy.node import Node
+
+from sdstwr_localization.msg import RangeArray
+from sdstwr_localization.nodes.runner import run_node
+from sdstwr_localization.nodes.topics import OUTPUT, STREAM
+
+
+class Relay(Node):
+    def __init__(self):
+        super().__init__("relay")
+        self._is_fleet = self.declare_parameter("fleet", False).value
+        self._topics = ["pose", "fix"] if self.declare_parameter("fix", False).value else ["pose"]
+        self._outputs = {}
+        self.create_subscription(RangeArray, "ranges", self._on_ranges, STREAM)
+
+    def _on_ranges(self, batch):
+        topics = [f"tag_{batch.ranges[0].tag}/pose"] if self._is_fleet else self._topics
+        pose = PoseWithCovarianceStamped(header=batch.header)
+        for topic in topics:
+            if topic not in self._outputs:
+                self._outputs[topic] = self.create_publisher(type(pose), topic, OUTPUT)
+            self._outputs[topic].publish(pose)
+
+
+def main():
+    run_node(Relay)

@@ -1,0 +1,51 @@
+"""The hand-made CDR against rclpy's."""
+
+from builtin_interfaces.msg import Time
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from hypothesis import given
+from hypothesis import strategies as st
+from rclpy.serialization import deserialize_message, serialize_message
+from std_msgs.msg import Header
+
+from sdstwr_localization import msg
+from sdstwr_localization.nodes import wire
+from sdstwr_localization.nodes.conversions import ranges_from_message, to_seconds
+
+text = st.text(st.characters(codec="utf-8", exclude_characters="\0"), max_size=12)
+stamps = st.builds(Time, sec=st.integers(-(2**31), 2**31 - 1), nanosec=st.integers(0, 10**9 - 1))
+numbers = st.floats(allow_nan=False)
+ranges = st.builds(
+    msg.Range,
+    stamp=stamps,
+    tag=text,
+    anchor=text,
+    range=numbers,
+    variance=numbers,
+    rssi=st.floats(-200, 0, width=32),
+)
+
+
+@given(text, st.lists(ranges, max_size=5))
+def test_ranges_are_read_as_rclpy_reads_them(frame, items):
+    message = msg.RangeArray(header=Header(frame_id=frame), ranges=items)
+    exact = {to_seconds(item.stamp): (item.stamp.sec, item.stamp.nanosec) for item in items}
+    assert wire.read_ranges(serialize_message(message)) == (ranges_from_message(message), exact)
+
+
+def test_a_big_endian_host_is_understood():
+    data = bytes.fromhex(
+        "00000000 00000000 00000000 00000001 00000000 00000001"  # the header, and one range
+        "00000007 00000000 00000002 54000000 00000002 41000000 00000000"  # at 7 s, from T to A
+        "4004000000000000 0000000000000000 00000000"
+    )
+    assert wire.read_ranges(data) == ([(7.0, "A", 2.5, "T", None, None)], {7.0: (7, 0)})
+
+
+@given(text, stamps)
+def test_a_pose_is_written_as_rclpy_reads_it(frame, stamp):
+    data = wire.PoseWriter(frame).write((stamp.sec, stamp.nanosec), tuple(range(43)))
+    message = deserialize_message(data, PoseWithCovarianceStamped)
+    at, turn = message.pose.pose.position, message.pose.pose.orientation
+    assert message.header == Header(stamp=stamp, frame_id=frame)
+    read = [at.x, at.y, at.z, turn.x, turn.y, turn.z, turn.w, *message.pose.covariance]
+    assert read == list(range(43))

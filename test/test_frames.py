@@ -1,0 +1,78 @@
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.spatial.transform import Rotation
+
+from sdstwr_localization.estimation.estimate import Estimate, Heading
+from sdstwr_localization.estimation.frames import (
+    Mounts,
+    PlanarPose,
+    PoseHistory,
+    moved_to_base,
+    yaw_of,
+)
+
+metres = st.floats(-100, 100)
+poses = st.builds(PlanarPose, metres, metres, st.floats(-1.5, 1.5))
+
+
+@given(poses, poses)
+def test_the_twist_between_two_poses_drives_from_one_to_the_other(here, there):
+    assert here.driven(here.twist_to(there), 1.0) == pytest.approx(there, abs=1e-6)
+
+
+def test_a_quarter_circle():
+    assert PlanarPose().driven((1, 0, 1), math.pi / 2) == pytest.approx((1, 1, math.pi / 2))
+
+
+def test_a_frame_ahead_of_the_axle_moves_sideways_in_a_turn():
+    assert PlanarPose(2, 0, math.pi / 2).twist_here((1, 0, 0.5)) == pytest.approx((1, -1, 0.5))
+
+
+def test_yaw_is_that_of_a_tilted_and_unnormalised_quaternion():
+    quaternion = 3 * Rotation.from_euler("ZYX", [2.0, 0.2, -0.1]).as_quat()
+    assert yaw_of(*quaternion) == pytest.approx(2.0)
+    assert yaw_of(0, 0, 0, 0) == 0
+
+
+def test_a_history_is_read_between_its_poses_and_a_little_past_them():
+    history = PoseHistory()
+    for time in (0.0, 1.0, 2.0):
+        history.add(time, PlanarPose().driven((1, 0, 2), time))
+    for time in (0.0, 1.7, 2.5):
+        assert history.at(time) == pytest.approx(PlanarPose().driven((1, 0, 2), time))
+    assert history.at(-0.1) is None and history.at(3.5) is None
+
+
+def test_mounts_are_followed_up_and_down_the_tree():
+    mounts = Mounts()
+    mounts.add("footprint", "base", (0.1, 0, 0.2), (0, 0, 0, 1))
+    mounts.add("footprint", "mast", (0.5, 0, 1), Rotation.from_euler("z", math.pi / 2).as_quat())
+    mounts.add("mast", "tag", (0.3, 0, 0), (0, 0, 0, 1))
+    position, yaw = mounts.find("tag", within="base")
+    assert (*position, yaw) == pytest.approx((0.4, 0.3, 0.8, math.pi / 2))
+    assert mounts.find("camera", within="base") is None
+
+
+def test_a_loop_or_a_nan_among_the_mounts_does_no_harm():
+    mounts = Mounts()
+    mounts.add("a", "b", (1, 0, 0), (0, 0, 0, 1))
+    mounts.add("b", "a", (1, 0, 0), (0, 0, 0, 1))
+    mounts.add("base", "tag", (math.nan, 0, 0), (0, 0, 0, 1))
+    assert mounts.find("a", within="base") is None and mounts.find("tag", within="base") is None
+
+
+@pytest.mark.parametrize("var_yaw", [1e-6, 0.3, None])
+def test_the_fix_at_the_base_has_the_mean_and_covariance_of_the_lever_arm(var_yaw):
+    rng = np.random.default_rng(0)
+    count = 200_000
+    yaws = rng.normal(1, var_yaw**0.5, count) if var_yaw else rng.uniform(0, math.tau, count)
+    bases = 5 + 2j - np.exp(1j * yaws) * (0.4 + 0.1j)
+    fix = Estimate(0, 5, 2, 1, 0.01, 0, 0, 0.01, 0, 0.01)
+    moved = moved_to_base(fix, (0.4, 0.1, 0.3), var_yaw and Heading(1, var_yaw, 0, 0))
+    assert moved.position == pytest.approx((bases.real.mean(), bases.imag.mean(), 0.7), abs=3e-3)
+    expected = np.cov(bases.real, bases.imag) + 0.01 * np.eye(2)
+    assert moved.covariance[:2, :2] == pytest.approx(expected, abs=1e-3)
