@@ -107,6 +107,7 @@ def start(context):
                 (f"/sdstwr/{topic}", f"{namespace.rstrip('/')}/{topic}")
                 for topic in ("pose", "fix", "markers", "truth")
             ],
+            output="screen",
             condition=is_on("rviz"),
         ),
         *([recorder(given, clock["use_sim_time"])] if given["record"] else []),
