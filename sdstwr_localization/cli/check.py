@@ -1,0 +1,57 @@
+"""`sdstwr check`: what is wrong with a recording and its anchors."""
+
+import argparse
+
+from sdstwr_localization.cli import plots, site_plots
+from sdstwr_localization.cli.options import add_settings
+from sdstwr_localization.cli.recording import (
+    Recording,
+    add_recording_options,
+    load_recording,
+    name_of_recording,
+)
+from sdstwr_localization.cli.verdict import reported_problems
+from sdstwr_localization.estimation.settings import EstimatorSettings
+from sdstwr_localization.evaluation import Track
+from sdstwr_localization.problems import InputError
+from sdstwr_localization.site.fitting.series import sort_by_anchor
+from sdstwr_localization.site.inspection import Inspection, inspect
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_recording_options(parser)
+    plots.add_plot_option(parser, "draw the site and each anchor's errors")
+    add_settings(parser, EstimatorSettings, "the tag", only=["height"])
+
+
+def run(args: argparse.Namespace) -> int:
+    height = EstimatorSettings.pick(vars(args)).height
+    with reported_problems() as problems:
+        recording = load_recording(args, problems)
+    inspection = inspect_recording(args, recording, height)
+    print(*inspection.findings, _summary(inspection), sep="\n")
+    if args.plot:
+        site_plots.plot_inspection(args.plot, inspection)
+    return 1 if inspection.problems else 0
+
+
+def inspect_recording(
+    args: argparse.Namespace, recording: Recording, height: float | None, truth: Track | None = None
+) -> Inspection:
+    log = recording.ranges
+    try:
+        heard = sort_by_anchor(recording.anchors, log.time, log.range, log.anchor, log.anchor_ids)
+        return inspect(heard, height, truth)
+    except InputError as error:
+        raise InputError(f"{name_of_recording(args)}: {error}") from None
+
+
+def _summary(inspection: Inspection) -> str:
+    if count := len(inspection.problems):
+        return f"{count} {'findings' if count > 1 else 'finding'} to put right."
+    assert inspection.diagnosis is not None
+    heard = [one for one in inspection.series if len(one)]
+    return (
+        f"The site is sound: {sum(map(len, heard)):,} ranges to {len(heard)} anchors fit within"
+        f" about {inspection.diagnosis.fit.noise:.2f} m, once averaged."
+    )

@@ -1,0 +1,142 @@
+"""Finds the fewest faults that make an anchor file fit a recording."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from operator import attrgetter
+from typing import NamedTuple
+
+import numpy as np
+
+from sdstwr_localization.site.fitting.adjustment import (
+    BIAS,
+    Fit,
+    adjusted,
+    cheapest,
+    per_anchor,
+    relocated,
+)
+from sdstwr_localization.site.fitting.hypotheses import (
+    Hypothesis,
+    Kind,
+    single_faults,
+    widespread_fault,
+)
+
+MAX_FAULTS = 4  # single ones
+
+# The log of the odds against each fault beforehand, which its evidence has to beat.
+DOUBT = {
+    Kind.SWAPPED: 8.0,
+    Kind.MOVED: 4.0,
+    Kind.OFFSET: 5.0,
+    Kind.HEIGHT: 5.0,
+    Kind.ROUGH: 4.0,
+    Kind.UNEVEN: 1.0,
+}
+CLOSE_CALL = 2.5  # a rival within this of the best cannot be ruled out
+
+# A site has walls if a third of its anchors read this much too long in this share of the places.
+WALL_DETOUR = 1.0  # m
+WALL_SHARE = 0.1
+WALL_PROOF = 1.3  # there, a fault must also make the clear paths fit this many times better
+
+_OF_ONE_ANCHOR = (Kind.MOVED, Kind.OFFSET)
+
+
+class Fault(NamedTuple):
+    """An accepted hypothesis, and the others that would have done nearly as well."""
+
+    kind: Kind
+    anchors: tuple[int, ...]
+    rivals: Sequence[Hypothesis] = ()
+
+
+class Diagnosis(NamedTuple):
+    faults: list[Fault]
+    fit: Fit  # with all of them mended
+
+    @property
+    def cost(self) -> float:
+        return self.fit.cost + sum(DOUBT[fault.kind] for fault in self.faults)
+
+
+def diagnose(fit: Fit) -> Diagnosis:
+    """Single faults are sought first, since a widespread one could hide them."""
+    singles = _with_single_faults(fit)
+    rivals = [_pruned(_with_widespread_faults(singles))]
+    plain = singles
+    for fault in singles.faults[::-1]:
+        if fault.kind in _OF_ONE_ANCHOR:
+            plain = _undone(plain, fault)
+    if plain is not singles:
+        rivals.append(_with_widespread_faults(plain))
+    return min(rivals, key=attrgetter("cost"))
+
+
+def has_walls(fit: Fit) -> bool:
+    late = fit.mean(fit.errors > np.maximum(WALL_DETOUR, 3 * fit.weighed.sigma))
+    return np.count_nonzero(late > WALL_SHARE) >= max(3, np.count_nonzero(fit.places) / 3)
+
+
+def _score(hypothesis: Hypothesis) -> float:
+    return hypothesis.fit.cost + DOUBT[hypothesis.kind]
+
+
+def _ranked(hypotheses: Sequence[Hypothesis], before: Fit) -> list[Hypothesis]:
+    """The best first. A reflection looks like an anchor behind the wall, so it proves nothing."""
+    if has_walls(before):
+        hypotheses = [h for h in hypotheses if WALL_PROOF * h.fit.noise < before.noise]
+    return sorted(hypotheses, key=_score)
+
+
+def _with_single_faults(fit: Fit) -> Diagnosis:
+    faults: list[Fault] = []
+    while len(faults) < MAX_FAULTS:
+        ranked = _ranked(single_faults(fit), fit)
+        if not ranked or _score(ranked[0]) >= fit.cost:
+            break
+        best = ranked[0]
+        # The gain may come from a better minimum for the tag alone, and not from the fault.
+        retried = replace(fit, tag=best.fit.tag, range_errors=best.fit.range_errors)
+        fit = cheapest([fit, adjusted(relocated(adjusted(retried)))])
+        if _score(best) >= fit.cost:
+            break
+        close: dict[tuple[Kind, tuple[int, ...]], Hypothesis] = {}
+        for rival in ranked:
+            if _score(rival) < _score(best) + CLOSE_CALL:
+                close.setdefault((rival.kind, rival.anchors), rival)
+        faults.append(Fault(best.kind, best.anchors, list(close.values())[1:]))
+        fit = best.fit
+    return Diagnosis(faults, fit)
+
+
+def _with_widespread_faults(diagnosis: Diagnosis) -> Diagnosis:
+    faults, fit = diagnosis
+    kinds = [Kind.ROUGH, Kind.UNEVEN]
+    while ranked := _ranked([widespread_fault(fit, kind) for kind in kinds], fit):
+        best = ranked[0]
+        if _score(best) >= fit.cost:
+            break
+        kinds.remove(best.kind)
+        faults, fit = [*faults, Fault(best.kind, ())], best.fit
+    return Diagnosis(faults, fit)
+
+
+def _undone(diagnosis: Diagnosis, fault: Fault) -> Diagnosis:
+    """With one anchor given no more freedom than the others have."""
+    fit, (anchor,) = diagnosis.fit, fault.anchors
+    values = np.arange(BIAS) if fault.kind is Kind.MOVED else np.array([BIAS])
+    usual = per_anchor(fit.prior_sigma)[fit.places > 0].min(axis=0)[values]
+    index = 4 * anchor + values
+    start = np.where(usual > 0, fit.site[index], fit.prior[index])
+    fit = fit.held(index).freed(index, usual).starting_at(index, start)
+    others = [other for other in diagnosis.faults if other is not fault]
+    return Diagnosis(others, adjusted(relocated(adjusted(fit))))
+
+
+def _pruned(diagnosis: Diagnosis) -> Diagnosis:
+    """An early guess may be needless once the later faults are mended."""
+    for fault in diagnosis.faults[:-1]:
+        if fault.kind in _OF_ONE_ANCHOR:
+            diagnosis = min(diagnosis, _undone(diagnosis, fault), key=attrgetter("cost"))
+    return diagnosis

@@ -1,0 +1,127 @@
+"""From a recording to a fit of the anchor file as it stands."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from sdstwr_localization.estimation.estimate import Array
+from sdstwr_localization.evaluation import Track, covered, positions_at
+from sdstwr_localization.site.fitting.adjustment import (
+    BIAS,
+    COMMON_BIAS,
+    HEIGHT,
+    SCALE,
+    Fit,
+    adjusted,
+    at_best_height,
+    per_anchor,
+    relocated,
+)
+from sdstwr_localization.site.fitting.range_errors import RangeErrors
+from sdstwr_localization.site.fitting.series import Indices, Series, typical_jitter
+from sdstwr_localization.site.fitting.snapshots import Snapshots, spread_instants, take_snapshots
+
+CANDIDATES = 2000  # instants, of which those are kept that cover the site best:
+SNAPSHOTS = 250
+SNAPSHOTS_PER_ANCHOR = 12  # where that makes more
+
+# The prior deviations on a sound site.
+OWN_BIAS = 0.07  # m, for UWB; a noisier radio gets more
+COMMON = 0.3  # m
+SCALE_ERROR = 0.02
+
+# Errors from reflections and antenna angles are alike within one place. Its radius is the most of:
+PLACE = 0.4  # m
+PLACE_PER_RANGE = 0.1
+PLACE_PER_JITTER = 5.0
+
+
+def first_fit(
+    series: Sequence[Series], height: float | None, truth: Track | None = None
+) -> Fit | None:
+    """None if the tag is never fixed, by enough anchors at once or by the truth."""
+    snapshots = usable_snapshots(series, CANDIDATES, truth)
+    if not len(snapshots):
+        return None
+    fit = relocated(unfitted(series, snapshots, height, truth))
+    radius = max(
+        PLACE,
+        PLACE_PER_RANGE * float(np.median(snapshots.range[snapshots.heard])),
+        PLACE_PER_JITTER * typical_jitter(series),
+    )
+    count = max(SNAPSHOTS, SNAPSHOTS_PER_ANCHOR * np.count_nonzero(fit.places))
+    is_known = ~np.isnan(fit.known[:, 0])
+    groups = [rows for rows in map(np.flatnonzero, (is_known, ~is_known)) if len(rows)]
+    kept = np.sort(np.hstack([rows[_spread(fit.tag[rows], radius, count)] for rows in groups]))
+    fit = unfitted(series, snapshots.take(kept), height, truth)
+    fit = _weighed_by_place(relocated(fit), radius)
+    fit = at_best_height(fit) if height is None else adjusted(fit)
+    return adjusted(_weighed_by_place(relocated(fit), radius))
+
+
+def usable_snapshots(series: Sequence[Series], count: int, truth: Track | None = None) -> Snapshots:
+    """Those of about so many instants at which the tag's position is known or can be found."""
+    times = spread_instants(series, count)
+    if truth is not None and len(truth) > 1:
+        # A known point may be a single row, which no even spread of instants would hit.
+        times = np.union1d(times, truth.time[:: 1 + len(truth) // SNAPSHOTS])
+    snapshots = take_snapshots(series, times)
+    needed = np.where(np.isnan(_known(times, truth)[:, 0]), 3, 1)
+    return snapshots.take(snapshots.heard.sum(axis=1) >= needed)
+
+
+def unfitted(
+    series: Sequence[Series], snapshots: Snapshots, height: float | None, truth: Track | None = None
+) -> Fit:
+    """The hypothesis that the site is sound."""
+    positions = np.array([one.anchor.position for one in series])
+    heard = np.unique(snapshots.anchor[snapshots.heard])
+    prior, sigma = np.zeros((2, 4 * len(series) + 3))
+    per_anchor(prior)[:, :BIAS] = positions
+    prior[SCALE] = 1.0
+    prior[HEIGHT] = positions[heard, 2].mean() - 0.5 if height is None else height
+    jitter = typical_jitter(series)
+    per_anchor(sigma)[heard, BIAS] = np.hypot(OWN_BIAS, jitter / 4)
+    sigma[COMMON_BIAS], sigma[SCALE] = np.hypot(COMMON, jitter), SCALE_ERROR
+    return Fit(
+        snapshots,
+        weight=np.ones(len(snapshots)),
+        known=_known(snapshots.time, truth),
+        prior=prior,
+        prior_sigma=sigma,
+        site=prior,
+        tag=positions[snapshots.anchor[:, 0]] + 0.1,
+        range_errors=RangeErrors.first_guess(len(series), COMMON),
+        climb=1.0 if height is None else None,
+    )
+
+
+def _known(times: Array, truth: Track | None) -> Array:
+    if truth is None:
+        return np.full((len(times), 3), np.nan)
+    return np.where(covered(times, truth)[:, None], positions_at(times, truth), np.nan)
+
+
+def _company(positions: Array, radius: float) -> Array:
+    """How many of the positions, itself among them, share each one's place."""
+    return cKDTree(positions).query_ball_point(positions, radius, return_length=True) * 1.0
+
+
+def _spread(positions: Array, radius: float, count: int) -> Indices:
+    """About so many rows, such that an hour in one spot does not crowd out a minute's walk."""
+    if len(positions) <= count:
+        return np.arange(len(positions))
+    share = 1 / _company(positions, radius)
+    share *= count / share.sum()
+    while np.minimum(share, 1).sum() < 0.9 * count:
+        share *= 1.2
+    return np.flatnonzero(np.diff(np.floor(np.cumsum(np.minimum(share, 1))), prepend=0))
+
+
+def _weighed_by_place(fit: Fit, radius: float) -> Fit:
+    """Staying in a place averages the jitter away, but not the rest of the error."""
+    jitter = np.median(fit.snapshots.jitter[fit.snapshots.heard])
+    shared = 1 / (1 + (jitter / max(fit.range_errors.systematic, jitter / 3)) ** 2)
+    return replace(fit, weight=1 / (1 + (_company(fit.tag, radius) - 1) * shared))

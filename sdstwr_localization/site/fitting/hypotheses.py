@@ -1,0 +1,125 @@
+"""The faults that a site may have, each as a wider prior with a good start for its fit."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from enum import Enum, auto
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from sdstwr_localization.site.fitting.adjustment import (
+    BIAS,
+    HEIGHT,
+    Fit,
+    adjusted,
+    at_best_height,
+    cheapest,
+    per_anchor,
+    relocated,
+)
+from sdstwr_localization.site.fitting.multilateration import multilaterate
+
+SUSPECTS = 8  # anchors that are tried as the cause, the worst fitting first
+SHORTLIST = 3  # of each kind of fault; only these are fitted to the end
+FAR = 1.0  # m, the least prior deviation of a value that is taken to be wrong
+ROUGHNESS = (0.1, 0.3, 1.0)  # m, the deviations to try of a survey that is off throughout
+UNEVENNESS = (0.2, 0.6)  # m, those of the biases of radios that were never calibrated
+
+
+class Kind(Enum):
+    SWAPPED = auto()
+    MOVED = auto()
+    OFFSET = auto()  # one anchor reads long or short everywhere
+    HEIGHT = auto()  # the tag is not at the given one
+    ROUGH = auto()  # all anchors are a little off
+    UNEVEN = auto()  # all have their own offsets
+
+
+class Hypothesis(NamedTuple):
+    """A fault, and the fit with it added."""
+
+    kind: Kind
+    anchors: tuple[int, ...]
+    fit: Fit
+
+
+def single_faults(fit: Fit) -> list[Hypothesis]:
+    """The most promising ways to mend a fit by one change."""
+    suspects = _suspects(fit)
+    found = _finished(_swaps(fit, suspects))
+    apart = {anchor: _without(fit, anchor) for anchor in suspects[:SUSPECTS]}
+    found += _finished(h for anchor, others in apart.items() for h in _moves(others, anchor))
+    found += _finished(_offset(others, anchor) for anchor, others in apart.items())
+    if fit.climb is None:
+        found.append(Hypothesis(Kind.HEIGHT, (), at_best_height(fit)))
+    return found
+
+
+def widespread_fault(fit: Fit, kind: Kind) -> Hypothesis:
+    """Rough positions or uneven biases, by as much as fits best."""
+    columns, sigmas = (slice(BIAS), ROUGHNESS) if kind is Kind.ROUGH else (BIAS, UNEVENNESS)
+    values = np.zeros(len(fit.site), dtype=bool)
+    per_anchor(values)[fit.places > 0, columns] = True
+    fits = [fit]
+    for sigma in sigmas:
+        fits.append(adjusted(fits[-1].freed(values, sigma)))
+    return Hypothesis(kind, (), cheapest(fits[1:]))
+
+
+def _suspects(fit: Fit) -> list[int]:
+    misfit, places = fit.mean(np.log1p((fit.errors / fit.weighed.sigma) ** 2)), fit.places
+    return [int(anchor) for anchor in np.argsort(-misfit) if places[anchor]]
+
+
+def _finished(started: Iterator[Hypothesis]) -> list[Hypothesis]:
+    tried = sorted((h._replace(fit=adjusted(h.fit, 4)) for h in started), key=lambda h: h.fit.cost)
+    return [h._replace(fit=adjusted(relocated(adjusted(h.fit, 8)))) for h in tried[:SHORTLIST]]
+
+
+def _swaps(fit: Fit, suspects: Sequence[int]) -> Iterator[Hypothesis]:
+    for pair in combinations(sorted(suspects[:SUSPECTS]), 2):
+        prior, site = fit.prior.copy(), fit.site.copy()
+        for values in map(per_anchor, (prior, site)):
+            values[pair, :BIAS] = values[pair[::-1], :BIAS]
+        yield Hypothesis(
+            Kind.SWAPPED, pair, relocated(_afresh(replace(fit, prior=prior, site=site)))
+        )
+
+
+def _afresh(fit: Fit) -> Fit:
+    """Without the biases and blocked shares that a wrong site has taught it."""
+    errors = fit.range_errors.first_guess(len(fit.positions), fit.range_errors.systematic)
+    small = (fit.prior_sigma > 0) & (fit.prior_sigma < FAR)
+    small[HEIGHT] = False
+    return replace(fit.starting_at(small, fit.prior[small]), range_errors=errors)
+
+
+def _without(fit: Fit, anchor: int) -> Fit:
+    """The track and the site as the other anchors have them."""
+    others = replace(relocated(fit, anchor), snapshots=fit.snapshots.without(anchor))
+    return replace(adjusted(others, 5), snapshots=fit.snapshots)
+
+
+def _moves(others: Fit, anchor: int) -> Iterator[Hypothesis]:
+    """Across the floor, up or down, or both: a coordinate that need not change is left alone."""
+    rows, slots = np.nonzero(others.snapshots.heard & (others.snapshots.anchor == anchor))
+    seen = (others.tag[None, rows], others.lengths[None, rows, slots], others.weight[None, rows])
+    filed = per_anchor(others.prior)[anchor, :BIAS]
+    level, free = (
+        multilaterate(*seen, 2 * others.noise, (filed[2], sigma), [filed[None]])[0]
+        for sigma in (0.01, FAR)
+    )
+    for axes, place in (([0, 1], level), ([2], free), ([0, 1, 2], free)):
+        index = 4 * anchor + np.array(axes)
+        reach = max(FAR, float(np.linalg.norm(place - filed)))
+        moved = others.freed(index, reach).starting_at(index, place[axes])
+        yield Hypothesis(Kind.MOVED, (anchor,), moved)
+
+
+def _offset(others: Fit, anchor: int) -> Hypothesis:
+    errors = others.errors[others.snapshots.heard & (others.snapshots.anchor == anchor)]
+    index = 4 * anchor + BIAS
+    bias = others.site[index] + float(np.median(errors))
+    offset = others.freed(index, max(FAR, abs(bias))).starting_at(index, bias)
+    return Hypothesis(Kind.OFFSET, (anchor,), offset)

@@ -1,0 +1,91 @@
+"""Many points at once, each from its distances to known ones, with no first guess.
+
+The points are the tag's positions among the anchors, or an anchor's among the tag's positions.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from sdstwr_localization.estimation.estimate import Array
+
+NEAREST = 6  # of the known points, each of which is left out in turn in case it is the wrong one
+STEPS = 6
+_TINY = 1e-9
+
+
+def offsets(points: Array, known: Array) -> tuple[Array, Array]:
+    """The distances (k, n) and the unit vectors (k, n, 3) to points (k, 3) from known (k, n, 3)."""
+    vectors = points[:, None] - known
+    distances = np.sqrt(np.einsum("kni,kni->kn", vectors, vectors)) + _TINY
+    return distances, vectors / distances[..., None]
+
+
+def multilaterate(
+    known: Array,
+    ranges: Array,
+    weights: Array,
+    noise: float,
+    height: tuple[float, float],
+    guesses: Sequence[Array] = (),
+) -> Array:
+    """The best of several robust fits. `height` is the mean and the deviation to expect of z."""
+
+    def misfit(points: Array) -> Array:
+        errors = (ranges - offsets(points, known)[0]) / noise
+        # A blocked path only lengthens a range, so a long one costs less than a short one.
+        losses = np.log1p(errors**2) * np.where(errors > 0, 1.0, 2.0)
+        return np.sum(weights * losses, axis=1) + ((points[:, 2] - height[0]) / height[1]) ** 2 / 2
+
+    starts = np.array([*_starts(known, ranges, weights, height), *guesses])
+    best = np.argmin([misfit(points) for points in starts], axis=0)
+    points = starts[best, np.arange(len(ranges))]
+    for _ in range(STEPS):
+        distances, directions = offsets(points, known)
+        errors = ranges - distances
+        trust = weights * np.where(errors > 0, 2.0, 4.0) / (noise**2 + errors**2)
+        weighted = np.swapaxes(directions * trust[..., None], 1, 2)
+        normal = weighted @ directions + damping(trust, errors, distances)
+        pull = weighted @ errors[..., None]
+        normal[:, 2, 2] += height[1] ** -2
+        pull[:, 2, 0] += (height[0] - points[:, 2]) / height[1] ** 2
+        points = points + np.linalg.solve(normal, pull)[..., 0]
+    return points
+
+
+def damping(trust: Array, errors: Array, distances: Array) -> Array:
+    """The curvature that Gauss-Newton neglects. With it, steps stay short in weak geometry."""
+    bend = np.sum(trust * np.minimum(abs(errors) / distances, 1.0), axis=1)
+    return (bend / 2 + 1e-4)[:, None, None] * np.eye(3)
+
+
+def _starts(
+    known: Array, ranges: Array, weights: Array, height: tuple[float, float]
+) -> Iterator[Array]:
+    order = np.argsort(np.argsort(np.where(weights > 0, ranges, np.inf), axis=1), axis=1)
+    subsets = [order >= 0, order < 3, order < 4]
+    subsets += [(order != out) & (order < NEAREST) for out in range(min(NEAREST, order.shape[1]))]
+    for subset in subsets:
+        yield from _closed_form(known, ranges, weights * subset + _TINY, height)
+
+
+def _closed_form(
+    known: Array, ranges: Array, weights: Array, height: tuple[float, float]
+) -> Iterator[Array]:
+    """The linear solution, and the two mirror images along the axis that it knows least about."""
+    squares = ranges**2
+    is_level = height[1] < 0.3
+    if is_level:
+        squares = squares - (known[..., 2] - height[0]) ** 2
+        known = known[..., :2]
+    shares = weights / weights.sum(axis=1, keepdims=True)
+    centre = (shares[:, None] @ known)[:, 0]
+    rows = known - centre[:, None]
+    excess = np.einsum("kni,kni->kn", rows, rows) - squares
+    weighted = np.swapaxes(rows * shares[..., None], 1, 2)
+    spreads, axes = np.linalg.eigh(weighted @ rows)
+    along = (np.swapaxes(axes, 1, 2) @ weighted @ excess[..., None])[..., 0] / (2 * spreads + 1e-3)
+    rest = -np.sum(shares * excess, axis=1) - np.sum(along[:, 1:] ** 2, axis=1)
+    for weakest in (along[:, 0], np.sqrt(rest.clip(0.01)), -np.sqrt(rest.clip(0.01))):
+        point = centre + (axes @ np.column_stack([weakest, along[:, 1:]])[..., None])[..., 0]
+        yield np.column_stack([point, np.full(len(point), height[0])]) if is_level else point
