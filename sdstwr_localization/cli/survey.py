@@ -22,6 +22,7 @@ from sdstwr_localization.site.survey import Survey, SurveySettings, anchor_ids, 
 
 Value = TypeVar("Value")
 
+FAR = 150.0  # m; more than the shortest span of a site, and less than that in centimetres
 MAX_LISTED = 15  # residuals, the largest first
 WEAK = 6.0  # an anchor's uncertainty over that of a distance, past which it is called poorly fixed
 
@@ -64,7 +65,8 @@ def run(args: argparse.Namespace) -> int:
     if args.plot:
         _plot(args.plot, result)
     write_anchors(args.out, result.anchors)
-    print_verdict([*_figures(result), *_findings(result, settings, bool(heights))], args.out)
+    findings = _findings(result, settings, bool(heights), len(pinned) > 1)
+    print_verdict([*_figures(result), *findings], args.out)
     return 0
 
 
@@ -147,7 +149,9 @@ def _figures(result: Survey) -> Iterator[str]:
     yield ""
 
 
-def _findings(result: Survey, settings: SurveySettings, has_heights: bool) -> Iterator[str]:
+def _findings(
+    result: Survey, settings: SurveySettings, has_heights: bool, has_pins: bool
+) -> Iterator[str]:
     worst = max(abs(residual.miss) for residual in result.residuals)
     counts = f"{len(result.anchors)} anchors from {len(result.residuals)} distances"
     yield f"{counts}, which fit within {worst:.3f} m."
@@ -164,6 +168,7 @@ def _findings(result: Survey, settings: SurveySettings, has_heights: bool) -> It
         yield (
             f"problem: the distances disagree by more than --sigma {settings.sigma:g} m allows, and"
             f" the others cannot single one out. Measure {names if few else 'them'} again"
+            + (", or check the pins" if has_pins else "")
             + ("." if has_heights else ", or give --heights if the anchors are not level.")
         )
     elif result.redundancy <= 0:
@@ -175,7 +180,11 @@ def _findings(result: Survey, settings: SurveySettings, has_heights: bool) -> It
             f"Poorly fixed: {', '.join(weak[:MAX_LISTED])}. Distances that cross at wider angles,"
             " or a first two anchors that lie farther apart, would help."
         )
-    if result.anticlockwise:
+    if min(residual.fitted for residual in result.residuals) > FAR:
+        yield f"No two anchors are within {FAR:g} m. If these are not metres, give --range-unit."
+    if not (result.anticlockwise or has_pins):
+        yield "The anchors lie on one line, so they cannot tell which side of it a tag is on."
+    elif result.anticlockwise:
         yield (
             f"Seen from above, {', '.join(result.anticlockwise)} run anticlockwise. If they do not,"
             f" {'drop' if settings.mirror else 'add'} --mirror."

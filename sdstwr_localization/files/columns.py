@@ -139,8 +139,8 @@ TAG = Column("tag", "tagid tagname tagaddress tagaddr", "mobile rover initiator"
 ANCHOR = Column(
     "anchor",
     "anchorid anchorname anchoraddress anchoraddr anchorno anchornumber beacon beaconid"
-    " basestation responder responderid",
-    "id name label address addr node nodeid station base bssid mac",
+    " beaconname basestation responder responderid",
+    "id name label address addr node nodeid station stationid base device deviceid bssid mac",
 )
 RANGE = Column(
     "range",

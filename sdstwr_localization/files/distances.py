@@ -17,9 +17,15 @@ from sdstwr_localization.site.survey import Distance
 MAX_DISTANCES = 2_000_000
 MAX_DISTANCE = 1e6  # m
 
-DISTANCE = Column("distance", f"range length tape {RANGE.synonyms}", "measured measurement", LENGTH)
-FROM = Column("from", "fromanchor fromid anchor1 anchora id1 start source src", "tag tagid first")
-TO = Column("to", "toanchor toid anchor2 anchorb id2 end target dst", "anchor anchorid second")
+DISTANCE = Column(
+    "distance", f"range length tape measured measurement {RANGE.synonyms}", "d r value", LENGTH
+)
+FROM = Column(
+    "from", "fromanchor fromid anchor1 anchora id1 node1 start source src", "tag tagid first a i"
+)
+TO = Column(
+    "to", "toanchor toid anchor2 anchorb id2 node2 end target dst", "anchor anchorid second b j"
+)
 
 
 def read_distances(
@@ -83,7 +89,7 @@ def _header(rows: Sequence[Row], columns: Sequence[Column]) -> int | None:
 
 def _entries(table: Table, unit: str | None) -> Iterator[tuple[str, str, float]]:
     corner, *others = table.headings
-    if len(others) < 3 or sum(map(table.has, (DISTANCE, FROM, TO))) > 1:
+    if len(others) < 3 or any(c.rank(h) > 1 for c in (DISTANCE, FROM, TO) for h in others):
         start, end, length = table.ids(FROM), table.ids(TO), table.numbers(DISTANCE, unit=unit)
         return ((start(cells), end(cells), length(cells)) for cells in table)
     readers = {

@@ -105,23 +105,24 @@ def _check_times(table: Table, times: Array) -> None:
 
 
 def _readings(table: Table, anchors: Anchors, unit: str | None) -> list[_Reading]:
-    if table.has(RANGE) and table.has(ANCHOR):
-        read_anchor = _with_whole_numbers(table.ids(ANCHOR), anchors)
-        return [
-            _Reading(read_anchor, table.numbers(RANGE, unit=unit), table.optional_numbers(RSSI))
-        ]
-    if table.has(_POLL) and not table.has(RANGE):
-        raise InputError("these are timestamps; turn them into ranges with `sdstwr ranges` first")
     wide = _anchor_columns(table, anchors)
-    if len(wide) > 1 or (wide and not table.has(RANGE)):
+    # A lone D or R is the range; beside other ids it is an anchor.
+    others = [h for n, h in enumerate(table.headings) if n not in wide or len(wide) == 1]
+    has_range = RANGE.find(others) is not None
+    if not has_range and table.has(_POLL):
+        raise InputError("these are timestamps; turn them into ranges with `sdstwr ranges` first")
+    if (wide and not has_range) or (len(wide) > 1 and not table.has(ANCHOR)):
         return _wide_readings(table, anchors, wide, unit)
-    if not table.has(RANGE):
+    if not has_range:
         raise InputError(
             f"no column is called range, or after an anchor; the columns are {table.listing}."
             " Say which it is, as in --columns range=HEADING"
         )
+    metres, rssi = table.numbers(RANGE, unit=unit), table.optional_numbers(RSSI)
+    if table.has(ANCHOR):
+        return [_Reading(_with_whole_numbers(table.ids(ANCHOR), anchors), metres, rssi)]
     name = _anchor_of_file(table, anchors)
-    return [_Reading(lambda _: name, table.numbers(RANGE, unit=unit), table.optional_numbers(RSSI))]
+    return [_Reading(lambda _: name, metres, rssi)]
 
 
 def _with_whole_numbers(read: Callable[[Cells], str], anchors: Anchors) -> Callable[[Cells], str]:
@@ -172,6 +173,7 @@ def _wide_readings(
 ) -> list[_Reading]:
     if len(set(columns.values())) < len(columns):
         raise InputError(f"two columns are named after the same anchor: {table.listing}")
+    table.expect_gaps_anywhere()
     signals, unused = {}, []
     for index, heading in enumerate(table.headings):
         if index in columns or not heading.text:

@@ -66,7 +66,8 @@ class Table:
         self._problems = problems
         self._header: Cells = []
         self._rows: Iterator[Row] = iter(())
-        self._width = 0
+        self._width = self._least_width = 0
+        self._is_spaced = False
 
     def start(
         self,
@@ -79,6 +80,7 @@ class Table:
         """Read as far as the first row of data."""
         first_lines = list(islice(lines, HEAD_LINES))
         separator = find_separator(first_lines)
+        self._is_spaced = separator == " "
         rows = split_rows(chain(first_lines, lines), separator)
         head = list(islice(rows, HEAD_LINES))
         if not head:
@@ -126,6 +128,11 @@ class Table:
                     f"{filled_width(cells)} cells under {width} columns; are two lines run"
                     " together, or are decimal commas mixed with commas between cells?"
                 )
+            if len(cells) < self._least_width:
+                self.warn(
+                    "short row", "skipped a short row: spaces do not show which cell is empty"
+                )
+                continue
             yield cells if len(cells) >= width else cells + [""] * (width - len(cells))
         self.line = None
 
@@ -139,6 +146,10 @@ class Table:
 
     def skip_failed(self) -> None:
         self.warn("failed reading", "skipped a reading that is empty or marked as failed")
+
+    def expect_gaps_anywhere(self) -> None:
+        """By default a short row is taken to lack its last cells."""
+        self._least_width = self._width if self._is_spaced else 0
 
     def has(self, column: Column) -> bool:
         return column.find(self.headings) is not None

@@ -82,6 +82,8 @@ class TimeColumn:
                 times / DAY, SPREADSHEET_YEARS
             )
             return times - SPREADSHEET_EPOCH * DAY if is_serial else times
+        if frequent and _are_nanoseconds(times):
+            return times / 1e9
         times /= next((per for per in (1e3, 1e6, 1e9) if _within(times / per, EPOCH_YEARS)), 1.0)
         if frequent:
             self._check_pace(times)
@@ -162,6 +164,13 @@ class TimeColumn:
 def _within(values: Array, span: tuple[float, float]) -> bool:
     """Judged by the median, so that a few stamps of 0 do not change the unit."""
     return span[0] <= float(np.median(values)) <= span[1]
+
+
+def _are_nanoseconds(times: Array) -> bool:
+    """Whether they are too far apart for any other unit."""
+    steps = np.diff(np.unique(times))
+    is_sparse = len(steps) > 0 and np.median(steps) >= 1e6 * MAX_PLAUSIBLE_STEP
+    return bool(is_sparse) and not _within(times / 1e6, EPOCH_YEARS)
 
 
 def _across_midnight(times: Array) -> Array:

@@ -174,7 +174,7 @@ def _grid(
     if counts.prod() > MAX_CELLS:
         raise InputError(f"that is more than {MAX_CELLS:,} cells; choose a larger --cell")
     x, y = (shown[0, n] + sides[n] * (np.arange(counts[n]) + 0.5) / counts[n] for n in (0, 1))
-    low, high = inner[0] - cell / 2, inner[1] + cell / 2
+    low, high = inner[0] - 0.51 * cell, inner[1] + 0.51 * cell  # so that a line has cells too
     judged = ((y >= low[1]) & (y <= high[1]))[:, None] & (x >= low[0]) & (x <= high[0])
     if plan is not None:
         judged &= plan.look_up(plan.free, x + 1j * y[:, None])

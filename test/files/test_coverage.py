@@ -1,4 +1,5 @@
 import math
+import re
 
 import numpy as np
 import pytest
@@ -7,6 +8,7 @@ from scipy.optimize import least_squares
 
 from sdstwr_localization.anchors import Anchor, Anchors
 from sdstwr_localization.files.nav2_map import read_map
+from sdstwr_localization.simulation.channel import CHANNELS
 from sdstwr_localization.site.coverage import CoverageSettings, expected_errors
 
 CORNERS = np.array([(0, 0, 2), (10, 0, 2), (10, 6, 2), (0, 6, 2)], dtype=float)
@@ -79,11 +81,16 @@ def test_the_command_judges_only_free_space(sdstwr, save, floor, tmp_path):
     assert (tmp_path / "map.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_the_radio_sets_the_error(sdstwr, save):
-    assert "error of 0.10 m in the median" in sdstwr("coverage", "--anchors", save(CSV)).out
-    chirp = sdstwr("coverage", "--anchors", save(CSV), "--radio", "css").out
-    assert "error of 1.1" in chirp
-    assert "covers all of it well" in chirp
+@pytest.mark.parametrize("radio", ["uwb", "css"])
+def test_within_four_anchors_the_error_is_a_little_over_the_radios(sdstwr, save, radio):
+    verdict = sdstwr("coverage", "--anchors", save(CSV), "--radio", radio).out
+    median = float(re.search(r"error of (\S+) m in the median", verdict)[1])
+    assert 1 < median / CHANNELS[radio].noise < 1.25
+    assert "covers all of it well" in verdict
+
+
+def test_one_anchor_covers_nothing(sdstwr, save):
+    assert "100 % of it has no fix" in sdstwr("coverage", "--anchors", save("A,0,0,0\n")).out
 
 
 @pytest.mark.parametrize(

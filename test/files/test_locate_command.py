@@ -79,6 +79,17 @@ def test_the_track_does_not_replace_the_recording(sdstwr, words):
     assert "is also an input" in sdstwr(*call, "--out", call[1]).err
 
 
+def test_a_bag_goes_in_with_its_own_anchors_and_comes_out(sdstwr, tmp_path):
+    bag, track, tum = tmp_path / "run.mcap", tmp_path / "track.mcap", tmp_path / "track.tum"
+    assert sdstwr("simulate", "--duration", 10, "--channel", "gaussian", "--out", bag).status == 0
+    for out in (track, tum):
+        assert sdstwr("locate", bag, "--height", 0, "--odom", "none", "--out", out).status == 0
+    truth = f"{bag}:/sdstwr/truth"
+    first, second = sdstwr("evaluate", track, tum, "--truth", truth, "--out", "-").rows
+    assert float(first["rmse"]) == pytest.approx(float(second["rmse"]), abs=1e-5)
+    assert float(first["rmse"]) < 0.2
+
+
 def test_plot(sdstwr, words, tmp_path):
     assert sdstwr(*words(rounds("1", (2, 3, 0.5))), "--plot", tmp_path / "a.svg").status == 0
     assert "95 % region" in (tmp_path / "a.svg").read_text()

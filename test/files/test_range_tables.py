@@ -66,6 +66,16 @@ def test_a_file_as_people_save_it_reads_as_the_clean_one(save, name):
     assert read(save(SAME_AS_CLEAN[name])) == EXPECTED
 
 
+def test_a_gap_between_spaces_does_not_shift_ranges_to_another_anchor(save):
+    assert read(save("time 7 door\n1 2.5 3.5\n2     3.5\n")) == [(1, "7", 2.5), (1, "door", 3.5)]
+
+
+def test_anchors_may_be_called_like_columns(save):
+    anchors = Anchors(Anchor(name, 0, 0) for name in "DRT")
+    ranges = read_ranges([save("time,D,R,T\n1,2,3,4\n")], anchors, Problems())
+    assert [(r.anchor, r.range) for r in ranges] == [("D", 2), ("R", 3), ("T", 4)]
+
+
 def test_a_file_per_anchor_takes_the_id_from_its_name(save):
     first = save("time,range\n0.5,1.234\n1.25,1.25\n", "A7.csv")
     second = save("time,range\n0.5,12.5\n1.25,12.75\n", "run2_0e15.txt")
@@ -124,6 +134,7 @@ def test_one_instant_in_every_notation(save, cell):
         ("time,7\n23:59:59.5,1\n00:00:00.5,1", [86399.5, 86400.5]),
         ("Date,Time,7\n1970-01-02,00:00:01,1", [86401]),
         ("time 7\n1970-01-02 00:00:01 1.5", [86401]),
+        ("time,7\n500000000,1\n600000000,1", [0.5, 0.6]),
         ("sec,nanosec,7\n3,500000000,1", [3.5]),
         ("%time,field.header.stamp,7\n2600000000,2500000000,1", [2.5]),
         ("time (days),7\n45322.5,1", [1706702400]),

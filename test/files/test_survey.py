@@ -121,6 +121,13 @@ def test_an_anchor_tied_only_to_a_line_of_others_could_be_on_either_side():
         survey(tape(places, "AB BC AC AD BD CD AE BE CE", noise=0.005), EXACT)
 
 
+@pytest.mark.parametrize(
+    ("lengths", "remark"), [((3, 4, 7), "lie on one line"), ((300, 400, 500), "--range-unit")]
+)
+def test_a_layout_that_fits_but_cannot_be_meant_gets_a_remark(sdstwr, save, lengths, remark):
+    assert remark in sdstwr("survey", save(as_csv(zip("ABA", "BCC", lengths, strict=True)))).err
+
+
 def test_enough_pairs_may_still_fold_about_two_anchors():
     two_blocks = {*combinations((0, 1, 2, 3), 2), *combinations((2, 3, 4, 5), 2)}
     assert not is_fixed(6, two_blocks)
