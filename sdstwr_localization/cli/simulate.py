@@ -9,6 +9,8 @@ from collections.abc import Iterator
 from sdstwr_localization.cli.options import add_settings
 from sdstwr_localization.files import writers
 from sdstwr_localization.files.anchors import read_anchors, write_anchors
+from sdstwr_localization.files.bag_writer import write_recording_bag
+from sdstwr_localization.files.bags import names_a_bag
 from sdstwr_localization.files.output import open_output, refuse_overwrite
 from sdstwr_localization.problems import InputError
 from sdstwr_localization.simulation.devices import DEVICES
@@ -28,8 +30,12 @@ DEFAULT_DURATION = 60.0  # s
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--anchors", help="the anchor file [default: a room of 10 by 8 m]")
-    parser.add_argument("--out", help="the recording [default: standard output]")
+    parser.add_argument(
+        "--out",
+        help="the recording; *.mcap, *.db3, *.bag or FOLDER/ is a bag [default: standard output]",
+    )
     parser.add_argument("--truth", metavar="FILE", help="write the first tag's true track here")
+    parser.add_argument("--odom", metavar="FILE", help="write its robot's odometry here")
     parser.add_argument("--save-anchors", metavar="FILE", help="write the anchors here")
     add_settings(parser, RecordingSettings, "recording")
     add_settings(parser, TerminalSettings, "a live radio, in place of a recording")
@@ -43,13 +49,13 @@ def run(args: argparse.Namespace) -> int:
     world = World(anchors, SimulationSettings.pick(values))
     recording, device = RecordingSettings.pick(values), DeviceSettings.pick(values)
     port = TerminalSettings.pick(values).port
-    outputs = [path for path in (args.out, args.truth, args.save_anchors) if path]
+    outputs = [path for path in (args.out, args.truth, args.odom, args.save_anchors) if path]
     if len(set(outputs)) < len(outputs):
         raise InputError("give each output a name of its own")
     for output in outputs:
         refuse_overwrite(output, [args.anchors])
-    if port and (args.out or args.truth):
-        raise InputError("--port plays a live radio; leave it out to write --out or --truth")
+    if port and (args.out or args.truth or args.odom):
+        raise InputError("--port plays a live radio; leave it out to write a recording")
     if args.save_anchors:
         write_anchors(args.save_anchors, anchors)
     if port:
@@ -67,13 +73,23 @@ def _record(
     size = duration * world.settings.rate * len(world.tags) * len(world.anchors)
     if size > MAX_RANGES:
         raise InputError(f"that would be {size:,.0f} ranges; the limit is {MAX_RANGES:,}")
-    if form == "ranges":
+    if names_a_bag(args.out):
+        if form == "bytes":
+            raise InputError("a simulated bag holds ranges or exchanges, not a protocol's bytes")
+        measurements = world.ranges(duration) if form == "ranges" else world.exchanges(duration)
+        odometry, truth = world.odometry(duration), _truth(world, duration)
+        write_recording_bag(
+            args.out, world.anchors, measurements, odometry, truth, world.tag_offset
+        )
+    elif form == "ranges":
         writers.write_ranges(args.out, world.ranges(duration))
     elif form == "exchanges":
         writers.write_exchanges(args.out, world.exchanges(duration))
     else:
         with open_output(args.out, binary=True) as file:
             file.writelines(DEVICES[device.protocol].capture(world, device, duration))
+    if args.odom:
+        writers.write_odometry(args.odom, world.odometry(duration))
     if args.truth:
         writers.write_truth(args.truth, _truth(world, duration))
 

@@ -1,32 +1,42 @@
 """The `simulator` node: a simulated radio on a pseudo-terminal, and the truth on a topic."""
 
-import math
 from typing import Any
 
-from geometry_msgs.msg import PoseStamped
+from geometry_msgs.msg import Pose, PoseStamped
+from nav_msgs.msg import Odometry
 from rclpy.node import Node
+from tf2_msgs.msg import TFMessage
 
+from sdstwr_localization.estimation.frames import PlanarPose, quaternion_of
 from sdstwr_localization.files.anchors import read_anchors
 from sdstwr_localization.nodes.conversions import to_stamp
 from sdstwr_localization.nodes.parameters import declare_settings
 from sdstwr_localization.nodes.runner import now, run_node, wall_timer
 from sdstwr_localization.nodes.settings import AnchorSettings, FrameSettings
-from sdstwr_localization.nodes.topics import OUTPUT
+from sdstwr_localization.nodes.topics import LATCHED, OUTPUT
+from sdstwr_localization.nodes.transforms import transform
+from sdstwr_localization.simulation.odometry import RATE
 from sdstwr_localization.simulation.settings import (
     DeviceSettings,
+    RobotSettings,
     SimulationSettings,
     TerminalSettings,
 )
 from sdstwr_localization.simulation.terminal import Player
 from sdstwr_localization.simulation.world import DEFAULT_ANCHORS, World
 
-TRUTH_PERIOD = 0.02  # s
-
 
 class Simulator(Node):
     """`port` is what the bridge is to open. Nothing moves until it has."""
 
-    SETTINGS = (AnchorSettings, SimulationSettings, DeviceSettings, TerminalSettings, FrameSettings)
+    SETTINGS = (
+        AnchorSettings,
+        SimulationSettings,
+        DeviceSettings,
+        TerminalSettings,
+        RobotSettings,
+        FrameSettings,
+    )
 
     def __init__(self, **kwargs: Any) -> None:
         super().__init__("simulator", **kwargs)
@@ -35,7 +45,11 @@ class Simulator(Node):
         self.world = World(self.anchors, SimulationSettings.pick(values))
         self._frames = FrameSettings.pick(values)
         self._truth = self.create_publisher(PoseStamped, "truth", OUTPUT)
-        wall_timer(self, TRUTH_PERIOD, self._publish_truth)
+        self._wheels = (
+            _Wheels(self, self.world, self._frames) if values["publish_odometry"] else None
+        )
+        self._start: float | None = None  # of the world, on the node's clock
+        wall_timer(self, 1 / RATE, self._publish)
         self._player = Player(self.world, DeviceSettings.pick(values), values["port"])
         self.port = self._player.port
         self.get_logger().info(f"a simulated {values['protocol']} radio is on {self.port}")
@@ -44,17 +58,57 @@ class Simulator(Node):
         self._player.close()
         super().destroy_node()
 
-    def _publish_truth(self) -> None:
-        elapsed = self._player.elapsed()
+    def _publish(self) -> None:
+        elapsed, stamp = self._player.elapsed(), now(self)
         if elapsed is None:
             return
-        message = PoseStamped()
-        message.header.stamp = to_stamp(now(self))
-        message.header.frame_id = self._frames.global_frame_id
-        position, orientation = message.pose.position, message.pose.orientation
-        position.x, position.y, position.z, yaw = self.world.truth(elapsed)
-        orientation.z, orientation.w = math.sin(yaw / 2), math.cos(yaw / 2)
+        message = PoseStamped(pose=_placed(*self.world.truth(elapsed)))
+        message.header.stamp, message.header.frame_id = (
+            to_stamp(stamp),
+            self._frames.global_frame_id,
+        )
         self._truth.publish(message)
+        if self._wheels:
+            self._start = stamp - elapsed if self._start is None else self._start
+            self._wheels.publish_until(elapsed, self._start)
+
+
+class _Wheels:
+    """What a robot's base driver and its description would publish."""
+
+    def __init__(self, node: Node, world: World, frames: FrameSettings) -> None:
+        self._frames = frames
+        self._readings = world.odometry()
+        self._next = next(self._readings)
+        self._pose = PlanarPose()
+        self._odom = node.create_publisher(Odometry, "odom", OUTPUT)
+        self._tf = node.create_publisher(TFMessage, "/tf", OUTPUT)
+        x, y, z = world.tag_offset
+        mount = transform(frames.base_frame_id, frames.tag_frame_id, now(node), PlanarPose(x, y), z)
+        node.create_publisher(TFMessage, "/tf_static", LATCHED).publish(
+            TFMessage(transforms=[mount])
+        )
+
+    def publish_until(self, elapsed: float, start: float) -> None:
+        while self._next.time <= elapsed:
+            (time, vx, vy, wz), self._next = self._next, next(self._readings)
+            self._pose = pose = self._pose.driven((vx, vy, wz), 1 / RATE)
+            link = transform(
+                self._frames.odom_frame_id, self._frames.base_frame_id, start + time, pose
+            )
+            message = Odometry(header=link.header, child_frame_id=link.child_frame_id)
+            message.pose.pose = _placed(pose.x, pose.y, 0.0, pose.yaw)
+            message.twist.twist.linear.x, message.twist.twist.angular.z = vx, wz
+            self._tf.publish(TFMessage(transforms=[link]))
+            self._odom.publish(message)
+
+
+def _placed(x: float, y: float, z: float, yaw: float) -> Pose:
+    pose = Pose()
+    at, turn = pose.position, pose.orientation
+    at.x, at.y, at.z = x, y, z
+    turn.x, turn.y, turn.z, turn.w = quaternion_of(yaw)
+    return pose
 
 
 def main() -> None:

@@ -3,9 +3,13 @@
 import errno
 import io
 import select
+import socket
+import termios
 import time
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from urllib.parse import urlsplit
 
 import serial
 
@@ -19,8 +23,81 @@ class LinkError(Exception):
     """The port cannot be used just now. The text says why, and what to do."""
 
 
-class SerialLink:
-    """A device or a pyserial URL. It can be opened again after it has failed."""
+class Link(ABC):
+    """It can be opened again after it has failed. Whatever fails raises LinkError."""
+
+    has_baud = False
+    can_hang = False  # whether it can die without an error, as a TCP connection does
+
+    @abstractmethod
+    def open(self, baud: int) -> None:
+        """Open it, or if it is open, set its speed."""
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+    @abstractmethod
+    def read(self, timeout: float) -> bytes:
+        """All that has arrived. It returns with the first byte, or empty after the timeout."""
+
+    @abstractmethod
+    def write(self, data: bytes) -> None: ...
+
+
+def make_link(port: str) -> Link:
+    """Raises InputError for a port that can never work."""
+    return UdpLink(port) if port.lower().startswith("udp:") else SerialLink(port)
+
+
+class UdpLink(Link):
+    """Datagrams from any sender, as one stream. It sends nothing."""
+
+    def __init__(self, port: str) -> None:
+        try:
+            url = urlsplit(port)
+            self._address = url.hostname, url.port
+        except ValueError:
+            self._address = None, None
+        if not all(self._address):
+            raise InputError(
+                f"port {port}: give this computer's address on the radio's network and a port, as"
+                " in udp://192.168.4.2:5000"
+            )
+        self._port = port
+        self._socket: socket.socket | None = None
+
+    def open(self, baud: int) -> None:
+        if self._socket:
+            return
+        try:
+            family, kind, _, _, address = socket.getaddrinfo(
+                *self._address, type=socket.SOCK_DGRAM
+            )[0]
+            self._socket = socket.socket(family, kind)
+            self._socket.bind(address)
+        except (OSError, UnicodeError) as error:
+            raise LinkError(
+                f"cannot listen on {self._port} ({error}); trying again. The address must be this"
+                " computer's own, not the radio's, and the port must be free"
+            ) from None
+
+    def close(self) -> None:
+        if self._socket:
+            self._socket.close()
+        self._socket = None
+
+    def read(self, timeout: float) -> bytes:
+        if self._socket and select.select([self._socket], [], [], timeout)[0]:
+            with suppress(OSError):
+                return self._socket.recv(MAX_READ, socket.MSG_DONTWAIT)
+        return b""
+
+    def write(self, data: bytes) -> None:
+        pass
+
+
+class SerialLink(Link):
+    """A device or a pyserial URL."""
 
     def __init__(self, port: str) -> None:
         if not port:
@@ -30,6 +107,8 @@ class SerialLink:
         except (ValueError, OSError) as error:
             raise InputError(f"port {port}: {error}") from None
         self._port = port
+        self.has_baud = not port.startswith("socket:")
+        self.can_hang = port.startswith(("socket:", "rfc2217:"))
         if not port.startswith("rfc2217:"):  # which refuses one
             self._serial.write_timeout = WRITE_TIMEOUT
         # pyserial discards what is waiting when it opens a port: a radio's first lines.
@@ -38,8 +117,11 @@ class SerialLink:
     def open(self, baud: int) -> None:
         try:
             self._serial.baudrate = baud
-            self._serial.open()
-        except (OSError, ValueError, TypeError) as error:
+            if not self._serial.is_open:
+                self._serial.open()
+        except (OSError, ValueError, TypeError, termios.error) as error:
+            if self._serial.is_open and isinstance(error, ValueError):
+                return  # an adapter that lacks this speed keeps the one that it has
             raise LinkError(self._advice(error)) from None
 
     def close(self) -> None:
@@ -47,7 +129,6 @@ class SerialLink:
             self._serial.close()
 
     def read(self, timeout: float) -> bytes:
-        """All that has arrived. It returns with the first byte, or empty after the timeout."""
         with self._in_use():
             try:
                 select.select([self._serial.fileno()], [], [], timeout)
@@ -88,4 +169,6 @@ class SerialLink:
                 f"{self._port} is busy: close the program that has it (`fuser -v {self._port}`"
                 " names it), such as a serial monitor, another bridge or ModemManager"
             )
+        if "Inappropriate ioctl" in str(error):
+            return f"{self._port} is no serial port; `sdstwr decode` reads a saved capture"
         return f"cannot open {self._port} ({error}); trying again"

@@ -1,20 +1,17 @@
 """The one interface of all protocols. Nothing here does I/O or reads a clock."""
 
-import math
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Generator, Iterable, Iterator
 from typing import ClassVar, NamedTuple
 
 from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.measurements import Exchange, Range
 from sdstwr_localization.problems import Problems
+from sdstwr_localization.radios.script import Talker
 from sdstwr_localization.radios.settings import RadioSettings
 
-MAX_LINE = 4096  # bytes; of a longer line only the end is read
-SHOWN = 80  # characters of input in a message
-
-_LINE_END = re.compile(rb"[\r\n]")
+USUAL_BAUD = 115_200
+NO_RANGE = 0xFFFF  # what much firmware puts in a 16-bit field for a failure
 
 
 class Failure(NamedTuple):
@@ -27,83 +24,66 @@ class Failure(NamedTuple):
 
 
 Event = Range | Exchange | Failure
-# What the host says, in order. It yields bytes to send, or None to wait for a moment.
-Script = Generator[bytes | None, None, None]
 
 
-class BrokenFrame(Exception):
-    """Input that is not what the protocol prints. The text says how."""
+class Probe(NamedTuple):
+    """A harmless request by which a silent radio can be told from the others."""
+
+    request: bytes
+    answer: re.Pattern[bytes]
 
 
-class Radio(ABC):
-    """One connection to one radio: bytes in, events out, and the requests that keep it talking."""
+class Radio(Talker, ABC):
+    """One connection to one radio: bytes in, events out, and the requests that keep it talking.
+
+    The caller listens before it first asks for `requests`, and calls `start_over` when nothing has
+    come for `patience` seconds.
+    """
 
     name: ClassVar[str]
-    baud: ClassVar[int] = 115_200
+    baud: ClassVar[int] = USUAL_BAUD
+    probe: ClassVar[Probe | None] = None
+    patience = 3.0  # s
 
     def __init__(self, settings: RadioSettings, anchors: Anchors, problems: Problems) -> None:
+        super().__init__()
         self.settings = settings
         self.anchors = anchors
         self.problems = problems
-        self._now = -math.inf
-        self._script = self._converse()
+        self.frames = 0  # those so far that no other protocol could have sent
+        self.is_streaming = False  # whether it has reported unasked since the script began
+        self.reported_anchors = Anchors()  # with the positions that the radio gives for them
 
     @abstractmethod
     def feed(self, data: bytes, time: float) -> list[Event]:
         """What these bytes, which arrived at `time`, complete. How they are split is no matter."""
 
-    def requests(self, now: float) -> list[bytes]:
-        """What to send now, each in one write. `now` is on any clock that never jumps."""
-        self._now = now
-        return list(iter(lambda: next(self._script, None), None))
+    @abstractmethod
+    def finish(self, time: float) -> list[Event]:
+        """What is still held back at the end of a capture."""
+
+    def start_over(self) -> None:
+        """Wake the radio again: it may have restarted."""
+        self.is_streaming = False
+        self._script = self._converse()
+
+    def use_anchors(self, anchors: Anchors) -> None:
+        self.anchors = anchors
+
+    def overhear(self, request: bytes) -> None:
+        """Take note of what the host sent when a recording was made."""
 
     def farewell(self) -> list[bytes]:
         """What to send last, to leave the radio as it was found."""
         return []
 
-    def _converse(self) -> Script:
-        yield from ()
-
-    def _wait(self, seconds: float, until: Callable[[], object] = lambda: False) -> Script:
-        deadline = self._now + seconds
-        while self._now < deadline and not until():
-            yield None
-
-
-class LineRadio(Radio):
-    """A protocol of text lines, which end in CR, LF or both."""
-
-    def __init__(self, settings: RadioSettings, anchors: Anchors, problems: Problems) -> None:
-        super().__init__(settings, anchors, problems)
-        self._unfinished = b""
-
-    def feed(self, data: bytes, time: float) -> list[Event]:
-        *lines, rest = _LINE_END.split(self._unfinished + data)
-        self._unfinished = rest[-MAX_LINE:]
-        events: list[Event] = []
-        for line in lines:
-            text = line[-MAX_LINE:].decode("latin-1").strip(" \t\0")
-            for piece in self._split(text) if text else ():
-                try:
-                    events += list(self._parse(piece, time))
-                except BrokenFrame as error:
-                    shown = ascii(piece[:SHOWN])
-                    self.problems.report("broken line", f"skipped {shown}: {error}")
-        return events
-
-    def _split(self, line: str) -> Iterable[str]:
-        """The frames of a line: more than one where a line's end was lost."""
-        return [line]
-
-    @abstractmethod
-    def _parse(self, line: str, time: float) -> Iterable[Event]:
-        """The events of one frame. Raises BrokenFrame, which voids them all."""
-
-
-def split_before(marker: re.Pattern[str], line: str) -> Iterator[str]:
-    """Cut a line wherever a frame starts, so that noise before a frame does not cost it."""
-    start = 0
-    for found in marker.finditer(line, 1):
-        yield line[start : found.start()]
-        start = found.start()
-    yield line[start:]
+    def _tag_and_anchor(self, first: str, second: str) -> tuple[str, str] | None:
+        """Where ids do not tell: the anchor file decides, or else the second is the anchor."""
+        if self.anchors.find(first) is None:
+            return first, second
+        if self.anchors.find(second) is None:
+            return second, first
+        self.problems.report(
+            "between anchors", f"skipped a range between the anchors {first} and {second}"
+        )
+        return None

@@ -4,7 +4,17 @@ from dataclasses import dataclass
 
 from sdstwr_localization.settings import Settings, setting
 
-PROTOCOL_NAMES = ("sdstwr", "swarmbee")
+RADIO_NAMES = (
+    "sdstwr",
+    "swarmbee",
+    "dwm1001",
+    "nlink",
+    "trek1000",
+    "mauwb",
+    "dw1000-arduino",
+    "dwm3001",
+)
+UNITS = {"m": 1.0, "dm": 0.1, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "in": 0.0254}
 
 
 @dataclass(frozen=True)
@@ -12,10 +22,14 @@ class LinkSettings(Settings):
     """Where the radio is."""
 
     port: str = setting(
-        "/dev/ttyUSB0", "A device path, or a pyserial URL such as socket://HOST:PORT."
+        "/dev/ttyUSB0",
+        "A device path, a pyserial URL such as socket://HOST:PORT, or udp://ADDRESS:PORT to listen"
+        " on. The bridge also takes topic://serial, to decode a recording anew.",
     )
     baud: int | None = setting(
-        None, "The port's speed, if not the protocol's usual one.", limits=(50, 12_000_000)
+        None,
+        "The port's speed. Without it, auto finds it and a named protocol uses its usual one.",
+        limits=(50, 12_000_000),
     )
 
 
@@ -23,7 +37,18 @@ class LinkSettings(Settings):
 class RadioSettings(Settings):
     """What the radio speaks, and how it is driven."""
 
-    protocol: str = setting("sdstwr", "The radio's protocol.", choices=PROTOCOL_NAMES)
+    protocol: str = setting(
+        "auto", "The radio's protocol.", choices=("auto", *RADIO_NAMES, "pattern")
+    )
+    pattern: str = setting(
+        "",
+        "The line that home-made firmware prints, such as 'to {anchor}: {range} cm', or a regular"
+        " expression with those named groups. With it, auto means pattern.",
+    )
+    pattern_unit: str = setting("m", "The unit of a pattern's ranges.", choices=tuple(UNITS))
+    start_command: str = setting(
+        "", "The line that starts a silent dwm3001 or pattern radio, in place of the usual one."
+    )
     poll_rate: float = setting(
         10.0, "Rounds a second, for a radio that must be asked.", unit="Hz", limits=(0.01, 1000)
     )

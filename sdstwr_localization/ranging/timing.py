@@ -2,7 +2,7 @@
 
 from sdstwr_localization.measurements import Exchange, ExchangeKind, Range
 from sdstwr_localization.problems import InputError, Problems
-from sdstwr_localization.ranging import formulas
+from sdstwr_localization.ranging import formulas, nanoloc
 from sdstwr_localization.ranging.formulas import Intervals
 from sdstwr_localization.ranging.settings import RADIO_CLOCKS, TimingSettings
 
@@ -25,11 +25,17 @@ class Timing:
     def to_range(self, exchange: Exchange) -> Range | None:
         """The raw range, or None, with a problem reported, if the exchange makes no sense."""
         try:
-            metres = self._metres_per_tick * self._flight_ticks(self._intervals(exchange))
+            metres = self._metres(exchange)
         except InputError as error:
             self._problems.report("bad exchange", f"exchange with {exchange.anchor}: {error}")
             return None
         return Range(exchange.time, exchange.anchor, metres, exchange.tag, exchange.rssi)
+
+    def _metres(self, exchange: Exchange) -> float:
+        if exchange.kind == ExchangeKind.NANOLOC:
+            flight = nanoloc.flight_time(exchange.counts, self._settings.nanoloc_k)
+            return flight * self._settings.speed_of_light
+        return self._metres_per_tick * self._flight_ticks(self._intervals(exchange))
 
     def _intervals(self, exchange: Exchange) -> Intervals:
         counts = exchange.counts

@@ -32,11 +32,3 @@ def drifting_odometry(
         turn += turn_per_metre * driven + rng.gauss(0, TURN_SLIP * walk)
         yield Odometry(step / RATE, forward * RATE, 0.0, turn * RATE)
         before = after
-
-
-def dead_reckon(pose: Pose, motion: Odometry) -> Pose:
-    """The pose after one more reading of `drifting_odometry`."""
-    forward, turn = motion.vx / RATE, motion.wz / RATE
-    heading = pose.yaw + turn / 2
-    x, y = pose.x + forward * math.cos(heading), pose.y + forward * math.sin(heading)
-    return Pose(x, y, pose.z, math.remainder(pose.yaw + turn, math.tau))

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from sdstwr_localization.radios.settings import PROTOCOL_NAMES
+from sdstwr_localization.radios.settings import RADIO_NAMES
 from sdstwr_localization.settings import Settings, setting
 from sdstwr_localization.simulation.channel import CHANNELS
 from sdstwr_localization.simulation.paths import SHAPES
@@ -79,7 +79,19 @@ class SimulationSettings(Settings):
 class DeviceSettings(Settings):
     """The simulated radio at the end of the cable."""
 
-    protocol: str = setting("sdstwr", "What the radio speaks.", choices=PROTOCOL_NAMES)
+    protocol: str = setting(
+        "sdstwr", "What the radio speaks. For auto it is sdstwr.", choices=("auto", *RADIO_NAMES)
+    )
+    other_format: bool = setting(
+        False,
+        "Print the radio's second format: nanoLOC registers for sdstwr, les for dwm1001, the fixed"
+        " frames for nlink, JSON for mauwb and dwm3001.",
+    )
+    baud: int | None = setting(
+        None,
+        "The radio's speed: at any other the port gives noise. Without it, every speed works.",
+        limits=(50, 12_000_000),
+    )
     cable: str = setting(
         "tag", "Whether the cable hangs on the first tag or anchor.", choices=("tag", "anchor")
     )

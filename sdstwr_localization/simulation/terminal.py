@@ -2,6 +2,7 @@
 
 import os
 import select
+import termios
 import threading
 import time
 import tty
@@ -16,6 +17,9 @@ from sdstwr_localization.simulation.world import World
 STEP = 0.002  # s
 SETTLE = 0.1  # s; most programs discard their input just after they have opened a port
 MAX_UNSENT = 1 << 20  # bytes held for a slow reader; past this they are lost, as on a real port
+OUTPUT_SPEED = 5  # its place among a terminal's attributes
+
+_NOISE = bytes(0x80 | (37 * byte) % 128 for byte in range(256))
 
 
 class Player:
@@ -24,6 +28,9 @@ class Player:
     def __init__(self, world: World, settings: DeviceSettings, link: str = "") -> None:
         """`link` is where to put a symbolic link to the terminal, whose own name varies."""
         self.device = DEVICES[settings.protocol](world, settings)
+        self._speed = getattr(termios, f"B{settings.baud}", None)
+        if settings.baud and self._speed is None:
+            raise InputError(f"a pseudo-terminal cannot run at {settings.baud} baud")
         if link and os.path.lexists(link) and not _is_terminal_link(link):
             raise InputError(f"{link} exists already; the simulator's port must be a new name")
         self._master, slave = os.openpty()
@@ -93,8 +100,10 @@ class Player:
         try:
             request = os.read(self._master, 4096)
         except OSError:  # nothing to read, or nobody there
-            return output
-        return output + self.device.receive(request, now)
+            request = b""
+        if self._speed not in (None, termios.tcgetattr(self._master)[OUTPUT_SPEED]):
+            return output.translate(_NOISE)
+        return output + self.device.receive(request, now) if request else output
 
 
 def _is_terminal_link(path: str) -> bool:

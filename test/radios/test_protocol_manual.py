@@ -27,7 +27,7 @@ def metres(data):
 
 def test_the_example_lines_give_their_distances():
     lines = re.findall(r"^    (\$[^<\n]+\n)", MANUAL, re.MULTILINE)
-    assert metres("".join(lines).encode()) == pytest.approx([5, 5], abs=0.002)
+    assert metres("".join(lines).encode()) == pytest.approx([5, 5, 6.465], abs=0.002)
 
 
 def test_the_c_code_prints_the_protocol(tmp_path):

@@ -4,7 +4,14 @@ import pytest
 
 from sdstwr_localization.cli.main import main
 from sdstwr_localization.evaluation import compare
+from sdstwr_localization.files.bag_poses import (
+    read_bag_anchors,
+    read_bag_odometry,
+    read_bag_tag_offset,
+    read_bag_track,
+)
 from sdstwr_localization.files.tracks import read_track
+from sdstwr_localization.simulation.world import DEFAULT_ANCHORS
 
 
 @pytest.fixture(autouse=True)
@@ -52,3 +59,14 @@ def test_what_cannot_be_done_is_refused(capsys, tmp_path, options, cause):
     assert sdstwr(f"simulate {options}") == 2
     assert cause in capsys.readouterr().err
     assert not list(tmp_path.iterdir())
+
+
+def test_a_bag_holds_what_the_tables_hold():
+    pytest.importorskip("rosbags")
+    options = "simulate --duration 3 --tag-offset 0.4,0,0 --truth t.csv --odom o.csv --out run.mcap"
+    assert sdstwr(options) == 0
+    assert read_bag_anchors("run.mcap") == DEFAULT_ANCHORS
+    assert read_bag_tag_offset("run.mcap") == pytest.approx((0.4, 0, 0))
+    speeds = [reading.vx for reading in read_bag_odometry("run.mcap")]
+    assert speeds[-100:] == pytest.approx(column("o.csv", "vx")[-100:], abs=1e-3)
+    assert compare(read_bag_track("run.mcap", "truth"), read_track("t.csv"), 3).rmse < 1e-5

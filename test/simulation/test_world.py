@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from sdstwr_localization.anchors import Anchor, Anchors
+from sdstwr_localization.estimation.frames import PlanarPose
 from sdstwr_localization.problems import InputError, Problems
 from sdstwr_localization.ranging.settings import TimingSettings
 from sdstwr_localization.ranging.timing import Timing
@@ -124,3 +125,27 @@ def test_the_uwb_channel_matches_a_recording(real_data):
     assert (len(late) / len(real), late.mean()) == pytest.approx(
         (uwb.blocked, uwb.detour), abs=0.01
     )
+
+
+def test_an_off_centre_tag_is_ranged_where_it_is_and_not_in_an_outage():
+    world = make_world(
+        channel="gaussian", noise=0, height=1, tag_offset=(0.4, 0, 0.3), outage=(2, 5)
+    )
+    x, y, z, yaw = world.truth(1)
+    assert world.tag_position(1) == pytest.approx(
+        (x + 0.4 * math.cos(yaw), y + 0.4 * math.sin(yaw), 1)
+    )
+    assert z == pytest.approx(0.7)
+    ranges = list(world.ranges(6))
+    assert ranges[0].range == pytest.approx(math.dist(world.tag_position(0), (0, 0, 2.5)))
+    assert {int(r.time) for r in ranges} == {0, 1, 5}
+
+
+@pytest.mark.parametrize(("drift", "least", "most"), [(0, 0, 0.01), (1, 0.1, 3)])
+def test_odometry_follows_the_truth_but_for_its_drift(drift, least, most):
+    world = make_world(odometry_drift=drift)
+    x, y, _, yaw = world.truth(0)
+    pose = PlanarPose(x, y, yaw)
+    for reading in world.odometry(60):
+        pose = pose.driven(reading[1:], 0.02)
+    assert least <= math.dist(pose[:2], world.truth(60)[:2]) < most

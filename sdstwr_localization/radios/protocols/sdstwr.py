@@ -2,22 +2,26 @@
 
 import operator
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import reduce
 
 from sdstwr_localization.anchors import MAX_ID_LENGTH, Anchors
 from sdstwr_localization.measurements import Exchange, ExchangeKind
 from sdstwr_localization.problems import Problems
 from sdstwr_localization.radios.device_clock import DeviceClock
-from sdstwr_localization.radios.radio import BrokenFrame, Event, LineRadio, split_before
+from sdstwr_localization.radios.lines import BrokenLine, LineRadio
+from sdstwr_localization.radios.radio import Event
 from sdstwr_localization.radios.settings import RadioSettings
 
 MAX_TAGS = 4096  # that are remembered; one more, and the oldest is forgotten
 
-# What each sentence holds, and how many counts.
-SENTENCES = {"TWR": (ExchangeKind.TIMESTAMPS, 6), "SDS": (ExchangeKind.INTERVALS, 4)}
+# What each sentence holds: the kind, the number of counts, and that of a single-sided exchange.
+SENTENCES = {
+    "TWR": (ExchangeKind.TIMESTAMPS, 6, 4),
+    "SDS": (ExchangeKind.INTERVALS, 4, 4),
+    "NTR": (ExchangeKind.NANOLOC, 10, 5),
+}
 
-_START = re.compile(r"\$")
 _ID = re.compile(rf"[ -~]{{0,{MAX_ID_LENGTH}}}")
 _COUNT = re.compile(r"[0-9]{1,20}")
 _DECIMAL = re.compile(r"[-+]?[0-9]{1,15}(\.[0-9]*)?")
@@ -30,6 +34,9 @@ def checksum(body: str) -> str:
 
 class Sdstwr(LineRadio):
     name = "sdstwr"
+    line_end = re.compile(rb"[\r\n]|(?<=\*[0-9A-Fa-f]{2})")  # a datagram often has no other
+    start = re.compile(r"\$[A-Z]{3},")
+    chatter = re.compile("#")
 
     def __init__(self, settings: RadioSettings, anchors: Anchors, problems: Problems) -> None:
         super().__init__(settings, anchors, problems)
@@ -49,32 +56,25 @@ class Sdstwr(LineRadio):
                 events[index] = events[index]._replace(time=stamp)
         return events
 
-    def _split(self, line: str) -> Iterable[str]:
-        *cut, last = split_before(_START, line)
-        # With neither a line end nor a checksum, nothing shows that the last number is whole.
-        return [*(piece if "*" in piece else piece + "*" for piece in cut), last]
-
-    def _parse(self, line: str, time: float) -> Iterable[Event]:
-        if line.startswith("#"):
-            return []
+    def _parse(self, line: str, time: float) -> list[Event]:
         sentence, *fields = _checked_fields(line)
         if sentence not in SENTENCES:
-            raise BrokenFrame(f"the sentences are ${', $'.join(SENTENCES)}")
-        kind, size = SENTENCES[sentence]
+            raise BrokenLine(f"the sentences are ${', $'.join(SENTENCES)}")
+        kind, size, one_sided = SENTENCES[sentence]
         if not 2 + size <= len(fields) <= 4 + size:
-            raise BrokenFrame(f"${sentence} has {2 + size} to {4 + size} fields, not {len(fields)}")
+            raise BrokenLine(f"${sentence} has {2 + size} to {4 + size} fields, not {len(fields)}")
         first, second, *counts, rssi, ms = [*fields, "", ""][: 4 + size]
-        if kind == ExchangeKind.TIMESTAMPS and counts[4:] == ["", ""]:
-            del counts[4:]
+        if not any(counts[one_sided:]):
+            del counts[one_sided:]
         numbers, signal, milliseconds = _counts(counts), _optional(rssi), _optional(ms)
-        tag, anchor = self._tag_and_anchor(first, second)
+        tag, anchor = self._ends(first, second)
         self._device_times.append(None if milliseconds is None else milliseconds / 1000)
         return [Exchange(time, anchor, kind, numbers, tag, signal)]
 
-    def _tag_and_anchor(self, first: str, second: str) -> tuple[str, str]:
+    def _ends(self, first: str, second: str) -> tuple[str, str]:
         """As the line has them, unless the anchor file shows that an anchor opened the exchange."""
         if not (second and _ID.fullmatch(first) and _ID.fullmatch(second)):
-            raise BrokenFrame(f"an id is up to {MAX_ID_LENGTH} characters of ASCII")
+            raise BrokenLine(f"an id is up to {MAX_ID_LENGTH} characters of ASCII")
         if self.anchors.find(second):
             self._clock(first)
         # A tag may share its number with an anchor. Once known as a tag, it stays one.
@@ -92,20 +92,20 @@ class Sdstwr(LineRadio):
 
 def _checked_fields(line: str) -> list[str]:
     if not line.startswith("$"):
-        raise BrokenFrame("it does not start with $")
+        raise BrokenLine("it does not start with $")
     body, star, given = line[1:].partition("*")
-    if star and given[:2].upper() != checksum(body):
-        raise BrokenFrame(f"its checksum should be {checksum(body)}" if given else "it is cut off")
+    if star and given.upper() != checksum(body):
+        raise BrokenLine(f"its checksum should be {checksum(body)}")
     return [field.strip(" ") for field in body.split(",")]
 
 
 def _counts(fields: Sequence[str]) -> tuple[int, ...]:
     if not all(_COUNT.fullmatch(field) and int(field) < 1 << 64 for field in fields):
-        raise BrokenFrame("a count must be an unsigned decimal number of at most 64 bits")
+        raise BrokenLine("a count must be an unsigned decimal number of at most 64 bits")
     return tuple(map(int, fields))
 
 
 def _optional(field: str) -> float | None:
     if field and not _DECIMAL.fullmatch(field):
-        raise BrokenFrame("rssi and ms must be decimal numbers, or empty")
+        raise BrokenLine("rssi and ms must be decimal numbers, or empty")
     return float(field) if field else None

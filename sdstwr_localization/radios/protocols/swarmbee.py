@@ -7,17 +7,11 @@ from collections.abc import Iterable
 from sdstwr_localization.anchors import Anchors, plain_id
 from sdstwr_localization.measurements import Range
 from sdstwr_localization.problems import Problems
-from sdstwr_localization.radios.radio import (
-    BrokenFrame,
-    Event,
-    Failure,
-    LineRadio,
-    Script,
-    split_before,
-)
+from sdstwr_localization.radios.lines import BrokenLine, LineRadio
+from sdstwr_localization.radios.radio import Event, Failure, Probe
+from sdstwr_localization.radios.script import Script
 from sdstwr_localization.radios.settings import RadioSettings
 
-LISTEN = 0.5  # s to hear whether it streams already
 REPLY_TIMEOUT = 0.5  # s; a result takes milliseconds, but a late one must not reach the next peer
 RETRY = 3.0  # s before a peer whose requests go unanswered is asked again
 QUIET = ("SROB 00", "BRAR 0", "ERRN 0", "EDAN 0", "EBID 0")
@@ -32,7 +26,6 @@ ERRORS = {
 RSSI_BIT = 0x04
 
 _ID = "[0-9A-Fa-f]{12}"
-_START = re.compile(r"\*RRN:|=")
 _NOTIFICATION = re.compile(
     rf"\*RRN: *({_ID}), *({_ID}), *(\d{{1,3}}),"
     r" *(-?\d{6}|-?\d{1,9}(?=,))"  # a short distance at the end of a line has been cut off
@@ -41,16 +34,18 @@ _NOTIFICATION = re.compile(
 _RESULT = re.compile(r"= *(\d{1,3}), *(-?\d{1,9}), *(-?\d{1,3})")
 _OWN_ID = re.compile(rf"= *({_ID})")
 _REPLY = re.compile(r"=[\w .-]*", re.ASCII)
-_CHATTER = re.compile(r"\*(?:NIN|DNO|SDAT|AIR)|#\d")
+_REQUEST = re.compile(rf"RATO 0 ({_ID})", re.IGNORECASE)
 
 
 class SwarmBee(LineRadio):
     name = "swarmbee"
+    probe = Probe(b"GNID\r\n", re.compile(rb"(?:^|\n)=(?:[0-9A-Fa-f]{12}|ERR)[\r\n]"))
+    start = re.compile(r"\*RRN:|=")
+    chatter = re.compile(r"\*(?:NIN|DNO|SDAT|AIR)|#\d")
 
     def __init__(self, settings: RadioSettings, anchors: Anchors, problems: Problems) -> None:
         super().__init__(settings, anchors, problems)
         self._own_id = ""
-        self._is_streaming = False
         self._is_polling = False
         self._was_set_up = False
         self._awaited: re.Pattern[str] | None = None  # the reply to the one request in flight
@@ -60,17 +55,27 @@ class SwarmBee(LineRadio):
         # Nothing was saved, so reloading the saved settings undoes ours.
         return [b"RSET\r\n"] if self._was_set_up else []
 
+    def use_anchors(self, anchors: Anchors) -> None:
+        has_other_ids = [a.id for a in anchors] != [a.id for a in self.anchors]
+        self.anchors = anchors
+        if has_other_ids:
+            self._script = self._converse()
+
+    def overhear(self, request: bytes) -> None:
+        found = _REQUEST.match(request.decode("latin-1"))
+        self._awaited, self._peer = (_RESULT, found[1]) if found else (_OWN_ID, "")
+
     def _converse(self) -> Script:
         mode = self.settings.swarmbee_mode
-        if mode != "polled":
-            yield from self._wait(LISTEN, until=lambda: self._is_streaming)
+        self._is_polling = False
+        yield from self._wait(REPLY_TIMEOUT, until=lambda: self._awaited is None)
         for _ in range(2):  # the first may land on the remains of another program's command
             if not self._own_id:
                 yield from self._ask("GNID", _OWN_ID)
         is_anchor = self._is_anchor()
         peers = self._peers()
         if mode == "auto":
-            wants_polling = is_anchor or not self._is_streaming
+            wants_polling = is_anchor or not self.is_streaming
             mode = "polled" if peers and wants_polling else "streaming"
         if mode == "polled" and not peers:
             wanted = "swarmbee_tags, as this radio is an anchor" if is_anchor else "an anchor file"
@@ -79,7 +84,7 @@ class SwarmBee(LineRadio):
             )
         if mode == "polled" and not is_anchor:
             yield from self._set_up(QUIET)
-        elif not self._is_streaming:
+        elif not self.is_streaming:
             # An anchor hears of the other anchors' ranges through notifications alone.
             yield from self._set_up(STREAM)
         if mode == "polled" and peers:
@@ -131,53 +136,47 @@ class SwarmBee(LineRadio):
                 )
         return peers
 
-    def _split(self, line: str) -> Iterable[str]:
-        return split_before(_START, line)
-
-    def _parse(self, line: str, time: float) -> Iterable[Event]:
-        if line.startswith("="):
-            return self._reply(line, time)
+    def _parse(self, line: str, time: float) -> list[Event] | None:
+        if found := _RESULT.fullmatch(line):
+            return self._polled_result(found, time)
         if found := _NOTIFICATION.fullmatch(line):
             return self._notification(found, time)
-        if _CHATTER.match(line):
+        if _REPLY.fullmatch(line):
+            return self._reply(line, time)
+        if found := _REQUEST.fullmatch(line):  # a terminal program's capture has them too
+            self._awaited, self._peer = _RESULT, found[1]
             return []
-        raise BrokenFrame("it is neither a reply nor a whole notification")
+        raise BrokenLine("it is neither a reply nor a whole notification")
 
-    def _reply(self, line: str, time: float) -> list[Event]:
+    def _polled_result(self, found: re.Match[str], time: float) -> list[Event] | None:
+        if self._awaited is not _RESULT:
+            self.problems.report("stray reply", f"skipped {found[0]}: no request is waiting for it")
+            return None
+        self._awaited, self._is_polling = None, True
+        ends = (self._peer, self._own_id) if self._is_anchor() else (self._own_id, self._peer)
+        return [_result(time, *ends, int(found[1]), int(found[2]), float(found[3]))]
+
+    def _reply(self, line: str, time: float) -> list[Event] | None:
         awaited = self._awaited
-        if found := _RESULT.fullmatch(line):
-            if awaited is not _RESULT:
-                self.problems.report("stray reply", f"skipped {line}: no request is waiting for it")
-                return []
-            self._awaited, self._is_polling = None, True
-            ends = (self._peer, self._own_id) if self._is_anchor() else (self._own_id, self._peer)
-            return [_result(time, *ends, int(found[1]), int(found[2]), float(found[3]))]
+        if not (awaited and (awaited.fullmatch(line) or line == "=ERR")):
+            return None
+        self._awaited = None
         if found := _OWN_ID.fullmatch(line):
             self._own_id = found[1]
-        elif not _REPLY.fullmatch(line):
-            raise BrokenFrame("it is no reply that we know")
-        if awaited and (awaited.fullmatch(line) or line == "=ERR"):
-            self._awaited = None
-            if awaited is _RESULT:
-                return [Failure(time, self._peer, "the request was refused", self._own_id)]
+        if awaited is _RESULT:
+            return [Failure(time, self._peer, "the request was refused", self._own_id)]
         return []
 
     def _notification(self, found: re.Match[str], time: float) -> list[Event]:
         source, target, error, centimetres, mask, values = found.groups("")
-        self._is_streaming = True
+        self.is_streaming = True
         if self._is_polling and source == self._own_id:
             return []  # it repeats the result of our own request
-        source_is_anchor = self.anchors.find(source) is not None
-        target_is_anchor = self.anchors.find(target) is not None
-        if source_is_anchor and target_is_anchor:
-            self.problems.report(
-                "between anchors", f"skipped a range between the anchors {source} and {target}"
-            )
-            return []
-        if source_is_anchor or (target == self._own_id and not target_is_anchor):
+        if target == self._own_id:
             source, target = target, source
+        ends = self._tag_and_anchor(source, target)
         rssi = _rssi(int(mask or "0", 16), values.split(",")[1:])
-        return [_result(time, source, target, int(error), int(centimetres), rssi)]
+        return [_result(time, *ends, int(error), int(centimetres), rssi)] if ends else []
 
 
 def _result(

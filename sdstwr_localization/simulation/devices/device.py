@@ -17,10 +17,17 @@ MAX_COMMAND = 256  # bytes
 class Device(ABC):
     """The radio at the end of the cable, on the world's time."""
 
+    works_on_anchor = True  # whether an anchor gets to hear of the other anchors' ranges
+    overhears_tags = False  # whether a tag gets to hear of the other tags' ranges
+
     def __init__(self, world: World, settings: DeviceSettings) -> None:
         self.world = world
         self.settings = settings
         self.on_anchor = settings.cable == "anchor"
+        if self.on_anchor and not self.works_on_anchor:
+            raise InputError(
+                f"a {settings.protocol} anchor hears only its own ranges: cable the tag"
+            )
         self.own_id = next(iter(world.anchors)).id if self.on_anchor else world.tags[0]
         self._rounds = world.rounds()
         self._next_round = next(self._rounds)
@@ -33,13 +40,13 @@ class Device(ABC):
         device = cls(world, replace(settings, streaming=True))
         for tag, ranges in world.rounds(duration):
             if ranges:
-                yield device._report(ranges[-1].time, tag, ranges)
+                yield device._report_heard(ranges[-1].time, tag, ranges)
 
     def advance(self, time: float) -> bytes:
         """What it prints unasked up to this time."""
         output = []
         while (end := self._end_of_round()) <= time:
-            output.append(self._report(end, *self._next_round))
+            output.append(self._report_heard(end, *self._next_round))
             self._next_round = next(self._rounds)
             self._rounds_done += 1
         return b"".join(output)
@@ -57,6 +64,10 @@ class Device(ABC):
     def _obey(self, command: str, time: float) -> bytes:
         return b""
 
+    def _report_heard(self, time: float, tag: str, ranges: list[Range]) -> bytes:
+        is_heard = self.on_anchor or self.overhears_tags or tag == self.own_id
+        return self._report(time, tag, ranges) if is_heard else b""
+
     def _end_of_round(self) -> float:
         _, ranges = self._next_round
         rounds_a_second = self.world.settings.rate * len(self.world.tags)
@@ -73,6 +84,27 @@ class Device(ABC):
                     " digits"
                 )
         return spelt
+
+    def _numbers(self, highest_anchor: int, highest_tag: int = 254) -> dict[str, int]:
+        """Each radio's id as a number, for the protocols that print ids in decimal."""
+        limits = dict.fromkeys(self.world.tags, highest_tag)
+        limits |= {anchor.id: highest_anchor for anchor in self.world.anchors}
+        for radio, highest in limits.items():
+            if not (plain_id(radio).isdecimal() and int(plain_id(radio)) <= highest):
+                raise InputError(
+                    f"{self.settings.protocol} cannot name {radio}: it must be from 0 to {highest}"
+                )
+        return {radio: int(plain_id(radio)) for radio in limits}
+
+
+def nearest(ranges: list[Range], count: int) -> list[Range]:
+    """Those that a radio with room for so many reports."""
+    return sorted(sorted(ranges, key=lambda measured: measured.range)[:count])
+
+
+def in_units(measured: Range, per_metre: int, highest: int) -> int:
+    """The distance for an unsigned field."""
+    return min(max(round(per_metre * measured.range), 0), highest)
 
 
 def lines(*texts: str) -> bytes:

@@ -1,7 +1,7 @@
 """A Nanotron swarm bee in ASCII mode."""
 
 from sdstwr_localization.measurements import Range
-from sdstwr_localization.simulation.devices.device import Device, lines
+from sdstwr_localization.simulation.devices.device import Device, in_units, lines
 from sdstwr_localization.simulation.settings import DeviceSettings
 from sdstwr_localization.simulation.world import Air, World
 
@@ -10,6 +10,8 @@ OUT_OF_REACH = 2
 
 class SwarmBeeDevice(Device):
     """All the other radios broadcast their results, so it can report every pair."""
+
+    overhears_tags = True
 
     def __init__(self, world: World, settings: DeviceSettings) -> None:
         super().__init__(world, settings)
@@ -57,4 +59,4 @@ class SwarmBeeDevice(Device):
 
 
 def _centimetres(measured: Range) -> str:
-    return f"{max(round(100 * measured.range), 0):06d}"
+    return f"{in_units(measured, 100, 999_999):06d}"

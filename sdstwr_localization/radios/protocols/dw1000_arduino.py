@@ -1,0 +1,32 @@
+"""The example sketches of the arduino-dw1000 library, with the punctuation as users edit it."""
+
+import re
+
+from sdstwr_localization.measurements import Range
+from sdstwr_localization.radios.lines import BrokenLine, LineRadio
+from sdstwr_localization.radios.radio import Event, Failure
+
+_FLAGS = re.IGNORECASE | re.ASCII
+_RANGE = re.compile(
+    r"from[:=\s]+([0-9a-f]{1,4})[,;|\s]+range[:=\s]+(-?\d{1,9}\.\d{1,9})\s*m\b"
+    r"(?:[,;|\s]+RX power[:=\s]+(-\d{1,3}(?:\.\d{1,9})?)\s*dBm)?",
+    _FLAGS,
+)
+_DROPPED = re.compile(r"delete inactive device: *([0-9a-f]{1,4})", _FLAGS)
+
+
+class Dw1000Arduino(LineRadio):
+    name = "dw1000-arduino"
+    start = re.compile(r"from[:=\s]", _FLAGS)
+    chatter = re.compile(r"###|device (?:address|added)|ranging init|blink;|not found", _FLAGS)
+
+    def _parse(self, line: str, time: float) -> list[Event]:
+        if found := _RANGE.match(line):
+            return [
+                Range(time, found[1], float(found[2]), rssi=float(found[3]) if found[3] else None)
+            ]
+        if found := _DROPPED.fullmatch(line):
+            return [Failure(time, found[1], "the sketch dropped it as inactive")]
+        if line.startswith("Range:"):
+            raise BrokenLine("it names no anchor; use the DW1000Ranging_TAG sketch")
+        raise BrokenLine("it is no whole 'from: ID Range: R m' line")

@@ -1,0 +1,99 @@
+"""Lines in a form that the user describes, for home-made firmware."""
+
+import math
+import re
+
+from sdstwr_localization.anchors import MAX_ID_LENGTH, Anchors
+from sdstwr_localization.measurements import Range
+from sdstwr_localization.problems import InputError, Problems
+from sdstwr_localization.radios.lines import BrokenLine, LineRadio
+from sdstwr_localization.radios.radio import NO_RANGE, Event, Failure
+from sdstwr_localization.radios.script import Script
+from sdstwr_localization.radios.settings import UNITS, RadioSettings
+
+_ID = rf"\w{{1,{MAX_ID_LENGTH}}}"
+_NUMBER = r"(?:[-+]?(?:\d{1,20}(?:\.\d{0,20})?|\.\d{1,20})(?:[eE][-+]?\d{1,3})?(?![\d.])|(?i:nan))"
+_FIELDS = {"tag": _ID, "anchor": _ID, "range": _NUMBER, "rssi": _NUMBER}
+_PLACEHOLDER = re.compile(r"\{(\w*)(?::(\w+))?\}")
+
+
+class Pattern(LineRadio):
+    name = "pattern"
+
+    def __init__(self, settings: RadioSettings, anchors: Anchors, problems: Problems) -> None:
+        super().__init__(settings, anchors, problems)
+        self._regex, self._columns = _compile(settings.pattern)
+
+    def _converse(self) -> Script:
+        if self.settings.start_command and not self.is_streaming:
+            yield f"{self.settings.start_command}\r\n".encode()
+
+    def _parse(self, line: str, time: float) -> list[Event]:
+        events = []
+        for found in self._regex.finditer(line):
+            fields = found.groupdict("")
+            for group, anchor in (self._columns or {"range": fields["anchor"]}).items():
+                events.append(self._event(time, anchor.strip(), fields[group], fields))
+        if not events:
+            raise BrokenLine("it does not match the pattern")
+        self.is_streaming = True
+        return events
+
+    def _event(self, time: float, anchor: str, distance: str, fields: dict[str, str]) -> Event:
+        tag = fields.get("tag", "").strip()
+        if (
+            not (anchor and (tag + anchor).isprintable())
+            or len(max(tag, anchor, key=len)) > MAX_ID_LENGTH
+        ):
+            raise BrokenLine(f"an id is 1 to {MAX_ID_LENGTH} printable characters")
+        try:
+            value, rssi = float(distance), float(fields.get("rssi") or "nan")
+        except ValueError:
+            raise BrokenLine("its range or rssi is no number") from None
+        if value in (0, NO_RANGE) or not math.isfinite(value):
+            return Failure(time, anchor, f"a distance of {value:g}", tag)
+        metres = value * UNITS[self.settings.pattern_unit]
+        return Range(time, anchor, metres, tag, rssi if math.isfinite(rssi) else None)
+
+
+def _compile(pattern: str) -> tuple[re.Pattern[str], dict[str, str]]:
+    """The expression, and the anchor of each group that holds the range to a fixed one."""
+    expression, columns = (pattern, {}) if "(?P<" in pattern else _translate(pattern)
+    try:
+        regex = re.compile(expression, re.ASCII)
+    except (re.error, OverflowError, RecursionError) as error:
+        raise InputError(f"pattern {pattern!r}: {error}") from None
+    if len({"anchor", "range"} & set(regex.groupindex)) != (0 if columns else 2):
+        raise InputError(
+            f"pattern {pattern!r} needs either {{anchor}} and {{range}}, as in"
+            " 'to {anchor}: {range} m', or a {range:ID} for each anchor"
+        )
+    return regex, columns
+
+
+def _translate(template: str) -> tuple[str, dict[str, str]]:
+    pieces = _PLACEHOLDER.split(template.strip())
+    # A value at the start must not be the tail of a longer one.
+    expression = _literal(pieces[0]) or r"(?<![\w.+-])"
+    columns: dict[str, str] = {}
+    for name, anchor, text in zip(pieces[1::3], pieces[2::3], pieces[3::3], strict=True):
+        if name == "range" and anchor:
+            group = f"column{len(columns)}"
+            columns[group] = anchor
+            expression += f"(?P<{group}>{_NUMBER})"
+        elif name in _FIELDS and not anchor:
+            expression += f"(?P<{name}>{_FIELDS[name]})"
+        elif name or anchor:
+            known = ", ".join(f"{{{field}}}" for field in (*_FIELDS, "range:ID", ""))
+            raise InputError(f"pattern {template!r} has a field {name!r}; the fields are {known}")
+        else:
+            expression += r"[\w.+-]{1,64}"
+        expression += _literal(text)
+    return expression, columns
+
+
+def _literal(text: str) -> str:
+    """Blanks may be of any kind and number, and may come around the text."""
+    if not text.strip():
+        return r"\s+" if text else ""
+    return r"\s*".join(["", *map(re.escape, text.split()), ""])

@@ -1,0 +1,36 @@
+"""Decawave TREK1000 firmware and its clones. It streams unasked."""
+
+import re
+
+from sdstwr_localization.measurements import Range
+from sdstwr_localization.radios.lines import BrokenLine, LineRadio
+from sdstwr_localization.radios.radio import Event
+
+NEGATIVE = 1 << 31  # clones print ffffffff for no range
+
+_LINE = re.compile(
+    r"m([cra])\s+([0-9a-f]{2})((?:\s+[0-9a-f]{8}){4}|(?:\s+[0-9a-f]{8}){8})"
+    r"\s+[0-9a-f]{1,4}\s+[0-9a-f]{1,2}\s+[0-9a-f]{1,8}"  # count, sequence and debug
+    r"\s+[ta](\d{1,5}):\d{1,5}(?:\s.*)?",
+    re.IGNORECASE | re.ASCII,
+)
+
+
+class Trek1000(LineRadio):
+    name = "trek1000"
+    start = re.compile(r"m[cra] +[0-9a-fA-F]{2} ")
+    chatter = re.compile(r"me |\$K")
+
+    def _parse(self, line: str, time: float) -> list[Event]:
+        found = _LINE.fullmatch(line)
+        if not found:
+            raise BrokenLine("it is no whole mc, mr or ma line")
+        kind, mask, slots, tag = found.groups()
+        if kind != "c":  # mr is the same round uncorrected, and ma is between anchors
+            return []
+        millimetres = (int(slot, 16) for slot in slots.split())
+        return [
+            Range(time, str(slot), value / 1000, tag)
+            for slot, value in enumerate(millimetres)
+            if int(mask, 16) >> slot & 1 and 0 < value < NEGATIVE
+        ]
