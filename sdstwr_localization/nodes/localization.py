@@ -95,7 +95,7 @@ class LocalizationNode(Node):
             make_tracker(anchors, estimator, self.problems)  # to refuse before anything changes
         self._anchors, self._estimator = anchors, estimator
         self._follower.retune()
-        self._scene = Scene(anchors, self._frame)
+        self._scene = Scene(anchors, self._frame, estimator.height)
         self._markers.publish(self._scene.draw([], {}, self._fleet.share_index))
 
     def _on_reset(self, _request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:

@@ -53,8 +53,9 @@ class Sighting(NamedTuple):
 class Scene:
     """Draws one site. Sizes follow the site's, so that a desk and a field both look right."""
 
-    def __init__(self, anchors: Anchors, frame: str) -> None:
+    def __init__(self, anchors: Anchors, frame: str, height: float | None = None) -> None:
         self._anchors = anchors
+        self._height = height  # the tag's; the trail may be that of a robot beneath it
         self._frame = frame
         spans = [max(axis) - min(axis) for axis in zip(*(a.position for a in anchors), strict=True)]
         self._size = min(max(0.03 * max(spans, default=0.0), 0.1), 1.5)
@@ -75,7 +76,8 @@ class Scene:
             if len(points) > 1:
                 markers.append(self._line("trail" + suffix, number, points, colour))
             if len(tags) == 1 and not share:
-                markers += self._circles(tag.trail.head[2], hearing)
+                height = tag.trail.head[2] if self._height is None else self._height
+                markers += self._circles(height, hearing)
         return MarkerArray(markers=markers)
 
     def _anchor_markers(self, hearing: Hearing) -> Iterator[Marker]:

@@ -14,10 +14,13 @@ from rclpy.node import Node
 from room import batch, round_at
 
 from sdstwr_localization import msg
+from sdstwr_localization.estimation.fleet import FleetSettings
+from sdstwr_localization.nodes.conversions import to_seconds
 from sdstwr_localization.nodes.runner import running
 from sdstwr_localization.nodes.topics import OUTPUT, STREAM
 
 TAGS = range(100)
+SURVIVORS = [tag for tag in TAGS if FleetSettings(share_count=2, share_index=1).is_ours(str(tag))]
 ROUNDS = 30
 
 
@@ -32,7 +35,7 @@ def main(namespace, out):
         runner.spin(until=lambda: publisher.get_subscription_count() == 2)
         seconds = itertools.count(1)
 
-        def play(whole_seconds):
+        def play(whole_seconds, awaited, patience=15):
             """The number of each tag's poses for these seconds."""
             played = list(itertools.islice(seconds, whole_seconds))
             for second, tenth in itertools.product(played, range(10)):
@@ -41,18 +44,22 @@ def main(namespace, out):
                     place = (1 + tag % 10 / 2, 1 + tag // 10 / 3, 1)
                     publisher.publish(batch(round_at(second + tenth / 10, place, tag=str(tag))))
                 runner.spin(until=lambda due=due: time.monotonic() > due)
-            total = -1
-            while total < (total := sum(map(len, heard))):
-                quiet = time.monotonic() + 1
-                runner.spin(until=lambda quiet=quiet: time.monotonic() > quiet)
+            deadline = time.monotonic() + patience
+
+            def is_done():
+                newest = [heard[tag][-1].header.stamp for tag in awaited if heard[tag]]
+                answered = sum(to_seconds(stamp) > played[-1] + 0.85 for stamp in newest)
+                return answered == len(awaited) or time.monotonic() > deadline
+
+            runner.spin(until=is_done)
             return [sum(pose.header.stamp.sec in played for pose in poses) for poses in heard]
 
-        while not all(play(1)):
+        while not all(play(1, TAGS, patience=2)):
             pass  # until every new topic has been discovered
-        counts = {"rounds": ROUNDS, "before": play(ROUNDS // 10)}
+        counts = {"rounds": ROUNDS, "before": play(ROUNDS // 10, TAGS)}
         counts["publishers"] = [node.count_publishers(topic) for topic in topics]
         print("both hosts measured", flush=True)
-        counts["after"] = play(ROUNDS // 10)
+        counts["after"] = play(ROUNDS // 10, SURVIVORS)
         Path(out).write_text(json.dumps(counts))
 
 

@@ -6,13 +6,13 @@ from collections import Counter
 from pathlib import Path
 
 import pytest
+from fleet_traffic import SURVIVORS
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from rclpy.parameter import Parameter
 from room import anchor_file, batch, position_of, reached, round_at
 from tf2_msgs.msg import TFMessage
 
 from sdstwr_localization import msg
-from sdstwr_localization.estimation.fleet import FleetSettings
 from sdstwr_localization.nodes.localization import LocalizationNode
 
 
@@ -104,9 +104,6 @@ def test_two_hosts_share_a_hundred_tags_and_one_outlives_the_other(hosts, graph,
     rounds, before, after = counts["rounds"], counts["before"], counts["after"]
     assert Counter(counts["publishers"]) == {1: 100}
     assert before == [rounds] * 100
-    share = FleetSettings(share_count=2, share_index=1)
-    survivors = [count for tag, count in enumerate(after) if share.is_ours(str(tag))]
-    orphans = [count for tag, count in enumerate(after) if not share.is_ours(str(tag))]
-    assert 35 < len(survivors) < 65 and set(survivors) == {rounds}
-    assert max(orphans) < rounds
+    assert [tag for tag, count in enumerate(after) if count == rounds] == SURVIVORS
+    assert 35 < len(SURVIVORS) < 65
     assert nodes[1].stop() == 0
