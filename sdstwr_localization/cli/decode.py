@@ -52,7 +52,7 @@ def run(args: argparse.Namespace) -> int:
         decoder = Decoder(RadioSettings.pick(vars(args)), anchors, problems)
         timing = Timing(TimingSettings.pick(vars(args)), problems)
         has_times = args.capture != "-" and is_bag(args.capture)
-        pieces = read_bag_bytes(args.capture) if has_times else _read_file(args.capture)
+        pieces = read_bag_bytes(args.capture) if has_times else _read_file(args.capture, decoder)
         batches = _decode(decoder, pieces, args.capture)
         first = next(batches)  # a refusal comes before any output
         if decoder.is_automatic and decoder.radio:
@@ -73,9 +73,11 @@ def _as_ranges(events: Iterable[Event], timing: Timing) -> Iterator[Range]:
             yield reading
 
 
-def _read_file(path: str) -> Iterator[Piece]:
+def _read_file(path: str, decoder: Decoder) -> Iterator[Piece]:
+    # A user's own lines may be nothing but digits.
+    may_be_hex = not (decoder.radio and decoder.radio.name == "pattern")
     with nullcontext(sys.stdin.buffer) if path == "-" else open(path, "rb") as file:
-        for data in unwrapped(iter(partial(file.read, CHUNK), b"")):
+        for data in unwrapped(iter(partial(file.read, CHUNK), b""), may_be_hex):
             yield 0.0, data, False
 
 

@@ -5,21 +5,22 @@ import itertools
 import re
 from collections.abc import Iterator
 
+_UTF16 = re.compile(rb"\xff\xfe(?:[^\0]\0){3}|\xfe\xff(?:\0[^\0]){3}")
 _HEX_PAIR = rb"(?:0x)?([0-9A-Fa-f]{2})"
 _HEX_DUMP = re.compile(rb"[\s,]*(?:%s[\s,]*){8,}0?x?[0-9A-Fa-f]?" % _HEX_PAIR)
 SAMPLE = 1024  # bytes by which a hex dump is known
 
 
-def unwrapped(chunks: Iterator[bytes]) -> Iterator[bytes]:
+def unwrapped(chunks: Iterator[bytes], may_be_hex: bool) -> Iterator[bytes]:
     """The radio's bytes, from a file that may have a BOM, be UTF-16, or spell them in hex."""
     first = next(chunks, b"").removeprefix(codecs.BOM_UTF8)
     chunks = itertools.chain([first], chunks)
-    if first.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+    if _UTF16.match(first):
         texts = codecs.iterdecode(chunks, "utf-16", errors="replace")
         chunks = (text.encode("latin-1", errors="replace") for text in texts)
         first = next(chunks, b"")
         chunks = itertools.chain([first], chunks)
-    return _from_hex(chunks) if _HEX_DUMP.fullmatch(first[:SAMPLE]) else chunks
+    return _from_hex(chunks) if may_be_hex and _HEX_DUMP.fullmatch(first[:SAMPLE]) else chunks
 
 
 def _from_hex(chunks: Iterator[bytes]) -> Iterator[bytes]:

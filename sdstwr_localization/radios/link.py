@@ -1,6 +1,7 @@
 """The port that carries a radio's bytes."""
 
 import errno
+import glob
 import io
 import select
 import socket
@@ -150,15 +151,15 @@ class SerialLink(Link):
         try:
             yield
         except OSError as error:
-            raise LinkError(f"lost {self._port} ({error}); waiting for it to return") from None
+            cause = error.strerror or "unplugged, hung, or read by another program too"
+            raise LinkError(f"lost {self._port} ({cause}); waiting for it to return") from None
 
     def _advice(self, error: Exception) -> str:
         number = getattr(error, "errno", None)
         if number in (errno.ENOENT, errno.ENODEV, errno.ENXIO):
-            return (
-                f"{self._port} does not exist; waiting for it. Plug the radio in, or look for its"
-                " name in /dev/serial/by-id"
-            )
+            present = ", ".join(sorted(glob.glob("/dev/ttyUSB*") + glob.glob("/dev/ttyACM*")))
+            advice = f"The USB ports now are {present}" if present else "Plug the radio in"
+            return f"{self._port} does not exist; waiting for it. {advice}"
         if number in (errno.EACCES, errno.EPERM):
             return (
                 f"no permission to open {self._port}: run `sudo usermod -aG dialout $USER` and log"

@@ -59,6 +59,14 @@ def test_a_capture_as_people_save_it(tmp_path, capsys, data):
     assert read_anchors("a.csv").find("0E15").position == (1, 2, 3)
 
 
+def test_a_users_columns_of_digits_are_no_hex_dump(tmp_path, capsys):
+    (tmp_path / "capture").write_text(5 * "1250,3000\n")
+    assert (
+        main(["decode", "capture", "--pattern", "{range:A},{range:B}", "--pattern-unit", "mm"]) == 0
+    )
+    assert [row["range"] for row in rows(capsys.readouterr().out)] == 5 * ["1.25", "3.0"]
+
+
 def test_timestamps_become_ranges(capsys):
     main(["simulate", "--duration", "1", "--protocol", "sdstwr", "--out", "capture"])
     main(["simulate", "--duration", "1"])

@@ -128,7 +128,15 @@ def test_an_anchor_polls_the_tags_and_keeps_its_notifications():
     assert triples(events) == [(TAG, ONE, 1.0), (TAG, TWO, 2.5)]
 
 
-def test_it_says_when_there_is_nobody_to_poll():
-    talk = Conversation(anchors=named_anchors("kitchen"), swarmbee_mode="polled")
+@pytest.mark.parametrize(("ids", "problem"), [([], "nobody to poll"), (["kitchen"], "bad id")])
+def test_it_says_when_there_is_nobody_to_poll(ids, problem):
+    talk = Conversation(anchors=named_anchors(*ids), swarmbee_mode="polled")
     assert talk.next_poll() is None
-    assert set(talk.radio.problems.counts) == {"bad id", "nobody to poll"}
+    assert set(talk.radio.problems.counts) == {problem}
+
+
+def test_an_anchor_that_is_still_booting_is_not_taken_for_a_tag():
+    talk = Conversation(own_id=ONE)
+    assert [talk.next_request(), talk.next_request()] == ["GNID", "GNID"]
+    assert talk.next_poll() is None
+    assert talk.said[-1] == "ERRN 1"

@@ -66,28 +66,23 @@ class SwarmBee(LineRadio):
         self._awaited, self._peer = (_RESULT, found[1]) if found else (_OWN_ID, "")
 
     def _converse(self) -> Script:
-        mode = self.settings.swarmbee_mode
         self._is_polling = False
         yield from self._wait(REPLY_TIMEOUT, until=lambda: self._awaited is None)
         for _ in range(2):  # the first may land on the remains of another program's command
             if not self._own_id:
                 yield from self._ask("GNID", _OWN_ID)
-        is_anchor = self._is_anchor()
-        peers = self._peers()
-        if mode == "auto":
-            wants_polling = is_anchor or not self.is_streaming
-            mode = "polled" if peers and wants_polling else "streaming"
-        if mode == "polled" and not peers:
-            wanted = "swarmbee_tags, as this radio is an anchor" if is_anchor else "an anchor file"
-            self.problems.report(
-                "nobody to poll", f"the swarm bee has nobody to poll: give {wanted}"
-            )
-        if mode == "polled" and not is_anchor:
+        peers = self._peers_to_poll()
+        if peers and not self._is_anchor():
             yield from self._set_up(QUIET)
         elif not self.is_streaming:
             # An anchor hears of the other anchors' ranges through notifications alone.
             yield from self._set_up(STREAM)
-        if mode == "polled" and peers:
+        if not self._own_id and self._was_set_up:  # it may have been booting
+            yield from self._ask("GNID", _OWN_ID)
+            if self._own_id:
+                yield from self._converse()
+                return
+        if peers:
             yield from self._poll(peers)
 
     def _set_up(self, commands: Iterable[str]) -> Script:
@@ -123,8 +118,17 @@ class SwarmBee(LineRadio):
     def _is_anchor(self) -> bool:
         return self.anchors.find(self._own_id) is not None
 
-    def _peers(self) -> list[str]:
-        wanted = self.settings.swarmbee_tags if self._is_anchor() else [a.id for a in self.anchors]
+    def _peers_to_poll(self) -> list[str]:
+        """Nobody, if it is to stream."""
+        mode, is_anchor = self.settings.swarmbee_mode, self._is_anchor()
+        if mode == "streaming" or (mode == "auto" and self.is_streaming and not is_anchor):
+            return []
+        wanted = self.settings.swarmbee_tags if is_anchor else [a.id for a in self.anchors]
+        if not wanted and (mode == "polled" or not is_anchor):
+            lacking = "swarmbee_tags, as it is an anchor" if is_anchor else "an anchor file"
+            self.problems.report(
+                "nobody to poll", f"the swarm bee can only listen: to poll it needs {lacking}"
+            )
         peers = []
         for radio_id in wanted:
             padded = plain_id(radio_id).upper().zfill(12)

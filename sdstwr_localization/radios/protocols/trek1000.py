@@ -26,7 +26,7 @@ class Trek1000(LineRadio):
         if not found:
             raise BrokenLine("it is no whole mc, mr or ma line")
         kind, mask, slots, tag = found.groups()
-        if kind != "c":  # mr is the same round uncorrected, and ma is between anchors
+        if kind.lower() != "c":  # mr is the same round uncorrected, and ma is between anchors
             return []
         millimetres = (int(slot, 16) for slot in slots.split())
         return [
