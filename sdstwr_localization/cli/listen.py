@@ -59,7 +59,7 @@ class Pair:
         return [
             f"{newest.range:.3f}",
             f"{statistics.stdev(metres):.3f}" if len(metres) > 1 else "-",
-            f"{(len(metres) - 1) / span:.1f}" if span > 0 else "-",
+            f"{(len(metres) - 1) / span:.1f}" if span > 0 and len(metres) > 1 else "-",
             str(self.count),
             str(self.failed),
             "-" if newest.rssi is None else f"{newest.rssi:.0f}",

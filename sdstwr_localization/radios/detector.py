@@ -37,6 +37,7 @@ class Detector(Talker):
         self.trouble = ""  # why nothing has been found, once that is worth telling
         # For the chosen protocol to read again: bytes and their time, or None if they were sent.
         self.history: deque[tuple[bytes, float | None]] = deque()
+        self.tuned_after = -math.inf  # the time of the last bytes heard at another speed
         self._history_size = 0
         self._problems = problems
         self._bauds = (baud,) if baud else BAUDS
@@ -46,11 +47,12 @@ class Detector(Talker):
             if name in RADIO_NAMES
         ]
         self._heard = b""  # in this turn
-        self._heard_at = -math.inf
+        self._heard_at = self._newest_time = -math.inf  # by the script's clock, and by the data's
 
     def feed(self, data: bytes, time: float) -> None:
         self._remember(data, time)
         self._heard, self._heard_at = (self._heard + data)[-ENOUGH:], self._now
+        self._newest_time = time
         for candidate in self._candidates:
             candidate.feed(data, time)
         self._choose()
@@ -94,7 +96,8 @@ class Detector(Talker):
         while True:
             has_heard = False
             for turn, baud in enumerate(self._bauds):
-                self.baud = baud
+                if baud != self.baud:
+                    self.baud, self.tuned_after = baud, self._newest_time
                 is_second_turn = baud in self._bauds[:turn]
                 yield from self._try_baud(LONG_LISTEN if is_second_turn else 0.0)
                 is_first_sound = bool(self._heard) and not has_heard

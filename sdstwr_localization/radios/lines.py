@@ -11,7 +11,7 @@ from sdstwr_localization.radios.radio import Event, Radio
 from sdstwr_localization.radios.settings import RadioSettings
 
 MAX_LINE = 4096  # bytes; of a longer line only the end is read
-SHOWN = 80  # characters of input in a message
+SHOWN = 120  # characters of input in a message
 
 
 class BrokenLine(Exception):
@@ -68,4 +68,4 @@ class LineRadio(Radio):
 
     def _skip(self, text: str, cause: str) -> None:
         if not (self.chatter and self.chatter.match(text)):
-            self.problems.report("broken line", f"skipped {text[:SHOWN]!a}: {cause}")
+            self.problems.report("broken line", f"skipped {ascii(text)[:SHOWN]}: {cause}")

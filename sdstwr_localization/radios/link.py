@@ -5,7 +5,6 @@ import glob
 import io
 import select
 import socket
-import termios
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -75,6 +74,7 @@ class UdpLink(Link):
                 *self._address, type=socket.SOCK_DGRAM
             )[0]
             self._socket = socket.socket(family, kind)
+            self._socket.setblocking(False)
             self._socket.bind(address)
         except (OSError, UnicodeError) as error:
             raise LinkError(
@@ -90,7 +90,7 @@ class UdpLink(Link):
     def read(self, timeout: float) -> bytes:
         if self._socket and select.select([self._socket], [], [], timeout)[0]:
             with suppress(OSError):
-                return self._socket.recv(MAX_READ, socket.MSG_DONTWAIT)
+                return self._socket.recv(MAX_READ)
         return b""
 
     def write(self, data: bytes) -> None:
@@ -120,7 +120,7 @@ class SerialLink(Link):
             self._serial.baudrate = baud
             if not self._serial.is_open:
                 self._serial.open()
-        except (OSError, ValueError, TypeError, termios.error) as error:
+        except Exception as error:  # pyserial lets through whatever its back ends raise
             if self._serial.is_open and isinstance(error, ValueError):
                 return  # an adapter that lacks this speed keeps the one that it has
             raise LinkError(self._advice(error)) from None

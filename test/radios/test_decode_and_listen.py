@@ -8,6 +8,9 @@ import pytest
 
 from sdstwr_localization.cli.main import main
 from sdstwr_localization.files.anchors import read_anchors, write_anchors
+from sdstwr_localization.files.bag_output import create_bag
+from sdstwr_localization.files.bag_types import build_message, standard_types
+from sdstwr_localization.files.bags import SERIAL
 from sdstwr_localization.simulation.settings import DeviceSettings, SimulationSettings
 from sdstwr_localization.simulation.terminal import Player
 from sdstwr_localization.simulation.world import DEFAULT_ANCHORS, World
@@ -122,3 +125,16 @@ def test_listen_shows_each_anchor_and_keeps_what_it_heard(tmp_path, capsys):
 def test_listen_says_what_is_wrong_with_the_port(capsys):
     assert main(["listen", "--port", "missing", "--duration", "0.1"]) == 1
     assert "missing does not exist" in capsys.readouterr().out
+
+
+def test_a_bag_of_raw_bytes_is_decoded_with_its_times(capsys):
+    talk = [("sent", b"RATO 0 00000000000A\r\n"), ("", b"=0,0001"), ("", b"50,-60\r\n")]
+    types = standard_types(False)
+    with create_bag("run.mcap") as bag:
+        bag.add_topic("/sdstwr/serial", SERIAL, types, False)
+        for second, (frame, data) in enumerate(talk):
+            header = {"stamp": {"sec": second}, "frame_id": frame}
+            message = build_message(types, SERIAL, {"header": header, "data": list(data)})
+            bag.write("/sdstwr/serial", second * 10**9, types.serialize_cdr(message, SERIAL))
+    assert main(["decode", "run.mcap"]) == 0
+    assert capsys.readouterr().out.splitlines()[1:] == ["2.0,,00000000000A,1.5,-60.0"]

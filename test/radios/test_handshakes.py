@@ -50,6 +50,7 @@ def test_auto_finds_the_baud_rate_without_sending_anything(baud, seconds):
     bench = Bench(DeviceSettings("nlink", baud=baud))
     assert bench.run(seconds)
     assert (bench.decoder.baud, bench.sent) == (baud, [])
+    assert "broken frame" not in bench.problems.counts
 
 
 def test_a_dwm1001_in_tlv_is_polled_and_never_enters_its_shell():

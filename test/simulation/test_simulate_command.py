@@ -62,7 +62,6 @@ def test_what_cannot_be_done_is_refused(capsys, tmp_path, options, cause):
 
 
 def test_a_bag_holds_what_the_tables_hold():
-    pytest.importorskip("rosbags")
     options = "simulate --duration 3 --tag-offset 0.4,0,0 --truth t.csv --odom o.csv --out run.mcap"
     assert sdstwr(options) == 0
     assert read_bag_anchors("run.mcap") == DEFAULT_ANCHORS
