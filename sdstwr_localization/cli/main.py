@@ -6,6 +6,7 @@ one is imported, so that no command waits for another's libraries.
 
 import argparse
 import importlib
+import io
 import os
 import re
 import sys
@@ -34,6 +35,8 @@ COMMANDS = {
 
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")  # as in files: an id may be in any script
     try:
         args = _parse(words)
         status: int = args.run(args)

@@ -17,7 +17,7 @@ from sdstwr_localization.estimation.estimate import (
 )
 from sdstwr_localization.estimation.settings import EstimatorSettings
 from sdstwr_localization.estimation.snapshot import solve_linear
-from sdstwr_localization.measurements import Range
+from sdstwr_localization.measurements import Odometry, Range
 from sdstwr_localization.problems import InputError, Problems
 from sdstwr_localization.ranging.variance import UNKNOWN_VARIANCE
 
@@ -53,6 +53,8 @@ class PublishedTracker:
             problems.report(
                 "assumed side", geometry.plane_assumption(geometry.assumed_side(layout)[1])
             )
+        if settings.side or settings.bounds:
+            self._leave_unused("side or bounds")
         self._time = -math.inf
         self._heard: dict[str, _Heard] = {}
         self._unused = 0  # ranges that no settled fix has used yet
@@ -83,6 +85,19 @@ class PublishedTracker:
         )
         self._unused += 1
         self._current = None
+
+    def add_odometry(self, odometry: Odometry) -> None:
+        self._leave_unused("odometry")
+
+    def set_tag_offset(self, x: float, y: float, z: float) -> None:
+        """Without a heading the offset is of no use: the estimate stays the tag's."""
+
+    def set_pose(self, x: float, y: float, yaw: float, var_xy: float, var_yaw: float) -> None:
+        self._leave_unused("initial pose")
+
+    def _leave_unused(self, what: str) -> None:
+        if (kind := f"unused {what}") not in self._problems.counts:
+            self._problems.report(kind, f"{self._settings.method} uses no {what}; adaptive does")
 
     def estimate(self, time: float | None = None) -> Estimate | None:
         solution = self._newest_solution()

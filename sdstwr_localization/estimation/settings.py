@@ -1,22 +1,53 @@
 """Settings of the estimation stage."""
 
+import operator
 from dataclasses import dataclass
 
+from sdstwr_localization.problems import InputError
 from sdstwr_localization.settings import Settings, setting
 
-METHODS = ("mle", "wmle", "wmle-kf")
+METHODS = ("adaptive", "mle", "wmle", "wmle-kf")
+SIDES = {
+    "above": (0.0, 0.0, 1.0),
+    "below": (0.0, 0.0, -1.0),
+    "east": (1.0, 0.0, 0.0),
+    "west": (-1.0, 0.0, 0.0),
+    "north": (0.0, 1.0, 0.0),
+    "south": (0.0, -1.0, 0.0),
+}
 
 
 @dataclass(frozen=True)
 class EstimatorSettings(Settings):
     """How corrected ranges become a pose."""
 
-    method: str = setting("wmle-kf", "The estimator.", choices=METHODS)
+    method: str = setting(
+        "adaptive", "The estimator. All but adaptive are as published.", choices=METHODS
+    )
     height: float | None = setting(
         None,
         "The tag's z, if it is known and constant. Without it the position is solved in 3D.",
         unit="m",
         limits=(-1e8, 1e8),
+    )
+    side: str | None = setting(
+        None,
+        "For adaptive: which side of anchors in a plane or on a line the tag is on."
+        " East is +x and north is +y.",
+        choices=tuple(SIDES),
+    )
+    bounds: tuple[float, ...] = setting(
+        (),
+        "For adaptive: where the tag can be, as x_min, x_max, y_min, y_max and perhaps z_min, z_max.",
+        unit="m",
+        limits=(-1e8, 1e8),
+    )
+    tag_offset: tuple[float, ...] = setting(
+        (),
+        "The tag's x, y, z on the robot, for use with odometry. By default it comes from TF.",
+        unit="m",
+        limits=(-100, 100),
+        length=3,
     )
     max_age: float = setting(
         1.0,
@@ -31,3 +62,19 @@ class EstimatorSettings(Settings):
         unit="m/s^2",
         limits=(1e-4, 1000),
     )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        lows, highs = self.bounds[::2], self.bounds[1::2]
+        if len(self.bounds) not in (0, 4, 6) or any(map(operator.ge, lows, highs)):
+            raise InputError(
+                "bounds must be x_min, x_max, y_min, y_max and perhaps z_min, z_max,"
+                f" each pair rising, not {list(self.bounds)}"
+            )
+        if self.height is not None and self.side in ("above", "below"):
+            raise InputError(f"side {self.side} says nothing once height is set: leave one out")
+
+    @property
+    def offset(self) -> tuple[float, float, float]:
+        x, y, z = self.tag_offset or (0.0, 0.0, 0.0)
+        return x, y, z

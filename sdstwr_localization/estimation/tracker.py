@@ -3,14 +3,23 @@
 from typing import Protocol
 
 from sdstwr_localization.estimation.estimate import Estimate, Report
-from sdstwr_localization.measurements import Range
+from sdstwr_localization.measurements import Odometry, Range
 
 
 class Tracker(Protocol):
-    """Follows one tag. Only `add_range` changes it, so batching and asking make no difference."""
+    """Follows one tag. Asking changes nothing, so the result does not depend on batching."""
 
     def add_range(self, corrected: Range) -> None:
         """Take a corrected range. It may be a little older than the one before."""
+
+    def add_odometry(self, odometry: Odometry) -> None:
+        """Take the robot's motion, in time order."""
+
+    def set_tag_offset(self, x: float, y: float, z: float) -> None:
+        """Say where on the robot the tag is."""
+
+    def set_pose(self, x: float, y: float, yaw: float, var_xy: float, var_yaw: float) -> None:
+        """Say where the robot is now."""
 
     def estimate(self, time: float | None = None) -> Estimate | None:
         """The pose at the newest range, or coasted on to a later time; None before the first."""

@@ -1,0 +1,210 @@
+"""One hypothesis of the adaptive estimator: the compiled filter, and the rare changes to it."""
+
+import copy
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from sdstwr_localization.estimation.estimate import Heading
+from sdstwr_localization.estimation.frames import Vector
+from sdstwr_localization.estimation.model import Model
+from sdstwr_localization.kernel import LAYOUT, Filter
+
+VELOCITY, BIAS, OWN, MAX_SLOTS, MODES = LAYOUT
+SCALE, CURVE = BIAS + 1, BIAS + 2
+HEADING_STATES = 5
+NEVER = -1e18  # s; the kernel subtracts times, so it is finite
+UNKNOWN_YAW_VARIANCE = math.pi**2 / 3  # of an angle that could be anything
+FIRST_VELOCITY_VARIANCES = (1e-3, 1.0, 4.0)  # (m/s)^2, of each mode
+
+
+class Belief:
+    """`filter` takes the ranges. `axes` is 2 at a known height, else 3."""
+
+    def __init__(self, model: Model, axes: int, slots: int) -> None:
+        self._model, self._axes, self._slots = model, axes, slots
+        self._heading = OWN + 2 * slots
+        self.filter = Filter(vars(model), axes, slots)
+        self._attach(np.zeros((MODES, self._heading)), np.zeros((MODES, *[self._heading] * 2)))
+        noise = model.first_noise**2
+        self.filter.learned = {
+            **self.filter.learned,
+            "time": NEVER,
+            "modes": [1 / MODES] * MODES,
+            "noise": noise,
+            "noise_count": 1.0,
+            "wander": model.wander**2 * noise,
+        }
+        for slot in range(slots):
+            self.assign(slot, (0.0, 0.0, 0.0))
+        self.forget_calibration()
+
+    def copy(self) -> "Belief":
+        twin = copy.copy(self)
+        twin.filter = self.filter.copy()
+        twin._attach(self._means.copy(), self._covariances.copy())
+        return twin
+
+    @property
+    def position(self) -> Vector:
+        mean = self.filter.mean
+        return mean(0), mean(1), mean(2)
+
+    @property
+    def position_variance(self) -> float:
+        covariance = self.filter.covariance
+        return covariance(0, 0) + covariance(1, 1) + covariance(2, 2)
+
+    def steady_error(self, slot: int) -> float:
+        return self.filter.mean(OWN + 2 * slot)
+
+    def assign(self, slot: int, position: Vector) -> None:
+        """Give the slot to an anchor of which nothing is known."""
+        self.filter[slot] = {**self.filter[slot], "at": position, "time": NEVER, "noise": 1.0}
+        self._forget_steady(slot)
+        self._forget_path(slot)
+
+    def place(
+        self, time: float, position: Vector, variance: float, height_variance: float = 0.0
+    ) -> None:
+        """Put the tag somewhere new, at an unknown pace. What is known of the radios stays."""
+        even = [1 / MODES] * MODES
+        self._means[:] = np.array(self.filter.learned["modes"]) @ self._means
+        self._learn(time=time, mixed_at=time, modes=even, habit=even, speed=0.0)
+        for axis in range(3):
+            free = axis < self._axes
+            self._reset(axis, position[axis], (variance + height_variance * (axis == 2)) * free)
+            self._reset(VELOCITY + axis, 0.0, np.multiply(FIRST_VELOCITY_VARIANCES, free))
+        for slot in range(self._slots):
+            self._forget_path(slot)
+
+    def forget_calibration(self) -> None:
+        model, noise = self._model, self.filter.learned["noise"]
+        bias = model.bias**2 + model.steady_by_noise**2 * noise
+        scale = min(model.scale_by_noise**2 * noise, 0.0025)
+        self._learn(bias_prior=bias, scale_prior=scale, misfit=0.0)
+        for index, variance in ((BIAS, bias), (SCALE, scale), (CURVE, model.curve**2)):
+            self._reset(index, 0.0, variance)
+        for slot in range(self._slots):
+            self._forget_steady(slot)
+
+    def shift(self, position: Vector) -> None:
+        """Move the tag, and stop it from going back the way that it was moved."""
+        step = np.subtract(position, self.position)
+        self._means[:, :3] += step
+        back = np.minimum(self._means[:, VELOCITY:BIAS] @ step, 0) / (step @ step + 1e-18)
+        self._means[:, VELOCITY:BIAS] -= np.outer(back, step)
+
+    def skip_to(self, time: float) -> None:
+        """Move the clock on, and nothing else."""
+        if time > self.filter.learned["time"]:
+            self._learn(time=time, mixed_at=time)
+
+    def forget_ranges(self) -> None:
+        self._learn(time=NEVER)
+        for slot in range(self._slots):
+            self.filter[slot] = {**self.filter[slot], "time": NEVER}
+
+    def reverse_time(self) -> None:
+        """Turn round, so as to take the same recording backwards, with its times negated."""
+        time = -self.filter.learned["time"]
+        self.forget_ranges()
+        self._learn(time=time, mixed_at=time)
+        signs = np.ones(self._means.shape[1])
+        signs[VELOCITY:BIAS] = signs[self._heading + 2 : self._heading + 3] = -1
+        self._means *= signs
+        self._covariances *= np.outer(signs, signs)
+
+    @property
+    def has_heading(self) -> bool:
+        return self._means.shape[1] > self._heading
+
+    def set_heading(self, yaw: float = 0.0, variance: float = math.inf) -> None:
+        """By default the heading becomes unknown. The odometry's drift is forgotten either way."""
+        if not self.has_heading:
+            more = (0, HEADING_STATES)
+            self._attach(
+                np.pad(self._means, [(0, 0), more]), np.pad(self._covariances, [(0, 0), more, more])
+            )
+        length = math.exp(-variance / 2)  # the mean cosine of the error
+        spread = (1 - length**2) / (1 + (length < 0.5)) + 0.03**2  # wheels are a few % off too
+        self._reset(self._heading, length * math.cos(yaw), spread)
+        self._reset(self._heading + 1, length * math.sin(yaw), spread)
+        for index, deviation in enumerate(self._model.yaw_drift, self._heading + 2):
+            self._reset(index, 0.0, deviation**2)
+
+    def restart_heading(self) -> None:
+        """The heading is wrong, and the velocity has been making up for it."""
+        self.set_heading()
+        even = [1 / MODES] * MODES
+        self._learn(modes=even, habit=even)
+        for axis in (0, 1):
+            self._reset(VELOCITY + axis, 0.0, FIRST_VELOCITY_VARIANCES)
+
+    def blur_heading(self, variance: float) -> None:
+        """The robot may have turned, unseen, by an angle of this variance."""
+        keep, pair = math.exp(-variance / 2), slice(self._heading, self._heading + 2)
+        self._means[:, pair] *= keep
+        self._covariances[:, pair] *= keep
+        self._covariances[:, :, pair] *= keep
+        self._covariances[:, pair, pair] += (1 - keep**2) / 2 * np.eye(2)
+
+    def add_velocity(self, forward: float, left: float) -> None:
+        """Count a velocity in the robot's frame as unexplained; negated, as explained."""
+        change = np.eye(self._means.shape[1])
+        change[VELOCITY : VELOCITY + 2, self._heading : self._heading + 2] = [
+            [forward, -left],
+            [left, forward],
+        ]
+        self._means[:] = self._means @ change.T
+        self._covariances[:] = change @ self._covariances @ change.T
+        self._covariances[:] = (self._covariances + self._covariances.transpose(0, 2, 1)) / 2
+        even = [1 / MODES] * MODES
+        self._learn(modes=even, habit=even)
+
+    def in_map(self, forward: float, left: float) -> tuple[float, float]:
+        """A vector of the odometry, turned and scaled as the filter has learned to."""
+        cos, sin = self.filter.mean(self._heading), self.filter.mean(self._heading + 1)
+        return cos * forward - sin * left, sin * forward + cos * left
+
+    def heading(self) -> Heading:
+        covariance, c, s = self.filter.covariance, self._heading, self._heading + 1
+        cos, sin = self.in_map(1.0, 0.0)
+        yaw, squared = math.atan2(sin, cos), cos * cos + sin * sin
+        # Until the vector stands clear of its own uncertainty, it may point anywhere.
+        clear = squared - 2 * (covariance(c, c) + covariance(s, s))
+        if clear <= 1e-6:
+            return Heading(yaw, UNKNOWN_YAW_VARIANCE, 0.0, 0.0)
+        by_cos, by_sin = -sin / squared, cos / squared
+        variance = (
+            by_cos**2 * covariance(c, c)
+            + 2 * by_cos * by_sin * covariance(c, s)
+            + by_sin**2 * covariance(s, s)
+        ) * (squared / clear)
+        if variance > 0.25:  # too wide for a linear tie to the position
+            return Heading(yaw, min(variance, UNKNOWN_YAW_VARIANCE), 0.0, 0.0)
+        with_x, with_y = (by_cos * covariance(i, c) + by_sin * covariance(i, s) for i in (0, 1))
+        return Heading(yaw, variance, with_x, with_y)
+
+    def _forget_steady(self, slot: int) -> None:
+        model = self._model
+        variance = model.steady**2 + model.steady_by_noise**2 * self.filter.learned["noise"]
+        self.filter[slot] = {**self.filter[slot], "steady_prior": variance}
+        self._reset(OWN + 2 * slot, 0.0, variance)
+
+    def _forget_path(self, slot: int) -> None:
+        self.filter[slot] = {**self.filter[slot], "kinds": self._model.kind_prior, "trust": 1.0}
+        self._reset(OWN + 2 * slot + 1, 0.0, self.filter.learned["wander"])
+
+    def _reset(self, index: int, mean: float, variance: float | Iterable[float]) -> None:
+        self._means[:, index] = mean
+        self._covariances[:, index] = self._covariances[:, :, index] = 0.0
+        self._covariances[:, index, index] = variance
+
+    def _learn(self, **values: float | Sequence[float]) -> None:
+        self.filter.learned = {**self.filter.learned, **values}
+
+    def _attach(self, means: np.ndarray, covariances: np.ndarray) -> None:
+        self._means, self._covariances = means, covariances
+        self.filter.attach(means, covariances)

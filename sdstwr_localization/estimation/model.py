@@ -1,0 +1,88 @@
+"""The constants of the adaptive estimator. docs/model.md says how they were chosen.
+
+None describes one radio: sizes are multiples of the noise that is learned, or are physical.
+"""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Model:
+    # Motion, for a tag that is still, cruising or agile.
+    acceleration: tuple[float, ...] = (1e-4, 0.034, 9.8)  # m^2/s^3
+    velocity_memory: tuple[float, ...] = (0.3, 60.0, 60.0)  # s
+    vertical_share: float = 0.087  # of the acceleration's density
+    mode_time: float = 5.8  # s between chances to change the pace
+    habit_time: float = 26.0  # s over which the usual pace is learned
+    habit_floor: float = 0.0017  # the least chance of a pace that is not the habit
+
+    # Odometry.
+    slip: float = 1e-4  # m^2 for each metre
+    creep: float = 1e-6  # m^2/s
+    yaw_per_turn: float = 1e-4  # rad^2 for each radian
+    yaw_per_metre: float = 1e-5  # rad^2
+    yaw_per_second: float = 1e-6  # rad^2
+    yaw_drift: tuple[float, ...] = (0.005, 0.01, 0.03)  # deviations: rad/s, rad/m and rad/rad
+
+    # The kinds of range: direct, late, very late and junk.
+    kind_prior: tuple[float, ...] = (0.793, 0.123, 0.083, 0.0004)
+    lateness: tuple[float, ...] = (0.0, 3.2, 13.0, 50.0)  # in units of noise; junk's is its width
+    late_spread: float = 0.32  # of the lateness
+    kind_memory: float = 16.0  # ranges of one anchor
+    kind_pull: float = 0.35  # towards the prior
+    late_jump: float = 0.026  # the share of a late range's square that may be there to stay
+
+    # A weak signal is noisier, and a long path is more often blocked.
+    far: float = 16.0  # m at which the white variance has doubled
+    far_late: float = 1.1
+    far_wander: float = 1.2
+    curvature: float = 0.36  # of the range across the position's uncertainty; 0.5 in theory
+
+    # White noise.
+    first_noise: float = 0.83  # m
+    noise_memory: float = 300.0  # ranges
+    own_memory: float = 31.0  # ranges of one anchor
+    own_pull: float = 0.19  # of an anchor's noise towards the common one
+    given_share: float = 0.33  # the say of the variance that comes with a range
+
+    # Each anchor's wandering error: multipath, which is renewed by time, distance and bearing.
+    wander: float = 0.54  # its prior size over the white noise
+    wander_weight: float = 26.0  # renewals that this prior is worth
+    wander_memory: float = 60.0  # renewals
+    wander_in_unit: float = 0.3
+    wander_own: float = 0.41  # how far it follows the anchor's own white noise
+    wander_time: float = 4.4  # s
+    wander_distance: float = 1.6  # m
+    wander_angle: float = 1.0  # rad
+    # Where that error is positive the path is blocked. In shares of its square:
+    blocked_wander: float = 0.78
+    blocked_noise: float = 0.054
+    blocked_stay: float = 0.0071
+
+    # Each anchor's steady error: its antenna delay, or a slip in its position.
+    steady: float = 0.047  # m
+    steady_by_noise: float = 0.15
+    steady_angle: float = 140.0  # rad
+
+    # Errors common to all anchors. Detecting a signal late is easier than detecting it early.
+    bias_mean: float = 0.05  # m
+    bias: float = 0.126  # m
+    bias_tail: float = 0.66
+    bias_distance: float = 115.0  # m
+    scale_by_noise: float = 0.068  # for each metre of noise
+    scale_tail: float = 0.65
+    evidence: float = 0.37  # variances by which a square must stand out before its prior widens
+    # A weaker signal is detected later, which adds a term in the logarithm of the distance.
+    curve_mean: float = 0.057  # m
+    curve: float = 0.024  # m
+    curve_zero: float = 5.6  # m
+
+    # The reported covariance.
+    misfit_time: float = 3.0  # s
+    margin: float = 1.0
+    margin_by_misfit: float = 0.3
+    largest_margin: float = 6.0
+    latency: float = 0.04  # s; the deviation of a range's time stamp
+
+
+MODEL = Model()

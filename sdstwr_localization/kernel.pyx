@@ -1,0 +1,541 @@
+# cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True, cpow=True
+# cython: initializedcheck=False
+"""The inner loops of the adaptive estimator. docs/model.md has the equations in this order."""
+
+cimport cython
+from libc.math cimport cos, exp, expm1, fabs, log, sin, sqrt, tan
+from libc.string cimport memcpy, memset
+
+cdef enum:
+    # The state: position, velocity, three errors common to all ranges, then two for each anchor
+    # slot (steady, wandering). With odometry, five more follow.
+    VELOCITY = 3
+    BIAS = 6
+    SCALE = 7
+    CURVE = 8
+    OWN = 9
+    MAX_SLOTS = 24
+    MAX_STATES = 62
+    MODES = 3  # still, cruising, agile
+    KINDS = 4  # of range: direct, late, very late, junk
+    JUNK = 3
+
+LAYOUT = VELOCITY, BIAS, OWN, MAX_SLOTS, MODES
+
+cdef struct Model:  # estimation/model.py explains each
+    double acceleration[MODES]
+    double velocity_memory[MODES]
+    double vertical_share, mode_time, habit_time, habit_floor
+    double slip, creep, yaw_per_turn, yaw_per_metre, yaw_per_second
+    double kind_prior[KINDS]
+    double lateness[KINDS]
+    double late_spread, kind_memory, kind_pull, late_jump, far, far_late, far_wander, curvature
+    double noise_memory, own_memory, own_pull, given_share
+    double wander, wander_weight, wander_memory, wander_in_unit, wander_own
+    double wander_time, wander_distance, wander_angle
+    double blocked_wander, blocked_noise, blocked_stay
+    double steady, steady_by_noise, steady_angle
+    double bias_mean, bias, bias_tail, bias_distance, scale_by_noise, scale_tail, evidence
+    double curve_mean, curve_zero, misfit_time
+
+cdef struct Slot:  # one anchor
+    double at[3]
+    double time, range, given  # of its newest range
+    double noise  # its white variance over the common one
+    double steady_prior
+    double kinds[KINDS]
+    double trust
+
+cdef struct Learned:
+    double time, mixed_at, speed
+    double modes[MODES]
+    double habit[MODES]
+    double noise, noise_count, wander, wander_sum, wander_count, misfit
+    double bias_prior, scale_prior
+
+cdef struct Gaussian:
+    int n
+    double* x
+    double* P
+
+
+cdef inline double square(double x):
+    return x * x
+
+
+cdef inline void shear(Gaussian* g, int i, double keep, int j, double gain):
+    """x[i] becomes keep x[i] + gain x[j]."""
+    cdef int k, n = g.n
+    cdef double* row = g.P + i * n
+    cdef double* other = g.P + j * n
+    g.x[i] = keep * g.x[i] + gain * g.x[j]
+    for k in range(n):
+        row[k] = keep * row[k] + gain * other[k]
+    row[i] = keep * row[i] + gain * row[j]
+    for k in range(n):
+        g.P[k * n + i] = row[k]
+
+
+cdef inline void relax(Gaussian* g, int i, double keep, double added):
+    shear(g, i, keep, i, 0)
+    g.P[i * (g.n + 1)] += added
+
+
+cdef inline void absorb(Gaussian* g, double* cross, double shift, double shrink):
+    """x += shift cross, and P -= shrink cross cross'."""
+    cdef int i, k, n = g.n
+    cdef double factor
+    cdef double* row
+    for i in range(n):
+        g.x[i] += shift * cross[i]
+        factor, row = shrink * cross[i], g.P + i * n
+        for k in range(n):
+            row[k] -= factor * cross[k]
+
+
+cdef inline double sight(double* position, double* anchor, double* direction):
+    """The distance, and the unit vector from the anchor."""
+    cdef int i
+    for i in range(3):
+        direction[i] = position[i] - anchor[i]
+    cdef double d = sqrt(square(direction[0]) + square(direction[1]) + square(direction[2]) + 1e-6)
+    for i in range(3):
+        direction[i] /= d
+    return d
+
+
+cdef inline void invert(double* a, double* inverse):
+    """Of a symmetric 3x3 matrix held as xx, xy, xz, yy, yz, zz."""
+    cdef int i
+    inverse[0], inverse[3] = a[3] * a[5] - a[4] * a[4], a[0] * a[5] - a[2] * a[2]
+    inverse[1], inverse[4] = a[2] * a[4] - a[1] * a[5], a[1] * a[2] - a[0] * a[4]
+    inverse[2], inverse[5] = a[1] * a[4] - a[2] * a[3], a[0] * a[3] - a[1] * a[1]
+    cdef double determinant = a[0] * inverse[0] + a[1] * inverse[1] + a[2] * inverse[2]
+    for i in range(6):
+        inverse[i] /= determinant
+
+
+@cython.final
+cdef class Filter:
+    """Interacting Kalman filters, one for each pace of motion, on arrays that the caller owns."""
+
+    cdef Model model
+    cdef Gaussian modes[MODES]
+    cdef Slot slots[MAX_SLOTS]
+    cdef Learned now
+    cdef object arrays
+    cdef int n, used, axes
+
+    def __init__(self, Model model, int axes, int used):
+        self.model, self.axes, self.used = model, axes, min(used, MAX_SLOTS)
+
+    def attach(self, double[:, ::1] means, double[:, :, ::1] covariances):
+        self.n, self.arrays = means.shape[1], (means, covariances)
+        for j in range(MODES):
+            self.modes[j] = Gaussian(self.n, &means[j, 0], &covariances[j, 0, 0])
+
+    def copy(self):
+        """A filter that has learned the same, and still needs arrays of its own."""
+        cdef Filter twin = Filter.__new__(Filter)
+        twin.model, twin.axes, twin.used, twin.now = self.model, self.axes, self.used, self.now
+        memcpy(twin.slots, self.slots, sizeof(self.slots))
+        return twin
+
+    @property
+    def learned(self):
+        return self.now
+
+    @learned.setter
+    def learned(self, Learned now):
+        self.now = now
+
+    def __getitem__(self, int slot):
+        return self.slots[slot]
+
+    def __setitem__(self, int slot, Slot value):
+        self.slots[slot] = value
+
+    cpdef double mean(self, int i):
+        cdef double total = 0
+        for j in range(MODES):
+            total += self.now.modes[j] * self.modes[j].x[i]
+        return total
+
+    cpdef double covariance(self, int a, int b):
+        cdef double total = 0, mean_a = self.mean(a), mean_b = self.mean(b)
+        cdef Gaussian* g
+        for j in range(MODES):
+            g = &self.modes[j]
+            total += self.now.modes[j] * (g.P[a * g.n + b] + (g.x[a] - mean_a) * (g.x[b] - mean_b))
+        return total
+
+    def summary(self):
+        """Time, position, its covariance, velocity, its variance, and misfit over white noise."""
+        return (
+            self.now.time, self.mean(0), self.mean(1), self.mean(2),
+            self.covariance(0, 0), self.covariance(0, 1), self.covariance(0, 2),
+            self.covariance(1, 1), self.covariance(1, 2), self.covariance(2, 2),
+            (self.mean(VELOCITY), self.mean(VELOCITY + 1), self.mean(VELOCITY + 2)),
+            (self.covariance(VELOCITY, VELOCITY) + self.covariance(VELOCITY + 1, VELOCITY + 1)) / 2,
+            self.now.misfit / self.now.noise,
+        )
+
+    def motion(self, double[::1] means, double[:, ::1] covariances):
+        """Fill in the mean and the covariance of the position and the velocity."""
+        cdef int a, b
+        for a in range(BIAS):
+            means[a] = self.mean(a)
+            for b in range(a + 1):
+                covariances[a, b] = covariances[b, a] = self.covariance(a, b)
+
+    cdef void mix(self, double dt):
+        """The tag may have changed its pace: each mode takes in some of the mixture of all."""
+        cdef Learned* now = &self.now
+        cdef int i, j, n = self.n
+        cdef double x[MAX_STATES]
+        cdef double gap[MAX_STATES]
+        cdef double P[MAX_STATES * MAX_STATES]
+        cdef double* own
+        cdef Gaussian whole = Gaussian(n, &x[0], &P[0])
+        cdef double share, inflow, floor = self.model.habit_floor
+        cdef double change = -expm1(-dt / self.model.mode_time)
+        for i in range(n):
+            x[i] = self.mean(i)
+        memset(P, 0, n * n * sizeof(double))
+        for j in range(MODES):
+            share, own = now.modes[j], self.modes[j].P
+            for i in range(n * n):
+                P[i] += share * own[i]
+            for i in range(n):
+                gap[i] = self.modes[j].x[i] - x[i]
+            absorb(&whole, gap, 0, -share)
+        for j in range(MODES):
+            now.habit[j] -= expm1(-dt / self.model.habit_time) * (now.modes[j] - now.habit[j])
+            inflow = change * (now.habit[j] + floor) / (1 + MODES * floor)
+            now.modes[j] = (1 - change) * now.modes[j] + inflow
+            share, own = inflow / now.modes[j], self.modes[j].P
+            for i in range(n * n):
+                own[i] += share * (P[i] - own[i])
+            for i in range(n):
+                gap[i] = x[i] - self.modes[j].x[i]
+            absorb(&self.modes[j], gap, share, -share * (1 - share))
+
+    cpdef void predict(self, double time):
+        """Move on by the velocity that no odometry accounts for."""
+        cdef Model* model = &self.model
+        cdef Learned* now = &self.now
+        cdef Gaussian* g
+        cdef int i, j, v, n = self.n
+        cdef double dt = time - now.time, keep, reach, q, memory
+        if dt <= 0:
+            return
+        if time - now.mixed_at > 0.095:  # mixing costs several updates, and paces change slowly
+            self.mix(time - now.mixed_at)
+            keep = exp(-now.speed * (time - now.mixed_at) / model.bias_distance)
+            for j in range(MODES):
+                relax(&self.modes[j], BIAS, keep, (1 - keep * keep) * now.bias_prior)
+            now.mixed_at = time
+        now.time, q = time, 0
+        for i in range(3):
+            q += square(self.mean(VELOCITY + i))
+        now.speed = sqrt(q)
+        for j in range(MODES):
+            g, memory = &self.modes[j], model.velocity_memory[j]
+            keep = exp(-dt / memory)
+            reach = memory * (1 - keep)
+            for i in range(self.axes):
+                v, q = VELOCITY + i, model.acceleration[j] * (model.vertical_share if i == 2 else 1)
+                shear(g, i, 1, v, reach)
+                relax(g, v, keep, q * memory * (1 - keep * keep) / 2)
+                g.P[i * n + i] += q * reach * reach * dt / 3
+                g.P[i * n + v] += q * reach * reach / 2
+                g.P[v * n + i] = g.P[i * n + v]
+
+    def drive(self, double time, double forward, double left, double turn):
+        """Predict, and move by a step in the robot's frame. The turn is well under pi.
+
+        The heading is held as its cosine and sine, in which a step is linear: so it can start
+        wholly unknown. Then come the yaw's drift by time, by distance and by turn.
+        """
+        cdef Model* model = &self.model
+        cdef Gaussian* g
+        cdef int j, k, n = self.n, C = OWN + 2 * self.used, S = C + 1
+        cdef double dt = max(time - self.now.time, 0), distance = sqrt(square(forward) + square(left))
+        cdef double c, s, angle, spread
+        cdef double cause[3]
+        cause[:] = [dt, forward, turn]
+        cdef double yaw_variance = (
+            model.yaw_per_turn * fabs(turn) + model.yaw_per_metre * distance + model.yaw_per_second * dt
+        )
+        self.predict(time)
+        if dt > 0:
+            self.now.speed += distance / dt
+        for j in range(MODES):
+            g, angle = &self.modes[j], turn
+            shear(g, 0, 1, C, forward)
+            shear(g, 0, 1, S, -left)
+            shear(g, 1, 1, S, forward)
+            shear(g, 1, 1, C, left)
+            c, s = g.x[C], g.x[S]
+            for k in range(3):
+                angle += cause[k] * g.x[S + 1 + k]
+                shear(g, C, 1, S + 1 + k, -s * cause[k])
+                shear(g, S, 1, S + 1 + k, c * cause[k])
+            g.x[C], g.x[S] = c, s
+            shear(g, C, 1, S, -tan(angle / 2))  # three shears make a rotation
+            shear(g, S, 1, C, sin(angle))
+            shear(g, C, 1, S, -tan(angle / 2))
+            c, s = g.x[C], g.x[S]
+            spread = (g.P[C * n + C] + g.P[S * n + S]) / 2 + 0.01
+            g.P[C * n + C] += yaw_variance * (s * s + spread)
+            g.P[S * n + S] += yaw_variance * (c * c + spread)
+            g.P[C * n + S] -= yaw_variance * c * s
+            g.P[S * n + C] = g.P[C * n + S]
+            for k in range(2):
+                g.P[k * n + k] += model.slip * distance + model.creep * dt
+
+    cdef inline double curve(self, double distance):
+        return log((distance + 0.3) / self.model.curve_zero)
+
+    cpdef double expected(self, double distance):
+        """The range at a distance, with the errors that are common to all anchors."""
+        return (
+            distance * (1 + self.mean(SCALE)) + self.model.bias_mean + self.mean(BIAS)
+            + (self.model.curve_mean + self.mean(CURVE)) * self.curve(distance)
+        )
+
+    def hear(self, int slot, double time, double measured, double given):
+        """Keep a range for `fit`, without filtering it."""
+        cdef Slot* anchor = &self.slots[slot]
+        anchor.time, anchor.range, anchor.given = time, measured, given
+
+    cpdef void update(self, int slot, double time, double measured, double given):
+        """Filter one range. `given` is its variance, or 0. It may be older than the state."""
+        cdef Model* model = &self.model
+        cdef Learned* now = &self.now
+        cdef Slot* anchor = &self.slots[slot]
+        cdef Gaussian* g
+        cdef int i, j, k, n = self.n, STEADY = OWN + 2 * slot, WANDER = STEADY + 1
+        cdef double cross[MAX_STATES]
+        cdef double u[3]
+        cdef double then[3]
+        cdef double offset[KINDS]
+        cdef double variance[KINDS]
+        cdef double odds[KINDS]
+        cdef double kinds[KINDS]
+        cdef double d, curve, innovation, S, across, precision, pull, surprise, likelihood
+        cdef double shift, shrink, total = 0, score = 0, count = 0
+
+        self.predict(time)
+        cdef double age = now.time - time, dt = max(time - anchor.time, 0)
+        if time >= anchor.time:
+            anchor.time, anchor.range, anchor.given = time, measured, given
+
+        # The anchor's errors since its last range. A positive one is a blocked path, which lasts.
+        cdef double far = square(measured / model.far), blocked = square(max(self.mean(WANDER), 0))
+        cdef double swing = now.speed * dt / (measured + 0.5)
+        cdef double renewal = (
+            dt / model.wander_time + now.speed * dt / model.wander_distance + swing / model.wander_angle
+        )
+        cdef double stay = min(1 + model.blocked_stay * blocked / (now.wander + now.noise), 20)
+        cdef double wander = model.blocked_wander * blocked + now.wander * (
+            (1 + model.far_wander * far) * (1 + model.wander_own * (anchor.noise - 1))
+        )
+        cdef double wander_keep = exp(-renewal / stay), wander_added = -expm1(-2 * renewal) * wander
+        cdef double steady_keep = exp(-swing / model.steady_angle - dt / 1000)
+
+        # What kinds of range this one could be.
+        cdef double white = now.noise * anchor.noise * (1 + far)
+        if given > 0:
+            white *= exp(model.given_share * log(given / white))
+        white += model.blocked_noise * blocked + square(0.5 * now.speed * age)
+        cdef double unit = sqrt((now.noise + model.wander_in_unit * now.wander) * (1 + model.far_late * far))
+        for k in range(KINDS):
+            offset[k], kinds[k] = model.lateness[k] * unit, 0
+            variance[k] = white + square(model.late_spread * offset[k])
+
+        for j in range(MODES):
+            g = &self.modes[j]
+            relax(g, WANDER, wander_keep, wander_added)
+            relax(g, STEADY, steady_keep, (1 - square(steady_keep)) * anchor.steady_prior)
+            for i in range(3):
+                then[i] = g.x[i] - age * g.x[VELOCITY + i]
+            d = sight(then, anchor.at, u)
+            curve = self.curve(d)
+            innovation = measured - (
+                d * (1 + g.x[SCALE]) + model.bias_mean + g.x[BIAS]
+                + (model.curve_mean + g.x[CURVE]) * curve + g.x[STEADY] + g.x[WANDER]
+            )
+            across = 0
+            for i in range(3):
+                across += g.P[i * n + i] - u[i] * (u[0] * g.P[i] + u[1] * g.P[n + i] + u[2] * g.P[2 * n + i])
+            for i in range(n):
+                cross[i] = (
+                    u[0] * g.P[i] + u[1] * g.P[n + i] + u[2] * g.P[2 * n + i]
+                    + g.P[BIAS * n + i] + d * g.P[SCALE * n + i] + curve * g.P[CURVE * n + i]
+                    + g.P[STEADY * n + i] + g.P[WANDER * n + i]
+                )
+            S = (
+                u[0] * cross[0] + u[1] * cross[1] + u[2] * cross[2] + cross[BIAS] + d * cross[SCALE]
+                + curve * cross[CURVE] + cross[STEADY] + cross[WANDER]
+                + model.curvature * min(square(across / d), across)
+            )
+
+            # Match the mean and the variance of the mixture. Junk tells nothing.
+            odds[JUNK] = anchor.kinds[JUNK] * offset[JUNK] / (square(offset[JUNK]) + S + square(innovation))
+            likelihood, shift, shrink = odds[JUNK], 0, 0
+            for k in range(JUNK):
+                precision = 1 / (S + variance[k])
+                pull = (innovation - offset[k]) * precision
+                surprise = pull * (innovation - offset[k])
+                odds[k] = anchor.kinds[k] * sqrt(precision) * exp(-min(surprise, 200) / 2)
+                likelihood += odds[k]
+                shift += odds[k] * pull
+                shrink += odds[k] * (precision - pull * pull)
+                if k == 0:  # Fisher scoring of the white noise
+                    score += now.modes[j] * odds[0] * white * precision * (surprise - 1)
+                    count += now.modes[j] * odds[0] * square(white * precision)
+            shift /= likelihood
+            absorb(g, cross, shift, max(shrink / likelihood + shift * shift, 0))
+            g.P[WANDER * (n + 1)] += (
+                model.late_jump * (odds[1] + odds[2]) / likelihood
+                * square(min(max(innovation, 0), 2 * offset[2]))
+            )
+            for k in range(KINDS):
+                kinds[k] += now.modes[j] * odds[k]
+            now.modes[j] *= likelihood
+            total += now.modes[j]
+
+        for j in range(MODES):
+            now.modes[j] = max(now.modes[j] / total, 1e-18)
+        for k in range(KINDS):
+            pull = (1 - model.kind_pull) * kinds[k] / total + model.kind_pull * model.kind_prior[k]
+            anchor.kinds[k] += (pull - anchor.kinds[k]) / model.kind_memory
+        anchor.trust += (kinds[0] / total * unit * unit / (unit * unit + blocked / 9) - anchor.trust) / 4
+        self.learn_noise(anchor, score / total, count / total)
+        self.learn_wander(WANDER, wander, min(renewal, 1), dt)
+        self.revise_priors(anchor, STEADY)
+
+    cdef void learn_noise(self, Slot* anchor, double score, double count):
+        cdef Model* model = &self.model
+        cdef Learned* now = &self.now
+        now.noise_count += count - now.noise_count / model.noise_memory
+        now.noise *= 1 + min(max(score / (now.noise_count + 3), -0.5), 1)
+        now.noise = min(max(now.noise, 1e-4), 100)
+        anchor.noise *= exp((min(score, 5) - model.own_pull * log(anchor.noise)) / model.own_memory)
+
+    cdef void learn_wander(self, int i, double prior, double weight, double dt):
+        """MacKay's rule: the squares found, over the share of them that the ranges determined."""
+        cdef Model* model = &self.model
+        cdef Learned* now = &self.now
+        cdef double found = square(self.mean(i)), forget = weight / model.wander_memory
+        now.wander_sum += weight * min(found / prior, 9) * now.wander - forget * now.wander_sum
+        now.wander_count += weight * max(1 - self.covariance(i, i) / prior, 0) - forget * now.wander_count
+        now.wander = (now.wander_sum + model.wander_weight * square(model.wander) * now.noise) / (
+            now.wander_count + model.wander_weight
+        )
+        found = min(square(self.mean(i) + self.mean(i - 1)), 400 * now.noise)
+        now.misfit += min(dt / model.misfit_time, 1) / self.used * (found - now.misfit)
+
+    cdef void revise_priors(self, Slot* anchor, int steady):
+        """Noisy radios have large biases, and a bias that is plainly there may be any size."""
+        cdef Model* model = &self.model
+        cdef Learned* now = &self.now
+        cdef double bias = square(self.mean(BIAS)) - model.evidence * self.covariance(BIAS, BIAS)
+        cdef double scale = square(self.mean(SCALE)) - model.evidence * self.covariance(SCALE, SCALE)
+        cdef double by_noise = square(model.steady_by_noise) * now.noise
+        self.revise(steady, &anchor.steady_prior, square(model.steady) + by_noise)
+        self.revise(
+            BIAS, &now.bias_prior,
+            square(model.bias) + by_noise + model.bias_tail * min(max(bias, 0), 0.05 + 4 * now.noise),
+        )
+        self.revise(
+            SCALE, &now.scale_prior,
+            min(square(model.scale_by_noise) * now.noise, 0.0025)
+            + model.scale_tail * min(max(scale, 0), 0.01 * now.noise),
+        )
+
+    cdef void revise(self, int i, double* prior, double wanted):
+        """Narrow a state's prior by observing it as 0, or widen it by adding variance."""
+        cdef double cross[MAX_STATES]
+        cdef double extra = 1 / wanted - 1 / prior[0], gain
+        cdef Gaussian* g
+        if 0.85 < wanted / prior[0] < 1.18:
+            return
+        for j in range(MODES):
+            g = &self.modes[j]
+            memcpy(cross, g.P + i * g.n, g.n * sizeof(double))
+            if extra > 0:
+                gain = extra / (1 + extra * cross[i])
+                absorb(g, cross, -gain * g.x[i], gain)
+            else:
+                g.P[i * (g.n + 1)] += (wanted - prior[0]) * square(min(cross[i] / prior[0], 1))
+        prior[0] = wanted
+
+    def fit(self, start, double time, double window, double excess, double speed, int steps, double blur):
+        """Robust iterated WMLE on each anchor's newest range: cost, ranges, position, covariance.
+
+        A range's variance is its own plus `excess`, plus what a tag at `speed` has moved since.
+        The deviations start `blur` times too wide and then shrink, which finds a way from afar.
+        """
+        cdef Slot* anchor
+        cdef int i, a, step, count = 0
+        cdef int chosen[MAX_SLOTS]
+        cdef double target[MAX_SLOTS]
+        cdef double sigma[MAX_SLOTS]
+        cdef double p[3]
+        cdef double u[3]
+        cdef double g[3]
+        cdef double H[6]
+        cdef double C[6]
+        cdef double far, t, core, tail, slope, density, weight, cost = 0, moved = 1, reach = 1
+        cdef double gain = 1 + self.mean(SCALE)
+        p[0], p[1], p[2] = start
+        for a in range(self.used):
+            anchor = &self.slots[a]
+            if time - anchor.time <= window:
+                far = square(anchor.range / self.model.far)
+                chosen[count] = a
+                target[count] = anchor.range - (self.expected(anchor.range) - anchor.range) / gain
+                sigma[count] = sqrt(
+                    (anchor.given if anchor.given > 0 else self.now.noise * anchor.noise * (1 + far))
+                    + excess * (1 + self.model.far_wander * far) + square(speed * (time - anchor.time))
+                )
+                reach = max(reach, anchor.range)
+                count += 1
+        for step in range(steps + 1):
+            # The weak prior keeps a direction that no range sees finite: about a range wide.
+            H[:] = [1 / square(reach), 0, 0, 1 / square(reach), 0, 1 / square(reach)]
+            g[:] = [0, 0, 0]
+            cost = 0
+            for i in range(count):
+                t = (target[i] - sight(p, self.slots[chosen[i]].at, u)) / (sigma[i] * blur)
+                core = 0.85 * exp(-min(t * t, 200) / 2)
+                if t > 0:  # a blocked path only ever lengthens a range, so this tail is the heavier
+                    tail = 0.15 / (1 + t * t / 36)
+                    slope = tail / (18 + t * t / 2)
+                else:
+                    tail = 0.15 / square(1 + t * t / 4)
+                    slope = tail / (1 + t * t / 4)
+                density = core + tail + 2e-5
+                cost -= log(density)
+                weight = (core + slope) / density / square(sigma[i] * blur)
+                u[2] *= self.axes == 3
+                for a in range(3):
+                    g[a] += weight * u[a] * t * sigma[i] * blur
+                    H[a] += weight * u[0] * u[a]
+                H[3] += weight * u[1] * u[1]
+                H[4] += weight * u[1] * u[2]
+                H[5] += weight * u[2] * u[2]
+            invert(H, C)
+            if step == steps or (blur == 1 and moved < 1e-3):
+                break
+            u[0] = C[0] * g[0] + C[1] * g[1] + C[2] * g[2]
+            u[1] = C[1] * g[0] + C[3] * g[1] + C[4] * g[2]
+            u[2] = C[2] * g[0] + C[4] * g[1] + C[5] * g[2]
+            t = min(1, 0.3 * reach / sqrt(square(u[0]) + square(u[1]) + square(u[2]) + 1e-18))
+            for a in range(3):
+                p[a] += t * u[a]
+            moved = u[0] * g[0] + u[1] * g[1] + u[2] * g[2] + blur - 1
+            blur = max(blur * 0.6, 1)
+        return cost, count, (p[0], p[1], p[2]), (C[0], C[1], C[2], C[3], C[4], C[5])
