@@ -83,7 +83,7 @@ class LocalizationNode(Node):
         else:
             self._retune(self._anchors, estimator)
         self._fleet = fleet
-        self._follower.configure(fleet, values.get("tag_offset", ()))
+        self._follower.configure(fleet, estimator.tag_offset)
 
     def _use_anchors(self, anchors: Anchors) -> None:
         self._retune(anchors, self._estimator)

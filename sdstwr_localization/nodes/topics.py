@@ -7,8 +7,8 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.subscription import SubscriptionEventCallbacks
 
-# Measurements. The queue outlasts a stall of two seconds with 100 tags at 10 Hz.
-STREAM = QoSProfile(depth=2000)
+# Measurements. The queue outlasts a stall of five seconds with 100 tags at 10 Hz.
+STREAM = QoSProfile(depth=5000)
 BEST_EFFORT_STREAM = QoSProfile(depth=STREAM.depth, reliability=ReliabilityPolicy.BEST_EFFORT)
 OUTPUT = QoSProfile(depth=100)
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)

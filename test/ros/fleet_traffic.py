@@ -9,13 +9,13 @@ import sys
 import time
 from pathlib import Path
 
+import numpy as np
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from rclpy.node import Node
-from room import batch, round_at
+from room import batch, reached, round_at
 
 from sdstwr_localization import msg
 from sdstwr_localization.estimation.fleet import FleetSettings
-from sdstwr_localization.nodes.conversions import to_seconds
 from sdstwr_localization.nodes.runner import running
 from sdstwr_localization.nodes.topics import OUTPUT, STREAM
 
@@ -35,31 +35,33 @@ def main(namespace, out):
         runner.spin(until=lambda: publisher.get_subscription_count() == 2)
         seconds = itertools.count(1)
 
-        def play(whole_seconds, awaited, patience=15):
-            """The number of each tag's poses for these seconds."""
-            played = list(itertools.islice(seconds, whole_seconds))
-            for second, tenth in itertools.product(played, range(10)):
+        def play_a_second(awaited, patience=20):
+            """Each tag's number of poses. Waiting for them keeps a slow machine's queues short."""
+            second = next(seconds)
+            for tenth in range(10):
                 due = time.monotonic() + 0.1
                 for tag in TAGS:
                     place = (1 + tag % 10 / 2, 1 + tag // 10 / 3, 1)
                     publisher.publish(batch(round_at(second + tenth / 10, place, tag=str(tag))))
                 runner.spin(until=lambda due=due: time.monotonic() > due)
             deadline = time.monotonic() + patience
+            runner.spin(
+                until=lambda: (
+                    all(reached(heard[tag], second + 0.85) for tag in awaited)
+                    or time.monotonic() > deadline
+                )
+            )
+            return np.array([sum(p.header.stamp.sec == second for p in poses) for poses in heard])
 
-            def is_done():
-                newest = [heard[tag][-1].header.stamp for tag in awaited if heard[tag]]
-                answered = sum(to_seconds(stamp) > played[-1] + 0.85 for stamp in newest)
-                return answered == len(awaited) or time.monotonic() > deadline
+        def play(awaited):
+            return sum(play_a_second(awaited) for _ in range(ROUNDS // 10)).tolist()
 
-            runner.spin(until=is_done)
-            return [sum(pose.header.stamp.sec in played for pose in poses) for poses in heard]
-
-        while not all(play(1, TAGS, patience=2)):
+        while not all(play_a_second(TAGS, patience=3)):
             pass  # until every new topic has been discovered
-        counts = {"rounds": ROUNDS, "before": play(ROUNDS // 10, TAGS)}
+        counts = {"rounds": ROUNDS, "before": play(TAGS)}
         counts["publishers"] = [node.count_publishers(topic) for topic in topics]
         print("both hosts measured", flush=True)
-        counts["after"] = play(ROUNDS // 10, SURVIVORS)
+        counts["after"] = play(SURVIVORS)
         Path(out).write_text(json.dumps(counts))
 
 
