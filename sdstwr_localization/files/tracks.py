@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from sdstwr_localization.anchors import MAX_COORDINATE
 from sdstwr_localization.estimation.estimate import Array
 from sdstwr_localization.evaluation import Track, covariance_matrices
 from sdstwr_localization.files.columns import ANGLE, AREA, TIME, Column, X, Y, Z
@@ -37,6 +38,8 @@ def read_track(
         rows = timed_rows(table, [table.numbers(X), table.numbers(Y)], optional, settings)
         if not len(rows):
             raise InputError("there are no positions in it")
+        if (far := (abs(rows[:, 1:4]) > MAX_COORDINATE).any(axis=1)).any():
+            raise InputError(f"at time {rows[far][0, 0]} the position is over {MAX_COORDINATE:g} m")
     yaw, upper, (qx, qy, qz, qw) = rows[:, 4], rows[:, 5:11], rows[:, 11:].T
     if np.isnan(yaw).all() and np.nan_to_num(rows[:, 11:14]).any():  # else a placeholder
         yaw = np.arctan2(2 * (qw * qz + qx * qy), qw**2 + qx**2 - qy**2 - qz**2)

@@ -35,6 +35,11 @@ def test_the_yaw_survives_csv_and_tum(tmp_path):
     assert again.yaw[1] == pytest.approx(-3)
 
 
+def test_an_absurd_position_is_refused(save):
+    with pytest.raises(InputError, match=r"table\.csv: at time 2\.0 the position"):
+        read_track(save("time,x,y\n1,0,0\n2,0,1e300\n"))
+
+
 def test_odometry_is_sorted_and_in_si_units(save):
     path = save("t;Speed (cm/s);yaw_rate_deg_s\n2;50;180\n1;25;0\n3;;0\n")
     assert read_odometry(path) == [Odometry(1, 0.25, 0, 0), Odometry(2, 0.5, 0, math.pi)]
