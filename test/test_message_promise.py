@@ -42,7 +42,7 @@ def test_the_stored_bag_still_gives_its_anchors_ranges_and_bytes():
     timed, given = read_bag_ranges(STORED_BAG, anchors, Problems())
     assert timed.range == pytest.approx(4.6918, abs=1e-4)  # a flight of 1000 ticks
     assert given == Range(100.25, "0010", 2.5, "7", -81.0)
-    assert list(read_bag_bytes(STORED_BAG)) == [(100.25, b"$SDS,7,0010")]
+    assert list(read_bag_bytes(STORED_BAG)) == [(100.25, b"$SDS,7,0010", False)]
 
 
 def test_todays_definitions_decode_the_stored_bytes():

@@ -115,12 +115,13 @@ def read_bag_track(
     )
 
 
-def read_bag_bytes(path: FilePath, topic: str = "") -> Iterator[tuple[float, bytes]]:
-    """What the radio sent, in the pieces and at the times that the bridge got it."""
+def read_bag_bytes(path: FilePath, topic: str = "") -> Iterator[tuple[float, bytes, bool]]:
+    """The time and the bytes of each piece on the cable, and whether it was the host's."""
     with open_bag(path) as bag:
         chosen = _choose(bag, "serial bytes", (bags.SERIAL,), topic, ())
         for _, _, message in bag.messages([chosen]):
-            yield to_seconds(message.header.stamp), message.data.tobytes()
+            is_sent = message.header.frame_id == "sent"
+            yield to_seconds(message.header.stamp), message.data.tobytes(), is_sent
 
 
 def _choose(bag: Bag, what: str, types: Sequence[str], topic: str, prefer: Sequence[str]) -> str:
