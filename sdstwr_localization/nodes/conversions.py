@@ -22,8 +22,8 @@ MAX_RSSI = 1000.0  # dBm; past this it is no reading, and may not fit the messag
 
 
 def split_seconds(seconds: float) -> tuple[int, int]:
-    """The sec and nanosec of a stamp."""
-    whole = math.floor(seconds)
+    """The sec and nanosec of a stamp, which ends in 2038."""
+    whole = min(math.floor(seconds), 2**31 - 1)
     return whole, min(round((seconds - whole) * 1e9), 999_999_999)
 
 

@@ -1,6 +1,7 @@
 """The `localization` node: corrected ranges in, poses out."""
 
 import itertools
+import struct
 from collections.abc import Iterator
 from typing import Any
 
@@ -67,7 +68,11 @@ class LocalizationNode(Node):
         Diagnostics(self, self.problems, self._diagnose)
 
     def _on_ranges(self, data: bytes) -> None:
-        ranges, stamps = wire.read_ranges(data)
+        try:
+            ranges, stamps = wire.read_ranges(data)
+        except struct.error:
+            self.problems.report("bad message", "skipped a message on ranges that is no RangeArray")
+            return
         self._rate.count += len(ranges)
         self._follower.take(ranges, stamps)
 

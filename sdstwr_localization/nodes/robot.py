@@ -27,6 +27,7 @@ from sdstwr_localization.problems import Problems
 REFRESH_PERIOD = 0.095  # s between the outputs that odometry brings: 10 Hz, with room for jitter
 LEAST_TF_PERIOD = 0.015  # s
 KNOWN_HEADING = math.radians(20) ** 2  # rad^2
+USEFUL_HEADING = 1.0  # rad^2
 LEAST_INITIAL_VARIANCE = 1e-4  # m^2 or rad^2; a zero is a field left unset, not a certainty
 
 
@@ -69,7 +70,7 @@ class Robot:
         """Change to a new tracker. A parked robot could not find its heading again, so keep it."""
         was = self._tag.estimate(self._newest_time())
         self._tag.restart()
-        if was and was.heading and was.heading.var_yaw < KNOWN_HEADING:
+        if was and was.heading and was.heading.var_yaw < USEFUL_HEADING:
             pose = PlanarPose(was.x, was.y, was.heading.yaw)
             self._set_pose(pose, max(was.var_x, was.var_y), was.heading.var_yaw)
 

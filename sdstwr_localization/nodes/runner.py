@@ -1,5 +1,6 @@
 """Starts ROS, spins nodes, and ends cleanly on Ctrl-C or SIGTERM."""
 
+import gc
 import signal
 import sys
 from collections.abc import Callable, Iterator, Sequence
@@ -42,6 +43,7 @@ class Runner:
         self._cleanup.callback(node.destroy_node)
         self._executor.add_node(node)
         self._cleanup.callback(self._executor.remove_node, node)
+        gc.freeze()  # or each full collection would hold a pose up for 40 ms, to scan the libraries
         return node
 
     def spin(self, until: Callable[[], bool] = lambda: False) -> None:

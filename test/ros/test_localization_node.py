@@ -4,6 +4,7 @@ import signal
 import numpy as np
 import pytest
 from geometry_msgs.msg import PoseWithCovarianceStamped
+from rclpy.serialization import serialize_message
 from room import ROOM, anchor_file, batch, position_of, reached, round_at
 from visualization_msgs.msg import MarkerArray
 
@@ -40,6 +41,7 @@ def test_wild_input_never_gives_nan_and_other_tags_are_left_out(graph, tmp_path)
     poses = graph.listen(PoseWithCovarianceStamped, "pose")
     ranges = graph.publisher(msg.RangeArray, "ranges")
     ranges.publish(msg.RangeArray())
+    ranges.publish(serialize_message(batch(round_at(10, (3, 2, 1))))[:60])
     for step, wild in enumerate([math.nan, math.inf, -1.0, 1e300] * 5):
         time = 10 + step / 10
         other = round_at(time, (7, 5, 1), tag="other")
@@ -48,7 +50,7 @@ def test_wild_input_never_gives_nan_and_other_tags_are_left_out(graph, tmp_path)
     graph.wait(lambda: reached(poses, 11.85))
     assert all(np.isfinite([*position_of(p), *p.pose.covariance]).all() for p in poses)
     assert position_of(poses[-1]) == pytest.approx((3, 2, 1), abs=0.05)
-    assert {"other tag", "unknown anchor"} <= set(node.problems.counts)
+    assert {"bad message", "other tag", "unknown anchor"} <= set(node.problems.counts)
 
 
 def test_markers_show_anchors_names_circles_and_the_trail(graph, tmp_path):
