@@ -43,7 +43,7 @@ def run(args: argparse.Namespace) -> int:
         _plot(args.plot, result, anchors, plan, sigma)
     if args.out:
         write_table(args.out, ("x", "y", "error", "anchors"), _rows(result))
-    area = "the map's free space" if plan else "the area" if settings.area else "the anchors' box"
+    area = "the map's free space" if plan else "the area" if settings.bounds else "the anchors' box"
     print_verdict(_verdict(result, settings, sigma, area), args.out or "")
     return 0
 

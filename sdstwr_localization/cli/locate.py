@@ -20,6 +20,7 @@ from sdstwr_localization.estimation.estimate import Array, Estimate
 from sdstwr_localization.estimation.methods import make_tracker
 from sdstwr_localization.estimation.playback import follow
 from sdstwr_localization.estimation.settings import EstimatorSettings
+from sdstwr_localization.estimation.smoother import smooth
 from sdstwr_localization.evaluation import Track
 from sdstwr_localization.files.bag_poses import read_bag_tag_offset
 from sdstwr_localization.files.bag_writer import write_track_bag
@@ -68,15 +69,13 @@ def run(args: argparse.Namespace) -> int:
         correct = Correction(anchors, checks, problems).correct
         with progress_bar("locating") as report:
             if args.smooth:
-                from sdstwr_localization.estimation.smoother import smooth
-
                 usable = list(filter(None, map(correct, ranges)))
-                estimates = iter(smooth(usable, anchors, settings, problems, odometry, report))
+                estimates = smooth(usable, anchors, settings, problems, odometry, report)
             else:
                 raw = reporting(ranges, len(ranges), report)
                 estimates = follow(tracker, filter(None, map(correct, raw)), odometry)
             if (first := next(estimates, None)) is None:
-                why = tracker.report().detail if tracker.report().anchors else "too few are usable"
+                why = _why_no_position(tracker)
                 raise InputError(f"{name_of_recording(args)}: the ranges give no position: {why}")
             estimates = chain([first], estimates)
             estimates = _sampled(estimates, sample) if args.plot else estimates
@@ -84,6 +83,11 @@ def run(args: argparse.Namespace) -> int:
     if args.plot:
         _plot(args.plot, Track.of(sample), anchors, 3 if settings.height is None else 2)
     return 0
+
+
+def _why_no_position(tracker: Tracker) -> str:
+    report = tracker.report()
+    return report.detail if report.anchors else "too few are usable, or from too few anchors"
 
 
 def _require_overlap(odometry: Sequence[Odometry], times: Array) -> None:

@@ -40,9 +40,9 @@ class CoverageSettings(Settings):
         unit="m",
         limits=(0, 1000),
     )
-    area: tuple[float, ...] = setting(
+    bounds: tuple[float, ...] = setting(
         (),
-        "The least x, least y, greatest x and greatest y, if not the map's or the anchors'.",
+        "The area, as x_min, x_max, y_min, y_max, if not the map's or the anchors'.",
         unit="m",
         limits=(-1e8, 1e8),
         length=4,
@@ -158,10 +158,10 @@ def _box(places: NDArray[np.complex128]) -> Array:
 def _grid(
     anchors: Anchors, settings: CoverageSettings, plan: FloorPlan | None
 ) -> tuple[Array, Array, Mask]:
-    if settings.area:
-        shown = inner = np.reshape(settings.area, (2, 2))
+    if settings.bounds:
+        shown = inner = np.reshape(settings.bounds, (2, 2)).T
         if not (shown[0] < shown[1]).all():
-            raise InputError("area is the least x, the least y, the greatest x and the greatest y")
+            raise InputError("bounds must be x_min, x_max, y_min, y_max, each pair rising")
     elif plan is not None:
         shown = inner = plan.extent()
     else:
@@ -179,5 +179,5 @@ def _grid(
     if plan is not None:
         judged &= plan.look_up(plan.free, x + 1j * y[:, None])
     if not judged.any():
-        raise InputError("no cell of the grid lies in free space; check --area and --cell")
+        raise InputError("no cell of the grid lies in free space; check --bounds and --cell")
     return x, y, judged

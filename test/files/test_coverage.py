@@ -17,7 +17,7 @@ CSV = "anchor,x,y,z\n" + "".join(f"{a.id},{a.x},{a.y},{a.z}\n" for a in ANCHORS)
 
 
 def error_at(x, y, plan=None, anchors=ANCHORS, **options):
-    settings = CoverageSettings(area=(x - 0.5, y - 0.5, x + 0.5, y + 0.5), cell=1, **options)
+    settings = CoverageSettings(bounds=(x - 0.5, x + 0.5, y - 0.5, y + 0.5), cell=1, **options)
     return expected_errors(anchors, settings, 0.1, 0.5, plan).error.item()
 
 
