@@ -27,14 +27,12 @@ install(DIRECTORY ${PROJECT_NAME}/ DESTINATION ${python_dir}/${PROJECT_NAME}
 install(DIRECTORY msg/ DESTINATION ${python_dir}/${PROJECT_NAME}/files/definitions)
 
 set(kernel_source ${CMAKE_CURRENT_SOURCE_DIR}/${PROJECT_NAME}/kernel.pyx)
-if(EXISTS ${kernel_source})
-  find_package(Python3 REQUIRED COMPONENTS Interpreter Development.Module)
-  add_custom_command(OUTPUT kernel.c DEPENDS ${kernel_source}
-    COMMAND Python3::Interpreter -m cython ${kernel_source} -o kernel.c)
-  Python3_add_library(kernel MODULE WITH_SOABI kernel.c)
-  target_compile_options(kernel PRIVATE -O3)  # colcon sets no build type
-  install(TARGETS kernel DESTINATION ${python_dir}/${PROJECT_NAME})
-endif()
+find_package(Python3 REQUIRED COMPONENTS Interpreter Development.Module)
+add_custom_command(OUTPUT kernel.c DEPENDS ${kernel_source}
+  COMMAND Python3::Interpreter -m cython ${kernel_source} -o kernel.c)
+Python3_add_library(kernel MODULE WITH_SOABI kernel.c)
+target_compile_options(kernel PRIVATE -O3)  # colcon sets no build type
+install(TARGETS kernel DESTINATION ${python_dir}/${PROJECT_NAME})
 
 if(WITH_ROS)
   install(PROGRAMS scripts/serial_bridge scripts/ranging scripts/localization scripts/simulator

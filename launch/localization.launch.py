@@ -14,10 +14,12 @@ from launch.actions import (
     DeclareLaunchArgument,
     ExecuteProcess,
     OpaqueFunction,
+    RegisterEventHandler,
     Shutdown,
     TimerAction,
 )
 from launch.conditions import IfCondition
+from launch.event_handlers import OnProcessIO
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
@@ -110,9 +112,23 @@ def start(context):
             output="screen",
             condition=is_on("rviz"),
         ),
-        *([recorder(given, clock["use_sim_time"])] if given["record"] else []),
-        *([player(given, stay=is_on("rviz").evaluate(context))] if given["replay"] else []),
+        *bag_processes(context),
     ]
+
+
+def bag_processes(context):
+    given = context.launch_configurations
+    playing = [player(given, stay=is_on("rviz").evaluate(context))] if given["replay"] else []
+    if not given["record"]:
+        return playing
+    recording = recorder(given, is_on("use_sim_time").evaluate(context))
+
+    def start_once(_output):
+        """The player waits for the recorder to speak, so that the beginning is recorded too."""
+        return [playing.pop()] if playing else None
+
+    when_ready = OnProcessIO(target_action=recording, on_stdout=start_once, on_stderr=start_once)
+    return [RegisterEventHandler(when_ready), recording]
 
 
 def recorder(given, use_sim_time):

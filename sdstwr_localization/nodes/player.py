@@ -56,12 +56,14 @@ class Player(Node):
 
     def wait(self, patience: float) -> None:
         """Wait until the ranges would not be lost, but no longer than this."""
-        deadline = time.monotonic() + patience
+        start = unheard = time.monotonic()
         _, first, _ = next(self._bag.serialized(self._outlets), ("", 0, b""))
-        while time.monotonic() < deadline and self._sleep(0.05):
+        while time.monotonic() < min(start + patience, unheard + SETTLING_TIME):
             self._tick(first)
-            if self._is_heard():
-                deadline = min(deadline, time.monotonic() + SETTLING_TIME)
+            if not self._sleep(0.05):
+                return
+            if not self._is_heard():
+                unheard = time.monotonic()
 
     def play(self, rate: float) -> int:
         """Play it once, and give the number of messages."""
@@ -107,17 +109,19 @@ class Player(Node):
             outlet.publish(_filled(outlet.msg_type(), message))
 
     def _is_heard(self) -> bool:
-        """Whether the ranges have a taker, and so have the corrected ones that it makes of them."""
+        """Whether the ranges reach a node and any recorder, and the corrected ones a node too."""
         ours = self._bag.of_type(bags.EXCHANGES, bags.RANGES)
         ranges = [t for t in self._outlets if t in ours or layout_of(self._bag.topics[t], False)]
         onward = [topic.rpartition("/")[0] + "/ranges" for topic in ours]
-        return any(map(self._has_taker, ranges or self._outlets)) and all(
-            self._has_taker(topic) or not self.count_publishers(topic) for topic in onward
+        takers = set().union(*map(self._takers, ranges or self._outlets))
+        recorders = {name for name in self.get_node_names() if name.endswith("recorder")}
+        return takers > recorders and all(
+            self._takers(topic) - recorders or not self.count_publishers(topic) for topic in onward
         )
 
-    def _has_taker(self, topic: str) -> bool:
+    def _takers(self, topic: str) -> set[str]:
         takers = self.get_subscriptions_info_by_topic(self.resolve_topic_name(topic))
-        return any(not taker.node_name.endswith("recorder") for taker in takers)
+        return {taker.node_name for taker in takers}
 
     def _tick(self, nanoseconds: int) -> None:
         if time.monotonic() >= self._clock_due:

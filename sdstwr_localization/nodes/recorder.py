@@ -27,6 +27,7 @@ class Recorder(Node):
         # Simulated time reads 0 until /clock comes, which would put a gap of years into the bag.
         TopicWatch(self, patterns, problems, self._subscribe, ready=lambda: now(self) > 0)
         ProblemLog(self, problems)
+        self.get_logger().info("waiting for topics")
 
     def _subscribe(self, topic: str, kind: str, _ids: dict[str, str]) -> None:
         message_type, types = message_class(kind), installed_types(kind)

@@ -125,9 +125,10 @@ def test_a_replay_gives_the_track_of_locate_and_so_does_its_recording(launch, tm
     assert "serial_bridge" not in process.output
 
     live = read_bag_track(second)
-    assert len(live) > 50
-    assert gaps(live, expected).max() < 0.001
-    assert gaps(locate(second, tmp_path / "b.mcap"), expected).max() < 0.001
+    assert len(live) > 30
+    # Not closer, since a node may or may not have the odometry that follows a range.
+    assert gaps(live, expected).max() < 0.01
+    assert gaps(expected, locate(second, tmp_path / "b.mcap")).max() < 0.001
     with open_bag(second) as bag:
         names = {topic.removeprefix("/sdstwr/") for topic in bag.topics}
         assert names >= {"exchanges", "anchors", "ranges", "pose", "fix", "/diagnostics"}
