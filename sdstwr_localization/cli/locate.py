@@ -21,6 +21,7 @@ from sdstwr_localization.estimation.methods import make_tracker
 from sdstwr_localization.estimation.playback import follow
 from sdstwr_localization.estimation.settings import EstimatorSettings
 from sdstwr_localization.estimation.smoother import smooth
+from sdstwr_localization.estimation.tracker import Tracker
 from sdstwr_localization.evaluation import Track
 from sdstwr_localization.files.bag_poses import read_bag_tag_offset
 from sdstwr_localization.files.bag_writer import write_track_bag
