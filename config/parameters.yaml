@@ -6,21 +6,34 @@
 
     # === serial_bridge, ranging, localization: Where the anchors are.
 
-    # The anchor file, CSV or YAML.
+    # The anchor file, CSV or YAML. Setting it again reloads it.
     anchors: ""
 
     # === serial_bridge: Where the radio is.
 
-    # A device path, or a pyserial URL such as socket://HOST:PORT.
+    # A device path, a pyserial URL such as socket://HOST:PORT, or udp://ADDRESS:PORT to listen on.
+    # The bridge also takes topic://serial, to decode a recording anew.
     port: "/dev/ttyUSB0"
 
-    # The port's speed, if not the protocol's usual one. [50 to 1.2e+07]
+    # The port's speed. Without it, auto finds it and a named protocol uses its usual one. [50 to
+    # 1.2e+07]
     baud: ""
 
     # === serial_bridge: What the radio speaks, and how it is driven.
 
-    # The radio's protocol. [one of sdstwr, swarmbee]
-    protocol: "sdstwr"
+    # The radio's protocol. [one of auto, sdstwr, swarmbee, dwm1001, nlink, trek1000, mauwb,
+    # dw1000-arduino, dwm3001, pattern]
+    protocol: "auto"
+
+    # The line that home-made firmware prints, such as 'to {anchor}: {range} cm', or a regular
+    # expression with those named groups. With it, auto means pattern.
+    pattern: ""
+
+    # The unit of a pattern's ranges. [one of m, dm, cm, mm, ft, in]
+    pattern_unit: "m"
+
+    # The line that starts a silent dwm3001 or pattern radio, in place of the usual one.
+    start_command: ""
 
     # Rounds a second, for a radio that must be asked. [0.01 to 1000 Hz]
     poll_rate: 10.0
@@ -31,6 +44,29 @@
 
     # The ids of the tags that a swarm bee asks for when it is itself an anchor.
     swarmbee_tags: ""
+
+    # === ranging: Ranges from another driver's topics. The common types need only `topic`.
+
+    # The topics of the ranges. {anchor} and {tag} take an id from the name; * is any text.
+    topic: ""
+
+    # The path to the range in a message, as in nodes[].dis.
+    range_field: ""
+
+    # The path to the anchor's id, as in nodes[].id, or [] for the range's index.
+    anchor_field: ""
+
+    # The path to the tag's id.
+    tag_field: ""
+
+    # The path to the signal strength in dBm.
+    rssi_field: ""
+
+    # The path to the time, if not header.stamp, or receipt for the time of arrival.
+    time_field: ""
+
+    # The unit of range_field, if not the type's own or metres. [one of m, cm, mm, ft, in]
+    range_unit: ""
 
     # === ranging: How a raw range is checked, averaged and given a variance.
 
@@ -73,14 +109,41 @@
     # The id of the tag to follow. By default it is the first one heard.
     tag: ""
 
+    # Follow every tag that is heard, each on tag_<id>/pose.
+    fleet: false
+
+    # In a fleet, the most tags that one node follows at once. [1 to 10000]
+    max_tags: 256
+
+    # In a fleet, a tag that is silent this long has left. [0.1 to 1e+06 s]
+    forget_after: 60.0
+
+    # How many nodes share out a fleet. [1 to 1000]
+    share_count: 1
+
+    # Which of those nodes this is, from 0. [0 to 999]
+    share_index: 0
+
     # === localization: How corrected ranges become a pose.
 
-    # The estimator. [one of mle, wmle, wmle-kf]
-    method: "wmle-kf"
+    # The estimator. All but adaptive are as published. [one of adaptive, mle, wmle, wmle-kf]
+    method: "adaptive"
 
     # The tag's z, if it is known and constant. Without it the position is solved in 3D. [-1e+08 to
     # 1e+08 m]
     height: ""
+
+    # For adaptive: which side of anchors in a plane or on a line the tag is on. East is +x and
+    # north is +y. [one of above, below, east, west, north, south]
+    side: ""
+
+    # For adaptive: where the tag can be: x_min, x_max, y_min, y_max and perhaps z_min, z_max.
+    # [-1e+08 to 1e+08 m]
+    bounds: ""
+
+    # The tag's x, y, z on the robot, for use with odometry. By default it comes from TF. [-100 to
+    # 100 m]
+    tag_offset: ""
 
     # A fix uses each anchor's newest range if it is no older than this, or than one round if rounds
     # are slower. [0.001 to 600 s]
@@ -94,3 +157,22 @@
 
     # The frame of the anchors' coordinates.
     global_frame_id: "map"
+
+    # The frame of the robot's odometry.
+    odom_frame_id: "odom"
+
+    # The robot's own frame.
+    base_frame_id: "base_link"
+
+    # The frame of the tag's antenna. Its static transform gives the tag's offset.
+    tag_frame_id: "tag"
+
+    # Publish the transform from map to odom, or to the tag while there is no odometry.
+    tf_broadcast: false
+
+    # How far the transform from map to odom is post-dated. [0 to 60 s]
+    transform_tolerance: 1.0
+
+    # How long odometry alone carries the pose and the transform on after the last range. [0 to
+    # 1e+06 s]
+    coast_limit: 60.0
