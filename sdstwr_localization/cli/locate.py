@@ -27,6 +27,7 @@ from sdstwr_localization.files.bag_poses import read_bag_tag_offset
 from sdstwr_localization.files.bag_writer import write_track_bag
 from sdstwr_localization.files.bags import is_bag, names_a_bag
 from sdstwr_localization.files.output import refuse_overwrite
+from sdstwr_localization.files.range_log import RangeLog
 from sdstwr_localization.files.tracks import write_tum
 from sdstwr_localization.files.writers import write_track
 from sdstwr_localization.measurements import Odometry
@@ -70,7 +71,7 @@ def run(args: argparse.Namespace) -> int:
         correct = Correction(anchors, checks, problems).correct
         with progress_bar("locating") as report:
             if args.smooth:
-                usable = list(filter(None, map(correct, ranges)))
+                usable = RangeLog.of(filter(None, map(correct, ranges)))
                 estimates = smooth(usable, anchors, settings, problems, odometry, report)
             else:
                 raw = reporting(ranges, len(ranges), report)

@@ -1,4 +1,4 @@
-"""A recording's ranges in 32 bytes each, where a list of them would take about 200."""
+"""A recording's ranges in 40 bytes each, where a list of them would take about 200."""
 
 import math
 from array import array
@@ -19,12 +19,13 @@ _CHUNK = 10_000  # ranges that are Python objects at one time
 
 
 @dataclass(frozen=True, eq=False)
-class RangeLog:
-    """Raw ranges as columns. Iterating gives each as a `Range`, as often as is wanted."""
+class RangeLog(Sequence[Range]):
+    """Ranges as columns, which read as a sequence of `Range`."""
 
     time: Array
     range: Array
     rssi: Array  # NaN where there is none
+    variance: Array  # NaN where there is none, as in a raw range
     anchor: NDArray[np.int32]  # indexes anchor_ids
     tag: NDArray[np.int32]  # indexes tag_ids
     anchor_ids: Sequence[str]
@@ -34,19 +35,32 @@ class RangeLog:
     def of(cls, ranges: Iterable[Range]) -> "RangeLog":
         builder = RangeLogBuilder()
         for r in ranges:
-            builder.add(r.time, r.anchor, r.range, r.tag, math.nan if r.rssi is None else r.rssi)
+            rssi = math.nan if r.rssi is None else r.rssi
+            builder.add(r.time, r.anchor, r.range, r.tag, rssi, r.variance or math.nan)
         return builder.finish()
 
     def __len__(self) -> int:
         return len(self.time)
 
+    def __getitem__(self, rows: int | slice) -> Any:
+        return self._take(rows) if isinstance(rows, slice) else next(iter(self._take([rows])))
+
+    def __reversed__(self) -> Iterator[Range]:
+        return iter(self[::-1])
+
     def __iter__(self) -> Iterator[Range]:
-        columns = (self.time, self.anchor, self.range, self.tag, self.rssi)
+        columns = (self.time, self.anchor, self.range, self.tag, self.rssi, self.variance)
         for start in range(0, len(self), _CHUNK):
             chunk = (column[start : start + _CHUNK].tolist() for column in columns)
-            for time, anchor, metres, tag, rssi in zip(*chunk, strict=True):
-                power = None if math.isnan(rssi) else rssi
-                yield Range(time, self.anchor_ids[anchor], metres, self.tag_ids[tag], power)
+            for time, anchor, metres, tag, rssi, variance in zip(*chunk, strict=True):
+                yield Range(
+                    time,
+                    self.anchor_ids[anchor],
+                    metres,
+                    self.tag_ids[tag],
+                    None if math.isnan(rssi) else rssi,
+                    None if math.isnan(variance) else variance,
+                )
 
     def tag_counts(self) -> dict[str, int]:
         """The number of ranges of each tag that has any."""
@@ -64,8 +78,8 @@ class RangeLog:
         anchor_order = np.array([places[name] for name in self.anchor_ids], dtype=np.int32)
         return self._take(np.lexsort((anchor_order[self.anchor], self.time)))
 
-    def _take(self, rows: NDArray[Any]) -> "RangeLog":
-        names = ("time", "range", "rssi", "anchor", "tag")
+    def _take(self, rows: NDArray[Any] | list[int] | slice) -> "RangeLog":
+        names = ("time", "range", "rssi", "variance", "anchor", "tag")
         return replace(self, **{name: getattr(self, name)[rows] for name in names})
 
 
@@ -74,11 +88,19 @@ class RangeLogBuilder:
 
     def __init__(self) -> None:
         self.times = array("d")
-        self._ranges, self._rssis = array("d"), array("d")
+        self._ranges, self._rssis, self._variances = array("d"), array("d"), array("d")
         self._anchors, self._tags = array("i"), array("i")
         self._anchor_codes, self._tag_codes = _Codes(), _Codes()
 
-    def add(self, time: float, anchor: str, metres: float, tag: str, rssi: float) -> None:
+    def add(
+        self,
+        time: float,
+        anchor: str,
+        metres: float,
+        tag: str,
+        rssi: float,
+        variance: float = math.nan,
+    ) -> None:
         if len(self.times) == MAX_RANGES:
             raise InputError(f"more than {MAX_RANGES:,} ranges; split the recording")
         self._anchors.append(self._anchor_codes[anchor])
@@ -86,12 +108,14 @@ class RangeLogBuilder:
         self.times.append(time)
         self._ranges.append(metres)
         self._rssis.append(rssi)
+        self._variances.append(variance)
 
     def finish(self) -> RangeLog:
-        time, metres, rssi = (np.asarray(c) for c in (self.times, self._ranges, self._rssis))
+        numbers = (self.times, self._ranges, self._rssis, self._variances)
+        time, metres, rssi, variance = map(np.asarray, numbers)
         anchor, tag = np.asarray(self._anchors), np.asarray(self._tags)
-        log = RangeLog(time, metres, rssi, anchor, tag, [*self._anchor_codes], [*self._tag_codes])
-        return log.in_order()
+        ids = [*self._anchor_codes], [*self._tag_codes]
+        return RangeLog(time, metres, rssi, variance, anchor, tag, *ids).in_order()
 
 
 class _Codes(dict[str, int]):

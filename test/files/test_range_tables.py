@@ -6,8 +6,10 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from sdstwr_localization.anchors import Anchor, Anchors
+from sdstwr_localization.files.range_log import RangeLog
 from sdstwr_localization.files.ranges import read_ranges
 from sdstwr_localization.files.settings import TableSettings
+from sdstwr_localization.measurements import Range
 from sdstwr_localization.problems import InputError, Problems
 
 ANCHORS = Anchors([Anchor("7", 0, 0), Anchor("0E15", 5, 0), Anchor("door", 0, 5)])
@@ -74,6 +76,13 @@ def test_anchors_may_be_called_like_columns(save):
     anchors = Anchors(Anchor(name, 0, 0) for name in "DRT")
     ranges = read_ranges([save("time,D,R,T\n1,2,3,4\n")], anchors, Problems())
     assert [(r.anchor, r.range) for r in ranges] == [("D", 2), ("R", 3), ("T", 4)]
+
+
+def test_a_log_reads_as_the_list_that_it_was_made_of():
+    ranges = [Range(n, "AB"[n % 2], n / 7, "t", None, n or None) for n in range(25_000)]
+    log = RangeLog.of(ranges)
+    assert (list(log), list(reversed(log))) == (ranges, ranges[::-1])
+    assert (log[-1], list(log[3:5])) == (ranges[-1], ranges[3:5])
 
 
 def test_a_file_per_anchor_takes_the_id_from_its_name(save):
