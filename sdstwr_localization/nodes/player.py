@@ -126,7 +126,8 @@ class Player(Node):
     def _tick(self, nanoseconds: int) -> None:
         if time.monotonic() >= self._clock_due:
             self._clock_due = time.monotonic() + CLOCK_PERIOD / 2
-            self._clock_publisher.publish(Clock(clock=Time(nanoseconds=nanoseconds).to_msg()))
+            clock = Time(nanoseconds=max(nanoseconds, 1))  # 0 would mean that there is no clock
+            self._clock_publisher.publish(Clock(clock=clock.to_msg()))
 
     def _sleep(self, seconds: float) -> bool:
         time.sleep(seconds)
