@@ -103,6 +103,7 @@ def test_listen_shows_each_anchor_and_keeps_what_it_heard(tmp_path, capsys):
     )
     with Player(world, DeviceSettings("swarmbee")) as player:
         options = f"listen --port {player.port} --anchors a.csv --save capture --out heard.csv"
+        options += " --duration 30"
         command = [sys.executable, "-m", "sdstwr_localization", *options.split()]
         with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
             assert any("out of reach" in line for line in process.stdout)
