@@ -25,6 +25,8 @@ LAYOUT = VELOCITY, BIAS, OWN, MAX_SLOTS, MODES
 cdef struct Model:  # estimation/model.py explains each
     double acceleration[MODES]
     double velocity_memory[MODES]
+    double driven_acceleration[MODES]
+    double driven_memory[MODES]
     double vertical_share, mode_time, habit_time, habit_floor
     double slip, creep, yaw_per_turn, yaw_per_metre, yaw_per_second
     double kind_prior[KINDS]
@@ -36,7 +38,8 @@ cdef struct Model:  # estimation/model.py explains each
     double blocked_wander, blocked_noise, blocked_stay
     double steady, steady_by_noise, steady_angle
     double bias_mean, bias, bias_tail, bias_distance, scale_by_noise, scale_tail, evidence
-    double curve_mean, curve_zero, misfit_time
+    double curve_mean, curve_zero, misfit_time, level_drift
+    double fit_tail, fit_tail_far, fit_late, fit_short, fit_junk
 
 cdef struct Slot:  # one anchor
     double at[3]
@@ -44,10 +47,10 @@ cdef struct Slot:  # one anchor
     double noise  # its white variance over the common one
     double steady_prior
     double kinds[KINDS]
-    double trust
+    double trust, misfit
 
 cdef struct Learned:
-    double time, mixed_at, speed
+    double time, mixed_at, speed, level
     double modes[MODES]
     double habit[MODES]
     double noise, noise_count, wander, wander_sum, wander_count, misfit
@@ -220,7 +223,24 @@ cdef class Filter:
                 gap[i] = x[i] - self.modes[j].x[i]
             absorb(&self.modes[j], gap, share, -share * (1 - share))
 
+    cdef void drift(self, double dt):
+        """Let the common bias change, and move `level`, the height at which ranges are linearized.
+
+        A poorly known height jitters with the noise. Linearized there, the filter would take that
+        jitter for evidence, and creep into the anchors' plane while the bias made up for it.
+        """
+        cdef Learned* now = &self.now
+        cdef double keep = exp(-now.speed * dt / self.model.bias_distance)
+        for j in range(MODES):
+            relax(&self.modes[j], BIAS, keep, (1 - keep * keep) * now.bias_prior)
+        cdef double z = self.mean(2), deviation = sqrt(self.covariance(2, 2)) + 1e-9
+        now.level -= expm1(-dt * self.model.level_drift / square(deviation)) * (z - now.level)
+        now.level = min(max(now.level, z - 2 * deviation), z + 2 * deviation)
+
     cpdef void predict(self, double time):
+        self.coast(time, self.model.acceleration, self.model.velocity_memory)
+
+    cdef void coast(self, double time, double* acceleration, double* velocity_memory):
         """Move on by the velocity that no odometry accounts for."""
         cdef Model* model = &self.model
         cdef Learned* now = &self.now
@@ -231,20 +251,18 @@ cdef class Filter:
             return
         if time - now.mixed_at > 0.095:  # mixing costs several updates, and paces change slowly
             self.mix(time - now.mixed_at)
-            keep = exp(-now.speed * (time - now.mixed_at) / model.bias_distance)
-            for j in range(MODES):
-                relax(&self.modes[j], BIAS, keep, (1 - keep * keep) * now.bias_prior)
+            self.drift(time - now.mixed_at)
             now.mixed_at = time
         now.time, q = time, 0
         for i in range(3):
             q += square(self.mean(VELOCITY + i))
         now.speed = sqrt(q)
         for j in range(MODES):
-            g, memory = &self.modes[j], model.velocity_memory[j]
+            g, memory = &self.modes[j], velocity_memory[j]
             keep = exp(-dt / memory)
             reach = memory * (1 - keep)
             for i in range(self.axes):
-                v, q = VELOCITY + i, model.acceleration[j] * (model.vertical_share if i == 2 else 1)
+                v, q = VELOCITY + i, acceleration[j] * (model.vertical_share if i == 2 else 1)
                 shear(g, i, 1, v, reach)
                 relax(g, v, keep, q * memory * (1 - keep * keep) / 2)
                 g.P[i * n + i] += q * reach * reach * dt / 3
@@ -267,7 +285,7 @@ cdef class Filter:
         cdef double yaw_variance = (
             model.yaw_per_turn * fabs(turn) + model.yaw_per_metre * distance + model.yaw_per_second * dt
         )
-        self.predict(time)
+        self.coast(time, model.driven_acceleration, model.driven_memory)
         if dt > 0:
             self.now.speed += distance / dt
         for j in range(MODES):
@@ -304,10 +322,10 @@ cdef class Filter:
             + (self.model.curve_mean + self.mean(CURVE)) * self.curve(distance)
         )
 
-    def hear(self, int slot, double time, double measured, double given):
+    def hear(self, int slot, double time, double measured):
         """Keep a range for `fit`, without filtering it."""
         cdef Slot* anchor = &self.slots[slot]
-        anchor.time, anchor.range, anchor.given = time, measured, given
+        anchor.time, anchor.range, anchor.given = time, measured, 0
 
     cpdef void update(self, int slot, double time, double measured, double given):
         """Filter one range. `given` is its variance, or 0. It may be older than the state."""
@@ -361,6 +379,8 @@ cdef class Filter:
             for i in range(3):
                 then[i] = g.x[i] - age * g.x[VELOCITY + i]
             d = sight(then, anchor.at, u)
+            then[2] = now.level
+            sight(then, anchor.at, u)
             curve = self.curve(d)
             innovation = measured - (
                 d * (1 + g.x[SCALE]) + model.bias_mean + g.x[BIAS]
@@ -413,7 +433,7 @@ cdef class Filter:
             anchor.kinds[k] += (pull - anchor.kinds[k]) / model.kind_memory
         anchor.trust += (kinds[0] / total * unit * unit / (unit * unit + blocked / 9) - anchor.trust) / 4
         self.learn_noise(anchor, score / total, count / total)
-        self.learn_wander(WANDER, wander, min(renewal, 1), dt)
+        self.learn_wander(anchor, WANDER, wander, min(renewal, 1), dt)
         self.revise_priors(anchor, STEADY)
 
     cdef void learn_noise(self, Slot* anchor, double score, double count):
@@ -424,7 +444,7 @@ cdef class Filter:
         now.noise = min(max(now.noise, 1e-4), 100)
         anchor.noise *= exp((min(score, 5) - model.own_pull * log(anchor.noise)) / model.own_memory)
 
-    cdef void learn_wander(self, int i, double prior, double weight, double dt):
+    cdef void learn_wander(self, Slot* anchor, int i, double prior, double weight, double dt):
         """MacKay's rule: the squares found, over the share of them that the ranges determined."""
         cdef Model* model = &self.model
         cdef Learned* now = &self.now
@@ -435,7 +455,9 @@ cdef class Filter:
             now.wander_count + model.wander_weight
         )
         found = min(square(self.mean(i) + self.mean(i - 1)), 400 * now.noise)
-        now.misfit += min(dt / model.misfit_time, 1) / self.used * (found - now.misfit)
+        weight = min(dt / model.misfit_time, 1)
+        anchor.misfit += weight * (found - anchor.misfit)
+        now.misfit += weight / self.used * (found - now.misfit)
 
     cdef void revise_priors(self, Slot* anchor, int steady):
         """Noisy radios have large biases, and a bias that is plainly there may be any size."""
@@ -472,17 +494,23 @@ cdef class Filter:
                 g.P[i * (g.n + 1)] += (wanted - prior[0]) * square(min(cross[i] / prior[0], 1))
         prior[0] = wanted
 
-    def fit(self, start, double time, double window, double excess, double speed, int steps, double blur):
+    def fit(
+        self, start, double time, double window, double excess, double by_misfit, double speed,
+        int steps, double blur,
+    ):
         """Robust iterated WMLE on each anchor's newest range: cost, ranges, position, covariance.
 
-        A range's variance is its own plus `excess`, plus what a tag at `speed` has moved since.
+        A range's variance is its white noise, `excess`, its anchor's misfit, and how far the tag
+        has moved since, were it faster by `speed`.
         The deviations start `blur` times too wide and then shrink, which finds a way from afar.
         """
+        cdef Model* model = &self.model
         cdef Slot* anchor
         cdef int i, a, step, count = 0
         cdef int chosen[MAX_SLOTS]
         cdef double target[MAX_SLOTS]
         cdef double sigma[MAX_SLOTS]
+        cdef double share[MAX_SLOTS]
         cdef double p[3]
         cdef double u[3]
         cdef double g[3]
@@ -494,12 +522,13 @@ cdef class Filter:
         for a in range(self.used):
             anchor = &self.slots[a]
             if time - anchor.time <= window:
-                far = square(anchor.range / self.model.far)
-                chosen[count] = a
+                far = square(anchor.range / model.far)
+                chosen[count], share[count] = a, 1 - (1 - model.fit_tail) / (1 + model.fit_tail_far * far)
                 target[count] = anchor.range - (self.expected(anchor.range) - anchor.range) / gain
+                t = anchor.given if anchor.given > 0 else self.now.noise * anchor.noise * (1 + far)
                 sigma[count] = sqrt(
-                    (anchor.given if anchor.given > 0 else self.now.noise * anchor.noise * (1 + far))
-                    + excess * (1 + self.model.far_wander * far) + square(speed * (time - anchor.time))
+                    t + excess * (1 + model.far_wander * far) + by_misfit * max(anchor.misfit - 0.3 * t, 0)
+                    + square((self.now.speed + speed) * (time - anchor.time)) / self.axes
                 )
                 reach = max(reach, anchor.range)
                 count += 1
@@ -510,14 +539,14 @@ cdef class Filter:
             cost = 0
             for i in range(count):
                 t = (target[i] - sight(p, self.slots[chosen[i]].at, u)) / (sigma[i] * blur)
-                core = 0.85 * exp(-min(t * t, 200) / 2)
+                core = (1 - share[i]) * exp(-min(t * t, 200) / 2)
                 if t > 0:  # a blocked path only ever lengthens a range, so this tail is the heavier
-                    tail = 0.15 / (1 + t * t / 36)
-                    slope = tail / (18 + t * t / 2)
+                    tail = share[i] / (1 + square(t / model.fit_late))
+                    slope = 2 * tail / (square(model.fit_late) + t * t)
                 else:
-                    tail = 0.15 / square(1 + t * t / 4)
-                    slope = tail / (1 + t * t / 4)
-                density = core + tail + 2e-5
+                    tail = share[i] / square(1 + square(t / model.fit_short))
+                    slope = 4 * tail / (square(model.fit_short) + t * t)
+                density = core + tail + model.fit_junk
                 cost -= log(density)
                 weight = (core + slope) / density / square(sigma[i] * blur)
                 u[2] *= self.axes == 3

@@ -14,6 +14,7 @@ from sdstwr_localization.kernel import LAYOUT, Filter
 VELOCITY, BIAS, OWN, MAX_SLOTS, MODES = LAYOUT
 SCALE, CURVE = BIAS + 1, BIAS + 2
 HEADING_STATES = 5
+EVEN, MOVING = (1 / 3, 1 / 3, 1 / 3), (0.01, 0.89, 0.1)  # the modes' chances
 NEVER = -1e18  # s; the kernel subtracts times, so it is finite
 UNKNOWN_YAW_VARIANCE = math.pi**2 / 3  # of an angle that could be anything
 FIRST_VELOCITY_VARIANCES = (1e-3, 1.0, 4.0)  # (m/s)^2, of each mode
@@ -31,7 +32,8 @@ class Belief:
         self.filter.learned = {
             **self.filter.learned,
             "time": NEVER,
-            "modes": [1 / MODES] * MODES,
+            "modes": EVEN,
+            "habit": EVEN,
             "noise": noise,
             "noise_count": 1.0,
             "wander": model.wander**2 * noise,
@@ -56,6 +58,10 @@ class Belief:
         covariance = self.filter.covariance
         return covariance(0, 0) + covariance(1, 1) + covariance(2, 2)
 
+    @property
+    def unexplained_speed(self) -> float:
+        return math.hypot(self.filter.mean(VELOCITY), self.filter.mean(VELOCITY + 1))
+
     def steady_error(self, slot: int) -> float:
         return self.filter.mean(OWN + 2 * slot)
 
@@ -68,10 +74,11 @@ class Belief:
     def place(
         self, time: float, position: Vector, variance: float, height_variance: float = 0.0
     ) -> None:
-        """Put the tag somewhere new, at an unknown pace. What is known of the radios stays."""
-        even = [1 / MODES] * MODES
-        self._means[:] = np.array(self.filter.learned["modes"]) @ self._means
-        self._learn(time=time, mixed_at=time, modes=even, habit=even, speed=0.0)
+        """Put the tag somewhere new, at an unknown velocity. What is known of the radios stays."""
+        learned = self.filter.learned
+        self._means[:] = np.array(learned["modes"]) @ self._means
+        modes = [0.9 * habit + 0.1 / MODES for habit in learned["habit"]]
+        self._learn(time=time, mixed_at=time, level=position[2], modes=modes, speed=0.0)
         for axis in range(3):
             free = axis < self._axes
             self._reset(axis, position[axis], (variance + height_variance * (axis == 2)) * free)
@@ -128,17 +135,22 @@ class Belief:
                 np.pad(self._means, [(0, 0), more]), np.pad(self._covariances, [(0, 0), more, more])
             )
         length = math.exp(-variance / 2)  # the mean cosine of the error
-        spread = (1 - length**2) / (1 + (length < 0.5)) + 0.03**2  # wheels are a few % off too
-        self._reset(self._heading, length * math.cos(yaw), spread)
-        self._reset(self._heading + 1, length * math.sin(yaw), spread)
+        across = (1 - length**4) / 2
+        along = 1 - across - length**2 + self._model.wheel_scale**2
+        ahead, pair = (
+            np.array([math.cos(yaw), math.sin(yaw)]),
+            slice(self._heading, self._heading + 2),
+        )
+        for axis in (0, 1):
+            self._reset(self._heading + axis, length * ahead[axis], across)
+        self._covariances[:, pair, pair] += (along - across) * np.outer(ahead, ahead)
         for index, deviation in enumerate(self._model.yaw_drift, self._heading + 2):
             self._reset(index, 0.0, deviation**2)
 
     def restart_heading(self) -> None:
         """The heading is wrong, and the velocity has been making up for it."""
         self.set_heading()
-        even = [1 / MODES] * MODES
-        self._learn(modes=even, habit=even)
+        self._learn(modes=EVEN, habit=self._model.driven_habit)
         for axis in (0, 1):
             self._reset(VELOCITY + axis, 0.0, FIRST_VELOCITY_VARIANCES)
 
@@ -150,8 +162,16 @@ class Belief:
         self._covariances[:, :, pair] *= keep
         self._covariances[:, pair, pair] += (1 - keep**2) / 2 * np.eye(2)
 
-    def add_velocity(self, forward: float, left: float) -> None:
-        """Count a velocity in the robot's frame as unexplained; negated, as explained."""
+    def take_up_odometry(self, forward: float, left: float) -> None:
+        """From now on odometry accounts for the robot's velocity, which is this in its own frame."""
+        self._add_velocity(-forward, -left)
+        self._learn(modes=self._model.driven_habit, habit=self._model.driven_habit)
+
+    def give_up_odometry(self, forward: float, left: float) -> None:
+        self._add_velocity(forward, left)
+        self._learn(modes=MOVING if forward or left else EVEN, habit=EVEN)
+
+    def _add_velocity(self, forward: float, left: float) -> None:
         change = np.eye(self._means.shape[1])
         change[VELOCITY : VELOCITY + 2, self._heading : self._heading + 2] = [
             [forward, -left],
@@ -160,8 +180,6 @@ class Belief:
         self._means[:] = self._means @ change.T
         self._covariances[:] = change @ self._covariances @ change.T
         self._covariances[:] = (self._covariances + self._covariances.transpose(0, 2, 1)) / 2
-        even = [1 / MODES] * MODES
-        self._learn(modes=even, habit=even)
 
     def in_map(self, forward: float, left: float) -> tuple[float, float]:
         """A vector of the odometry, turned and scaled as the filter has learned to."""
@@ -173,7 +191,12 @@ class Belief:
         cos, sin = self.in_map(1.0, 0.0)
         yaw, squared = math.atan2(sin, cos), cos * cos + sin * sin
         # Until the vector stands clear of its own uncertainty, it may point anywhere.
-        clear = squared - 2 * (covariance(c, c) + covariance(s, s))
+        along = (
+            cos * cos * covariance(c, c)
+            + 2 * cos * sin * covariance(c, s)
+            + sin * sin * covariance(s, s)
+        )
+        clear = squared - 3 * along / (squared + 1e-12)
         if clear <= 1e-6:
             return Heading(yaw, UNKNOWN_YAW_VARIANCE, 0.0, 0.0)
         by_cos, by_sin = -sin / squared, cos / squared
@@ -194,7 +217,12 @@ class Belief:
         self._reset(OWN + 2 * slot, 0.0, variance)
 
     def _forget_path(self, slot: int) -> None:
-        self.filter[slot] = {**self.filter[slot], "kinds": self._model.kind_prior, "trust": 1.0}
+        self.filter[slot] = {
+            **self.filter[slot],
+            "kinds": self._model.kind_prior,
+            "trust": 1.0,
+            "misfit": 0.0,
+        }
         self._reset(OWN + 2 * slot + 1, 0.0, self.filter.learned["wander"])
 
     def _reset(self, index: int, mean: float, variance: float | Iterable[float]) -> None:

@@ -45,12 +45,12 @@ class Hearing:
         self._period = 0.0
         self._last_to_change: Heard | None = None
         self._other_changed = -math.inf  # when the anchor before that one did
-        self.by_id: dict[str, Heard] = {}
+        self._by_id: dict[str, Heard] = {}
 
     def admit(self, corrected: Range) -> Heard | None:
         """The range's anchor, unless the range is of no use."""
         time, anchor_id, metres = corrected[:3]
-        heard = self.by_id.get(anchor_id) or self._first_hearing(anchor_id)
+        heard = self._by_id.get(anchor_id) or self._first_hearing(anchor_id)
         if heard is None:
             return None
         if heard.slot < 0:
@@ -85,17 +85,22 @@ class Hearing:
         oldest = time - self.window
         return [heard for heard in self._in_slots if heard.used >= oldest]
 
+    def ever(self) -> list[Heard]:
+        """The anchors heard since time last jumped."""
+        return [heard for heard in self._by_id.values() if heard.used > -math.inf]
+
     def forget_times(self) -> None:
-        for heard in self.by_id.values():
+        for heard in self._by_id.values():
             heard.range = math.nan
             heard.time = heard.used = heard.changed = -math.inf
+        self._other_changed = -math.inf
 
     def _first_hearing(self, anchor_id: str) -> Heard | None:
         anchor = self._anchors.find(anchor_id)
         if anchor is None:
             self._problems.report("unknown anchor", self._anchors.explain_missing(anchor_id))
             return None
-        return self.by_id.setdefault(anchor.id, Heard(anchor))
+        return self._by_id.setdefault(anchor.id, Heard(anchor))
 
     def _give_slot(self, heard: Heard) -> None:
         if len(self._in_slots) < self._slots:

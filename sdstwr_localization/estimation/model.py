@@ -12,16 +12,21 @@ class Model:
     acceleration: tuple[float, ...] = (1e-4, 0.034, 9.8)  # m^2/s^3
     velocity_memory: tuple[float, ...] = (0.3, 60.0, 60.0)  # s
     vertical_share: float = 0.087  # of the acceleration's density
+    level_drift: float = 0.015  # m^2/s; how fast the height of the linearization follows
     mode_time: float = 5.8  # s between chances to change the pace
     habit_time: float = 26.0  # s over which the usual pace is learned
     habit_floor: float = 0.0017  # the least chance of a pace that is not the habit
 
-    # Odometry.
+    # Odometry. The paces then stand for what it misses: nothing, a slip, or being shoved.
+    driven_acceleration: tuple[float, ...] = (1e-5, 0.02, 2.0)
+    driven_memory: tuple[float, ...] = (0.3, 1.0, 1.0)
+    driven_habit: tuple[float, ...] = (0.9, 0.09, 0.01)
     slip: float = 1e-4  # m^2 for each metre
     creep: float = 1e-6  # m^2/s
     yaw_per_turn: float = 1e-4  # rad^2 for each radian
     yaw_per_metre: float = 1e-5  # rad^2
     yaw_per_second: float = 1e-6  # rad^2
+    wheel_scale: float = 0.03  # the deviation of the odometry's scale
     yaw_drift: tuple[float, ...] = (0.005, 0.01, 0.03)  # deviations: rad/s, rad/m and rad/rad
 
     # The kinds of range: direct, late, very late and junk.
@@ -76,6 +81,29 @@ class Model:
     curve_mean: float = 0.057  # m
     curve: float = 0.024  # m
     curve_zero: float = 5.6  # m
+
+    # The robust fit: a Gaussian, and a tail on either side that is heavier for long ranges.
+    fit_excess: float = 1.0  # of the wandering and steady variances
+    fit_tail: float = 0.15
+    fit_tail_far: float = 0.3
+    fit_late: float = 8.0  # deviations; the width of the tail of long ranges
+    fit_short: float = 2.0
+    fit_junk: float = 2e-5
+    fix_misfit: float = 2.0  # of each anchor's misfit; a position hides about half of it
+    remote_cost: float = 1.0  # of a place outside the anchors
+
+    # The contest between the filter and a rival. Costs are negative log-likelihoods.
+    far_apart: float = 5.0  # deviations of the filter's position
+    ridge: float = 1.0  # cost between two places that makes them two
+    worth_a_rival: float = 2.0  # cost by which a place may fit worse than the filter's
+    worth_a_change: float = 2.0  # and by which it must fit better, to oust a rival
+    longest_odds: float = 7.0  # against a place that the tag could not have reached
+    renewal_time: float = 4.0  # s; range errors last, so evidence counts anew only this often
+    renewal_distance: float = 1.5  # m
+    first_weight: float = 0.25  # of the ranges that suggested the rival
+    most_weight: float = 0.7  # of one round
+    fading: float = 0.35  # of the evidence, at each renewal
+    decisive: float = 8.0  # cost over four ranges that lasting errors could hardly cause
 
     # The reported covariance.
     misfit_time: float = 3.0  # s

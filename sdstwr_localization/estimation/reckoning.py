@@ -1,7 +1,7 @@
 """Moves beliefs through time: by odometry while there is any, and else by their own velocity."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 from sdstwr_localization.estimation.belief import Belief
 from sdstwr_localization.estimation.frames import PlanarPose, PoseHistory, Vector
@@ -10,6 +10,8 @@ from sdstwr_localization.measurements import Odometry
 LONGEST_ROW = 2.0  # s; a longer wait between two rows of odometry is a gap in it
 LONGEST_STEP = 0.25  # s
 MAX_STEPS = 40
+LONGEST_COAST = 1e4  # s; beyond this the covariance would only lose its precision
+WRONG_HEADING_AFTER = 3.0  # s
 MAX_SPEED = 200.0  # m/s or rad/s
 UNSEEN_TURNING = 0.2  # rad^2/s while there is no odometry
 
@@ -20,14 +22,16 @@ class Reckoning:
     Past its end the path is extrapolated, and the next step makes good what that got wrong.
     """
 
-    def __init__(self) -> None:
-        self.offset: Vector = (0.0, 0.0, 0.0)  # of the tag, in the robot's frame
+    def __init__(self, offset: Vector) -> None:
+        self.offset = offset  # of the tag, in the robot's frame
         self.newest: Odometry | None = None
+        self.is_driving = False
         self._path = PoseHistory()
         self._end = PlanarPose()
         self._is_drivable = False
-        self._reached: PlanarPose | None = None  # None while the beliefs are not on the path
-        self._velocity = (0.0, 0.0)  # that odometry last accounted for
+        self._reached: PlanarPose | None = None  # where on the path the beliefs are, if known
+        self.velocity = (0.0, 0.0)  # that odometry accounts for, in the robot's frame
+        self._watched = self._contradicted = 0.0  # s
 
     def add(self, odometry: Odometry) -> bool:
         """Whether the row could be used."""
@@ -47,40 +51,50 @@ class Reckoning:
         self.newest = odometry
         return True
 
-    @property
-    def velocity(self) -> tuple[float, float]:
-        """The robot's, in its own frame, as far as the beliefs' own velocity leaves it out."""
-        return self._velocity
-
     def detach(self) -> None:
         """The beliefs have been put at a new time."""
         self._reached = None
 
-    def advance(self, beliefs: Iterable[Belief], start: float, end: float) -> None:
-        steps = min(math.ceil((end - start) / LONGEST_STEP), MAX_STEPS)
+    def watch_heading(self, belief: Belief, time: float) -> None:
+        """Start the heading anew if the filter keeps having to undo what the odometry says."""
+        elapsed, self._watched = min(abs(time - self._watched), 1.0), time
+        if (speed := math.hypot(*self.velocity)) > 0.05:
+            change = elapsed if belief.unexplained_speed > speed / 2 else -elapsed
+            self._contradicted = max(self._contradicted + change, 0.0)
+        if self._contradicted > WRONG_HEADING_AFTER:
+            self._contradicted = 0.0
+            belief.restart_heading()
+
+    def advance(self, beliefs: Sequence[Belief], start: float, end: float) -> None:
+        if end - start > LONGEST_COAST:
+            start = end - LONGEST_COAST
+            for belief in beliefs:
+                belief.skip_to(start)
+        steps = min(math.ceil((end - start) / LONGEST_STEP), MAX_STEPS if self.newest else 1)
         for step in range(steps - 1, -1, -1):
             time = end - (end - start) * step / steps
             self._step(beliefs, time - (end - start) / steps, time)
 
-    def _step(self, beliefs: Iterable[Belief], start: float, end: float) -> None:
+    def _step(self, beliefs: Sequence[Belief], start: float, end: float) -> None:
         target = self._path.at(end) if self._is_drivable else None
         origin = self._reached or (target and self._path.at(start))
         velocity = self.newest[1:3] if target and origin and self.newest else (0.0, 0.0)
         for belief in beliefs:
-            if not belief.has_heading:
+            if self.newest and not belief.has_heading:
                 belief.set_heading()
             if target and origin:
-                if self._reached is None:
-                    belief.add_velocity(-velocity[0], -velocity[1])
+                if not self.is_driving:
+                    belief.take_up_odometry(*velocity)
                 mount = PlanarPose(*self.offset[:2])
                 forward, left, turn = origin.then(mount).inverse().then(target.then(mount))
                 belief.filter.drive(end, forward, left, turn / 2 if abs(turn) > 1 else turn)
                 if abs(turn) > 1:
                     belief.filter.drive(end, 0.0, 0.0, turn / 2)
             else:
-                if self._reached or any(self._velocity):
-                    belief.add_velocity(*self._velocity)
+                if self.is_driving:
+                    belief.give_up_odometry(*self.velocity)
                 belief.filter.predict(end)
                 if self.newest:
                     belief.blur_heading(UNSEEN_TURNING * (end - start))
-        self._reached, self._velocity = (target if origin else None), velocity
+        self.is_driving = bool(target and origin)
+        self._reached, self.velocity = (target if origin else None), velocity

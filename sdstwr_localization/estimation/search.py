@@ -18,18 +18,16 @@ from sdstwr_localization.estimation.region import Region
 GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 STEPS = 20
 BLUR = 0.3  # of the nearest range: how wide the deviations start, far from any answer
-LEAST_SPEED = 0.2  # m/s at which an old range goes stale, however still the tag seems
+LEAST_SPEED = 0.2  # m/s by which the tag may be faster than it seems
+
+Triangle = tuple[float, float, float, float, float, float]  # xx, xy, xz, yy, yz, zz
 
 
 class Fit(NamedTuple):
     cost: float  # the negative log-likelihood, about 0.5 for each range that fits
     ranges: int
     position: Vector
-    covariance: tuple[float, float, float, float, float, float]  # xx, xy, xz, yy, yz, zz
-
-    @property
-    def variance(self) -> float:
-        return self.covariance[0] + self.covariance[3]
+    covariance: Triangle
 
 
 class Snapshot:
@@ -39,33 +37,50 @@ class Snapshot:
         self, belief: Belief, fresh: list[Heard], window: float, model: Model, region: Region
     ) -> None:
         learned = belief.filter.learned
-        excess = learned["wander"] + model.steady**2
+        excess = model.fit_excess * (learned["wander"] + model.steady**2)
         self.deviation = math.sqrt(learned["noise"] + excess)
         self.time: float = learned["time"]
         self.speed: float = learned["speed"]
         self.fresh = fresh
-        self._terms = self.time, window, excess, self.speed + LEAST_SPEED
-        self._belief, self._region = belief, region
+        self._terms = self.time, window, excess, 0.0, LEAST_SPEED
+        self._belief, self._model, self._region = belief, model, region
 
     def at(self, point: Vector, belief: Belief | None = None) -> Fit:
         """How well a point fits, perhaps with another belief's calibration."""
-        return Fit(*(belief or self._belief).filter.fit(point, *self._terms, 0, 1.0))
+        return self._judged(*(belief or self._belief).filter.fit(point, *self._terms, 0, 1.0))
 
     def near(self, start: Vector, blur: float = 1.0) -> Fit:
         """The best place that can be reached from a start."""
-        fit = Fit(*self._belief.filter.fit(start, *self._terms, STEPS, blur))
-        if self._region.is_limited and (allowed := self._region.confine(fit[2])) != fit.position:
-            return self.at(allowed)
-        return fit
+        fit = self._judged(*self._belief.filter.fit(start, *self._terms, STEPS, blur))
+        allowed = self._region.confine(fit.position)
+        return fit if allowed == fit.position else self.at(allowed)
 
-    def mirrored(self, point: Vector, axes: int) -> Fit:
+    def are_apart(self, one: Fit, other: Fit) -> bool:
+        """Whether they are two places, far apart or with a worse one between them."""
+        (x, y, z), (u, v, w) = one.position, other.position
+        distance = math.dist(one.position, other.position)
+        if distance < 3 * self.deviation:
+            return False
+        if distance**2 > self._model.far_apart**2 * (
+            self._belief.position_variance + self.deviation**2
+        ):
+            return True
+        between = self.at(((x + u) / 2, (y + v) / 2, (z + w) / 2))
+        return between.cost > (one.cost + other.cost) / 2 + self._model.ridge
+
+    def _judged(self, cost: float, count: int, position: Vector, covariance: Triangle) -> Fit:
+        cost += self._model.remote_cost * self._region.remoteness(position)
+        return Fit(cost, count, position, covariance)
+
+    def mirrored(self, point: Vector) -> Fit:
         """From the point's image in the line or plane that lies closest to the anchors."""
-        (nx, ny, nz), level = _mirror(tuple(heard.anchor.position for heard in self.fresh), axes)
+        points = tuple([heard.anchor.position for heard in self.fresh])
+        (nx, ny, nz), level = _mirror(points, self._region.axes)
         x, y, z = point
         back = 2 * (level - (x * nx + y * ny + z * nz))
         return self.near((x + back * nx, y + back * ny, z + back * nz), blur=3.0)
 
-    def scattered(self, first: int, count: int, height: float | None) -> Iterator[Fit]:
+    def scattered(self, first: int, count: int) -> Iterator[Fit]:
         """From starts round the nearest anchors, whose ranges are the least often blocked.
 
         Each number has its own start, and any run of numbers spreads evenly.
@@ -75,8 +90,8 @@ class Snapshot:
             heard = nearest[number % len(nearest)]
             x, y, z = heard.anchor.position
             rise = (number * math.sqrt(2) % 1 * 1.6 - 0.8) * heard.range
-            if height is not None:
-                rise = height - z
+            if self._region.height is not None:
+                rise = self._region.height - z
             reach = math.sqrt(max(heard.range**2 - rise**2, 0.01))
             angle = number * GOLDEN_ANGLE
             start = x + reach * math.cos(angle), y + reach * math.sin(angle), z + rise

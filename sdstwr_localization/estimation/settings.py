@@ -38,7 +38,7 @@ class EstimatorSettings(Settings):
     )
     bounds: tuple[float, ...] = setting(
         (),
-        "For adaptive: where the tag can be, as x_min, x_max, y_min, y_max and perhaps z_min, z_max.",
+        "For adaptive: where the tag can be: x_min, x_max, y_min, y_max and perhaps z_min, z_max.",
         unit="m",
         limits=(-1e8, 1e8),
     )

@@ -11,6 +11,7 @@ from itertools import groupby, pairwise
 from operator import attrgetter
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.estimation.adaptive import AdaptiveTracker
@@ -40,7 +41,7 @@ class _Pass:
     yaws: Array  # and their variances
 
     @classmethod
-    def empty(cls, count: int, kind: type) -> "_Pass":
+    def empty(cls, count: int, kind: DTypeLike) -> "_Pass":
         covariances = np.tile(np.eye(6, dtype=kind), (count, 1, 1))
         reported, yaws = np.full((count, 6), np.inf, kind), np.full((count, 2), (0, np.inf), kind)
         return cls(np.zeros((count, 6)), covariances, reported, yaws)
@@ -109,7 +110,8 @@ def smooth(
     backward.reported[-1] = np.inf  # it has seen nothing later than the end
 
     tracker.reverse_time()
-    forward, found = _Pass.empty(CHUNK, float), []
+    forward = _Pass.empty(CHUNK, float)
+    found: list[Estimate | None] = []
     for row in run(merge(odometry, ranges, key=_time_of), times, 2):
         if row >= 0:
             found.append(forward.record(len(found), tracker, float(times[row])))

@@ -1,0 +1,65 @@
+"""The Python API: raw ranges in, an estimate out. It needs no ROS. See docs/python-api.md."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from sdstwr_localization.anchors import Anchor, Anchors
+from sdstwr_localization.estimation.estimate import Estimate, Report
+from sdstwr_localization.estimation.methods import make_tracker
+from sdstwr_localization.estimation.settings import EstimatorSettings
+from sdstwr_localization.measurements import Odometry, Range
+from sdstwr_localization.problems import Problems
+from sdstwr_localization.ranging.correction import Correction
+from sdstwr_localization.ranging.settings import CorrectionSettings
+from sdstwr_localization.settings import refuse_unknown
+
+
+class Locator:
+    """Follows one tag, by the same stages as the nodes and `sdstwr locate`.
+
+    The keywords are the settings of correction and estimation, such as `height`. A bad setting or
+    layout raises InputError. A bad range never raises: it is skipped, and shows in `warnings`.
+    """
+
+    def __init__(self, anchors: Iterable[Anchor], **settings: Any) -> None:
+        refuse_unknown(list(settings), EstimatorSettings, CorrectionSettings)
+        site, self._problems = Anchors(anchors), Problems()
+        self._correct = Correction(site, CorrectionSettings.pick(settings), self._problems).correct
+        self._tracker = make_tracker(site, EstimatorSettings.pick(settings), self._problems)
+        self._tag: str | None = None
+
+    def update(self, *measurements: Range | Odometry) -> Estimate | None:
+        """Take ranges and odometry, in any batches, and give the newest estimate if there is one."""
+        tracker = self._tracker
+        for measurement in measurements:
+            if isinstance(measurement, Odometry):
+                tracker.add_odometry(measurement)
+            elif measurement.tag == self._tag or self._takes_up(measurement.tag):
+                corrected = self._correct(measurement)
+                if corrected:
+                    tracker.add_range(corrected)
+        return tracker.estimate()
+
+    def estimate(self, time: float | None = None) -> Estimate | None:
+        """The newest estimate, or that one carried on to a later time."""
+        return self._tracker.estimate(time)
+
+    def fix(self) -> Estimate | None:
+        """The tag's position from each anchor's newest range alone."""
+        return self._tracker.fix()
+
+    def report(self, time: float | None = None) -> Report:
+        """The state, what has been learned of the radios, and each anchor's health."""
+        return self._tracker.report(time)
+
+    @property
+    def warnings(self) -> list[str]:
+        """What was skipped or assumed: the newest message of each kind."""
+        return list(self._problems.messages.values())
+
+    def _takes_up(self, tag: str) -> bool:
+        if self._tag is None:
+            self._tag = tag
+        else:
+            self._problems.report("other tag", f"ignoring tag {tag!r}: this follows {self._tag!r}")
+        return tag == self._tag

@@ -1,0 +1,45 @@
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from scenes import ROOM, circle, errors, measure
+
+from sdstwr_localization import Anchor, InputError, Locator, Range
+
+
+def test_the_manuals_example_runs_and_loads_no_ros():
+    page = (Path(__file__).parents[1] / "docs/python-api.md").read_text()
+    example = re.search(r"```python\n(.*?)```", page, re.DOTALL)[1]
+    check = "import sys; assert 'rclpy' not in sys.modules"
+    out = subprocess.check_output([sys.executable, "-c", example + check], text=True)
+    assert out.startswith("3.0 2.0 tracking")
+
+
+def test_batches_make_no_difference():
+    ranges = measure(ROOM, circle, 5, stagger=True)
+    singly, together = Locator(ROOM, height=1), Locator(ROOM, height=1)
+    assert [singly.update(r) for r in ranges][-1] == together.update(*ranges)
+    assert singly.fix() == together.fix()
+    assert singly.report() == together.report()
+
+
+def test_applies_the_anchors_calibration():
+    anchors = [Anchor(a.id, *a.position, bias=3.0 * index) for index, a in enumerate(ROOM)]
+    ranges = [r._replace(range=r.range + 3 * int(r.anchor[1])) for r in measure(ROOM, circle, 3)]
+    assert errors([Locator(anchors, height=1).update(*ranges)], circle)[0] < 0.15
+
+
+def test_bad_ranges_and_other_tags_are_skipped_with_a_warning():
+    locator = Locator(ROOM, height=1)
+    assert (
+        locator.update(Range(0, "A0", float("nan")), Range(0, "Z", 1), Range(0, "A1", 1, "other"))
+        is None
+    )
+    assert len(locator.warnings) == 3
+
+
+def test_a_misspelt_setting_is_refused():
+    with pytest.raises(InputError, match="did you mean height"):
+        Locator(ROOM, heigth=1)
