@@ -64,7 +64,7 @@ def run(args: argparse.Namespace) -> int:
     with reported_problems() as problems:
         recording = load_recording(args, problems)
         truth, poses = _references(args, problems)
-    mount = getattr(settings, "tag_offset", ()) or _recorded_mount(args)
+    mount = settings.tag_offset or _recorded_mount(args)
     if truth is not None:
         truth = _of_the_tag(truth, mount, settings.height)
     inspection = inspect_recording(args, recording, settings.height, truth)
@@ -129,12 +129,14 @@ def _verdict(
 ) -> Iterator[str]:
     yield ""
     yield from (f"corrected: {text}" for text in result.changes)
+    if not result.changes:
+        yield "No position or bias is shown to be wrong."
     yield from (str(finding) for finding in inspection.findings if finding.kind not in _MENDED)
     if result.limits:
         yield f"The recording cannot tell {'; '.join(result.limits)}. That is left as it was."
     if alignment:
         yield from _alignment_lines(alignment)
-    elif np.isnan(result.fit.known).all():
+    elif not result.fit.has_truth:
         yield "Without --truth or --align, a shift or a turn of the whole layout cannot show."
 
 

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdstwr_localization.anchors import Anchors
+from sdstwr_localization.anchors import Anchor, Anchors
 from sdstwr_localization.estimation.estimate import Array
 from sdstwr_localization.problems import InputError
+from sdstwr_localization.ranging.variance import MEMORY, MeanSquare, PairNoise
 from sdstwr_localization.site.findings import named, point
 from sdstwr_localization.site.fitting.adjustment import (
     BIAS,
@@ -20,15 +21,18 @@ from sdstwr_localization.site.fitting.adjustment import (
     per_anchor,
     relocated,
 )
-from sdstwr_localization.site.fitting.diagnosis import MAX_FAULTS, Diagnosis, has_walls
+from sdstwr_localization.site.fitting.diagnosis import MAX_FAULTS, Diagnosis, has_walls, undone
 from sdstwr_localization.site.fitting.hypotheses import Kind, widespread_fault
 from sdstwr_localization.site.fitting.series import Series
-from sdstwr_localization.site.health import FEW_PLACES
 from sdstwr_localization.site.inspection import Inspection
 
 TOLD = 0.7  # a value counts as told if its deviation falls to this share of the prior's
+BEYOND_DOUBT = 4.0  # deviations
+NEGLIGIBLE = 0.02  # m
+TRIFLE = 1.25  # times the systematic error of a range
 LEAST_SIGMA = 0.01  # m
-LEAST_RANGES = 10  # from which an anchor's noise is taken
+LEAST_RANGES = 20  # from which an anchor's noise is taken
+NOISE_RANGES = 4000  # at most, in stretches spread over the recording
 TRUTH_MISFIT = 0.3  # m, beyond three times the noise
 
 
@@ -50,45 +54,55 @@ def calibrate(inspection: Inspection) -> Calibration:
         if finding.kind == "swapped" and len(finding.anchors) > 2:
             raise InputError(f"{finding.text}; look at the labels, or add --truth")
     fit = _undisputed(inspection.diagnosis)
-    has_truth = not np.isnan(fit.known).all()
-    if has_truth:
+    if fit.has_truth:
         _check_truth(fit)
-    untold = _untold(fit, has_truth)
+    untold = _untold(fit)
     fit = adjusted(fit.held(untold))
-    noise = _noise(fit, inspection.series)
-    anchors = []
-    for index, one in enumerate(inspection.series):
-        old, is_heard = one.anchor, fit.places[index] > 0
-        x, y, z = np.where(fit.shifts[index], fit.positions[index].round(3), fit.positions[index])
-        bias, scale = fit.biases[index] + inspection.reading.offset, fit.site[SCALE]
-        new = replace(old, x=float(x), y=float(y), z=float(z))
-        if is_heard and (bias or scale != 1):
-            bias, scale = round(old.bias + old.scale * bias, 3), round(old.scale * scale, 4)
-            new = replace(new, bias=float(bias), scale=float(scale))
-        if is_heard and len(one) >= LEAST_RANGES:
-            new = replace(new, sigma=round(float(noise[index]), 3))
-        anchors.append(new)
+    is_shift_open = False
+    if not fit.has_truth:
+        fit, is_shift_open = _without_doubtful_shift(fit)
+        fit = _without_trifles(fit)
+    anchors = [
+        _new_entry(one, index, fit, inspection.reading.offset)
+        for index, one in enumerate(inspection.series)
+    ]
     ids = [anchor.id for anchor in anchors]
-    return Calibration(
-        Anchors(anchors), fit, list(_changes(inspection, fit, ids)), _limits(fit, untold, ids)
+    limits = _limits(fit, untold, ids)
+    limits += ["a slope in the biases from one side of the site to the other"] * is_shift_open
+    return Calibration(Anchors(anchors), fit, list(_changes(inspection, fit, ids)), limits)
+
+
+def _new_entry(series: Series, index: int, fit: Fit, offset: float) -> Anchor:
+    """The fit is of ranges that the old entry has corrected, so the two corrections compose."""
+    old = series.anchor
+    if not fit.places[index]:
+        return old
+    position = fit.positions[index]
+    x, y, z = np.where(fit.shifts[index], position.round(3), position).tolist()
+    bias, scale, noise = float(fit.biases[index]) + offset, float(fit.site[SCALE]), _noise(series)
+    return Anchor(
+        old.id,
+        x,
+        y,
+        z,
+        bias=old.bias + round(old.scale * bias, 3),
+        scale=old.scale * round(scale, 4),
+        sigma=round(max(noise / scale, LEAST_SIGMA), 3) if noise else old.sigma,
     )
 
 
 def _undisputed(diagnosis: Diagnosis) -> Fit:
     """Where the blame could fall on any of several anchors, it is shared among all."""
-    fit = diagnosis.fit
     disputed = [
         fault
         for fault in diagnosis.faults
         if len(fault.anchors) == 1 and any(r.anchors != fault.anchors for r in fault.rivals)
     ]
     if not disputed:
-        return fit
+        return diagnosis.fit
     for fault in disputed:
-        index = 4 * fault.anchors[0] + np.arange(4)
-        usual = per_anchor(fit.prior_sigma)[fit.places > 0].min(axis=0)
-        fit = fit.held(index).freed(index, usual)
-    return widespread_fault(adjusted(relocated(fit)), Kind.ROUGH).fit
+        diagnosis = undone(diagnosis, fault)
+    return widespread_fault(diagnosis.fit, Kind.ROUGH).fit
 
 
 def _check_truth(fit: Fit) -> None:
@@ -105,13 +119,12 @@ def _check_truth(fit: Fit) -> None:
         )
 
 
-def _untold(fit: Fit, has_truth: bool) -> Array:
+def _untold(fit: Fit) -> Array:
     """Which values of the site were free, but are hardly better known than before."""
-    assert fit.site_sigma is not None
     free = fit.prior_sigma > 0
     is_large = abs(fit.site - fit.prior) > 2 * fit.site_sigma
     untold = free & (fit.site_sigma > TOLD * fit.prior_sigma) & ~is_large
-    if not has_truth and (fit.weight.sum() < FEW_PLACES or has_walls(fit)):
+    if not fit.has_truth and (fit.is_parked or has_walls(fit)):
         # At one spot, or through walls, a detour cannot be told from a bias.
         per_anchor(untold)[:, BIAS] = per_anchor(free)[:, BIAS]
         untold[[COMMON_BIAS, SCALE]] = True
@@ -119,15 +132,49 @@ def _untold(fit: Fit, has_truth: bool) -> Array:
     return untold
 
 
-def _noise(fit: Fit, series: list[Series]) -> Array:
-    """Each anchor's jitter, and the lasting error that the fit leaves on its clear paths."""
-    assert fit.spare is not None
-    clear, places = fit.weighed.clear, fit.places
-    excess = fit.mean(clear * (fit.errors**2 - fit.spare * fit.snapshots.jitter**2)) * places
-    usual = max(excess.sum(), 0.0) / max(np.sum(fit.mean(clear * fit.spare) * places), 1e-9)
-    lasting = (excess + FEW_PLACES * usual) / (fit.mean(clear * fit.spare) * places + FEW_PLACES)
-    jitter = np.array([one.jitter for one in series])
-    return np.maximum(np.sqrt(jitter**2 + lasting.clip(0)) / fit.site[SCALE], LEAST_SIGMA)
+def _without_doubtful_shift(fit: Fit) -> tuple[Fit, bool]:
+    """Biases that slope across the site look much like a shifted track, and would shift it.
+
+    The antennas' patterns can mimic such a slope, so it is kept only where it is beyond doubt.
+    """
+    assert fit.covariance is not None
+    own = np.zeros(len(fit.site), dtype=bool)
+    per_anchor(own)[:, BIAS] = per_anchor(fit.prior_sigma)[:, BIAS] > 0
+    if own.sum() < 2:
+        return fit, False
+    axes = range(2 if fit.climb is None else 3)
+    slopes = np.column_stack([fit.mean(fit.sight[1][..., axis]) for axis in axes])
+    slopes = slopes[per_anchor(own)[:, BIAS]]
+    patterns, sizes, _ = np.linalg.svd(slopes - slopes.mean(axis=0), full_matrices=False)
+    patterns = patterns[:, sizes > 1e-3]
+    free = own[fit.prior_sigma > 0]
+    variances, turn = np.linalg.eigh(patterns.T @ fit.covariance[np.ix_(free, free)] @ patterns)
+    patterns = patterns @ turn
+    amounts = patterns.T @ fit.site[own]
+    doubtful = abs(amounts) < BEYOND_DOUBT * np.sqrt(abs(variances))
+    is_open = bool(np.any(doubtful & (variances > NEGLIGIBLE**2)))
+    return adjusted(fit.held(own, fit.site[own] - patterns @ (amounts * doubtful))), is_open
+
+
+def _without_trifles(fit: Fit) -> Fit:
+    """A bias no larger than the errors that vary from place to place may be just those."""
+    limit = TRIFLE * fit.range_errors.systematic
+    own = per_anchor(fit.site)[fit.places > 0, BIAS]
+    trifles = np.zeros(len(fit.site), dtype=bool)
+    per_anchor(trifles)[:, BIAS] = abs(own - own.mean()).max() < limit
+    shared = fit.site[COMMON_BIAS] + (fit.site[SCALE] - 1) * fit.sight[0][fit.snapshots.heard]
+    trifles[[COMMON_BIAS, SCALE]] = np.percentile(abs(shared + own.mean()), 90) < limit
+    return adjusted(fit.held(trifles))
+
+
+def _noise(series: Series) -> float | None:
+    """What the ranging stage would learn over this recording, and so what `sigma` means to it."""
+    rows = np.arange(len(series))
+    rows = rows[rows // MEMORY % (1 + len(series) // NOISE_RANGES) == 0]
+    noise = PairNoise(MeanSquare())
+    learned = map(noise.update, series.time[rows].tolist(), series.range[rows].tolist())
+    variances = [variance for variance in learned if variance is not None]
+    return float(np.median(variances)) ** 0.5 if len(variances) >= LEAST_RANGES else None
 
 
 def _changes(inspection: Inspection, fit: Fit, ids: list[str]) -> Iterator[str]:
@@ -143,7 +190,7 @@ def _changes(inspection: Inspection, fit: Fit, ids: list[str]) -> Iterator[str]:
     biases = (fit.biases + inspection.reading.offset)[fit.places > 0]
     if biases.any():
         yield f"the biases, by {biases.min():+.2f} to {biases.max():+.2f} m"
-    if fit.site[SCALE] != 1:
+    if abs(fit.site[SCALE] - 1) >= 0.0005:
         yield f"the scale, by {fit.site[SCALE] - 1:+.1%}"
 
 

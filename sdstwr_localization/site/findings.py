@@ -151,7 +151,6 @@ def _height(fit: Fit) -> tuple[str, bool]:
 
 
 def _common_errors(fit: Fit, offset: float) -> Iterator[Finding]:
-    assert fit.site_sigma is not None
     bias, stretch = offset + float(np.median(fit.biases[fit.places > 0])), fit.site[SCALE] - 1
     if abs(bias) > max(0.1, 3 * fit.site_sigma[COMMON_BIAS]):
         text = f"all ranges read about {long_or_short(bias)}: the antenna delay is not calibrated"

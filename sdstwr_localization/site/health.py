@@ -11,7 +11,6 @@ from sdstwr_localization.site.fitting.adjustment import Fit
 from sdstwr_localization.site.fitting.series import Heard, Series, typical_jitter
 
 MOSTLY = 0.5
-FEW_PLACES = 3.0  # a recording with fewer tests no anchor's position
 STRAY_RANGES = 5  # an unknown id with fewer is a garbled line
 NOISY = 5.0  # times the usual jitter
 WEAK = 4.0  # the horizontal error over the ranges' error
@@ -42,7 +41,7 @@ def series_findings(heard: Heard) -> Iterator[Finding]:
 
 def misfitting_anchors(series: Sequence[Series], fit: Fit) -> Iterator[Finding]:
     """What is left once the diagnosed faults are mended."""
-    is_parked = bool(fit.weight.sum() < FEW_PLACES)
+    is_parked = fit.is_parked
     limit = np.maximum(3 * fit.weighed.sigma, NOTABLE_OFFSET if is_parked else NOTABLE / 2)
     long, short = fit.errors > limit, fit.errors < -np.maximum(limit, NOTABLE_OFFSET)
     for kind, wrong, words in (

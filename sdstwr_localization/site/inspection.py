@@ -71,7 +71,7 @@ def _limits(
 ) -> Iterator[Finding]:
     """What the recording could not test."""
     limits = []
-    if fit.weight.sum() < health.FEW_PLACES:
+    if fit.is_parked:
         limits.append("the tag hardly moved, so the anchors' positions were not put to the test")
     elif has_walls(fit):
         limits.append("many paths are blocked, so only a gross error in a position would show")

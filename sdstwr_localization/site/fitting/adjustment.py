@@ -31,6 +31,7 @@ LEVEL = 0.03  # m, the deviation in height of a tag that keeps its height
 LEAST_CLIMB = 0.15  # m, that of any other: ranges seldom tell a smaller one from none
 KNOWN = 0.02  # m, the deviation of a position that the user gave
 UNKNOWN_HEIGHT = 2.0  # m, the prior deviation
+PARKED = 0.35  # m
 MAX_STEPS = 30
 SETTLED = 0.03  # a change in cost that no decision depends on
 
@@ -54,8 +55,7 @@ class Fit:
     range_errors: RangeErrors
     climb: float | None = None  # m, the learned deviation of the tag's height; None if level
     cost: float = np.inf  # minus the log of the evidence, but for a constant
-    site_sigma: Array | None = None
-    spare: Array | None = None  # the share of each range's error that the fit leaves in sight
+    covariance: Array | None = None  # of the free values of the site
 
     @property
     def positions(self) -> Array:
@@ -64,6 +64,14 @@ class Fit:
     @property
     def biases(self) -> Array:
         return per_anchor(self.site)[:, BIAS] + self.site[COMMON_BIAS]
+
+    @property
+    def site_sigma(self) -> Array:
+        """The deviation that is left in each value of an adjusted site."""
+        assert self.covariance is not None
+        sigma = np.zeros(len(self.site))
+        sigma[self.prior_sigma > 0] = np.sqrt(abs(np.diag(self.covariance)))
+        return sigma
 
     @property
     def shifts(self) -> Array:
@@ -98,6 +106,16 @@ class Fit:
         """The typical deviation of a snapshot's range on a clear path."""
         return float(np.median(self.weighed.sigma[self.snapshots.heard]))
 
+    @property
+    def has_truth(self) -> bool:
+        return not np.isnan(self.known).all()
+
+    @property
+    def is_parked(self) -> bool:
+        """Whether the tag's positions spread no more than their noise would make them."""
+        spread = np.percentile(np.linalg.norm(self.tag - np.median(self.tag, axis=0), axis=1), 90)
+        return bool(spread < PARKED + 5 * np.median(self.snapshots.jitter[self.snapshots.heard]))
+
     def mean(self, values: Array | Mask) -> Array:
         """For each anchor, the mean over the places of a value that is given for each slot."""
         totals = self.snapshots.sums(self.weight[:, None] * values, len(self.positions))
@@ -109,11 +127,12 @@ class Fit:
         prior_sigma[index] = np.maximum(prior_sigma[index], sigma)
         return replace(self, prior_sigma=prior_sigma)
 
-    def held(self, index: Index) -> "Fit":
-        """With some values of the site held at what the anchor file says."""
+    def held(self, index: Index, values: Array | None = None) -> "Fit":
+        """With some values of the site held, by default at what the anchor file says."""
         prior_sigma = self.prior_sigma.copy()
         prior_sigma[index] = 0.0
-        return replace(self.starting_at(index, self.prior[index]), prior_sigma=prior_sigma)
+        values = self.prior[index] if values is None else values
+        return replace(self.starting_at(index, values), prior_sigma=prior_sigma)
 
     def starting_at(self, index: Index, values: float | Array) -> "Fit":
         site = self.site.copy()
@@ -149,10 +168,10 @@ def cheapest(fits: Iterable[Fit]) -> Fit:
     return min(fits, key=attrgetter("cost"))
 
 
-def at_best_height(fit: Fit) -> Fit:
+def at_best_height(fit: Fit, is_level: bool = False) -> Fit:
     """With the tag's height free, from a start below, among and above the anchors."""
     heights = fit.positions[fit.places > 0, 2]
-    fit = replace(fit.freed(HEIGHT, UNKNOWN_HEIGHT), climb=0.5)
+    fit = replace(fit.freed(HEIGHT, UNKNOWN_HEIGHT), climb=None if is_level else 0.5)
     starts = (heights.min() - 1.0, heights.mean() - 0.2, heights.max() + 1.0)
     best = cheapest(adjusted(relocated(fit.starting_at(HEIGHT, z)), 8) for z in starts)
     return adjusted(relocated(best))
@@ -220,10 +239,9 @@ def _step(fit: Fit) -> Fit:
     site_step = covariance @ (pull - weighted @ tag.pull.ravel())
     tag_step = (tag.covariance @ tag.pull[..., None])[..., 0] - response @ site_step
 
-    site, site_sigma = fit.site.copy(), np.zeros(len(free))
+    site = fit.site.copy()
     site[free] += site_step
     site[SCALE] = np.clip(site[SCALE], 0.5, 2.0)
-    site_sigma[free] = np.sqrt(abs(np.diag(covariance)))
     leverage = np.einsum("kis,ksi->ks", tag.covariance @ tag.weighted, fit.sight[1])
     spare = (1 - leverage * fit.site[SCALE]).clip(0.0, 1.0)
     occam = np.linalg.slogdet(normal)[1] - np.log(prior_precision).sum()
@@ -236,8 +254,7 @@ def _step(fit: Fit) -> Fit:
         ),
         climb=fit.climb and _climb(fit, tag),
         cost=float(weight @ _snapshot_costs(fit, tag) + (prior_precision @ drift**2 + occam) / 2),
-        site_sigma=site_sigma,
-        spare=spare,
+        covariance=covariance,
     )
 
 

@@ -28,7 +28,7 @@ MAX_FAULTS = 4  # single ones
 DOUBT = {
     Kind.SWAPPED: 8.0,
     Kind.MOVED: 4.0,
-    Kind.OFFSET: 5.0,
+    Kind.OFFSET: 5.5,
     Kind.HEIGHT: 5.0,
     Kind.ROUGH: 4.0,
     Kind.UNEVEN: 1.0,
@@ -38,7 +38,7 @@ CLOSE_CALL = 2.5  # a rival within this of the best cannot be ruled out
 # A site has walls if a third of its anchors read this much too long in this share of the places.
 WALL_DETOUR = 1.0  # m
 WALL_SHARE = 0.1
-WALL_PROOF = 1.3  # there, a fault must also make the clear paths fit this many times better
+WALL_PROOF = 1.5  # there, a fault must also make the clear paths fit this many times better
 
 _OF_ONE_ANCHOR = (Kind.MOVED, Kind.OFFSET)
 
@@ -63,14 +63,15 @@ class Diagnosis(NamedTuple):
 def diagnose(fit: Fit) -> Diagnosis:
     """Single faults are sought first, since a widespread one could hide them."""
     singles = _with_single_faults(fit)
-    rivals = [_pruned(_with_widespread_faults(singles))]
+    best = _pruned(_with_widespread_faults(singles))
     plain = singles
     for fault in singles.faults[::-1]:
         if fault.kind in _OF_ONE_ANCHOR:
-            plain = _undone(plain, fault)
-    if plain is not singles:
-        rivals.append(_with_widespread_faults(plain))
-    return min(rivals, key=attrgetter("cost"))
+            plain = undone(plain, fault)
+    if plain is singles:
+        return best
+    widespread = _with_widespread_faults(plain)
+    return widespread if widespread.cost + CLOSE_CALL < best.cost else best
 
 
 def has_walls(fit: Fit) -> bool:
@@ -83,8 +84,13 @@ def _score(hypothesis: Hypothesis) -> float:
 
 
 def _ranked(hypotheses: Sequence[Hypothesis], before: Fit) -> list[Hypothesis]:
-    """The best first. A reflection looks like an anchor behind the wall, so it proves nothing."""
+    """Those that the recording could prove, the best first."""
+    if before.is_parked:
+        # From one spot a detour, an offset and a move look alike. The truth makes them offsets.
+        kinds = (Kind.SWAPPED, *([Kind.OFFSET, Kind.UNEVEN] if before.has_truth else []))
+        hypotheses = [h for h in hypotheses if h.kind in kinds]
     if has_walls(before):
+        # A reflection looks just like an anchor that is behind the wall.
         hypotheses = [h for h in hypotheses if WALL_PROOF * h.fit.noise < before.noise]
     return sorted(hypotheses, key=_score)
 
@@ -122,7 +128,7 @@ def _with_widespread_faults(diagnosis: Diagnosis) -> Diagnosis:
     return Diagnosis(faults, fit)
 
 
-def _undone(diagnosis: Diagnosis, fault: Fault) -> Diagnosis:
+def undone(diagnosis: Diagnosis, fault: Fault) -> Diagnosis:
     """With one anchor given no more freedom than the others have."""
     fit, (anchor,) = diagnosis.fit, fault.anchors
     values = np.arange(BIAS) if fault.kind is Kind.MOVED else np.array([BIAS])
@@ -138,5 +144,5 @@ def _pruned(diagnosis: Diagnosis) -> Diagnosis:
     """An early guess may be needless once the later faults are mended."""
     for fault in diagnosis.faults[:-1]:
         if fault.kind in _OF_ONE_ANCHOR:
-            diagnosis = min(diagnosis, _undone(diagnosis, fault), key=attrgetter("cost"))
+            diagnosis = min(diagnosis, undone(diagnosis, fault), key=attrgetter("cost"))
     return diagnosis

@@ -36,6 +36,9 @@ SCALE_ERROR = 0.02
 PLACE = 0.4  # m
 PLACE_PER_RANGE = 0.1
 PLACE_PER_JITTER = 5.0
+ALWAYS_SHARED = 0.05  # m of error, within a place
+LOOSE = 2.0  # m, a prior deviation that lets the anchors go where they fit
+MAX_PAIRS = 5000
 
 
 def first_fit(
@@ -56,9 +59,10 @@ def first_fit(
     groups = [rows for rows in map(np.flatnonzero, (is_known, ~is_known)) if len(rows)]
     kept = np.sort(np.hstack([rows[_spread(fit.tag[rows], radius, count)] for rows in groups]))
     fit = unfitted(series, snapshots.take(kept), height, truth)
-    fit = _weighed_by_place(relocated(fit), radius)
+    fit = _weighed_by_place(relocated(fit), radius, 1.0)
     fit = at_best_height(fit) if height is None else adjusted(fit)
-    return adjusted(_weighed_by_place(relocated(fit), radius))
+    fit = adjusted(relocated(fit))
+    return adjusted(_weighed_by_place(fit, radius, _shared_error(fit, radius)))
 
 
 def usable_snapshots(series: Sequence[Series], count: int, truth: Track | None = None) -> Snapshots:
@@ -120,8 +124,23 @@ def _spread(positions: Array, radius: float, count: int) -> Indices:
     return np.flatnonzero(np.diff(np.floor(np.cumsum(np.minimum(share, 1))), prepend=0))
 
 
-def _weighed_by_place(fit: Fit, radius: float) -> Fit:
-    """Staying in a place averages the jitter away, but not the rest of the error."""
-    jitter = np.median(fit.snapshots.jitter[fit.snapshots.heard])
-    shared = 1 / (1 + (jitter / max(fit.range_errors.systematic, jitter / 3)) ** 2)
+def _weighed_by_place(fit: Fit, radius: float, shared: float) -> Fit:
+    """Staying in a place averages errors away, but for the part that is shared there."""
     return replace(fit, weight=1 / (1 + (_company(fit.tag, radius) - 1) * shared))
+
+
+def _shared_error(fit: Fit, radius: float) -> float:
+    """The correlation of an anchor's errors within a place, once no fault can be the cause."""
+    loose = np.zeros(len(fit.site), dtype=bool)
+    per_anchor(loose)[fit.places > 0, :BIAS] = True
+    fit = adjusted(fit.freed(loose, LOOSE), 12)
+    rows, slots = np.nonzero(fit.snapshots.heard)
+    errors = np.full((len(fit.tag), len(fit.positions)), np.nan)
+    errors[rows, fit.snapshots.anchor[rows, slots]] = (fit.errors / fit.weighed.sigma)[rows, slots]
+    pairs = cKDTree(fit.tag).query_pairs(radius, output_type="ndarray")
+    first, second = errors.clip(-3, 3)[pairs[:: 1 + len(pairs) // MAX_PAIRS].T]
+    measured = np.nansum(first * second) / (np.nansum((first**2 + second**2) / 2) + 1e-9)
+    jitter = np.median(fit.snapshots.jitter[fit.snapshots.heard])
+    least = min(0.5, 1 / (1 + (jitter / ALWAYS_SHARED) ** 2))
+    # Doubled, since the fit has taken up some of it, and errors are alike beyond a place too.
+    return float(np.clip(2 * measured, least, 1.0))

@@ -51,8 +51,9 @@ def single_faults(fit: Fit) -> list[Hypothesis]:
     apart = {anchor: _without(fit, anchor) for anchor in suspects[:SUSPECTS]}
     found += _finished(h for anchor, others in apart.items() for h in _moves(others, anchor))
     found += _finished(_offset(others, anchor) for anchor, others in apart.items())
-    if fit.climb is None:
-        found.append(Hypothesis(Kind.HEIGHT, (), at_best_height(fit)))
+    if not fit.prior_sigma[HEIGHT]:
+        heights = (at_best_height(fit, is_level) for is_level in (True, False))
+        found.append(Hypothesis(Kind.HEIGHT, (), cheapest(heights)))
     return found
 
 
