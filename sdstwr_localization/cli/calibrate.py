@@ -70,7 +70,7 @@ def run(args: argparse.Namespace) -> int:
     inspection = inspect_recording(args, recording, settings.height, truth)
     try:
         result = calibrate(inspection)
-        alignment = poses and align(inspection.series, result.fit, poses, mount)
+        alignment = align(inspection.series, result.fit, poses, mount) if poses else None
     except InputError as error:
         raise InputError(f"{name_of_recording(args)}: {error}") from None
     lines = [*_table(recording.anchors, result), *_verdict(inspection, result, alignment)]

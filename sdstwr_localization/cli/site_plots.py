@@ -10,7 +10,7 @@ import numpy as np
 from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.cli import plots
 from sdstwr_localization.site.alignment import Alignment
-from sdstwr_localization.site.fitting.adjustment import Fit
+from sdstwr_localization.site.fitting.fit import Fit
 from sdstwr_localization.site.inspection import Inspection
 
 if TYPE_CHECKING:
@@ -42,8 +42,8 @@ def _draw_site(axes: Axes, inspection: Inspection, fit: Fit | None) -> None:
     plots.draw_anchors(axes, filed, label="anchors as filed")
     names = {name for finding in inspection.problems for name in finding.anchors}
     if blamed := [anchor.position[:2] for anchor in filed if anchor.id in names]:
-        ring = {"markersize": 16, "fillstyle": "none", "label": "has a problem"}
-        axes.plot(*np.transpose(blamed), "o", color="C3", **ring)
+        x, y = np.transpose(blamed)
+        axes.plot(x, y, "C3o", markersize=14, fillstyle="none", label="has a problem")
     if fit is None:
         return
     axes.plot(*fit.tag[:, :2].T, ".", markersize=3, color="C0", label="tag")

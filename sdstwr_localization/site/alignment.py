@@ -14,7 +14,8 @@ from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.estimation.estimate import Array
 from sdstwr_localization.evaluation import Track
 from sdstwr_localization.problems import InputError
-from sdstwr_localization.site.fitting.adjustment import Fit, adjusted, relocated
+from sdstwr_localization.site.fitting.adjustment import adjusted, relocated
+from sdstwr_localization.site.fitting.fit import Fit
 from sdstwr_localization.site.fitting.series import Series
 from sdstwr_localization.site.fitting.snapshots import take_snapshots
 

@@ -7,27 +7,19 @@ from typing import NamedTuple
 import numpy as np
 
 from sdstwr_localization.anchors import Anchor, Anchors
-from sdstwr_localization.estimation.estimate import Array
 from sdstwr_localization.problems import InputError
 from sdstwr_localization.ranging.variance import MEMORY, MeanSquare, PairNoise
-from sdstwr_localization.site.findings import named, point
-from sdstwr_localization.site.fitting.adjustment import (
-    BIAS,
-    COMMON_BIAS,
-    HEIGHT,
-    SCALE,
-    Fit,
-    adjusted,
-    per_anchor,
-    relocated,
-)
+from sdstwr_localization.site.findings import NOTABLE, named, point
+from sdstwr_localization.site.fitting.adjustment import adjusted, relocated
 from sdstwr_localization.site.fitting.diagnosis import MAX_FAULTS, Diagnosis, has_walls, undone
-from sdstwr_localization.site.fitting.hypotheses import Kind, widespread_fault
-from sdstwr_localization.site.fitting.series import Series
+from sdstwr_localization.site.fitting.fit import BIAS, COMMON_BIAS, HEIGHT, SCALE, Fit, per_anchor
+from sdstwr_localization.site.fitting.hypotheses import FAR, Kind, widespread_fault
+from sdstwr_localization.site.fitting.series import Mask, Series
 from sdstwr_localization.site.inspection import Inspection
 
 TOLD = 0.7  # a value counts as told if its deviation falls to this share of the prior's
 BEYOND_DOUBT = 4.0  # deviations
+WELL_RINGED = 6  # anchors around a level tag, over which the antennas' patterns average out
 NEGLIGIBLE = 0.02  # m
 TRIFLE = 1.25  # times the systematic error of a range
 LEAST_SIGMA = 0.01  # m
@@ -45,16 +37,9 @@ class Calibration(NamedTuple):
 
 def calibrate(inspection: Inspection) -> Calibration:
     """Changes only what the recording tells. Raises if the anchors cannot be mended from it."""
-    for finding in inspection.problems:
-        if finding.kind == "unit":
-            raise InputError(finding.text)
-    if inspection.diagnosis is None:
-        raise InputError("; ".join(finding.text for finding in inspection.problems))
-    for finding in inspection.problems:
-        if finding.kind == "swapped" and len(finding.anchors) > 2:
-            raise InputError(f"{finding.text}; look at the labels, or add --truth")
-    fit = _undisputed(inspection.diagnosis)
+    fit = _undisputed(_mendable(inspection))
     if fit.has_truth:
+        fit = _at_known_point(fit) if fit.is_parked else fit
         _check_truth(fit)
     untold = _untold(fit)
     fit = adjusted(fit.held(untold))
@@ -70,6 +55,20 @@ def calibrate(inspection: Inspection) -> Calibration:
     limits = _limits(fit, untold, ids)
     limits += ["a slope in the biases from one side of the site to the other"] * is_shift_open
     return Calibration(Anchors(anchors), fit, list(_changes(inspection, fit, ids)), limits)
+
+
+def _mendable(inspection: Inspection) -> Diagnosis:
+    diagnosis = inspection.diagnosis
+    if diagnosis is None:
+        raise InputError("; ".join(finding.text for finding in inspection.problems[-3:]))
+    is_swap_open = any(f.kind is Kind.SWAPPED and f.is_disputed for f in diagnosis.faults)
+    fatal = ("unit",) if diagnosis.fit.has_truth else ("unit", "unexplained")
+    for finding in inspection.problems:
+        if finding.kind in fatal:
+            raise InputError(finding.text)
+        if finding.kind == "disputed" and is_swap_open:
+            raise InputError(f"{finding.text}. Look at the labels, or add --truth")
+    return diagnosis
 
 
 def _new_entry(series: Series, index: int, fit: Fit, offset: float) -> Anchor:
@@ -93,16 +92,22 @@ def _new_entry(series: Series, index: int, fit: Fit, offset: float) -> Anchor:
 
 def _undisputed(diagnosis: Diagnosis) -> Fit:
     """Where the blame could fall on any of several anchors, it is shared among all."""
-    disputed = [
-        fault
-        for fault in diagnosis.faults
-        if len(fault.anchors) == 1 and any(r.anchors != fault.anchors for r in fault.rivals)
-    ]
+    disputed = [f for f in diagnosis.faults if f.is_disputed and len(f.anchors) == 1]
     if not disputed:
         return diagnosis.fit
     for fault in disputed:
         diagnosis = undone(diagnosis, fault)
     return widespread_fault(diagnosis.fit, Kind.ROUGH).fit
+
+
+def _at_known_point(fit: Fit) -> Fit:
+    """One spot cannot tell a bias from a detour. Whoever gives it vouches for clear paths."""
+    heard = np.flatnonzero(fit.places)
+    slots = fit.snapshots.heard & ~np.isnan(fit.known[:, :1])
+    errors = [fit.errors[slots & (fit.snapshots.anchor == anchor)] for anchor in heard]
+    index = 4 * heard + BIAS
+    start = fit.site[index] + [np.median(values) if len(values) else 0.0 for values in errors]
+    return adjusted(fit.held(SCALE).freed(index, FAR).starting_at(index, start))
 
 
 def _check_truth(fit: Fit) -> None:
@@ -119,12 +124,12 @@ def _check_truth(fit: Fit) -> None:
         )
 
 
-def _untold(fit: Fit) -> Array:
+def _untold(fit: Fit) -> Mask:
     """Which values of the site were free, but are hardly better known than before."""
     free = fit.prior_sigma > 0
     is_large = abs(fit.site - fit.prior) > 2 * fit.site_sigma
     untold = free & (fit.site_sigma > TOLD * fit.prior_sigma) & ~is_large
-    if not fit.has_truth and (fit.is_parked or has_walls(fit)):
+    if not fit.has_truth and (fit.is_parked or has_walls(fit) or not fit.has_spare_ranges):
         # At one spot, or through walls, a detour cannot be told from a bias.
         per_anchor(untold)[:, BIAS] = per_anchor(free)[:, BIAS]
         untold[[COMMON_BIAS, SCALE]] = True
@@ -140,7 +145,9 @@ def _without_doubtful_shift(fit: Fit) -> tuple[Fit, bool]:
     assert fit.covariance is not None
     own = np.zeros(len(fit.site), dtype=bool)
     per_anchor(own)[:, BIAS] = per_anchor(fit.prior_sigma)[:, BIAS] > 0
-    if own.sum() < 2:
+    is_well_ringed = fit.climb is None and own.sum() >= WELL_RINGED
+    # A new position was fitted together with the slope, and would be skewed without it.
+    if own.sum() < 2 or is_well_ringed or fit.shifts.any():
         return fit, False
     axes = range(2 if fit.climb is None else 3)
     slopes = np.column_stack([fit.mean(fit.sight[1][..., axis]) for axis in axes])
@@ -157,13 +164,17 @@ def _without_doubtful_shift(fit: Fit) -> tuple[Fit, bool]:
 
 
 def _without_trifles(fit: Fit) -> Fit:
-    """A bias no larger than the errors that vary from place to place may be just those."""
+    """A change no larger than the errors that vary from place to place may be just those."""
     limit = TRIFLE * fit.range_errors.systematic
     own = per_anchor(fit.site)[fit.places > 0, BIAS]
     trifles = np.zeros(len(fit.site), dtype=bool)
     per_anchor(trifles)[:, BIAS] = abs(own - own.mean()).max() < limit
     shared = fit.site[COMMON_BIAS] + (fit.site[SCALE] - 1) * fit.sight[0][fit.snapshots.heard]
     trifles[[COMMON_BIAS, SCALE]] = np.percentile(abs(shared + own.mean()), 90) < limit
+    if not fit.shifts[fit.places > 0].any(axis=1).all():
+        # Mostly one coordinate was mistaken, and then the tape had the others better.
+        is_far = abs(fit.shifts).max(axis=1, keepdims=True) > NOTABLE
+        per_anchor(trifles)[:, :BIAS] = is_far & (abs(fit.shifts) < 2 * limit)
     return adjusted(fit.held(trifles))
 
 
@@ -194,14 +205,14 @@ def _changes(inspection: Inspection, fit: Fit, ids: list[str]) -> Iterator[str]:
         yield f"the scale, by {fit.site[SCALE] - 1:+.1%}"
 
 
-def _limits(fit: Fit, untold: Array, ids: list[str]) -> list[str]:
-    def those(which: Array) -> str:
+def _limits(fit: Fit, untold: Mask, ids: list[str]) -> list[str]:
+    def those(which: Mask) -> str:
         is_all = which.sum() == np.count_nonzero(fit.places) > 1
         return "any anchor" if is_all else named([ids[i] for i in np.flatnonzero(which)])
 
     values = per_anchor(untold)
-    groups = {
-        "the x or y of": values[:, :2].any(axis=1),
+    groups: dict[str, Mask] = {
+        "the x or y of": values[:, 0] | values[:, 1],
         "the z of": values[:, 2],
         "the own bias of": values[:, BIAS],
     }

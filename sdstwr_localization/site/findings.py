@@ -7,8 +7,8 @@ import numpy as np
 
 from sdstwr_localization.estimation.estimate import Array
 from sdstwr_localization.estimation.geometry import list_ids
-from sdstwr_localization.site.fitting.adjustment import COMMON_BIAS, HEIGHT, SCALE, Fit
 from sdstwr_localization.site.fitting.diagnosis import Diagnosis, Fault
+from sdstwr_localization.site.fitting.fit import COMMON_BIAS, HEIGHT, SCALE, Fit
 from sdstwr_localization.site.fitting.hypotheses import Kind
 from sdstwr_localization.site.fitting.units import METRES, Reading
 
@@ -67,7 +67,8 @@ def fault_findings(diagnosis: Diagnosis, ids: Sequence[str], offset: float) -> I
     for fault in diagnosis.faults:
         text, is_problem = _describe(fault.kind, fault.anchors, fit, ids)
         blamed = [fault.anchors or _worst(fault.kind, fit), *(r.anchors for r in fault.rivals)]
-        if others := [r for r in fault.rivals if r.anchors != fault.anchors]:
+        if fault.is_disputed:
+            others = [rival for rival in fault.rivals if rival.anchors != fault.anchors]
             rivals = [_describe(r.kind, r.anchors, r.fit, ids)[0] for r in others]
             text = "something does not fit, and the recording cannot tell what: either " + (
                 "; or ".join([text, *rivals])
@@ -75,7 +76,8 @@ def fault_findings(diagnosis: Diagnosis, ids: Sequence[str], offset: float) -> I
         elif fault.rivals:
             text += _or_else(fault)
         anchors = tuple(dict.fromkeys(ids[i] for group in blamed for i in group))
-        yield Finding(fault.kind.name.lower(), anchors, text, is_problem)
+        kind = "disputed" if fault.is_disputed else fault.kind.name.lower()
+        yield Finding(kind, anchors, text, is_problem)
     yield from _common_errors(fit, offset)
 
 

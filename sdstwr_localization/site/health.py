@@ -7,12 +7,13 @@ import numpy as np
 from sdstwr_localization.estimation.estimate import Array
 from sdstwr_localization.estimation.geometry import layout_of
 from sdstwr_localization.site.findings import NOTABLE, NOTABLE_OFFSET, Finding, long_or_short, named
-from sdstwr_localization.site.fitting.adjustment import Fit
+from sdstwr_localization.site.fitting.diagnosis import NOISY
+from sdstwr_localization.site.fitting.fit import Fit
 from sdstwr_localization.site.fitting.series import Heard, Series, typical_jitter
 
 MOSTLY = 0.5
 STRAY_RANGES = 5  # an unknown id with fewer is a garbled line
-NOISY = 5.0  # times the usual jitter
+LONGEST_DETOUR = 50.0  # m; no wall adds more
 WEAK = 4.0  # the horizontal error over the ranges' error
 HOPELESS = 10.0  # the same for the vertical one
 ON_A_LINE = 0.05  # the anchors' spread across it over that along it
@@ -43,13 +44,14 @@ def misfitting_anchors(series: Sequence[Series], fit: Fit) -> Iterator[Finding]:
     """What is left once the diagnosed faults are mended."""
     is_parked = fit.is_parked
     limit = np.maximum(3 * fit.weighed.sigma, NOTABLE_OFFSET if is_parked else NOTABLE / 2)
-    long, short = fit.errors > limit, fit.errors < -np.maximum(limit, NOTABLE_OFFSET)
+    wild = (fit.errors < -np.maximum(limit, NOTABLE_OFFSET)) | (fit.errors > LONGEST_DETOUR)
+    long = (fit.errors > limit) & ~wild
     for kind, wrong, words in (
         ("blocked", long, "is mostly blocked"),
-        ("misfit", short, "does not fit"),
+        ("misfit", wild, "does not fit"),
     ):
         shares, totals = fit.mean(wrong), fit.mean(wrong * fit.errors)
-        for index in np.flatnonzero(shares >= MOSTLY):
+        for index in np.flatnonzero(shares >= MOSTLY).tolist():
             name = series[index].anchor.id
             text = f"anchor {name} {words}: it reads {long_or_short(totals[index] / shares[index])}"
             where = " here" if is_parked else f" in {shares[index]:.0%} of the places"
@@ -61,7 +63,10 @@ def misfitting_anchors(series: Sequence[Series], fit: Fit) -> Iterator[Finding]:
             f"the ranges do not fit the anchors: they miss by {misfit:.2f} m where their noise is"
             f" {jitter:.2f} m, and no simple fault explains it; survey the anchors again"
         )
-        yield Finding("misfit", (), text)
+        yield Finding("unexplained", (), text)
+    elif jitter > MOSTLY * np.median(fit.sight[0][fit.snapshots.heard]):
+        text = f"the ranges scatter by {jitter:.2f} m, which is too much for a site of this size"
+        yield Finding("unexplained", (), text)
 
 
 def layout_findings(series: Sequence[Series]) -> Iterator[Finding]:
@@ -70,7 +75,10 @@ def layout_findings(series: Sequence[Series]) -> Iterator[Finding]:
     ids = tuple(anchor.id for anchor in heard)
     if len(heard) < 3:
         who = f"only {named(ids)}" if ids else "no anchor"
-        yield Finding("geometry", ids, f"weak geometry: {who} gave ranges; a position takes three")
+        text = f"weak geometry: {who} gave usable ranges; a position takes three"
+        if sum(len(one.failed) for one in series) > sum(map(len, series)):
+            text += "; most readings are 0, negative or huge: is their unit right?"
+        yield Finding("geometry", ids, text)
     elif layout_of(np.array([a.position[:2] for a in heard]), ON_A_LINE).missing:
         text = (
             f"weak geometry: {named(ids)} lie on a line, seen from above, so that the tag cannot"
@@ -90,8 +98,8 @@ def dilutions(fit: Fit) -> tuple[Array, Array]:
 def geometry_findings(fit: Fit, ids: Sequence[str], height: float | None) -> Iterator[Finding]:
     """How well the anchors fix the positions that the tag went through."""
     across, upward = dilutions(fit)
-    heard = tuple(ids[index] for index in np.flatnonzero(fit.places))
-    weak = np.average(across > WEAK, weights=fit.weight)
+    heard = tuple(ids[index] for index in np.flatnonzero(fit.places).tolist())
+    weak = float(np.average(across > WEAK, weights=fit.weight))
     if weak >= 0.1:
         text = (
             f"weak geometry on {weak:.0%} of the path: seen from there, {named(heard)} lie in much"
@@ -99,7 +107,7 @@ def geometry_findings(fit: Fit, ids: Sequence[str], height: float | None) -> Ite
             " times; spread them around the area"
         )
         yield Finding("geometry", heard, text, weak >= MOSTLY / 2)
-    if height is None and (vertical := np.median(upward)) > WEAK:
+    if height is None and (vertical := float(np.median(upward))) > WEAK:
         text = (
             "weak geometry in height: the anchors and the tag lie nearly in one plane; give"
             " --height, or hang anchors at different heights"

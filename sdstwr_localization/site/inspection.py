@@ -1,16 +1,16 @@
 """Everything that a recording shows about its site: the core of `check`."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from sdstwr_localization.evaluation import Track
+from sdstwr_localization.problems import InputError
 from sdstwr_localization.site import health
 from sdstwr_localization.site.findings import Finding, fault_findings, named, unit_findings
-from sdstwr_localization.site.fitting.adjustment import Fit
 from sdstwr_localization.site.fitting.diagnosis import Diagnosis, diagnose, has_walls
 from sdstwr_localization.site.fitting.first_fit import first_fit
+from sdstwr_localization.site.fitting.fit import Fit
 from sdstwr_localization.site.fitting.series import Heard, Series
 from sdstwr_localization.site.fitting.snapshots import spread_instants, take_snapshots
 from sdstwr_localization.site.fitting.units import Reading, best_reading
@@ -23,8 +23,7 @@ class Inspection(NamedTuple):
     findings: list[Finding]  # the problems first
     series: list[Series]  # in metres, and without the reading's offset
     reading: Reading
-    as_filed: Fit | None = None  # None if the tag is never fixed
-    diagnosis: Diagnosis | None = None
+    diagnosis: Diagnosis | None  # None if the tag is never fixed
 
     @property
     def problems(self) -> list[Finding]:
@@ -33,51 +32,50 @@ class Inspection(NamedTuple):
 
 def inspect(heard: Heard, height: float | None, truth: Track | None = None) -> Inspection:
     """`height` is the tag's z, if it is known and constant."""
-    if not any(map(len, heard.series)):
-        findings = [*health.series_findings(heard), *health.layout_findings(heard.series)]
-        return Inspection(findings, heard.series, Reading())
-    reading = best_reading(heard.series, height)
-    series = reading.apply(heard.series)
-    ids = [one.anchor.id for one in series]
+    reading = best_reading(heard.series, height) if any(map(len, heard.series)) else Reading()
+    series = [one.within_limits() for one in reading.apply(heard.series)]
     layout = list(health.layout_findings(series))
-    findings = list(unit_findings(reading))
-    as_filed, diagnosis = first_fit(series, height, truth), None
-    if as_filed is not None:
-        diagnosis = diagnose(as_filed)
-        fit = diagnosis.fit
+    plain = list(health.series_findings(heard._replace(series=series)))
+    fit = first_fit(series, height, truth) if any(map(len, series)) else None
+    if truth is not None and not (fit and fit.has_truth):
+        raise InputError(
+            f"there is no range at the truth's times ({truth.time[0]:.1f} to"
+            f" {truth.time[-1]:.1f} s); are they on the same clock?"
+        )
+    findings, diagnosis = list(unit_findings(reading)), diagnose(fit) if fit else None
+    if diagnosis:
+        fit, ids = diagnosis.fit, [one.anchor.id for one in series]
         findings += fault_findings(diagnosis, ids, reading.offset)
-        findings += health.misfitting_anchors(series, fit)
-        findings += silent_anchors(series, fit)
-        findings += layout or health.geometry_findings(fit, ids, height)
-        findings += _limits(fit, series, height, findings[:]) if truth is None else []
+        findings += [*health.misfitting_anchors(series, fit), *silent_anchors(series, fit), *plain]
+        findings += layout or [*health.geometry_findings(fit, ids, height), *_gaps(series)]
+        findings += _limits(fit, series, findings) if truth is None else []
     else:
-        findings += layout
-    findings += health.series_findings(heard._replace(series=series))
-    findings += [] if layout else _gaps(series)
+        findings += [*plain, *(layout or [_gap_finding(1.0)])]
     findings.sort(key=lambda finding: not finding.is_problem)
-    return Inspection(findings, series, reading, as_filed, diagnosis)
+    return Inspection(findings, series, reading, diagnosis)
 
 
-def _gaps(series: list[Series]) -> Iterator[Finding]:
+def _gaps(series: list[Series]) -> list[Finding]:
     instants = spread_instants(series, COVERAGE_INSTANTS)
     share = float(np.mean(take_snapshots(series, instants).heard.sum(axis=1) < 3))
-    if share >= health.MOSTLY / 2:
-        text = f"weak geometry: for {share:.0%} of the time the tag hears fewer than three anchors"
-        yield Finding("geometry", (), text, share >= health.MOSTLY)
+    return [_gap_finding(share)] if share >= health.MOSTLY / 2 else []
 
 
-def _limits(
-    fit: Fit, series: list[Series], height: float | None, findings: list[Finding]
-) -> Iterator[Finding]:
+def _gap_finding(share: float) -> Finding:
+    text = f"weak geometry: for {share:.0%} of the time the tag hears fewer than three anchors"
+    return Finding("geometry", (), text, share >= health.MOSTLY)
+
+
+def _limits(fit: Fit, series: list[Series], findings: list[Finding]) -> list[Finding]:
     """What the recording could not test."""
     limits = []
     if fit.is_parked:
         limits.append("the tag hardly moved, so the anchors' positions were not put to the test")
     elif has_walls(fit):
         limits.append("many paths are blocked, so only a gross error in a position would show")
-    if fit.snapshots.heard.sum(axis=1).max() <= (3 if height is None else 2):
+    if not fit.has_spare_ranges:
         limits.append("no range is spare in three dimensions, so little can show; give --height")
     blamed = {name for finding in findings for name in finding.anchors}
     if unheard := [s.anchor.id for s in series if not len(s) and s.anchor.id not in blamed]:
         limits.append(f"the tag did not come within reach of {named(unheard)}")
-    return (Finding("limit", (), text, is_problem=False) for text in limits)
+    return [Finding("limit", (), text, is_problem=False) for text in limits]

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from sdstwr_localization.site.findings import Finding
-from sdstwr_localization.site.fitting.adjustment import Fit
+from sdstwr_localization.site.fitting.fit import Fit
 from sdstwr_localization.site.fitting.series import Mask, Series
 
 SILENCE = 15.0  # s; a body or a pillar causes shorter ones

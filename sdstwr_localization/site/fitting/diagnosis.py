@@ -7,14 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdstwr_localization.site.fitting.adjustment import (
-    BIAS,
-    Fit,
-    adjusted,
-    cheapest,
-    per_anchor,
-    relocated,
-)
+from sdstwr_localization.site.fitting.adjustment import adjusted, cheapest, relocated
+from sdstwr_localization.site.fitting.fit import BIAS, Fit, per_anchor
 from sdstwr_localization.site.fitting.hypotheses import (
     Hypothesis,
     Kind,
@@ -39,6 +33,7 @@ CLOSE_CALL = 2.5  # a rival within this of the best cannot be ruled out
 WALL_DETOUR = 1.0  # m
 WALL_SHARE = 0.1
 WALL_PROOF = 1.5  # there, a fault must also make the clear paths fit this many times better
+NOISY = 5.0  # times the usual jitter
 
 _OF_ONE_ANCHOR = (Kind.MOVED, Kind.OFFSET)
 
@@ -49,6 +44,11 @@ class Fault(NamedTuple):
     kind: Kind
     anchors: tuple[int, ...]
     rivals: Sequence[Hypothesis] = ()
+
+    @property
+    def is_disputed(self) -> bool:
+        """Whether the blame could as well fall on other anchors."""
+        return any(rival.anchors != self.anchors for rival in self.rivals)
 
 
 class Diagnosis(NamedTuple):
@@ -62,6 +62,8 @@ class Diagnosis(NamedTuple):
 
 def diagnose(fit: Fit) -> Diagnosis:
     """Single faults are sought first, since a widespread one could hide them."""
+    if not fit.has_spare_ranges:
+        return Diagnosis([], fit)
     singles = _with_single_faults(fit)
     best = _pruned(_with_widespread_faults(singles))
     plain = singles
@@ -76,7 +78,7 @@ def diagnose(fit: Fit) -> Diagnosis:
 
 def has_walls(fit: Fit) -> bool:
     late = fit.mean(fit.errors > np.maximum(WALL_DETOUR, 3 * fit.weighed.sigma))
-    return np.count_nonzero(late > WALL_SHARE) >= max(3, np.count_nonzero(fit.places) / 3)
+    return bool(np.sum(late > WALL_SHARE) >= max(3, np.count_nonzero(fit.places) / 3))
 
 
 def _score(hypothesis: Hypothesis) -> float:
@@ -85,6 +87,10 @@ def _score(hypothesis: Hypothesis) -> float:
 
 def _ranked(hypotheses: Sequence[Hypothesis], before: Fit) -> list[Hypothesis]:
     """Those that the recording could prove, the best first."""
+    # An anchor that scatters far more than the rest is often blocked, and so reads long.
+    jitter = before.mean(before.snapshots.jitter)
+    is_noisy = jitter > max(NOISY * np.median(jitter[before.places > 0]), before.noise)
+    hypotheses = [h for h in hypotheses if h.kind is not Kind.MOVED or not is_noisy[h.anchors]]
     if before.is_parked:
         # From one spot a detour, an offset and a move look alike. The truth makes them offsets.
         kinds = (Kind.SWAPPED, *([Kind.OFFSET, Kind.UNEVEN] if before.has_truth else []))

@@ -8,24 +8,15 @@ from scipy.spatial import cKDTree
 
 from sdstwr_localization.estimation.estimate import Array
 from sdstwr_localization.evaluation import Track, covered, positions_at
-from sdstwr_localization.site.fitting.adjustment import (
-    BIAS,
-    COMMON_BIAS,
-    HEIGHT,
-    SCALE,
-    Fit,
-    adjusted,
-    at_best_height,
-    per_anchor,
-    relocated,
-)
+from sdstwr_localization.site.fitting.adjustment import adjusted, at_best_height, relocated
+from sdstwr_localization.site.fitting.fit import BIAS, COMMON_BIAS, HEIGHT, SCALE, Fit, per_anchor
 from sdstwr_localization.site.fitting.range_errors import RangeErrors
 from sdstwr_localization.site.fitting.series import Indices, Series, typical_jitter
 from sdstwr_localization.site.fitting.snapshots import Snapshots, spread_instants, take_snapshots
 
 CANDIDATES = 2000  # instants, of which those are kept that cover the site best:
 SNAPSHOTS = 250
-SNAPSHOTS_PER_ANCHOR = 12  # where that makes more
+SNAPSHOTS_PER_ANCHOR = 8  # where that makes more
 
 # The prior deviations on a sound site.
 OWN_BIAS = 0.07  # m, for UWB; a noisier radio gets more
@@ -54,7 +45,7 @@ def first_fit(
         PLACE_PER_RANGE * float(np.median(snapshots.range[snapshots.heard])),
         PLACE_PER_JITTER * typical_jitter(series),
     )
-    count = max(SNAPSHOTS, SNAPSHOTS_PER_ANCHOR * np.count_nonzero(fit.places))
+    count = max(SNAPSHOTS, SNAPSHOTS_PER_ANCHOR * int(np.count_nonzero(fit.places)))
     is_known = ~np.isnan(fit.known[:, 0])
     groups = [rows for rows in map(np.flatnonzero, (is_known, ~is_known)) if len(rows)]
     kept = np.sort(np.hstack([rows[_spread(fit.tag[rows], radius, count)] for rows in groups]))

@@ -9,15 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from sdstwr_localization.site.fitting.adjustment import (
-    BIAS,
-    HEIGHT,
-    Fit,
     adjusted,
     at_best_height,
     cheapest,
-    per_anchor,
     relocated,
 )
+from sdstwr_localization.site.fitting.fit import BIAS, HEIGHT, Fit, per_anchor
 from sdstwr_localization.site.fitting.multilateration import multilaterate
 
 SUSPECTS = 8  # anchors that are tried as the cause, the worst fitting first
@@ -59,7 +56,9 @@ def single_faults(fit: Fit) -> list[Hypothesis]:
 
 def widespread_fault(fit: Fit, kind: Kind) -> Hypothesis:
     """Rough positions or uneven biases, by as much as fits best."""
-    columns, sigmas = (slice(BIAS), ROUGHNESS) if kind is Kind.ROUGH else (BIAS, UNEVENNESS)
+    # To a tag that keeps its height, an anchor's z looks too much like its bias to free them all.
+    axes = slice(2 if fit.climb is None else 3)
+    columns, sigmas = (axes, ROUGHNESS) if kind is Kind.ROUGH else (BIAS, UNEVENNESS)
     values = np.zeros(len(fit.site), dtype=bool)
     per_anchor(values)[fit.places > 0, columns] = True
     fits = [fit]
@@ -79,7 +78,12 @@ def _finished(started: Iterator[Hypothesis]) -> list[Hypothesis]:
 
 
 def _swaps(fit: Fit, suspects: Sequence[int]) -> Iterator[Hypothesis]:
-    for pair in combinations(sorted(suspects[:SUSPECTS]), 2):
+    pairs = list(combinations(sorted(suspects[:SUSPECTS]), 2))
+    # The other of the two may be out of reach, and filed where it should have been heard.
+    unheard = np.flatnonzero(fit.places == 0)
+    nearness = [np.linalg.norm(fit.tag - fit.positions[i], axis=1).min() for i in unheard]
+    pairs += [(suspects[0], int(i)) for i in unheard[np.argsort(nearness)[:SHORTLIST]]]
+    for pair in pairs:
         prior, site = fit.prior.copy(), fit.site.copy()
         for values in map(per_anchor, (prior, site)):
             values[pair, :BIAS] = values[pair[::-1], :BIAS]

@@ -51,6 +51,12 @@ class Series:
         bends = (self.range[1:-1] - line) / np.sqrt(1 + share**2 + (1 - share) ** 2)
         return MAD_TO_SIGMA * float(np.median(np.abs(bends)))
 
+    def within_limits(self) -> "Series":
+        """Without what the ranging stage would refuse. It is for ranges known to be in metres."""
+        good = self.range <= CorrectionSettings.max_range
+        failed = np.append(self.failed, self.time[~good])
+        return replace(self, time=self.time[good], range=self.range[good], failed=failed)
+
 
 class Heard(NamedTuple):
     """What one tag heard."""
@@ -65,8 +71,8 @@ def sort_by_anchor(
     """From the columns of a recording of raw ranges, in which `codes` index `ids`."""
     place = {anchor.id: index for index, anchor in enumerate(anchors)}
     owners = np.array([place[a.id] if (a := anchors.find(name)) else -1 for name in ids])
-    counts = np.bincount(codes, minlength=len(ids))
-    strangers = {ids[code]: int(counts[code]) for code in np.flatnonzero(counts * (owners < 0))}
+    lost = np.bincount(codes, minlength=len(ids)) * (owners < 0)
+    strangers = {ids[code]: int(lost[code]) for code in np.flatnonzero(lost).tolist()}
     owner = owners[codes]
     order = np.lexsort((time, owner))
     edges = np.searchsorted(owner[order], np.arange(len(anchors) + 1))

@@ -37,7 +37,8 @@ class Snapshots:
 
     def sums(self, values: Array, anchors: int) -> Array:
         """The total, for each anchor, of a value that is given for each slot."""
-        return np.bincount(self.anchor.ravel(), (values * self.heard).ravel(), anchors)
+        sums = np.bincount(self.anchor.ravel(), (values * self.heard).ravel(), anchors)
+        return np.asarray(sums, dtype=float)
 
 
 def spread_instants(series: Sequence[Series], count: int) -> Array:
@@ -50,10 +51,10 @@ def spread_instants(series: Sequence[Series], count: int) -> Array:
 def take_snapshots(series: Sequence[Series], times: Array) -> Snapshots:
     """A snapshot at each of the times, however few anchors were heard then."""
     half = _half_window(series)
-    periods = [np.median(np.diff(one.time)) for one in series if len(one) > 1]
+    periods = [float(np.median(np.diff(one.time))) for one in series if len(one) > 1]
     gap = float(np.clip(2.5 * np.median(periods or [0]), 1.0, 3.0))
     present = np.flatnonzero([len(one) for one in series])
-    values, jitter = np.transpose([_at(series[i], times, half, gap) for i in present], (1, 2, 0))
+    values, jitter = np.dstack([_at(one, times, half, gap) for one in series if len(one)])
     slots = int(np.clip(np.isfinite(values).sum(axis=1).max(initial=0), 1, WIDTH))
     nearest = np.argsort(values, axis=1)[:, :slots]
     values, jitter = (np.take_along_axis(v, nearest, axis=1) for v in (values, jitter))

@@ -6,13 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdstwr_localization.site.fitting.adjustment import COMMON_BIAS, adjusted, relocated
+from sdstwr_localization.site.fitting.adjustment import adjusted, relocated
 from sdstwr_localization.site.fitting.first_fit import unfitted, usable_snapshots
+from sdstwr_localization.site.fitting.fit import COMMON_BIAS
 from sdstwr_localization.site.fitting.series import Series
 
 SNAPSHOTS = 80
 TOLERABLE = 0.03  # the misfit, as a share of the anchors' spread, that needs no explanation
+FAIR = 0.3  # the same, that an explanation has to reach
 CLEAR_WIN = 2.5  # times less misfit than the files have as they stand
+FAIR_WIN = 1.1
+LEAST_SPREAD = 0.3  # m; anchors that shrink to a point would fit any equal ranges
 
 
 class Unit(NamedTuple):
@@ -60,10 +64,13 @@ def best_reading(series: Sequence[Series], height: float | None) -> Reading:
     if plain <= TOLERABLE * spread:
         return Reading()
     readings = [Reading(ranges=unit) for unit in RANGE_UNITS]
-    readings += [Reading(anchors=unit) for unit in UNITS]
+    readings += [Reading(anchors=unit) for unit in UNITS if spread * unit.metres > LEAST_SPREAD]
     readings.append(Reading(offset=float(np.median(snapshots.range[snapshots.heard])) - spread))
     misfit, best = min((_misfit(reading, series, height), reading) for reading in readings)
-    return best if CLEAR_WIN * misfit < plain else Reading()
+    if misfit * best.ranges.metres > FAIR * spread * best.anchors.metres:
+        return Reading()
+    is_hopeless = plain > spread  # then any fair fit will do, for there may be other faults too
+    return best if (FAIR_WIN if is_hopeless else CLEAR_WIN) * misfit < plain else Reading()
 
 
 def _misfit(reading: Reading, series: Sequence[Series], height: float | None) -> float:

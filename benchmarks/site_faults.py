@@ -1,0 +1,120 @@
+"""Faults put into public recordings: how many `check` names, and what `calibrate` makes of them."""
+
+import argparse
+import copy
+import os
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import combinations
+from pathlib import Path
+
+import numpy as np
+from recordings import Recording, load_recordings
+
+from sdstwr_localization.anchors import Anchors
+from sdstwr_localization.files.ranges import read_ranges
+from sdstwr_localization.problems import Problems
+from sdstwr_localization.ranging.correction import Correction
+from sdstwr_localization.ranging.settings import CorrectionSettings
+from sdstwr_localization.site.calibration import calibrate
+from sdstwr_localization.site.fitting.series import sort_by_anchor
+from sdstwr_localization.site.fitting.units import UNITS
+from sdstwr_localization.site.inspection import Inspection, inspect
+
+SWEPT = ("lias/fast", "inrol/env1", "labyrinth/full")
+OF_THE_FILE = ("moved", "swapped", "rough", "disputed", "unit")
+
+
+class Site:
+    def __init__(self, recording: Recording) -> None:
+        self.recording, self.anchors = recording, recording.anchors
+        path = Path(os.environ["SDSTWR_TEST_DATA"], "data", recording.name, "ranges.csv")
+        self._raw = read_ranges([path], self.anchors, Problems())
+
+    def inspect(self, anchors: Anchors, unit: float = 1.0) -> Inspection:
+        raw = self._raw
+        heard = sort_by_anchor(anchors, raw.time, raw.range / unit, raw.anchor, raw.anchor_ids)
+        return inspect(heard, self.recording.settings.height)
+
+    def error(self, anchors: Anchors) -> float:
+        recording = copy.copy(self.recording)
+        correct = Correction(anchors, CorrectionSettings(), Problems()).correct
+        recording.anchors, recording.ranges = anchors, list(filter(None, map(correct, self._raw)))
+        return recording.locate().errors.rmse
+
+    def moved(self, name: str, dx: float, dy: float, dz: float) -> Anchors:
+        return Anchors(
+            replace(a, x=a.x + dx, y=a.y + dy, z=a.z + dz) if a.id == name else a
+            for a in self.anchors
+        )
+
+    def faults(self) -> Iterator[tuple[str, str, set[str], Inspection]]:
+        """The row of the table, the kind and the anchors to be named, and what was found."""
+        rng, ids = np.random.default_rng(0), [anchor.id for anchor in self.anchors]
+        for name in ids:
+            for angle in rng.uniform(0, 2 * np.pi) + np.arange(3) * 2 * np.pi / 3:
+                anchors = self.moved(name, np.cos(angle), np.sin(angle), 0)
+                yield "1 m across", "moved", {name}, self.inspect(anchors)
+            for dz in (-1, 1):
+                yield "1 m up or down", "moved", {name}, self.inspect(self.moved(name, 0, 0, dz))
+        for one, other in combinations(ids, 2):
+            names = {one: other, other: one}
+            anchors = Anchors(replace(a, id=names.get(a.id, a.id)) for a in self.anchors)
+            yield "swapped", "swapped", {one, other}, self.inspect(anchors)
+        for unit in UNITS:
+            yield "unit", "unit", set(), self.inspect(self.anchors, unit.metres)
+
+
+def sweep_check(sites: list[Site]) -> None:
+    print(
+        "| run | fault | tried | named alone | named, or in doubt | missed |\n" + "|---" * 6 + "|"
+    )
+    for site in sites:
+        counts: dict[str, Counter[str]] = {}
+        for row, kind, names, inspection in site.faults():
+            found = [(problem.kind, set(problem.anchors)) for problem in inspection.problems]
+            is_named = any(names <= anchors for _, anchors in found)
+            outcome = "alone" if found == [(kind, names)] else "named" if is_named else "missed"
+            counts.setdefault(row, Counter())[outcome] += 1
+        for row, n in counts.items():
+            figures = f"{n.total()} | {n['alone']} | {n['named']} | {n['missed']}"
+            print(f"| {site.recording.name} | {row} | {figures} |", flush=True)
+
+
+def sweep_calibrate(site: Site) -> None:
+    true = site.error(site.anchors)
+    print(f"\n{site.recording.name}, one anchor moved by 0.5 m: RMSE over that with true anchors")
+    for anchor in site.anchors:
+        files = (site.moved(anchor.id, *step, 0) for step in ((0.5, 0), (0, -0.5), (-0.35, 0.35)))
+        ratios = (site.error(calibrate(site.inspect(file)).anchors) / true for file in files)
+        print(anchor.id, *(f"{ratio:.2f}" for ratio in ratios), flush=True)
+
+
+def untouched(sites: list[Site]) -> None:
+    print("\n| run | problems | blaming the file | RMSE (m) | calibrated, over that |")
+    print("|---" * 5 + "|")
+    for site in sites:
+        inspection, before = site.inspect(site.anchors), site.error(site.anchors)
+        kinds = [problem.kind for problem in inspection.problems]
+        false = sum(kind in OF_THE_FILE for kind in kinds)
+        ratio = site.error(calibrate(inspection).anchors) / before
+        listed = ", ".join(sorted(set(kinds)))
+        print(f"| {site.recording.name} | {listed} | {false} | {before:.3f} | {ratio:.2f} |")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=("check", "calibrate", "untouched"))
+    only = parser.parse_args().only
+    sites = {recording.name: Site(recording) for recording in load_recordings()}
+    if sites and only in (None, "check"):
+        sweep_check([sites[name] for name in SWEPT])
+    if sites and only in (None, "calibrate"):
+        sweep_calibrate(sites[SWEPT[0]])
+    if sites and only in (None, "untouched"):
+        untouched(list(sites.values()))
+
+
+if __name__ == "__main__":
+    main()
