@@ -19,15 +19,17 @@ ALLOWED = {
     "ranging": BASE,
     "estimation": BASE | {"ranging"},
     "experiment": CORE,
+    "locator": CORE,
     "evaluation": CORE,
     "site": CORE,
     "radios": CORE | {"serial"},
     "simulation": CORE | {"radios"},
     "files": CORE | {"site", "PIL", "rosbags", "yaml"},
+    "__init__": CORE | {"locator"},
     "__main__": {"cli"},
 }
 # The mathematics takes its time from the data, and does no I/O.
-PURE = CORE | {"experiment", "site"}
+PURE = CORE | {"experiment", "locator", "site"}
 IMPURE = {"datetime", "io", "logging", "os", "pathlib", "socket", "subprocess", "sys", "time"}
 COMMANDS_WITH_ROS = {"demo", "play", "record", "run"}
 
