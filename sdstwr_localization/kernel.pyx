@@ -33,12 +33,12 @@ cdef struct Model:  # estimation/model.py explains each
     double lateness[KINDS]
     double late_spread, kind_memory, kind_pull, late_jump, far, far_late, far_wander, curvature
     double noise_memory, own_memory, own_pull, given_share
-    double wander, wander_weight, wander_memory, wander_in_unit, wander_own
+    double wander, wander_weight, wander_memory
     double wander_time, wander_distance, wander_angle
-    double blocked_wander, blocked_noise, blocked_stay
-    double steady, steady_by_noise, steady_angle
-    double bias_mean, bias, bias_tail, bias_distance, scale_by_noise, scale_tail, evidence
-    double curve_mean, curve_zero, misfit_time, level_drift
+    double blocked_wander, blocked_noise, blocked_from, short_fading
+    double steady, steady_by_noise, steady_time
+    double bias_mean, bias, bias_tail, bias_distance, scale_by_noise, scale_tail
+    double curve_mean, curve_zero, curve_near, misfit_time, level_drift
     double fit_tail, fit_tail_far, fit_late, fit_short, fit_junk
 
 cdef struct Slot:  # one anchor
@@ -313,7 +313,7 @@ cdef class Filter:
                 g.P[k * n + k] += model.slip * distance + model.creep * dt
 
     cdef inline double curve(self, double distance):
-        return log((distance + 0.3) / self.model.curve_zero)
+        return (distance - self.model.curve_zero) / (distance + self.model.curve_near)
 
     cpdef double expected(self, double distance):
         """The range at a distance, with the errors that are common to all anchors."""
@@ -349,25 +349,24 @@ cdef class Filter:
         if time >= anchor.time:
             anchor.time, anchor.range, anchor.given = time, measured, given
 
-        # The anchor's errors since its last range. A positive one is a blocked path, which lasts.
-        cdef double far = square(measured / model.far), blocked = square(max(self.mean(WANDER), 0))
-        cdef double swing = now.speed * dt / (measured + 0.5)
-        cdef double renewal = (
-            dt / model.wander_time + now.speed * dt / model.wander_distance + swing / model.wander_angle
-        )
-        cdef double stay = min(1 + model.blocked_stay * blocked / (now.wander + now.noise), 20)
-        cdef double wander = model.blocked_wander * blocked + now.wander * (
-            (1 + model.far_wander * far) * (1 + model.wander_own * (anchor.noise - 1))
-        )
-        cdef double wander_keep = exp(-renewal / stay), wander_added = -expm1(-2 * renewal) * wander
-        cdef double steady_keep = exp(-swing / model.steady_angle - dt / 1000)
+        # The anchor's errors since its last range. A long one is a blocked path, which may change
+        # a lot; a short one cannot be, and soon fades.
+        cdef double error = self.mean(WANDER), far = square(measured / model.far)
+        cdef double blocked = square(max(error - self.clear_level(), 0))
+        cdef double renewal = dt * (1 / model.wander_time + now.speed * (
+            1 / model.wander_distance + 1 / (model.wander_angle * (measured + 0.5))
+        ))
+        cdef double fading = 1 + model.short_fading * min(square(min(error, 0)) / now.wander, 20)
+        cdef double wander = now.wander * (1 + model.far_wander * far) + model.blocked_wander * blocked
+        cdef double wander_keep = exp(-renewal * fading), wander_added = -expm1(-2 * renewal) * wander
+        cdef double steady_keep = exp(-dt / model.steady_time)
 
         # What kinds of range this one could be.
         cdef double white = now.noise * anchor.noise * (1 + far)
         if given > 0:
             white *= exp(model.given_share * log(given / white))
         white += model.blocked_noise * blocked + square(0.5 * now.speed * age)
-        cdef double unit = sqrt((now.noise + model.wander_in_unit * now.wander) * (1 + model.far_late * far))
+        cdef double unit = sqrt(now.noise * (1 + model.far_late * far))
         for k in range(KINDS):
             offset[k], kinds[k] = model.lateness[k] * unit, 0
             variance[k] = white + square(model.late_spread * offset[k])
@@ -423,11 +422,12 @@ cdef class Filter:
             )
             for k in range(KINDS):
                 kinds[k] += now.modes[j] * odds[k]
-            now.modes[j] *= likelihood
-            total += now.modes[j]
+            total += now.modes[j] * likelihood
+            now.modes[j] *= sqrt(likelihood)  # halved, as errors that last can pass for motion
 
+        likelihood = now.modes[0] + now.modes[1] + now.modes[2]
         for j in range(MODES):
-            now.modes[j] = max(now.modes[j] / total, 1e-18)
+            now.modes[j] = max(now.modes[j] / likelihood, 1e-18)
         for k in range(KINDS):
             pull = (1 - model.kind_pull) * kinds[k] / total + model.kind_pull * model.kind_prior[k]
             anchor.kinds[k] += (pull - anchor.kinds[k]) / model.kind_memory
@@ -435,6 +435,14 @@ cdef class Filter:
         self.learn_noise(anchor, score / total, count / total)
         self.learn_wander(anchor, WANDER, wander, min(renewal, 1), dt)
         self.revise_priors(anchor, STEADY)
+
+    cdef double clear_level(self):
+        """The wandering error above which a path is blocked. Some path is always taken as clear."""
+        cdef double least = 1e9
+        for i in range(self.used):
+            if self.now.time - self.slots[i].time < 5:
+                least = min(least, self.mean(OWN + 2 * i + 1))
+        return self.model.blocked_from * sqrt(self.now.wander) + max(least, 0)
 
     cdef void learn_noise(self, Slot* anchor, double score, double count):
         cdef Model* model = &self.model
@@ -463,8 +471,8 @@ cdef class Filter:
         """Noisy radios have large biases, and a bias that is plainly there may be any size."""
         cdef Model* model = &self.model
         cdef Learned* now = &self.now
-        cdef double bias = square(self.mean(BIAS)) - model.evidence * self.covariance(BIAS, BIAS)
-        cdef double scale = square(self.mean(SCALE)) - model.evidence * self.covariance(SCALE, SCALE)
+        cdef double bias = square(self.mean(BIAS)) - self.covariance(BIAS, BIAS) / 3
+        cdef double scale = square(self.mean(SCALE)) - self.covariance(SCALE, SCALE) / 3
         cdef double by_noise = square(model.steady_by_noise) * now.noise
         self.revise(steady, &anchor.steady_prior, square(model.steady) + by_noise)
         self.revise(

@@ -171,8 +171,9 @@ class Contest:
         odds = chance + preference + self._evidence
         if odds > WINNING:
             self.leader, self.rival = self.rival, self.leader
-            self._chance, self._evidence, odds = 0.0, -chance - self._evidence, -odds
-            self.misfit = 0.0
+            self._chance, self._evidence = 0.0, -chance - self._evidence
+            self.misfit, odds, preference = 0.0, -odds, -preference
+        odds -= preference  # an assumption may pick the leader, but is no reason to be surer
         if odds < HOPELESS:
             self.dismiss_rival()
         else:

@@ -9,13 +9,13 @@ from dataclasses import dataclass
 @dataclass(frozen=True)
 class Model:
     # Motion, for a tag that is still, cruising or agile.
-    acceleration: tuple[float, ...] = (1e-4, 0.034, 9.8)  # m^2/s^3
-    velocity_memory: tuple[float, ...] = (0.3, 60.0, 60.0)  # s
-    vertical_share: float = 0.087  # of the acceleration's density
+    acceleration: tuple[float, ...] = (0.0001, 0.025, 9.4)  # m^2/s^3
+    velocity_memory: tuple[float, ...] = (0.3, 60.0, 5.0)  # s
+    vertical_share: float = 0.14  # of the acceleration's density
     level_drift: float = 0.015  # m^2/s; how fast the height of the linearization follows
-    mode_time: float = 5.8  # s between chances to change the pace
-    habit_time: float = 26.0  # s over which the usual pace is learned
-    habit_floor: float = 0.0017  # the least chance of a pace that is not the habit
+    mode_time: float = 1.8  # s between chances to change the pace
+    habit_time: float = 34.0  # s over which the usual pace is learned
+    habit_floor: float = 0.0019  # the least chance of a pace that is not the habit
 
     # Odometry. The paces then stand for what it misses: nothing, a slip, or being shoved.
     driven_acceleration: tuple[float, ...] = (1e-5, 0.02, 2.0)
@@ -30,57 +30,56 @@ class Model:
     yaw_drift: tuple[float, ...] = (0.005, 0.01, 0.03)  # deviations: rad/s, rad/m and rad/rad
 
     # The kinds of range: direct, late, very late and junk.
-    kind_prior: tuple[float, ...] = (0.793, 0.123, 0.083, 0.0004)
-    lateness: tuple[float, ...] = (0.0, 3.2, 13.0, 50.0)  # in units of noise; junk's is its width
-    late_spread: float = 0.32  # of the lateness
-    kind_memory: float = 16.0  # ranges of one anchor
-    kind_pull: float = 0.35  # towards the prior
-    late_jump: float = 0.026  # the share of a late range's square that may be there to stay
+    kind_prior: tuple[float, ...] = (0.68, 0.13, 0.19, 0.00037)
+    lateness: tuple[float, ...] = (0.0, 2.6, 15.0, 50.0)  # in units of noise; junk's is its width
+    late_spread: float = 0.24  # of the lateness
+    kind_memory: float = 41.0  # ranges of one anchor
+    kind_pull: float = 0.19  # towards the prior
+    late_jump: float = 0.068  # the share of a late range's square that may be there to stay
 
     # A weak signal is noisier, and a long path is more often blocked.
-    far: float = 16.0  # m at which the white variance has doubled
+    far: float = 18.0  # m at which the white variance has doubled
     far_late: float = 1.1
-    far_wander: float = 1.2
-    curvature: float = 0.36  # of the range across the position's uncertainty; 0.5 in theory
+    far_wander: float = 0.92
+    curvature: float = 0.3  # of the range across the position's uncertainty; 0.5 in theory
 
     # White noise.
-    first_noise: float = 0.83  # m
+    first_noise: float = 0.63  # m
     noise_memory: float = 300.0  # ranges
-    own_memory: float = 31.0  # ranges of one anchor
-    own_pull: float = 0.19  # of an anchor's noise towards the common one
-    given_share: float = 0.33  # the say of the variance that comes with a range
+    own_memory: float = 28.0  # ranges of one anchor
+    own_pull: float = 0.31  # of an anchor's noise towards the common one
+    given_share: float = 0.24  # the say of the variance that comes with a range
 
     # Each anchor's wandering error: multipath, which is renewed by time, distance and bearing.
-    wander: float = 0.54  # its prior size over the white noise
-    wander_weight: float = 26.0  # renewals that this prior is worth
+    wander: float = 0.4  # its prior size over the white noise
+    wander_weight: float = 18.0  # renewals that this prior is worth
     wander_memory: float = 60.0  # renewals
-    wander_in_unit: float = 0.3
-    wander_own: float = 0.41  # how far it follows the anchor's own white noise
-    wander_time: float = 4.4  # s
-    wander_distance: float = 1.6  # m
-    wander_angle: float = 1.0  # rad
+    wander_time: float = 5.3  # s
+    wander_distance: float = 2.6  # m
+    wander_angle: float = 0.66  # rad
     # Where that error is positive the path is blocked. In shares of its square:
-    blocked_wander: float = 0.78
-    blocked_noise: float = 0.054
-    blocked_stay: float = 0.0071
+    blocked_wander: float = 1.4
+    blocked_noise: float = 0.08
+    blocked_from: float = 1.1  # deviations at which that begins
+    short_fading: float = 0.42  # how much sooner a negative error fades, for each variance
 
     # Each anchor's steady error: its antenna delay, or a slip in its position.
-    steady: float = 0.047  # m
+    steady: float = 0.044  # m
     steady_by_noise: float = 0.15
-    steady_angle: float = 140.0  # rad
+    steady_time: float = 1000.0  # s
 
     # Errors common to all anchors. Detecting a signal late is easier than detecting it early.
     bias_mean: float = 0.05  # m
-    bias: float = 0.126  # m
-    bias_tail: float = 0.66
-    bias_distance: float = 115.0  # m
-    scale_by_noise: float = 0.068  # for each metre of noise
-    scale_tail: float = 0.65
-    evidence: float = 0.37  # variances by which a square must stand out before its prior widens
-    # A weaker signal is detected later, which adds a term in the logarithm of the distance.
-    curve_mean: float = 0.057  # m
-    curve: float = 0.024  # m
-    curve_zero: float = 5.6  # m
+    bias: float = 0.1  # m
+    bias_tail: float = 0.73
+    bias_distance: float = 94.0  # m
+    scale_by_noise: float = 0.038  # for each metre of noise
+    scale_tail: float = 0.71
+    # A strong signal is detected early: a term in (distance - zero) / (distance + near).
+    curve_near: float = 1.5  # m
+    curve_mean: float = 0.031  # m
+    curve: float = 0.02  # m
+    curve_zero: float = 5.8  # m
 
     # The robust fit: a Gaussian, and a tail on either side that is heavier for long ranges.
     fit_excess: float = 1.0  # of the wandering and steady variances
