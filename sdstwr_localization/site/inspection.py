@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sdstwr_localization.estimation.geometry import layout_of
 from sdstwr_localization.evaluation import Track
 from sdstwr_localization.problems import InputError
 from sdstwr_localization.site import health
@@ -17,6 +18,7 @@ from sdstwr_localization.site.fitting.units import Reading, best_reading
 from sdstwr_localization.site.silence import silent_anchors
 
 COVERAGE_INSTANTS = 300
+STRAIGHT = 0.1  # the path's spread across its line over that along it
 
 
 class Inspection(NamedTuple):
@@ -71,6 +73,8 @@ def _limits(fit: Fit, series: list[Series], findings: list[Finding]) -> list[Fin
     limits = []
     if fit.is_parked:
         limits.append("the tag hardly moved, so the anchors' positions were not put to the test")
+    elif layout_of(fit.tag[:, :2], STRAIGHT).missing:
+        limits.append("the tag kept to a straight line, so some errors in a position cannot show")
     elif has_walls(fit):
         limits.append("many paths are blocked, so only a gross error in a position would show")
     if not fit.has_spare_ranges:

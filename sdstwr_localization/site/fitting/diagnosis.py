@@ -23,7 +23,7 @@ DOUBT = {
     Kind.SWAPPED: 8.0,
     Kind.MOVED: 4.0,
     Kind.OFFSET: 5.5,
-    Kind.HEIGHT: 5.0,
+    Kind.HEIGHT: 3.0,
     Kind.ROUGH: 4.0,
     Kind.UNEVEN: 1.0,
 }

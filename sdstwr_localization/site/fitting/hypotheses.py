@@ -115,7 +115,10 @@ def _moves(others: Fit, anchor: int) -> Iterator[Hypothesis]:
         multilaterate(*seen, 2 * others.noise, (filed[2], sigma), [filed[None]])[0]
         for sigma in (0.01, FAR)
     )
-    for axes, place in (([0, 1], level), ([2], free), ([0, 1, 2], free)):
+    starts = [([0, 1], level), ([2], free), ([0, 1, 2], free)]
+    if np.linalg.norm(level - filed) > 2 * FAR:
+        starts.append(([0, 1], filed))  # that may be the mirror image across a straight path
+    for axes, place in starts:
         index = 4 * anchor + np.array(axes)
         reach = max(FAR, float(np.linalg.norm(place - filed)))
         moved = others.freed(index, reach).starting_at(index, place[axes])
