@@ -43,8 +43,8 @@ def series_findings(heard: Heard) -> Iterator[Finding]:
 def misfitting_anchors(series: Sequence[Series], fit: Fit) -> Iterator[Finding]:
     """What is left once the diagnosed faults are mended."""
     is_parked = fit.is_parked
-    limit = np.maximum(3 * fit.weighed.sigma, NOTABLE_OFFSET if is_parked else NOTABLE / 2)
-    wild = (fit.errors < -np.maximum(limit, NOTABLE_OFFSET)) | (fit.errors > LONGEST_DETOUR)
+    limit = max(3 * fit.noise, NOTABLE_OFFSET if is_parked else NOTABLE / 2)
+    wild = (fit.errors < -max(limit, NOTABLE_OFFSET)) | (fit.errors > LONGEST_DETOUR)
     long = (fit.errors > limit) & ~wild
     for kind, wrong, words in (
         ("blocked", long, "is mostly blocked"),

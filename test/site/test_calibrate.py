@@ -95,6 +95,11 @@ def test_a_parked_tag_changes_only_the_noise_and_says_so(calibrate, out):
     assert "cannot tell the own bias of any anchor" in verdict.out
 
 
+def test_even_a_parked_tag_gives_an_offset_too_large_for_any_detour(calibrate, out):
+    calibrate(ROOM, list(world(path="still", centre=(4, 3), bias=90).ranges(10)))
+    assert [a.bias for a in read_anchors(out)] == pytest.approx([90] * 6, abs=0.15)
+
+
 def test_a_truth_mends_a_layout_that_is_off_throughout(calibrate, out, tmp_path):
     scene = world()
     write_truth(tmp_path / "truth.csv", ((t, *scene.truth(t)) for t in np.arange(0, 45, 0.1)))

@@ -130,6 +130,15 @@ def test_one_ailing_anchor_is_named(check, words, edit):
     assert names_in(line) == {"A4"}
 
 
+def test_one_of_only_four_anchors_is_seen_to_be_blocked(check):
+    rng = random.Random(0)
+    ranges = [
+        r._replace(range=r.range + (r.anchor == "A1" and r.time % 10 < 7) * rng.uniform(0.7, 1.3))
+        for r in world(FOUR).ranges(60)
+    ]
+    assert "anchor A1 is mostly blocked" in only_problem(check(FOUR, ranges))
+
+
 def test_an_id_that_the_file_lacks_is_named(check):
     line = only_problem(check(Anchors(a for a in ROOM if a.id != "A5")))
     assert "'A5' is not in the anchor file" in line

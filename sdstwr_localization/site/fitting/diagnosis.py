@@ -104,7 +104,8 @@ def _ranked(hypotheses: Sequence[Hypothesis], before: Fit) -> list[Hypothesis]:
 def _with_single_faults(fit: Fit) -> Diagnosis:
     faults: list[Fault] = []
     while len(faults) < MAX_FAULTS:
-        ranked = _ranked(single_faults(fit), fit)
+        fit, hypotheses = single_faults(fit)
+        ranked = _ranked(hypotheses, fit)
         if not ranked or _score(ranked[0]) >= fit.cost:
             break
         best = ranked[0]

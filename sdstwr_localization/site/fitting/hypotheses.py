@@ -41,8 +41,8 @@ class Hypothesis(NamedTuple):
     fit: Fit
 
 
-def single_faults(fit: Fit) -> list[Hypothesis]:
-    """The most promising ways to mend a fit by one change."""
+def single_faults(fit: Fit) -> tuple[Fit, list[Hypothesis]]:
+    """The best that the fit can do unchanged, and the most promising single changes."""
     suspects = _suspects(fit)
     found = _finished(_swaps(fit, suspects))
     apart = {anchor: _without(fit, anchor) for anchor in suspects[:SUSPECTS]}
@@ -51,7 +51,8 @@ def single_faults(fit: Fit) -> list[Hypothesis]:
     if not fit.prior_sigma[HEIGHT]:
         heights = (at_best_height(fit, is_level) for is_level in (True, False))
         found.append(Hypothesis(Kind.HEIGHT, (), cheapest(heights)))
-    return found
+    blocked = (_blocked(apart[anchor], anchor) for anchor in suspects[:SHORTLIST])
+    return cheapest([fit, *blocked]), found
 
 
 def widespread_fault(fit: Fit, kind: Kind) -> Hypothesis:
@@ -123,6 +124,12 @@ def _moves(others: Fit, anchor: int) -> Iterator[Hypothesis]:
         reach = max(FAR, float(np.linalg.norm(place - filed)))
         moved = others.freed(index, reach).starting_at(index, place[axes])
         yield Hypothesis(Kind.MOVED, (anchor,), moved)
+
+
+def _blocked(others: Fit, anchor: int) -> Fit:
+    """With few anchors, a fit spreads one's detours over them all unless it starts from here."""
+    errors = others.errors[others.snapshots.heard & (others.snapshots.anchor == anchor)]
+    return adjusted(replace(others, range_errors=others.range_errors.suspecting(anchor, errors)))
 
 
 def _offset(others: Fit, anchor: int) -> Hypothesis:

@@ -38,6 +38,12 @@ class RangeErrors:
         detour = np.full(anchors, LEAST_DETOUR * systematic)
         return cls(systematic, np.full(anchors, USUAL_BLOCKED), detour)
 
+    def suspecting(self, anchor: int, errors: Array) -> "RangeErrors":
+        """With one anchor taken to be blocked half of the time, by as much as its errors."""
+        blocked, detour = self.blocked.copy(), self.detour.copy()
+        blocked[anchor], detour[anchor] = 0.5, np.mean(abs(errors))
+        return RangeErrors(self.systematic, blocked, detour)
+
     def weigh(self, errors: Array, snapshots: Snapshots) -> Weighed:
         sigma = np.sqrt(self.systematic**2 + snapshots.jitter**2)
         detour = np.maximum(self.detour[snapshots.anchor], LEAST_DETOUR * sigma)

@@ -60,28 +60,37 @@ def best_reading(series: Sequence[Series], height: float | None) -> Reading:
         return Reading()
     positions = np.array([one.anchor.position for one in series])[snapshots.anchor[snapshots.heard]]
     spread = float(np.median(np.linalg.norm(positions - positions.mean(axis=0), axis=1)))
-    plain = _misfit(Reading(), series, height)
+    plain, _ = _tried(Reading(), series, height)
     if plain <= TOLERABLE * spread:
         return Reading()
     readings = [Reading(ranges=unit) for unit in RANGE_UNITS]
     readings += [Reading(anchors=unit) for unit in UNITS if spread * unit.metres > LEAST_SPREAD]
     readings.append(Reading(offset=float(np.median(snapshots.range[snapshots.heard])) - spread))
-    misfit, best = min((_misfit(reading, series, height), reading) for reading in readings)
+    misfit, best = min(_tried(reading, series, height) for reading in readings)
     if misfit * best.ranges.metres > FAIR * spread * best.anchors.metres:
         return Reading()
     is_hopeless = plain > spread  # then any fair fit will do, for there may be other faults too
     return best if (FAIR_WIN if is_hopeless else CLEAR_WIN) * misfit < plain else Reading()
 
 
-def _misfit(reading: Reading, series: Sequence[Series], height: float | None) -> float:
-    """The usual error in the unit of the ranges' file, so that shrinking them gains nothing."""
+def _tried(
+    reading: Reading, series: Sequence[Series], height: float | None
+) -> tuple[float, Reading]:
+    """The usual error, and the reading with any offset refined.
+
+    The error is in the unit of the ranges' file, so that shrinking the ranges gains nothing.
+    """
     series = reading.apply(series)
     snapshots = usable_snapshots(series, SNAPSHOTS)
     if not len(snapshots):
-        return np.inf
+        return np.inf, reading
     fit = unfitted(series, snapshots, height)
     fit = fit.held(np.arange(len(fit.site)) != len(fit.site) + COMMON_BIAS)
-    if not reading.offset:
-        fit = replace(fit, weight=fit.weight / len(snapshots))  # the bias stays near its prior
-    fit = adjusted(relocated(fit), 10)
-    return float(np.percentile(abs(fit.errors[snapshots.heard]), 75)) / reading.ranges.metres
+    if reading.offset:
+        fit = adjusted(relocated(fit))
+        reading = reading._replace(offset=reading.offset + float(fit.site[COMMON_BIAS]))
+    else:
+        # With so little weight the bias stays near its prior, and cannot stand in for a unit.
+        fit = adjusted(relocated(replace(fit, weight=fit.weight / len(snapshots))), 10)
+    misfit = float(np.percentile(abs(fit.errors[snapshots.heard]), 75))
+    return misfit / reading.ranges.metres, reading
