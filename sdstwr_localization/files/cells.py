@@ -19,6 +19,7 @@ _NUMBER = re.compile(r"([+-]?[.,]?\d[\d.,' ]*)([eE][+-]?\d{1,3})? ?([^\d\s#]*)\s
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*")
 _DECIMAL = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)")
 _FRACTION = re.compile(r"[+-]?[\d.,' ]*([.,])\d+(?:[eE][+-]?\d+)?")
+_LITERAL = re.compile(r'="([^"]+)"')
 _HEX = re.compile(r"0[xX][0-9a-fA-F]{1,16}")
 
 
@@ -99,7 +100,9 @@ def parse_count(text: str, mark: str = ".") -> int | None:
 
 
 def unescaped(text: str) -> str:
-    """Without the apostrophe that keeps a spreadsheet from running the text."""
+    """Without what keeps a spreadsheet from running the text, or from taking it for a number."""
+    if literal := _LITERAL.fullmatch(text):
+        return literal[1]
     return text[1:] if text.startswith("'") and FORMULA.match(text, 1) else text
 
 

@@ -125,7 +125,7 @@ class Column:
 
 
 def _coordinate(axis: str, fallbacks: str) -> Column:
-    forms = "pos# #pos position# #position p# t# #coord #coordinate coord# anchor# true# #true"
+    forms = "pos# #pos position# #position p# t# #coord #coordinate coord# anchor# true# #true gt#"
     return Column(axis, forms.replace("#", axis), fallbacks, LENGTH)
 
 
@@ -147,6 +147,12 @@ RANGE = Column(
     "distance dist ranges distancefromtag measuredrange measureddistance rawrange",
     "r d dis measured measurement length",
     LENGTH,
+)
+FROM = Column(
+    "from", "fromanchor fromid anchor1 anchora id1 node1 start source src", "tag tagid first a i"
+)
+TO = Column(
+    "to", "toanchor toid anchor2 anchorb id2 node2 end target dst", "anchor anchorid second b j"
 )
 RSSI = Column("rssi", "rss rxpower rxrssi signal signalstrength", "power", POWER)
 X = _coordinate("x", "east easting")

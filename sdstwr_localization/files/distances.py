@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from sdstwr_localization.anchors import plain_id
 from sdstwr_localization.files.anchors import NAME
 from sdstwr_localization.files.cells import is_fraction, parse_id
-from sdstwr_localization.files.columns import LENGTH, RANGE, Column, Z
+from sdstwr_localization.files.columns import FROM, LENGTH, RANGE, TO, Column, Z
 from sdstwr_localization.files.layout import Row, filled_width, find_header
 from sdstwr_localization.files.output import FilePath
 from sdstwr_localization.files.settings import TableSettings
@@ -19,12 +19,6 @@ MAX_DISTANCE = 1e6  # m
 
 DISTANCE = Column(
     "distance", f"range length tape measured measurement {RANGE.synonyms}", "d r value", LENGTH
-)
-FROM = Column(
-    "from", "fromanchor fromid anchor1 anchora id1 node1 start source src", "tag tagid first a i"
-)
-TO = Column(
-    "to", "toanchor toid anchor2 anchorb id2 node2 end target dst", "anchor anchorid second b j"
 )
 
 

@@ -7,7 +7,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from sdstwr_localization.files.cells import is_fraction, is_number
-from sdstwr_localization.files.columns import Column, Heading
+from sdstwr_localization.files.columns import ANCHOR, Column, Heading
 from sdstwr_localization.problems import InputError
 
 MAX_LINES_IN_CELL = 20
@@ -48,7 +48,9 @@ def find_separator(lines: Sequence[str]) -> str:
 
 def _has_only_decimal_commas(line: str) -> bool:
     words = line.split()
-    return len(words) > 2 and all(is_fraction(w) or ":" in w for w in words if "," in w)
+    return len(words) > 2 and all(
+        is_fraction(w) or (":" in w and w.count(",") == 1) for w in words if "," in w
+    )
 
 
 def split_rows(lines: Iterator[str], separator: str) -> Iterator[Row]:
@@ -125,3 +127,36 @@ def find_header(rows: Sequence[Row], columns: Sequence[Column]) -> int | None:
         if (named > 1 or (ranks[0] > 0 and (fits or ranks[0] > 1))) and score > best_score:
             best, best_score = index, score
     return best
+
+
+def with_whole_names(rows: Sequence[Row], line: str, columns: Sequence[Column]) -> Row:
+    """The header of a table between spaces, in which a name may have several words.
+
+    `rows` begin with the header, and `line` is its text. A header that is longer than every row
+    may also end in columns that are empty, but only if no known name could have been shifted.
+    """
+    header = rows[0]
+    width = max((len(row.cells) for row in rows[1:] if is_data(row)), default=len(header.cells))
+    if len(header.cells) <= width:
+        return header
+    aligned = re.split(r"\s{2,}", line.lstrip("#%/").strip())
+    if len(aligned) == width:
+        return header._replace(cells=aligned)
+
+    def is_known(name: str) -> bool:
+        return any(column.rank(Heading.parse(name)) for column in columns)
+
+    names = header.cells[:1]
+    for word in header.cells[1:]:
+        joined = f"{names[-1]} {word}"
+        if is_known(joined) or (word.isdigit() and ANCHOR.rank(Heading.parse(names[-1]))):
+            names[-1] = joined
+        else:
+            names.append(word)
+    known = list(map(is_known, names))
+    if len(names) > width and known != sorted(known, reverse=True):
+        raise InputError(
+            f"the header on line {header.line} has {len(names)} words for {width} columns;"
+            " put a name of several words in quotes"
+        )
+    return header._replace(cells=names)

@@ -1,4 +1,4 @@
-"""Tables of ranges: long, wide with a column per anchor, or a file per anchor."""
+"""Tables of ranges: long, wide with a column per anchor or per slot, or a file per anchor."""
 
 import math
 import os
@@ -14,7 +14,17 @@ import numpy as np
 from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.estimation.estimate import Array
 from sdstwr_localization.files.cells import quoted
-from sdstwr_localization.files.columns import ANCHOR, RANGE, RSSI, TAG, TIME, Column
+from sdstwr_localization.files.columns import (
+    ANCHOR,
+    FROM,
+    RANGE,
+    RSSI,
+    TAG,
+    TIME,
+    TO,
+    Column,
+    Heading,
+)
 from sdstwr_localization.files.output import FilePath
 from sdstwr_localization.files.range_log import RangeLog, RangeLogBuilder
 from sdstwr_localization.files.settings import TableSettings
@@ -37,6 +47,7 @@ _AROUND_ID = tuple(
         r"^(?:an|[adr])[\W_]*(?=\d)|^[dr][\W_]+",
     )
 )
+_SLOT = re.compile(r"(\D+)(\d+)(\D*)")
 _SIGNAL = re.compile(r"^rssi[\W_]*|[\W_]*rssi$", re.IGNORECASE)
 
 
@@ -46,6 +57,7 @@ class _Reading(NamedTuple):
     anchor: Callable[[Cells], str]
     metres: Callable[[Cells], float]
     rssi: Callable[[Cells], float]
+    tag: Callable[[Cells], str] | None = None  # if not that of the column `tag`
 
 
 def read_ranges(
@@ -80,12 +92,14 @@ def add_ranges(
             if not count % _PROGRESS_STRIDE:
                 progress(count * len(",".join(cells)) / size)
             time, tag = clock.read(cells), read_tag(cells)
-            for read_anchor, read_metres, read_rssi in readings:
+            for read_anchor, read_metres, read_rssi, own_tag in readings:
                 anchor, metres = read_anchor(cells), read_metres(cells)
                 if math.isnan(time + metres) or not anchor:
                     table.skip_failed()
                 else:
-                    builder.add(time, anchor, metres, tag, read_rssi(cells))
+                    builder.add(
+                        time, anchor, metres, own_tag(cells) if own_tag else tag, read_rssi(cells)
+                    )
         times = clock.seconds(builder.times[first:], frequent=True)
         _check_times(table, times)
         builder.times[first:] = array("d", times.tobytes())
@@ -105,6 +119,8 @@ def _check_times(table: Table, times: Array) -> None:
 
 
 def _readings(table: Table, anchors: Anchors, unit: str | None) -> list[_Reading]:
+    if slots := _slot_readings(table, anchors, unit):
+        return slots
     wide = _anchor_columns(table, anchors)
     # A lone D or R is the range; beside other ids it is an anchor.
     others = [h for n, h in enumerate(table.headings) if n not in wide or len(wide) == 1]
@@ -121,8 +137,45 @@ def _readings(table: Table, anchors: Anchors, unit: str | None) -> list[_Reading
     metres, rssi = table.numbers(RANGE, unit=unit), table.optional_numbers(RSSI)
     if table.has(ANCHOR):
         return [_Reading(_with_whole_numbers(table.ids(ANCHOR), anchors), metres, rssi)]
+    if table.has(FROM) and table.has(TO):
+        anchor, tag = _either_end(table, anchors)
+        return [_Reading(anchor, metres, rssi, tag)]
     name = _anchor_of_file(table, anchors)
     return [_Reading(lambda _: name, metres, rssi)]
+
+
+def _slot_readings(table: Table, anchors: Anchors, unit: str | None) -> list[_Reading]:
+    """Columns such as id1,range1,id2,range2 number the places in a round, not the anchors."""
+    slots: dict[str, dict[Column, int]] = {}
+    for index, heading in enumerate(table.headings):
+        if match := _SLOT.fullmatch(heading.key):
+            before, number, after = match.groups()
+            name = Heading.parse(after or before)
+            for column in (ANCHOR, RANGE, RSSI):
+                if column.rank(name):
+                    slots.setdefault(number, {})[column] = index
+    return [
+        _Reading(
+            _with_whole_numbers(table.ids(ANCHOR, slot[ANCHOR]), anchors),
+            table.numbers(RANGE, slot[RANGE], unit),
+            table.numbers(RSSI, slot[RSSI]) if RSSI in slot else lambda _: math.nan,
+        )
+        for slot in slots.values()
+        if ANCHOR in slot and RANGE in slot
+    ]
+
+
+def _either_end(
+    table: Table, anchors: Anchors
+) -> tuple[Callable[[Cells], str], Callable[[Cells], str]]:
+    """Readers of the anchor and the tag, where a row names two radios in either order."""
+    start, end = table.ids(FROM), table.ids(TO)
+
+    def ends(cells: Cells) -> tuple[str, str]:
+        is_turned = anchors.find(start(cells)) and not anchors.find(end(cells))
+        return (start(cells), end(cells)) if is_turned else (end(cells), start(cells))
+
+    return lambda cells: ends(cells)[0], lambda cells: ends(cells)[1]
 
 
 def _with_whole_numbers(read: Callable[[Cells], str], anchors: Anchors) -> Callable[[Cells], str]:

@@ -16,6 +16,7 @@ from sdstwr_localization.files.layout import (
     find_separator,
     is_data,
     split_rows,
+    with_whole_names,
 )
 from sdstwr_localization.files.lines import open_lines
 from sdstwr_localization.files.output import FilePath
@@ -88,7 +89,13 @@ class Table:
         if names and "=" not in names:
             head = self._take_names(head, columns, names)
         elif (header := header_finder(head, _with_renamed(columns, names or ""))) is not None:
-            head = self._take_header(head[header:], names or "")
+            head = head[header:]
+            self._header = head[0].cells
+            if self._is_spaced:
+                head[0] = with_whole_names(
+                    head, "".join(first_lines[head[0].line - 1 :][:1]), columns
+                )
+            head = self._take_header(head, names or "")
         else:
             data = [row.cells[: filled_width(row.cells)] for row in head if is_data(row)]
             usual = usual_names(data) if usual_names and data and not names else None
@@ -191,8 +198,9 @@ class Table:
     def counts(self, column: Column) -> Callable[[Cells], int | None]:
         return self.reader(self.index(column), lambda t: cell.parse_count(t, self.decimal_mark))
 
-    def ids(self, column: Column) -> Callable[[Cells], str]:
-        return self.reader(self.index(column), lru_cache(maxsize=4096)(cell.parse_id))
+    def ids(self, column: Column, index: int | None = None) -> Callable[[Cells], str]:
+        at = self.index(column) if index is None else index
+        return self.reader(at, lru_cache(maxsize=4096)(cell.parse_id))
 
     def optional_ids(self, column: Column) -> Callable[[Cells], str]:
         return self.ids(column) if self.has(column) else lambda cells: ""
@@ -215,9 +223,9 @@ class Table:
         return read
 
     def _take_header(self, rows: list[Row], names: str) -> list[Row]:
-        self.line, self._header, _ = rows[0]
-        self._width = filled_width(self._header)
-        self.headings = [Heading.parse(text) for text in self._header[: self._width]]
+        self.line, header, _ = rows[0]
+        self._width = filled_width(header)
+        self.headings = [Heading.parse(text) for text in header[: self._width]]
         units = [cell.plain(text).strip("()[]").lower() for row in rows[1:2] for text in row.cells]
         if UNITS.intersection(units) and UNITS.issuperset(set(units) - {"", "-"}):
             for index, unit in enumerate(units[: self._width]):

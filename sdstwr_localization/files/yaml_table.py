@@ -135,6 +135,8 @@ def _pairs(table: Table, mapping: Node) -> dict[str, Node]:
         raise InputError(_EXPECTED)
     pairs: dict[str, Node] = {}
     for key, value in mapping.value:
+        if mapping.flow_style and _text(key).isdigit() and not value.value:
+            raise InputError(f"a comma ends the number before {key.value}; use a decimal point")
         if _text(key) in pairs:
             table.line = key.start_mark.line + 1
             raise InputError(f"{quoted(key.value)} is listed twice")

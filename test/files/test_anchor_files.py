@@ -45,6 +45,8 @@ def test_every_form_gives_the_same_anchors_with_ids_as_text(save, suffix, text):
         ("yaml", "anchors:\n  A: [0, 0]\n  A: [1, 1]\n", "line 3: anchor A is listed twice"),
         ("yaml", "anchors:\n  A: [0, 0]\n  B: [1, 1, 2, 5]\n", "line 3: .*2 or 3 numbers"),
         ("yaml", "anchors:\n  A: {x: 1, x: 2, y: 0}\n", "line 2: 'x' is listed twice"),
+        ("csv", "id of radio x y z\nA 1 2 3\n", "line 1 has 6 words for 4 columns"),
+        ("yaml", "anchors:\n- {id: A, x: 1,5, y: 2}\n", "line 2: .*use a decimal point"),
         ("yaml", "units: mm\nanchors:\n  A: [0, 0]\n", "use metres"),
         ("yaml", "anchors: [\n", "line 1: this is not valid YAML"),
         ("yaml", "[" * 2000, "not valid YAML"),

@@ -27,6 +27,17 @@ SAME_AS_CLEAN = {
     "spaces and decimal commas": GERMAN.replace(";", " "),
     "quoted decimal commas": "".join(f'"{r}"\n'.replace(";", '","') for r in GERMAN.split()),
     "aligned": CLEAN.replace(",", "    "),
+    "aligned long names": "Time stamp  Beacon ID  Raw range (m)\n" + BODY.replace(",", " "),
+    "spaced names of several words": "Time stamp Anchor ID Range (m)\n" + BODY.replace(",", " "),
+    "spaced with an empty last column": "time anchor range rssi note\n" + BODY.replace(",", " "),
+    "spaced and wide": "time Anchor 7 0E15\n0.5 1.234 12.5\n1.25 1.25 12.75\n",
+    "dates with spaces": CLEAN.replace("0.5,", "1 Jan 1970 0:00:00.5,").replace(
+        "\n1.25,", "\n1 Jan 1970 0:00:01.25,"
+    ),
+    "ids kept from a spreadsheet": CLEAN.replace("0E15", '="0E15"'),
+    "slots": "t,id6,range6,id7,range7\n0.5,7,1.234,0E15,12.5\n1.25,7,1.25,0E15,12.75\n",
+    "slots with units": "t,an0_id,an0_dist_mm,an1_id,an1_dist_cm\n0.5,7,1234,0E15,1250\n"
+    "1.25,7,1250,0E15,1275\n",
     "comma and space": CLEAN.replace(",", ", "),
     "comma and tab": CLEAN.replace(",", ",\t"),
     "bars": "".join(f"|{r}|\n" for r in ["t,id,r", "--,:-:,--", *BODY.split()]).replace(",", "|"),
@@ -206,3 +217,9 @@ def test_a_damaged_file_gives_ranges_or_an_input_error(save, text, insertions):
     with suppress(InputError):
         times = [time for time, _, _ in read(save(text))]
         assert times == sorted(times)
+
+
+def test_the_anchor_may_be_either_end_of_a_pair(save):
+    path = save("time,src,dst,distance\n0.5,T,7,1.5\n0.6,door,T,2.5\n")
+    ranges = read_ranges([path], ANCHORS, Problems())
+    assert [(r.tag, r.anchor, r.range) for r in ranges] == [("T", "7", 1.5), ("T", "door", 2.5)]
