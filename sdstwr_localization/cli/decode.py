@@ -58,7 +58,10 @@ def run(args: argparse.Namespace) -> int:
         if decoder.is_automatic and decoder.radio:
             print(f"protocol: {decoder.radio.name}", file=sys.stderr)
         events = itertools.chain(first, itertools.chain.from_iterable(batches))
-        write_ranges(args.out, _as_ranges(events, timing), timed=has_times)
+        ranges = _as_ranges(events, timing)
+        if not (head := list(itertools.islice(ranges, 1))):
+            problems.report("no ranges", f"{args.capture} holds frames, but no range")
+        write_ranges(args.out, itertools.chain(head, ranges), timed=has_times)
         if args.save_anchors:
             if not (decoder.radio and decoder.radio.reported_anchors):
                 raise InputError(f"{args.capture}: this radio does not report its anchors")

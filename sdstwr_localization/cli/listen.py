@@ -159,15 +159,18 @@ def _listen(
             yield from filter(None, map(table.add, receiver.step()))
             if time.monotonic() >= next_view:
                 next_view = time.monotonic() + period
-                _show(_view(receiver, table, problems), is_screen)
-    _show(_view(receiver, table, problems), is_screen)
+                if not _show(_view(receiver, table, problems), is_screen):
+                    return
+        _show(_view(receiver, table, problems), is_screen)
 
 
 @contextmanager
 def _interruption() -> Iterator[list[int]]:
     """The signals so far. Ctrl-C is the usual end, and must not cost the files."""
     caught: list[int] = []
-    numbers = (signal.SIGINT, signal.SIGTERM)
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as it is under nohup
+        numbers.append(signal.SIGHUP)
     before = [signal.signal(n, lambda number, _frame: caught.append(number)) for n in numbers]
     try:
         yield caught
@@ -187,8 +190,13 @@ def _view(receiver: Receiver, table: Table, problems: Problems) -> list[str]:
     return lines
 
 
-def _show(lines: list[str], is_screen: bool) -> None:
+def _show(lines: list[str], is_screen: bool) -> bool:
+    """False once the terminal or the pipe has gone, which must not cost the files either."""
     room = shutil.get_terminal_size().lines - 4
     if is_screen and 0 < room < len(lines):
         lines = [*lines[:room], f"and {len(lines) - room} more"]
-    print(CLEAR_SCREEN * is_screen + "\n".join(lines), end="\n\n", flush=True)
+    try:
+        print(CLEAR_SCREEN * is_screen + "\n".join(lines), end="\n\n", flush=True)
+    except OSError:
+        return False
+    return True

@@ -139,3 +139,22 @@ def test_a_bag_of_raw_bytes_is_decoded_with_its_times(capsys):
             bag.write("/sdstwr/serial", second * 10**9, types.serialize_cdr(message, SERIAL))
     assert main(["decode", "run.mcap"]) == 0
     assert capsys.readouterr().out.splitlines()[1:] == ["2.0,,00000000000A,1.5,-60.0"]
+
+
+@pytest.mark.parametrize("is_hung_up", [False, True])
+def test_listen_keeps_its_recording_when_its_reader_goes(tmp_path, is_hung_up):
+    with Player(World(DEFAULT_ANCHORS, SimulationSettings()), DeviceSettings("sdstwr")) as player:
+        options = f"listen --port {player.port} --out heard.csv --duration 30"
+        command = [sys.executable, "-m", "sdstwr_localization", *options.split()]
+        with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+            assert any("range m" in line for line in process.stdout)
+            process.stdout.close()
+            if is_hung_up:
+                process.send_signal(signal.SIGHUP)
+    assert rows((tmp_path / "heard.csv").read_text())
+
+
+def test_a_capture_without_a_range_is_pointed_out(tmp_path, capsys):
+    (tmp_path / "capture").write_text("POS,1.25,-0.50,0.75,60\r\n")
+    assert main(["decode", "capture"]) == 0
+    assert "capture holds frames, but no range" in capsys.readouterr().err

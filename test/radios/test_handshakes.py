@@ -146,3 +146,12 @@ def test_silence_is_probed_and_explained():
     _, sent, message = run_on(b"", 3)
     assert sent == [b"\r", b"GNID\r\n", b"STOP\r\n", b"AT+SETRPT=1\r\n"]
     assert "no radio answers" in message
+
+
+def test_a_dwm1001_that_was_left_printing_positions_is_asked_for_ranges():
+    decoder, sent = Decoder(RadioSettings(), Anchors(), problems := Problems()), []
+    for step in range(20):
+        decoder.feed(b"POS,1.25,-0.50,0.75,60\r\n", step / 10)
+        sent += decoder.current.requests(step / 10)
+    assert sent == [b"lec\r"]
+    assert not problems.counts

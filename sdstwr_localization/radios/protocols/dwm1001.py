@@ -116,7 +116,10 @@ class Dwm1001(LineRadio):
             self._mode = "shell"
             return []
         if line.startswith("POS,"):
-            raise BrokenLine("a POS line has no ranges; the cable must hang on a tag")
+            if not reports.LEP.fullmatch(line):
+                raise BrokenLine("a POS line has no ranges; the cable must hang on a tag")
+            self._mode = "shell"  # a tag left in `lep`, which `lec` will join
+            return []
         form = "lec" if line.startswith("DIST,") else "les"
         entries = reports.read_lec(line) if form == "lec" else reports.read_les(line)
         self._mode, self.is_streaming = "shell", True

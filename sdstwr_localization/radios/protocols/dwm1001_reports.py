@@ -16,6 +16,7 @@ _ID, _NUMBER = "[0-9A-Fa-f]{4}", r"-?\d{1,7}\.\d\d"
 _LES_ENTRY = rf"({_ID})\[({_NUMBER}),({_NUMBER}),({_NUMBER})\]=({_NUMBER})"
 _LES = re.compile(rf"(?:{_LES_ENTRY}(?: +|$)){{1,16}}(?:le_us=\d+ *)?(?:est\[[^\][]*\])?$")
 _LEC_ENTRY = rf",AN\d+,({_ID}),({_NUMBER}),({_NUMBER}),({_NUMBER}),({_NUMBER})"
+LEP = re.compile(rf"POS(?:,{_NUMBER}){{3}},\d+")  # the tag's own position, with no ranges
 _LEC = re.compile(rf"DIST,(\d\d?)(?:{_LEC_ENTRY})*(?:,POS(?:,[-\w.]+){{4}})?")
 
 
