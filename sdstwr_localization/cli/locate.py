@@ -5,6 +5,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain
 
+import numpy as np
+
 from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.cli import plots
 from sdstwr_localization.cli.options import add_settings
@@ -31,11 +33,12 @@ from sdstwr_localization.files.range_log import RangeLog
 from sdstwr_localization.files.tracks import write_tum
 from sdstwr_localization.files.writers import write_track
 from sdstwr_localization.measurements import Odometry
-from sdstwr_localization.problems import InputError
+from sdstwr_localization.problems import InputError, Problems
 from sdstwr_localization.ranging.correction import Correction
 from sdstwr_localization.ranging.settings import CorrectionSettings
 
 ELLIPSES = 25  # along the path in the picture
+NOTABLE_DOUBT = 0.25  # of the poses
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -79,7 +82,7 @@ def run(args: argparse.Namespace) -> int:
             if (first := next(estimates, None)) is None:
                 why = _why_no_position(tracker)
                 raise InputError(f"{name_of_recording(args)}: the ranges give no position: {why}")
-            estimates = chain([first], estimates)
+            estimates = _watched(chain([first], estimates), anchors, problems)
             estimates = _sampled(estimates, sample) if args.plot else estimates
             _write(args.out, estimates, anchors, with_yaw=bool(odometry))
     if args.plot:
@@ -120,6 +123,27 @@ def _write(
         write_track(path, estimates, with_yaw)
 
 
+def _watched(
+    estimates: Iterable[Estimate], anchors: Anchors, problems: Problems
+) -> Iterator[Estimate]:
+    """Passes the estimates on, and warns if many say little, as with ranges in a wrong unit."""
+    site_squared = float(np.sum(np.ptp([anchor.position for anchor in anchors], axis=0) ** 2))
+    count = doubtful = 0
+    for estimate in estimates:
+        count += 1
+        doubtful += (
+            estimate.state in ("ambiguous", "lost")
+            or estimate.var_x + estimate.var_y > site_squared
+        )
+        yield estimate
+    if doubtful > NOTABLE_DOUBT * count:
+        problems.report(
+            "doubtful track",
+            f"{100 * doubtful / count:.0f} % of the poses are ambiguous, lost or less certain than"
+            " the site is wide; `sdstwr check` looks for the cause, such as a wrong unit",
+        )
+
+
 def _sampled(estimates: Iterable[Estimate], sample: list[Estimate]) -> Iterator[Estimate]:
     """Passes the estimates on, and keeps as many as a picture can show, evenly spaced."""
     stride = 1
@@ -141,4 +165,5 @@ def _plot(path: str, track: Track, anchors: Anchors, dimensions: int) -> None:
         time = track.time - track.time[0]
         for axis, name in enumerate("xyz"[:dimensions]):
             spread.semilogy(time, track.covariance[:, axis, axis] ** 0.5, linewidth=0.8, label=name)
+        plots.label_log_scale(spread)
         spread.set(xlabel="time (s)", ylabel="standard deviation (m)")

@@ -74,6 +74,8 @@ def plain_text(text: str) -> str:
 
 def draw_anchors(axes: Axes, anchors: Anchors, **style: Any) -> None:
     """The anchors from above, with their ids."""
+    from matplotlib.patheffects import withStroke
+
     style = {"marker": "^", "color": "black", "label": "anchors", "zorder": 4, **style}
     axes.plot([a.x for a in anchors], [a.y for a in anchors], linestyle="none", **style)
     if len(anchors) <= MAX_NAMED_ANCHORS:
@@ -81,7 +83,8 @@ def draw_anchors(axes: Axes, anchors: Anchors, **style: Any) -> None:
         for anchor in anchors:
             names.setdefault((anchor.x, anchor.y), []).append(plain_text(anchor.id))
         for place, ids in names.items():
-            axes.annotate(", ".join(ids), place, xytext=(5, 5), textcoords="offset points")
+            name = axes.annotate(", ".join(ids), place, xytext=(5, 5), textcoords="offset points")
+            name.set_path_effects([withStroke(linewidth=2, foreground="white")])  # on a dark map
     _label_as_map(axes)
 
 
@@ -133,6 +136,15 @@ def draw_distribution(axes: Axes, errors: Errors, label: str, **style: Any) -> N
     shares = np.linspace(0, 100, 501)
     axes.plot(np.percentile(errors.distances, shares), shares, label=plain_text(label), **style)
     axes.set(xlabel="error (m)", ylabel="share of poses within it (%)", ylim=(0, 101))
+
+
+def label_log_scale(axes: Axes) -> None:
+    """Plain numbers, such as 0.05, 0.1 and 0.2, on a logarithmic y axis."""
+    from matplotlib.ticker import LogLocator, NullFormatter
+
+    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.yaxis.set_minor_formatter(NullFormatter())
 
 
 def _label_as_map(axes: Axes) -> None:

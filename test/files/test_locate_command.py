@@ -121,3 +121,12 @@ def test_the_published_filter_runs_on_every_real_recording(sdstwr, real_data, tm
         track = read_track(tmp_path / "track.csv")
         assert len(track) == (tmp_path / "track.csv").read_text().count("\n") - 1, run
         assert np.linalg.eigvalsh(track.covariance).min() > 0, run
+
+
+@pytest.mark.parametrize(("unit", "is_doubted"), [("m", False), ("cm", True)])
+def test_a_track_that_says_little_gets_a_warning(sdstwr, tmp_path, unit, is_doubted):
+    ranges, anchors = tmp_path / "r.csv", tmp_path / "a.csv"
+    sdstwr("simulate", "--duration", 5, "--out", ranges, "--save-anchors", anchors)
+    outcome = sdstwr("locate", ranges, "--anchors", anchors, "--height", 0, "--range-unit", unit)
+    assert outcome.status == 0
+    assert ("of the poses are ambiguous" in outcome.err) == is_doubted
