@@ -3,6 +3,7 @@
 import errno
 import glob
 import io
+import re
 import select
 import socket
 import time
@@ -17,6 +18,7 @@ from sdstwr_localization.problems import InputError
 
 MAX_READ = 65_536  # bytes at a time
 WRITE_TIMEOUT = 1.0  # s
+LONGER_THAN_A_LINE = 1024  # bytes
 
 
 class LinkError(Exception):
@@ -65,6 +67,7 @@ class UdpLink(Link):
             )
         self._port = port
         self._socket: socket.socket | None = None
+        self._unended = 0  # bytes of text since the last line end
 
     def open(self, baud: int) -> None:
         if self._socket:
@@ -90,11 +93,19 @@ class UdpLink(Link):
     def read(self, timeout: float) -> bytes:
         if self._socket and select.select([self._socket], [], [], timeout)[0]:
             with suppress(OSError):
-                return self._socket.recv(MAX_READ)
+                return self._ended(self._socket.recv(MAX_READ))
         return b""
 
     def write(self, data: bytes) -> None:
         pass
+
+    def _ended(self, datagram: bytes) -> bytes:
+        """A relay cuts lines anywhere, but a sketch may send one a datagram with no line end."""
+        is_bare_text = re.fullmatch(rb"[\t -~]*\0?", datagram)
+        self._unended = self._unended + len(datagram) if is_bare_text else 0
+        if self._unended - len(datagram) < LONGER_THAN_A_LINE:
+            return datagram
+        return b"\n" + datagram + b"\n"
 
 
 class SerialLink(Link):

@@ -108,6 +108,21 @@ def test_udp_listens_on_the_given_address_alone():
             assert "the port must be free" in listener.receiver.fault
 
 
+def test_datagrams_that_never_end_a_line_are_lines():
+    with socket.socket(type=socket.SOCK_DGRAM) as probe:
+        probe.bind(("127.0.0.1", 0))
+        address = probe.getsockname()
+    with (
+        Listener(f"udp://127.0.0.1:{address[1]}") as listener,
+        socket.socket(type=socket.SOCK_DGRAM) as radio,
+    ):
+        listener.receiver.step()
+        for number in range(40):
+            radio.sendto(b"from: %d\t Range: 2.50 m\t RX power: -60.00 dBm" % number, address)
+        listener.wait(lambda: listener.events and listener.events[-1].anchor == "39")
+    assert [event.anchor for event in listener.events[-15:]] == list(map(str, range(25, 40)))
+
+
 def test_auto_changes_the_speed_of_a_real_port():
     world = World(DEFAULT_ANCHORS, SimulationSettings(rate=200))
     with (
