@@ -153,8 +153,9 @@ def _findings(
     result: Survey, settings: SurveySettings, has_heights: bool, has_pins: bool
 ) -> Iterator[str]:
     worst = max(abs(residual.miss) for residual in result.residuals)
-    counts = f"{len(result.anchors)} anchors from {len(result.residuals)} distances"
-    yield f"{counts}, which fit within {worst:.3f} m."
+    count = len(result.residuals)
+    source = f"{count} distances, which fit within {worst:.3f} m" if count > 1 else "one distance"
+    yield f"{len(result.anchors)} anchors from {source}."
     for r in result.rejected[:MAX_LISTED]:
         yield (
             f"problem: {name_of(r.distance)} does not fit: it was measured as"
