@@ -143,17 +143,19 @@ def with_whole_names(rows: Sequence[Row], line: str, columns: Sequence[Column]) 
     if len(aligned) == width:
         return header._replace(cells=aligned)
 
-    def is_known(name: str) -> bool:
-        return any(column.rank(Heading.parse(name)) for column in columns)
+    def meanings(name: str) -> set[Column]:
+        return {column for column in columns if column.rank(Heading.parse(name))}
 
     names = header.cells[:1]
     for word in header.cells[1:]:
         joined = f"{names[-1]} {word}"
-        if is_known(joined) or (word.isdigit() and ANCHOR.rank(Heading.parse(names[-1]))):
+        before, whole = meanings(names[-1]), meanings(joined)
+        # `anchor id` is one name, but `anchor x` is two.
+        if (whole and before <= whole) or (word.isdigit() and ANCHOR in before):
             names[-1] = joined
         else:
             names.append(word)
-    known = list(map(is_known, names))
+    known = [bool(meanings(name)) for name in names]
     if len(names) > width and known != sorted(known, reverse=True):
         raise InputError(
             f"the header on line {header.line} has {len(names)} words for {width} columns;"

@@ -83,3 +83,8 @@ def test_what_is_written_reads_back(tmp_path, anchors):
 def test_a_spreadsheet_does_not_run_an_id(tmp_path):
     write_anchors(tmp_path / "anchors.csv", Anchors([Anchor("=1+1", -1, 0)]))
     assert (tmp_path / "anchors.csv").read_text().splitlines()[1] == "'=1+1,-1.0,0.0,0.0"
+
+
+@pytest.mark.parametrize("header", ["anchor x y z bias", "Anchor ID x y z"])
+def test_a_header_of_more_words_than_columns_shifts_nothing(save, header):
+    assert read_anchors(save(f"{header}\n0010 0 -1.5 2\n0E15 3.25 0 2\n")) == EXPECTED
