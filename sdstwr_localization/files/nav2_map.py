@@ -36,9 +36,13 @@ def _read(path: Path) -> FloorPlan:
     origin = facts.get("origin")
     if not isinstance(origin, list) or len(origin) != 3 or not 1e-3 <= resolution <= 100:
         raise InputError("origin must be [x, y, yaw], and resolution 0.001 to 100 m")
+    if origin[2] in ("nan", "-nan"):  # as map savers write an orientation that was never set
+        origin[2] = 0
     x, y, yaw = (_number("origin", value) for value in origin)
 
-    grey, is_opaque = _pixels(path.parent / facts["image"])
+    image = path.parent / facts["image"]
+    beside = path.parent / image.name  # where it is once a map with an absolute path has moved
+    grey, is_opaque = _pixels(beside if beside.is_file() and not image.exists() else image)
     if facts.get("mode") == "raw":
         occupancy, known = grey / 100, grey <= 100
     elif facts.get("negate") in ("1", "true", "True"):

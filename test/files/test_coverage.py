@@ -105,3 +105,10 @@ def test_a_bad_map_is_named(sdstwr, save, text, message):
     outcome = sdstwr("coverage", "--anchors", save(CSV), "--map", save(text, "map.yaml"))
     assert outcome.status == 2
     assert f"map.yaml: {message}" in outcome.err
+
+
+def test_a_map_from_another_computer_with_no_orientation(save):
+    save(b"P5 2 1 255 \xfe\x00", "floor.pgm")
+    text = "image: /gone/maps/floor.pgm\nresolution: 0.5\norigin: [-1.0, 2.0, -nan]\n"
+    plan = read_map(save(text, "floor.yaml"))
+    assert (plan.free.tolist(), plan.origin) == ([[True, False]], (-1, 2, 0))
