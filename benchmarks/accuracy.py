@@ -20,16 +20,22 @@ def summarize(title: str, results: list[Result]) -> None:
     )
 
 
-def draw(folder: Path, recordings: list[Recording], live: list[Result], after: list[Result]) -> None:
+def draw(
+    folder: Path, recordings: list[Recording], live: list[Result], after: list[Result]
+) -> None:
     with plots.picture(folder / "accuracy.png", columns=2, panel=(5.6, 5.4)) as (error, honesty):
         rows = -np.arange(len(live))
         error.barh(rows + 0.2, [r.ratio for r in live], 0.4, label="live")
         error.barh(rows - 0.2, [r.ratio for r in after], 0.4, label="smoothed")
         error.axvline(1, color="black", linewidth=1)
-        error.set(yticks=rows, yticklabels=[r.name for r in live], xlabel="RMSE over the best peer's")
+        error.set(
+            yticks=rows, yticklabels=[r.name for r in live], xlabel="RMSE over the best peer's"
+        )
         honesty.barh(rows, [r.errors.inside95 for r in live], 0.6)
         honesty.axvline(0.95, color="black", linewidth=1)
-        honesty.set(yticks=rows, yticklabels=[], xlabel="share of the truth inside the 95 % ellipse")
+        honesty.set(
+            yticks=rows, yticklabels=[], xlabel="share of the truth inside the 95 % ellipse"
+        )
     shown = [pair for pair in zip(recordings, live, strict=True) if pair[0].name in SHOWN]
     with plots.picture(folder / "tracks.png", columns=2, rows=2, panel=(5.6, 4.0)) as panels:
         for axes, (recording, result) in zip(panels, shown, strict=False):
@@ -52,7 +58,7 @@ def main() -> None:
     print("|---" * 7 + "|")
     for title, results in (("live", live), ("`--odom`", driven), ("`--smooth`", after)):
         summarize(title, results)
-    print("\n| run | best peer (m) | RMSE (m) | median (m) | ratio | inside | claimed | smoothed (m) |")
+    print("\n| run | peer (m) | RMSE (m) | median (m) | ratio | inside | claimed | smoothed (m) |")
     print("|---" * 8 + "|")
     for result, smoothed in zip(live, after, strict=True):
         errors = result.errors

@@ -12,12 +12,13 @@ MAX_ID_LENGTH = 64
 MAX_COORDINATE = 1e8  # m; room for UTM and Earth-centred frames
 
 _HEX_ID = re.compile(r"(?:0[xX])?([0-9a-fA-F]+)")
+_BYTES = re.compile(r"\w\w(:\w\w)+")
 
 
 def plain_id(radio_id: str) -> str:
-    """One spelling for all the ways to type an id: `0x1a`, `1A` and `001A` give `1a`."""
+    """One spelling for an id: `0x1a`, `1A`, `001A` and `00:1A` give `1a`."""
     text = radio_id.strip()
-    digits = _HEX_ID.fullmatch(text)
+    digits = _HEX_ID.fullmatch(text.replace(":", "") if _BYTES.fullmatch(text) else text)
     return (digits[1].lstrip("0") or "0").lower() if digits else text.casefold()
 
 

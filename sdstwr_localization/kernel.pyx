@@ -1,9 +1,9 @@
 # cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True, cpow=True
 # cython: initializedcheck=False
-"""The inner loops of the adaptive estimator. docs/model.md has the equations in this order."""
+"""The inner loops of the adaptive estimator. docs/model.md explains the model."""
 
 cimport cython
-from libc.math cimport cos, exp, expm1, fabs, log, sin, sqrt, tan
+from libc.math cimport cos, exp, expm1, fabs, hypot, log, sin, sqrt, tan
 from libc.string cimport memcpy, memset
 
 cdef enum:
@@ -23,23 +23,19 @@ cdef enum:
 LAYOUT = VELOCITY, BIAS, OWN, MAX_SLOTS, MODES
 
 cdef struct Model:  # estimation/model.py explains each
-    double acceleration[MODES]
-    double velocity_memory[MODES]
-    double driven_acceleration[MODES]
-    double driven_memory[MODES]
+    double[MODES] acceleration, velocity_memory, driven_acceleration, driven_memory
     double vertical_share, mode_time, habit_time, habit_floor
     double slip, creep, yaw_per_turn, yaw_per_metre, yaw_per_second
-    double kind_prior[KINDS]
-    double lateness[KINDS]
+    double[KINDS] kind_prior, lateness
     double late_spread, kind_memory, kind_pull, late_jump, far, far_late, far_wander, curvature
-    double noise_memory, own_memory, own_pull, given_share
+    double site_share, clear_site, noise_memory, own_memory, own_pull, given_share
     double wander, wander_weight, wander_memory
     double wander_time, wander_distance, wander_angle
     double blocked_wander, blocked_noise, blocked_from, short_fading
     double steady, steady_by_noise, steady_time
-    double bias_mean, bias, bias_tail, bias_distance, scale_by_noise, scale_tail
+    double bias_mean, bias, bias_by_noise, bias_tail, bias_distance, scale_by_noise, scale_tail
     double curve_mean, curve_zero, curve_near, misfit_time, level_drift
-    double fit_tail, fit_tail_far, fit_late, fit_short, fit_junk
+    double fit_tail, fit_tail_far, fit_late, fit_short, fit_junk, fit_inefficiency
 
 cdef struct Slot:  # one anchor
     double at[3]
@@ -51,10 +47,13 @@ cdef struct Slot:  # one anchor
 
 cdef struct Learned:
     double time, mixed_at, speed, level
-    double modes[MODES]
-    double habit[MODES]
+    double[MODES] modes, habit
     double noise, noise_count, wander, wander_sum, wander_count, misfit
-    double bias_prior, scale_prior
+    double late_share, bias_prior, scale_prior
+
+cdef struct Mixture:  # the kinds that one range could be, and what the modes found
+    double[KINDS] offset, variance, odds
+    double total, score, count
 
 cdef struct Gaussian:
     int n
@@ -195,8 +194,7 @@ cdef class Filter:
         """The tag may have changed its pace: each mode takes in some of the mixture of all."""
         cdef Learned* now = &self.now
         cdef int i, j, n = self.n
-        cdef double x[MAX_STATES]
-        cdef double gap[MAX_STATES]
+        cdef double[MAX_STATES] x, gap
         cdef double P[MAX_STATES * MAX_STATES]
         cdef double* own
         cdef Gaussian whole = Gaussian(n, &x[0], &P[0])
@@ -278,12 +276,13 @@ cdef class Filter:
         cdef Model* model = &self.model
         cdef Gaussian* g
         cdef int j, k, n = self.n, C = OWN + 2 * self.used, S = C + 1
-        cdef double dt = max(time - self.now.time, 0), distance = sqrt(square(forward) + square(left))
+        cdef double dt = max(time - self.now.time, 0), distance = hypot(forward, left)
         cdef double c, s, angle, spread
         cdef double cause[3]
         cause[:] = [dt, forward, turn]
         cdef double yaw_variance = (
-            model.yaw_per_turn * fabs(turn) + model.yaw_per_metre * distance + model.yaw_per_second * dt
+            model.yaw_per_turn * fabs(turn) + model.yaw_per_metre * distance
+            + model.yaw_per_second * dt
         )
         self.coast(time, model.driven_acceleration, model.driven_memory)
         if dt > 0:
@@ -315,6 +314,10 @@ cdef class Filter:
     cdef inline double curve(self, double distance):
         return (distance - self.model.curve_zero) / (distance + self.model.curve_near)
 
+    cpdef double farness(self, double distance):
+        """By how much the white variance has grown at a distance."""
+        return min(square(distance / self.model.far), 100)
+
     cpdef double expected(self, double distance):
         """The range at a distance, with the errors that are common to all anchors."""
         return (
@@ -332,18 +335,8 @@ cdef class Filter:
         cdef Model* model = &self.model
         cdef Learned* now = &self.now
         cdef Slot* anchor = &self.slots[slot]
-        cdef Gaussian* g
-        cdef int i, j, k, n = self.n, STEADY = OWN + 2 * slot, WANDER = STEADY + 1
-        cdef double cross[MAX_STATES]
-        cdef double u[3]
-        cdef double then[3]
-        cdef double offset[KINDS]
-        cdef double variance[KINDS]
-        cdef double odds[KINDS]
-        cdef double kinds[KINDS]
-        cdef double d, curve, innovation, S, across, precision, pull, surprise, likelihood
-        cdef double shift, shrink, total = 0, score = 0, count = 0
-
+        cdef int j, k, steady = OWN + 2 * slot
+        cdef Mixture kinds
         self.predict(time)
         cdef double age = now.time - time, dt = max(time - anchor.time, 0)
         if time >= anchor.time:
@@ -351,15 +344,17 @@ cdef class Filter:
 
         # The anchor's errors since its last range. A long one is a blocked path, which may change
         # a lot; a short one cannot be, and soon fades.
-        cdef double error = self.mean(WANDER), far = square(measured / model.far)
+        cdef double error = self.mean(steady + 1), far = self.farness(measured)
         cdef double blocked = square(max(error - self.clear_level(), 0))
-        cdef double renewal = dt * (1 / model.wander_time + now.speed * (
-            1 / model.wander_distance + 1 / (model.wander_angle * (measured + 0.5))
-        ))
+        cdef double driven = now.speed * dt, swung = driven / (measured + 0.5)
+        cdef double renewal = (
+            dt / model.wander_time + driven / model.wander_distance + swung / model.wander_angle
+        )
         cdef double fading = 1 + model.short_fading * min(square(min(error, 0)) / now.wander, 20)
-        cdef double wander = now.wander * (1 + model.far_wander * far) + model.blocked_wander * blocked
-        cdef double wander_keep = exp(-renewal * fading), wander_added = -expm1(-2 * renewal) * wander
-        cdef double steady_keep = exp(-dt / model.steady_time)
+        cdef double wander = now.wander * (1 + model.far_wander * far)
+        wander += model.blocked_wander * blocked
+        cdef double keep = exp(-renewal * fading), added = -expm1(-2 * renewal) * wander
+        cdef double stay = exp(-dt / model.steady_time)
 
         # What kinds of range this one could be.
         cdef double white = now.noise * anchor.noise * (1 + far)
@@ -367,74 +362,87 @@ cdef class Filter:
             white *= exp(model.given_share * log(given / white))
         white += model.blocked_noise * blocked + square(0.5 * now.speed * age)
         cdef double unit = sqrt(now.noise * (1 + model.far_late * far))
+        memset(&kinds, 0, sizeof(kinds))
         for k in range(KINDS):
-            offset[k], kinds[k] = model.lateness[k] * unit, 0
-            variance[k] = white + square(model.late_spread * offset[k])
+            kinds.offset[k] = model.lateness[k] * unit
+            kinds.variance[k] = white + square(model.late_spread * kinds.offset[k])
 
+        cdef double total = 0
         for j in range(MODES):
-            g = &self.modes[j]
-            relax(g, WANDER, wander_keep, wander_added)
-            relax(g, STEADY, steady_keep, (1 - square(steady_keep)) * anchor.steady_prior)
-            for i in range(3):
-                then[i] = g.x[i] - age * g.x[VELOCITY + i]
-            d = sight(then, anchor.at, u)
-            then[2] = now.level
-            sight(then, anchor.at, u)
-            curve = self.curve(d)
-            innovation = measured - (
-                d * (1 + g.x[SCALE]) + model.bias_mean + g.x[BIAS]
-                + (model.curve_mean + g.x[CURVE]) * curve + g.x[STEADY] + g.x[WANDER]
-            )
-            across = 0
-            for i in range(3):
-                across += g.P[i * n + i] - u[i] * (u[0] * g.P[i] + u[1] * g.P[n + i] + u[2] * g.P[2 * n + i])
-            for i in range(n):
-                cross[i] = (
-                    u[0] * g.P[i] + u[1] * g.P[n + i] + u[2] * g.P[2 * n + i]
-                    + g.P[BIAS * n + i] + d * g.P[SCALE * n + i] + curve * g.P[CURVE * n + i]
-                    + g.P[STEADY * n + i] + g.P[WANDER * n + i]
-                )
-            S = (
-                u[0] * cross[0] + u[1] * cross[1] + u[2] * cross[2] + cross[BIAS] + d * cross[SCALE]
-                + curve * cross[CURVE] + cross[STEADY] + cross[WANDER]
-                + model.curvature * min(square(across / d), across)
-            )
-
-            # Match the mean and the variance of the mixture. Junk tells nothing.
-            odds[JUNK] = anchor.kinds[JUNK] * offset[JUNK] / (square(offset[JUNK]) + S + square(innovation))
-            likelihood, shift, shrink = odds[JUNK], 0, 0
-            for k in range(JUNK):
-                precision = 1 / (S + variance[k])
-                pull = (innovation - offset[k]) * precision
-                surprise = pull * (innovation - offset[k])
-                odds[k] = anchor.kinds[k] * sqrt(precision) * exp(-min(surprise, 200) / 2)
-                likelihood += odds[k]
-                shift += odds[k] * pull
-                shrink += odds[k] * (precision - pull * pull)
-                if k == 0:  # Fisher scoring of the white noise
-                    score += now.modes[j] * odds[0] * white * precision * (surprise - 1)
-                    count += now.modes[j] * odds[0] * square(white * precision)
-            shift /= likelihood
-            absorb(g, cross, shift, max(shrink / likelihood + shift * shift, 0))
-            g.P[WANDER * (n + 1)] += (
-                model.late_jump * (odds[1] + odds[2]) / likelihood
-                * square(min(max(innovation, 0), 2 * offset[2]))
-            )
-            for k in range(KINDS):
-                kinds[k] += now.modes[j] * odds[k]
-            total += now.modes[j] * likelihood
-            now.modes[j] *= sqrt(likelihood)  # halved, as errors that last can pass for motion
-
-        likelihood = now.modes[0] + now.modes[1] + now.modes[2]
+            relax(&self.modes[j], steady, stay, (1 - stay * stay) * anchor.steady_prior)
+            relax(&self.modes[j], steady + 1, keep, added)
+            # Half the log-likelihood, since errors that last can pass for motion.
+            now.modes[j] *= sqrt(self.correct(j, slot, measured, age, &kinds))
+            total += now.modes[j]
         for j in range(MODES):
-            now.modes[j] = max(now.modes[j] / likelihood, 1e-18)
+            now.modes[j] = max(now.modes[j] / total, 1e-18)
+
+        self.learn_kinds(anchor, &kinds, unit * unit / (unit * unit + blocked / 9))
+        self.learn_noise(anchor, kinds.score / kinds.total, kinds.count / kinds.total)
+        self.learn_wander(steady + 1, wander, min(renewal, 1))
+        self.learn_misfit(anchor, error + self.mean(steady), max(given, white), dt)
+        self.revise_priors(anchor, steady)
+
+    cdef double correct(self, int mode, int slot, double measured, double age, Mixture* kinds):
+        """The Kalman update of one mode, matched to the mixture's moments. Gives its likelihood."""
+        cdef Model* model = &self.model
+        cdef Slot* anchor = &self.slots[slot]
+        cdef Gaussian* g = &self.modes[mode]
+        cdef int i, k, n = g.n, STEADY = OWN + 2 * slot, WANDER = STEADY + 1
+        cdef double* x = g.x
+        cdef double* P = g.P
+        cdef double[MAX_STATES] cross
+        cdef double[3] then, u
+        cdef double[KINDS] odds
+        cdef double precision, pull, surprise, shift = 0, shrink = 0, across = 0
+        cdef double chance = self.now.modes[mode]
+
+        for i in range(3):
+            then[i] = x[i] - age * x[VELOCITY + i]
+        cdef double d = sight(then, anchor.at, u), curve = self.curve(d)
+        cdef double innovation = measured - (
+            d * (1 + x[SCALE]) + model.bias_mean + x[BIAS] + (model.curve_mean + x[CURVE]) * curve
+            + x[STEADY] + x[WANDER]
+        )
+        then[2] = self.now.level
+        sight(then, anchor.at, u)
+        for i in range(n):
+            cross[i] = u[0] * P[i] + u[1] * P[n + i] + u[2] * P[2 * n + i]
+        for i in range(3):
+            across += P[i * n + i] - u[i] * cross[i]
+        for i in range(n):
+            cross[i] += (
+                P[BIAS * n + i] + d * P[SCALE * n + i] + curve * P[CURVE * n + i]
+                + P[STEADY * n + i] + P[WANDER * n + i]
+            )
+        cdef double S = (
+            u[0] * cross[0] + u[1] * cross[1] + u[2] * cross[2] + cross[BIAS] + d * cross[SCALE]
+            + curve * cross[CURVE] + cross[STEADY] + cross[WANDER]
+            + model.curvature * min(square(across / d), across)
+        )
+
+        cdef double width = kinds.offset[JUNK]  # junk is spread wide, and moves nothing
+        odds[JUNK] = anchor.kinds[JUNK] * width / (width * width + S + square(innovation))
+        cdef double likelihood = odds[JUNK]
+        for k in range(JUNK):
+            precision = 1 / (S + kinds.variance[k])
+            pull = (innovation - kinds.offset[k]) * precision
+            surprise = pull * (innovation - kinds.offset[k])
+            odds[k] = anchor.kinds[k] * sqrt(precision) * exp(-min(surprise, 200) / 2)
+            likelihood += odds[k]
+            shift += odds[k] * pull
+            shrink += odds[k] * (precision - pull * pull)
+            if k == 0:  # Fisher scoring of the white noise
+                kinds.score += chance * odds[0] * kinds.variance[0] * precision * (surprise - 1)
+                kinds.count += chance * odds[0] * square(kinds.variance[0] * precision)
+        shift /= likelihood
+        absorb(g, cross, shift, max(shrink / likelihood + shift * shift, 0))
+        cdef double lateness = min(max(innovation, 0), 2 * kinds.offset[2])
+        P[WANDER * (n + 1)] += model.late_jump * (odds[1] + odds[2]) / likelihood * square(lateness)
         for k in range(KINDS):
-            pull = (1 - model.kind_pull) * kinds[k] / total + model.kind_pull * model.kind_prior[k]
-            anchor.kinds[k] += (pull - anchor.kinds[k]) / model.kind_memory
-        anchor.trust += (kinds[0] / total * unit * unit / (unit * unit + blocked / 9) - anchor.trust) / 4
-        self.learn_noise(anchor, score / total, count / total)
-        self.learn_wander(anchor, WANDER, wander, min(renewal, 1), dt)
-        self.revise_priors(anchor, STEADY)
+            kinds.odds[k] += chance * odds[k]
+        kinds.total += chance * likelihood
+        return likelihood
 
     cdef double clear_level(self):
         """The wandering error above which a path is blocked. Some path is always taken as clear."""
@@ -444,6 +452,21 @@ cdef class Filter:
                 least = min(least, self.mean(OWN + 2 * i + 1))
         return self.model.blocked_from * sqrt(self.now.wander) + max(least, 0)
 
+    cdef void learn_kinds(self, Slot* anchor, Mixture* kinds, double clearness):
+        cdef Model* model = &self.model
+        cdef int k
+        cdef double prior, found
+        for k in range(KINDS):
+            prior, found = model.kind_prior[k], kinds.odds[k] / kinds.total
+            if 0 < k < JUNK:
+                prior *= 1 - model.site_share * max(1 - self.now.late_share, 0)
+            found += model.kind_pull * (prior - found)
+            anchor.kinds[k] += (found - anchor.kinds[k]) / model.kind_memory
+        found = kinds.odds[2] / kinds.total / model.clear_site
+        self.now.late_share += (found - self.now.late_share) / 200
+        found = clearness * (kinds.odds[0] + kinds.odds[1]) / kinds.total
+        anchor.trust += (found - anchor.trust) / 4
+
     cdef void learn_noise(self, Slot* anchor, double score, double count):
         cdef Model* model = &self.model
         cdef Learned* now = &self.now
@@ -452,20 +475,24 @@ cdef class Filter:
         now.noise = min(max(now.noise, 1e-4), 100)
         anchor.noise *= exp((min(score, 5) - model.own_pull * log(anchor.noise)) / model.own_memory)
 
-    cdef void learn_wander(self, Slot* anchor, int i, double prior, double weight, double dt):
+    cdef void learn_wander(self, int i, double prior, double weight):
         """MacKay's rule: the squares found, over the share of them that the ranges determined."""
         cdef Model* model = &self.model
         cdef Learned* now = &self.now
         cdef double found = square(self.mean(i)), forget = weight / model.wander_memory
         now.wander_sum += weight * min(found / prior, 9) * now.wander - forget * now.wander_sum
-        now.wander_count += weight * max(1 - self.covariance(i, i) / prior, 0) - forget * now.wander_count
+        cdef double determined = max(1 - self.covariance(i, i) / prior, 0)
+        now.wander_count += weight * determined - forget * now.wander_count
         now.wander = (now.wander_sum + model.wander_weight * square(model.wander) * now.noise) / (
             now.wander_count + model.wander_weight
         )
-        found = min(square(self.mean(i) + self.mean(i - 1)), 400 * now.noise)
-        weight = min(dt / model.misfit_time, 1)
+
+    cdef void learn_misfit(self, Slot* anchor, double error, double white, double dt):
+        """The mean square of the anchors' own errors, less what white noise leaks into them."""
+        cdef double found = min(square(error), 600 * self.now.noise) - 0.3 * white
+        cdef double weight = min(dt / self.model.misfit_time, 1)
         anchor.misfit += weight * (found - anchor.misfit)
-        now.misfit += weight / self.used * (found - now.misfit)
+        self.now.misfit += weight / self.used * (found - self.now.misfit)
 
     cdef void revise_priors(self, Slot* anchor, int steady):
         """Noisy radios have large biases, and a bias that is plainly there may be any size."""
@@ -473,11 +500,14 @@ cdef class Filter:
         cdef Learned* now = &self.now
         cdef double bias = square(self.mean(BIAS)) - self.covariance(BIAS, BIAS) / 3
         cdef double scale = square(self.mean(SCALE)) - self.covariance(SCALE, SCALE) / 3
-        cdef double by_noise = square(model.steady_by_noise) * now.noise
-        self.revise(steady, &anchor.steady_prior, square(model.steady) + by_noise)
+        self.revise(
+            steady, &anchor.steady_prior,
+            square(model.steady) + square(model.steady_by_noise) * now.noise,
+        )
         self.revise(
             BIAS, &now.bias_prior,
-            square(model.bias) + by_noise + model.bias_tail * min(max(bias, 0), 0.05 + 4 * now.noise),
+            square(model.bias) + square(model.bias_by_noise) * min(now.noise, 0.25)
+            + model.bias_tail * min(max(bias, 0), 0.05 + 4 * now.noise),
         )
         self.revise(
             SCALE, &now.scale_prior,
@@ -508,34 +538,33 @@ cdef class Filter:
     ):
         """Robust iterated WMLE on each anchor's newest range: cost, ranges, position, covariance.
 
-        A range's variance is its white noise, `excess`, its anchor's misfit, and how far the tag
-        has moved since, were it faster by `speed`.
+        A range's variance is its white noise, `excess`, its anchor's misfit, a little for the
+        bias, and how far the tag has moved since, were it faster by `speed`.
         The deviations start `blur` times too wide and then shrink, which finds a way from afar.
         """
         cdef Model* model = &self.model
         cdef Slot* anchor
         cdef int i, a, step, count = 0
         cdef int chosen[MAX_SLOTS]
-        cdef double target[MAX_SLOTS]
-        cdef double sigma[MAX_SLOTS]
-        cdef double share[MAX_SLOTS]
-        cdef double p[3]
-        cdef double u[3]
-        cdef double g[3]
-        cdef double H[6]
-        cdef double C[6]
-        cdef double far, t, core, tail, slope, density, weight, cost = 0, moved = 1, reach = 1
+        cdef double[MAX_SLOTS] target, sigma, share
+        cdef double[3] p, u, g
+        cdef double[6] H, C
+        cdef double far, t, core, tail, slope, density, weight, total, plain
+        cdef double cost = 0, moved = 1, reach = 1
         cdef double gain = 1 + self.mean(SCALE)
+        cdef double unsure = self.covariance(BIAS, BIAS)
         p[0], p[1], p[2] = start
         for a in range(self.used):
             anchor = &self.slots[a]
             if time - anchor.time <= window:
-                far = square(anchor.range / model.far)
-                chosen[count], share[count] = a, 1 - (1 - model.fit_tail) / (1 + model.fit_tail_far * far)
+                far = self.farness(anchor.range)
+                chosen[count] = a
+                share[count] = 1 - (1 - model.fit_tail) / (1 + model.fit_tail_far * far)
                 target[count] = anchor.range - (self.expected(anchor.range) - anchor.range) / gain
                 t = anchor.given if anchor.given > 0 else self.now.noise * anchor.noise * (1 + far)
                 sigma[count] = sqrt(
-                    t + excess * (1 + model.far_wander * far) + by_misfit * max(anchor.misfit - 0.3 * t, 0)
+                    t + excess * (1 + model.far_wander * far)
+                    + by_misfit * (max(anchor.misfit, 0) + min(unsure, 0.1 * t + 1e-4))
                     + square((self.now.speed + speed) * (time - anchor.time)) / self.axes
                 )
                 reach = max(reach, anchor.range)
@@ -544,7 +573,7 @@ cdef class Filter:
             # The weak prior keeps a direction that no range sees finite: about a range wide.
             H[:] = [1 / square(reach), 0, 0, 1 / square(reach), 0, 1 / square(reach)]
             g[:] = [0, 0, 0]
-            cost = 0
+            cost, total, plain = 0, 1e-12, 1e-12
             for i in range(count):
                 t = (target[i] - sight(p, self.slots[chosen[i]].at, u)) / (sigma[i] * blur)
                 core = (1 - share[i]) * exp(-min(t * t, 200) / 2)
@@ -557,6 +586,8 @@ cdef class Filter:
                 density = core + tail + model.fit_junk
                 cost -= log(density)
                 weight = (core + slope) / density / square(sigma[i] * blur)
+                total += weight
+                plain += weight * weight * square(sigma[i] * blur)
                 u[2] *= self.axes == 3
                 for a in range(3):
                     g[a] += weight * u[a] * t * sigma[i] * blur
@@ -575,4 +606,8 @@ cdef class Filter:
                 p[a] += t * u[a]
             moved = u[0] * g[0] + u[1] * g[1] + u[2] * g[2] + blur - 1
             blur = max(blur * 0.6, 1)
+        # The weights are not inverse variances: scale by their mean, and allow for their scatter.
+        t = min(max(plain / total, 0.5), 1) * model.fit_inefficiency
+        for a in range(6):
+            C[a] *= t
         return cost, count, (p[0], p[1], p[2]), (C[0], C[1], C[2], C[3], C[4], C[5])

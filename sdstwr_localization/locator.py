@@ -29,7 +29,7 @@ class Locator:
         self._tag: str | None = None
 
     def update(self, *measurements: Range | Odometry) -> Estimate | None:
-        """Take ranges and odometry, in any batches, and give the newest estimate if there is one."""
+        """Take ranges and odometry, in any batches, and give the newest estimate, if any."""
         tracker = self._tracker
         for measurement in measurements:
             if isinstance(measurement, Odometry):

@@ -12,7 +12,7 @@ def site(*ids):
     return Anchors(Anchor(name, index, 0) for index, name in enumerate(ids))
 
 
-@pytest.mark.parametrize("typed", ["0x1a", "1A", "001A", " 1a"])
+@pytest.mark.parametrize("typed", ["0x1a", "1A", "001A", " 1a", "00:00:1A"])
 def test_an_id_matches_however_it_is_typed(typed):
     assert site(typed, "2B").find("001A").id == typed
 

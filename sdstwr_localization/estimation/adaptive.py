@@ -2,6 +2,7 @@
 
 import copy
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -40,6 +41,8 @@ class AdaptiveTracker:
         model: Model = MODEL,
     ) -> None:
         self.region = region = Region(anchors, settings, problems)
+        if any(anchor.bias for anchor in anchors):
+            model = replace(model, bias_mean=0.0)  # the calibration has taken it off already
         self._problems, self._model = problems, model
         self._slots = slots = min(len(anchors), MAX_SLOTS)
         self._contest = Contest(Belief(model, region.axes, slots), model, region)
@@ -162,11 +165,12 @@ class AdaptiveTracker:
         leader = self._contest.leader
         state = self._state(time) if self._has_started else "starting"
         detail = self._footing.shortfall(self._hearing.fresh(time)) if state != "tracking" else ""
+        ranges = sorted(heard.range for heard in self._hearing.ever())
         known = leader if self._has_started else None
         return Report(
             state,
             detail or self._contest.explain(),
-            noise=math.sqrt(leader.filter.learned["noise"]),
+            noise=leader.noise_at(ranges[len(ranges) // 2] if ranges else 0.0),
             bias=self._model.bias_mean + leader.filter.mean(BIAS),
             scale=1 + leader.filter.mean(SCALE),
             anchors=tuple(report_on(heard, known, time) for heard in self._hearing.ever()),
@@ -190,9 +194,9 @@ class AdaptiveTracker:
         if self._is_short_of_anchors(time):
             is_driven = self._reckoning.is_driving and time < self._time + LATEST
             return "lost" if self._footing.is_lost(time) and not is_driven else "coasting"
-        if self._contest.doubt:
-            return "ambiguous"
-        return "lost" if self._contest.fits_nowhere else "tracking"
+        if self._contest.fits_nowhere:
+            return "lost"
+        return "ambiguous" if self._contest.doubt else "tracking"
 
     def _is_short_of_anchors(self, time: float) -> bool:
         waited = time - self._footing.fixed_at
@@ -240,6 +244,8 @@ class AdaptiveTracker:
             if self._has_started:
                 self._first_round = None
             return
+        if not self._has_started:
+            contest.leader.expect_ranges(min(heard.range for heard in fresh))
         contest.leader.skip_to(time)
         for heard, corrected in first_round.ranges:
             contest.leader.filter.hear(heard.slot, corrected.time, corrected.range)
@@ -267,9 +273,11 @@ class AdaptiveTracker:
         self._check_at, self._until_check = time + CHECK_PERIOD, len(fresh)
         if not fresh:
             return
-        contest.check(
-            Snapshot(contest.leader, fresh, self._hearing.window, self._model, self.region)
-        )
+        ranges = Snapshot(contest.leader, fresh, self._hearing.window, self._model, self.region)
+        if contest.recovers_from_fault(ranges):
+            self._first_round = FirstRound(self._slots, self.region.axes)
+            return
+        contest.check(ranges)
         self._footing.update(time, fresh)
         if self._is_short_of_anchors(time):
             self._problems.report("no fix", self._footing.shortfall(fresh))

@@ -14,6 +14,7 @@ from sdstwr_localization.kernel import LAYOUT, Filter
 VELOCITY, BIAS, OWN, MAX_SLOTS, MODES = LAYOUT
 SCALE, CURVE = BIAS + 1, BIAS + 2
 HEADING_STATES = 5
+ROUGH_RADIO = 1.2  # m
 EVEN, MOVING = (1 / 3, 1 / 3, 1 / 3), (0.01, 0.89, 0.1)  # the modes' chances
 NEVER = -1e18  # s; the kernel subtracts times, so it is finite
 UNKNOWN_YAW_VARIANCE = math.pi**2 / 3  # of an angle that could be anything
@@ -28,16 +29,8 @@ class Belief:
         self._heading = OWN + 2 * slots
         self.filter = Filter(vars(model), axes, slots)
         self._attach(np.zeros((MODES, self._heading)), np.zeros((MODES, *[self._heading] * 2)))
-        noise = model.first_noise**2
-        self.filter.learned = {
-            **self.filter.learned,
-            "time": NEVER,
-            "modes": EVEN,
-            "habit": EVEN,
-            "noise": noise,
-            "noise_count": 1.0,
-            "wander": model.wander**2 * noise,
-        }
+        self._learn(time=NEVER)
+        self.forget_noise()
         for slot in range(slots):
             self.assign(slot, (0.0, 0.0, 0.0))
         self.forget_calibration()
@@ -61,6 +54,10 @@ class Belief:
     @property
     def unexplained_speed(self) -> float:
         return math.hypot(self.filter.mean(VELOCITY), self.filter.mean(VELOCITY + 1))
+
+    def noise_at(self, metres: float) -> float:
+        """The deviation of a direct range this long."""
+        return math.sqrt(self.filter.learned["noise"] * (1 + self.filter.farness(metres)))
 
     def steady_error(self, slot: int) -> float:
         return self.filter.mean(OWN + 2 * slot)
@@ -86,9 +83,22 @@ class Belief:
         for slot in range(self._slots):
             self._forget_path(slot)
 
+    def forget_noise(self) -> None:
+        noise = self._model.first_noise**2
+        self._learn(modes=EVEN, habit=EVEN, noise=noise, noise_count=1.0, late_share=1.0)
+        self._learn(wander=self._model.wander**2 * noise, wander_sum=0.0, wander_count=0.0)
+        for slot in range(self._slots):
+            self.filter[slot] = {**self.filter[slot], "noise": 1.0}
+
+    def expect_ranges(self, metres: float) -> None:
+        """Before the first range: assume no more noise at this distance than a rough radio's."""
+        shrink = min(ROUGH_RADIO / self.noise_at(metres), 1.0) ** 2
+        learned = self.filter.learned
+        self._learn(noise=shrink * learned["noise"], wander=shrink * learned["wander"])
+
     def forget_calibration(self) -> None:
         model, noise = self._model, self.filter.learned["noise"]
-        bias = model.bias**2 + model.steady_by_noise**2 * noise
+        bias = model.bias**2 + model.bias_by_noise**2 * min(noise, 0.25)
         scale = min(model.scale_by_noise**2 * noise, 0.0025)
         self._learn(bias_prior=bias, scale_prior=scale, misfit=0.0)
         for index, variance in ((BIAS, bias), (SCALE, scale), (CURVE, model.curve**2)):
@@ -163,7 +173,7 @@ class Belief:
         self._covariances[:, pair, pair] += (1 - keep**2) / 2 * np.eye(2)
 
     def take_up_odometry(self, forward: float, left: float) -> None:
-        """From now on odometry accounts for the robot's velocity, which is this in its own frame."""
+        """From now on odometry accounts for the robot's velocity: this, in its own frame."""
         self._add_velocity(-forward, -left)
         self._learn(modes=self._model.driven_habit, habit=self._model.driven_habit)
 
@@ -223,7 +233,9 @@ class Belief:
             "trust": 1.0,
             "misfit": 0.0,
         }
-        self._reset(OWN + 2 * slot + 1, 0.0, self.filter.learned["wander"])
+        self._reset(
+            OWN + 2 * slot + 1, 0.0, self._model.first_wander * self.filter.learned["wander"]
+        )
 
     def _reset(self, index: int, mean: float, variance: float | Iterable[float]) -> None:
         self._means[:, index] = mean

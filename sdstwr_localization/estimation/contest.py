@@ -13,7 +13,10 @@ from sdstwr_localization.estimation.search import Fit, Snapshot, Triangle
 STARTS = 24  # of the search for a first position
 STARTS_IN_TROUBLE = 4  # of each later search; there is one while all is well
 TROUBLE = 1.5  # the mean cost of a range, above which the filter may be wrong
+ROUGHEST = 6.0  # m; no radio is this noisy, so such ranges fit only by calling all error noise
 NEGLIGIBLE, HOPELESS, WINNING = -4.0, -10.0, 0.5  # log-odds of the rival
+SPOILT = 2.0  # times the least white variance so far
+CALM = 16.0  # times the variance that comes with the ranges
 TRUSTED_AFTER = 10.0  # s of fitting well, after which what was learned outlives a restart
 
 _cost = attrgetter("cost")
@@ -33,8 +36,9 @@ class Contest:
         self.doubt = 0.0  # the chance that the rival is right
         self._model, self._region = model, region
         self._chance = self._evidence = 0.0  # log-odds from the past, and from the ranges since
-        self._checked = self._fitting = 0.0
+        self._checked = self._fitting = self._deviation = 0.0
         self._searches = 0
+        self._calmest = model.first_noise**2
 
     @property
     def beliefs(self) -> list[Belief]:
@@ -42,17 +46,19 @@ class Contest:
 
     @property
     def fits_nowhere(self) -> bool:
-        return self.misfit > 3 * TROUBLE
+        return self.misfit > 3 * TROUBLE or self._deviation > ROUGHEST
 
     def explain(self) -> str:
         """What is amiss, in words; empty if nothing is."""
+        if self.fits_nowhere:
+            return "the ranges fit no position; check the anchors and the unit"
         if self.doubt and self.rival:
             x, y, z = self.rival.position
             return (
                 f"the ranges also fit ({x:.1f}, {y:.1f}, {z:.1f}), with a chance of"
                 f" {self.doubt:.0%}; if that is a mirror image, set side or bounds"
             )
-        return "the ranges fit no position; check the anchors" if self.fits_nowhere else ""
+        return ""
 
     def assign(self, heard: Heard) -> None:
         for belief in self.beliefs:
@@ -74,6 +80,23 @@ class Contest:
             yz + p * y * z,
             zz + p * z * z,
         )
+
+    def recovers_from_fault(self, ranges: Snapshot) -> bool:
+        """Whether wild ranges have taught the leader nonsense, and the ranges are now calm again.
+
+        If so it forgets what it has learned, and must be started anew.
+        """
+        self._calmest = min(self._calmest, ranges.noise)
+        if ranges.noise < SPOILT * self._calmest:
+            return False
+        given = sorted(self.leader.filter[heard.slot]["given"] for heard in ranges.fresh)
+        if not 0 < CALM * given[len(given) // 2] < ranges.noise:
+            return False
+        self.leader.forget_noise()
+        self.leader.forget_calibration()
+        self.dismiss_rival()
+        self._calmest, self._fitting = math.inf, 0.0
+        return True
 
     def start(self, ranges: Snapshot, was_tracking: bool) -> None:
         """Put the leader where the ranges fit best, and a rival where they fit next best."""
@@ -109,8 +132,11 @@ class Contest:
         elapsed, self._checked = abs(ranges.time - self._checked), ranges.time
         here = ranges.at(self.leader.position)
         self.misfit = here.cost / max(here.ranges, 1)
-        if self.misfit < TROUBLE and here.ranges > self._region.axes:
-            self._fitting += min(elapsed, 1.0)
+        self._deviation = self.leader.noise_at(ranges.fresh[0].range)
+        if self.misfit > TROUBLE:
+            self._fitting = max(self._fitting - 3 * elapsed, 0.0)
+        elif here.ranges > self._region.axes:
+            self._fitting = min(self._fitting + min(elapsed, 1.0), 2 * TRUSTED_AFTER)
         there = ranges.at(self.rival.position, self.rival) if self.rival else None
         if there:
             lead = here.cost - there.cost

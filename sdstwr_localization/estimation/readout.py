@@ -11,10 +11,12 @@ from sdstwr_localization.estimation.estimate import (
     State,
 )
 from sdstwr_localization.estimation.footing import Footing
+from sdstwr_localization.estimation.frames import Vector
 from sdstwr_localization.estimation.hearing import Heard
 from sdstwr_localization.estimation.model import Model
 from sdstwr_localization.estimation.reckoning import Reckoning
 from sdstwr_localization.estimation.region import Region
+from sdstwr_localization.estimation.search import Triangle
 
 UNSEEN_SPEED = 1.0  # m/s at which a tag may slide round too few anchors
 UNSEEN_SHARE = 0.02  # or, with a heading, this share of its speed
@@ -29,7 +31,7 @@ class Readout:
         self, belief: Belief, contest: Contest, footing: Footing, reckoning: Reckoning, state: State
     ) -> Estimate:
         """The tag's. Its covariance is the filter's, and what the filter's model leaves out."""
-        model, region, heading = self._model, self._region, None
+        region, heading = self._region, None
         time, x, y, z, xx, xy, xz, yy, yz, zz, velocity, var_velocity, misfit = (
             belief.filter.summary()
         )
@@ -39,11 +41,7 @@ class Readout:
             velocity = vx, vy, vz = vx + more_x, vy + more_y, vz
         if region.is_limited:
             x, y, z = region.confine((x, y, z))
-        # Ranges that disagree among themselves also share errors that no residual shows.
-        margin = min(model.margin + model.margin_by_misfit * misfit, model.largest_margin)
-        lx, ly, lz = vx * model.latency, vy * model.latency, vz * model.latency
-        xx, xy, xz = margin * xx + lx * lx, margin * xy + lx * ly, margin * xz + lx * lz
-        yy, yz, zz = margin * yy + ly * ly, margin * yz + ly * lz, margin * zz + lz * lz
+        xx, xy, xz, yy, yz, zz = self._widened((xx, xy, xz, yy, yz, zz), velocity, misfit)
         if footing.radius:
             is_driven = heading and heading.var_yaw < 0.1 and reckoning.is_driving
             slid = footing.slide(
@@ -66,11 +64,34 @@ class Readout:
         )
         if count < needed:
             return None
+        *_, velocity, _, misfit = leader.filter.summary()
+        covariance = self._widened(covariance, velocity, misfit)
         xx, xy, xz, yy, yz, zz = contest.with_doubt(covariance) if contest.doubt else covariance
         if self._region.height is not None:
             xz, yz, zz = 0.0, 0.0, KNOWN_HEIGHT_VARIANCE
         x, y, z = self._region.confine(position)
         return Estimate(time, x, y, z, xx, xy, xz, yy, yz, zz)
+
+    def _widened(self, covariance: Triangle, velocity: Vector, misfit: float) -> Triangle:
+        """Ranges that disagree by more than noise also share errors that no residual shows.
+
+        Among those is a late time stamp, which puts a moving tag back along its path.
+        """
+        model = self._model
+        if misfit <= model.ideal_misfit:
+            return covariance
+        more = model.margin_by_misfit * (misfit - model.ideal_misfit) ** model.margin_power
+        margin = 1 + more if more < model.largest_margin else 1 + model.largest_margin
+        lag = model.latency**2 * more / (more + 0.5)
+        (xx, xy, xz, yy, yz, zz), (x, y, z) = covariance, velocity
+        return (
+            margin * xx + lag * x * x,
+            margin * xy + lag * x * y,
+            margin * xz + lag * x * z,
+            margin * yy + lag * y * y,
+            margin * yz + lag * y * z,
+            margin * zz + lag * z * z,
+        )
 
 
 def report_on(heard: Heard, belief: Belief | None, time: float) -> AnchorReport:

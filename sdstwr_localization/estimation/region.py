@@ -12,7 +12,7 @@ from sdstwr_localization.estimation.settings import SIDES, EstimatorSettings
 from sdstwr_localization.problems import InputError, Problems
 
 LEAST_TILT = 0.2  # the cosine by which a side must point out of the anchors' plane or line
-FRINGE = 0.1  # of the site's length: how far outside its anchors still counts as among them
+FRINGE = 0.06  # of the site's length: how far outside its anchors still counts as among them
 ASSUMED_SIDE_ODDS = 1.0  # in logarithms: about three to one
 
 
@@ -40,13 +40,13 @@ class Region:
         self._normal = [*normal.tolist(), 0.0][:3]
         self._level = float(normal @ layout.centre)
 
-        # Seen from above: the octagon round the anchors, as each pair of its sides' normal and reach.
+        # Seen from above: the octagon round the anchors, as four normals and their reach.
         plan = geometry.positions_of(anchors)[:, :2]
         along, across = geometry.layout_of(plan).axes
         normals = np.array([along, across, (along + across) / 2**0.5, (along - across) / 2**0.5])
         reach = plan @ normals.T
         self._sides = np.column_stack([normals, reach.min(axis=0), reach.max(axis=0)]).tolist()
-        if self.is_limited or np.ptp(reach[:, 1]) < 2 * FRINGE * np.ptp(reach[:, 0]):
+        if self.is_limited or np.ptp(reach[:, 1]) < 3 * FRINGE * np.ptp(reach[:, 0]):
             self._sides = []  # the user knows better, or the anchors enclose nothing
         self._fringe = FRINGE * max(float(np.ptp(reach[:, 0])), 1.0)
 

@@ -39,6 +39,7 @@ class Snapshot:
         learned = belief.filter.learned
         excess = model.fit_excess * (learned["wander"] + model.steady**2)
         self.deviation = math.sqrt(learned["noise"] + excess)
+        self.noise: float = learned["noise"]
         self.time: float = learned["time"]
         self.speed: float = learned["speed"]
         self.fresh = fresh

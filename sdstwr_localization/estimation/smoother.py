@@ -1,6 +1,7 @@
 """A track from the whole recording: the adaptive filter run both ways, and the two fused.
 
-A first pass forwards learns the radios, so that neither of the others has to start cold.
+A first pass forwards learns the radios, so that neither of the others starts cold, and it settles
+which of them is right where they disagree.
 """
 
 import math
@@ -24,7 +25,7 @@ from sdstwr_localization.measurements import Odometry, Range
 from sdstwr_localization.problems import InputError, Problems
 
 CHUNK = 4096  # instants that are fused at once
-ASTRAY = 30.0  # squared deviations between the passes, past which one of them is wrong
+ASTRAY = 9.0  # squared deviations between the passes, past which one of them is wrong
 # The passes share their lasting errors, so fusing them gains less than it would seem to.
 SHARED = 1.6
 
@@ -92,8 +93,10 @@ def smooth(
                     progress((done + row / len(times)) / 3)
                 row, wanted = row + 1, next(instant, math.inf)
 
-    for _ in run(merge(odometry, ranges, key=_time_of), times, 0):
-        pass
+    first = np.full((len(times), 3), np.nan)
+    for row in run(merge(odometry, ranges, key=_time_of), times, 0):
+        if row >= 0 and (estimate := tracker.estimate_tag(float(times[row]))):
+            first[row] = estimate[1:4]
     if tracker.estimate() is None:
         return
     counted = problems.counts.copy()  # the later passes meet the same problems again
@@ -116,8 +119,9 @@ def smooth(
         if row >= 0:
             found.append(forward.record(len(found), tracker, float(times[row])))
             if len(found) == CHUNK or row == len(times) - 1:
-                later = backward[row + 1 - len(found) : row + 1]
-                yield from _fused(found, forward[: len(found)], later, settings, tracker.region)
+                rows = slice(row + 1 - len(found), row + 1)
+                passes = forward[: len(found)], backward[rows], first[rows]
+                yield from _fused(found, *passes, settings, tracker.region)
                 forward, found = _Pass.empty(CHUNK, float), []
     problems.counts = counted
 
@@ -141,6 +145,7 @@ def _fused(
     found: list[Estimate | None],
     earlier: _Pass,
     later: _Pass,
+    witness: Array,
     settings: EstimatorSettings,
     region: Region,
 ) -> Iterator[Estimate]:
@@ -159,9 +164,12 @@ def _fused(
     apart = gap[:, :3, None]
     distance = (apart.transpose(0, 2, 1) @ np.linalg.solve(first + second, apart))[:, 0, 0]
 
-    # Passes that disagree are not averaged: the surer one counts, and the covariance shows both.
+    # Passes that disagree are not averaged: the first pass decides, and the covariance shows both.
     is_astray = is_pair & (distance > ASTRAY)
-    is_later = is_astray & (np.einsum("nii->n", second) < np.einsum("nii->n", first))
+    to_earlier, to_later = (
+        np.linalg.norm(p.means[:, :3] - witness, axis=1) for p in (earlier, later)
+    )
+    is_later = is_astray & (to_later < to_earlier)
     alone = is_astray | ~is_pair
     means[alone], covariances[alone] = earlier.means[alone], first[alone]
     means[is_later], covariances[is_later] = later.means[is_later], second[is_later]

@@ -31,6 +31,7 @@ class AnchorSource:
         self._use = use
         self._frame = frame
         self._stamp = 0  # ns, of the newest announcement
+        self._path = ""  # of the file that this node loaded
         self._heard_radio = False  # once it has, another node's echo of the radio may be stale
         self._publisher = node.create_publisher(msg.AnchorArray, "anchors", LATCHED)
         node.create_subscription(msg.AnchorArray, "anchors", self._on_announcement, LATCHED_QUEUE)
@@ -42,7 +43,7 @@ class AnchorSource:
             raise InputError("anchors must name an anchor file")
         anchors = read_anchors(path, self._problems)
         (use or self._use)(anchors)
-        self.anchors = anchors
+        self.anchors, self._path = anchors, path
         # The wall clock, which runs while a bag is paused; and past a fast host's clock.
         self._stamp = max(time.time_ns(), self._stamp + 1)
         self._announce()
@@ -55,7 +56,12 @@ class AnchorSource:
         stamp = message.header.stamp.sec * 10**9 + message.header.stamp.nanosec
         if stamp >= self._stamp and (stamp or not self._heard_radio):
             self._stamp = stamp
-            self._adopt(message, "the topic anchors")
+            if self._adopt(message, "the topic anchors") and self._path:
+                self._problems.report(
+                    "anchors replaced",
+                    f"another node has announced newer anchors than {self._path}; if that is a"
+                    " second system, give it a namespace of its own",
+                )
 
     def _on_radio(self, message: msg.AnchorArray) -> None:
         self._heard_radio = True

@@ -1,4 +1,4 @@
-"""Starts ROS, spins nodes, and ends cleanly on Ctrl-C or SIGTERM."""
+"""Starts ROS, spins nodes, and ends cleanly on Ctrl-C, SIGTERM or a closed terminal."""
 
 import gc
 import signal
@@ -74,6 +74,8 @@ def running(ros_args: Sequence[str] | None = None) -> Iterator[Runner]:
         runner = Runner(executor, cleanup)
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, runner.interrupt)
+        if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as it is under nohup
+            signal.signal(signal.SIGHUP, runner.interrupt)
         try:
             yield runner
         except ParameterException as error:

@@ -12,19 +12,28 @@ MEMORY = 400  # differences; they overlap, so this is worth about the paper's 20
 TRUSTED = 6  # differences before a mean of them is believed
 SELF_RELIANT = 24  # differences until which a new anchor leans on the others' noise
 WILD = 25.0  # a squared difference counts as no more than this many variances
+CALM, CALM_RUN = 200.0, 8  # so many squares in a row, each so many times too small, are no chance
 LONGEST_SPAN = 4.0  # s over which acceleration can pass for steady
 
 
 class MeanSquare:
     """A running mean that forgets, and that one wild value cannot ruin."""
 
-    __slots__ = ("count", "value")
+    __slots__ = ("_calm", "_calm_sum", "count", "value")
 
     def __init__(self) -> None:
-        self.count = 0
+        self.count = self._calm = 0
+        self._calm_sum = 0.0
         self.value = UNKNOWN_VARIANCE
 
     def add(self, square: float) -> None:
+        if square * CALM < self.value:
+            self._calm += 1
+            self._calm_sum += square
+            if self._calm == CALM_RUN:  # a fault has passed, and is not to be remembered
+                self.count, self.value, self._calm = CALM_RUN, self._calm_sum / CALM_RUN, 0
+        if square * CALM >= self.value or not self._calm:
+            self._calm, self._calm_sum = 0, 0.0
         ceiling = WILD * (self.value if self.count > TRUSTED else UNKNOWN_VARIANCE)
         if self.count < MEMORY:
             self.count += 1

@@ -90,6 +90,12 @@ def test_one_wild_range_does_not_ruin_the_variance():
     assert learned_sigma(np.arange(400) / 10, readings) < 0.07
 
 
+def test_a_spell_of_wild_ranges_is_soon_forgotten():
+    random = np.random.default_rng(4)
+    readings = np.append(random.uniform(1, 60, 300), random.normal(5, 0.05, 40))
+    assert learned_sigma(np.arange(340) / 10, readings) < 0.15
+
+
 def test_a_frozen_anchor_does_not_look_precise():
     readings = np.append(np.random.default_rng(3).normal(5, 0.05, 200), np.full(3000, 5.0))
     assert learned_sigma(np.arange(3200) / 10, readings) > 0.04

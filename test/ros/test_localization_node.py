@@ -86,9 +86,10 @@ def test_a_bad_start_up_value_ends_the_executable_with_one_line(graph):
     assert process.output.count("\n") == 1
 
 
-def test_the_assumed_side_is_logged_and_sigterm_ends_the_node_cleanly(graph, tmp_path):
+@pytest.mark.parametrize("ending", [signal.SIGTERM, signal.SIGHUP])
+def test_the_assumed_side_is_logged_and_a_signal_ends_the_node_cleanly(graph, tmp_path, ending):
     ceiling = anchor_file(tmp_path, [Anchor(a.id, a.x, a.y, 2.5) for a in ROOM])
     process = graph.start_node("localization", anchors=ceiling)
     graph.wait(lambda: "one plane" in process.output)
-    assert process.stop(signal.SIGTERM) == 0
+    assert process.stop(ending) == 0
     assert "Traceback" not in process.output
