@@ -495,7 +495,7 @@ cdef class Filter:
         self.now.misfit += weight / self.used * (found - self.now.misfit)
 
     cdef void revise_priors(self, Slot* anchor, int steady):
-        """Noisy radios have large biases, and a bias that is plainly there may be any size."""
+        """Noisy radios have large biases, and one that is plainly there may be metres or 5 %."""
         cdef Model* model = &self.model
         cdef Learned* now = &self.now
         cdef double bias = square(self.mean(BIAS)) - self.covariance(BIAS, BIAS) / 3
@@ -507,12 +507,12 @@ cdef class Filter:
         self.revise(
             BIAS, &now.bias_prior,
             square(model.bias) + square(model.bias_by_noise) * min(now.noise, 0.25)
-            + model.bias_tail * min(max(bias, 0), 0.05 + 4 * now.noise),
+            + model.bias_tail * min(max(bias, 0), 4),
         )
         self.revise(
             SCALE, &now.scale_prior,
             min(square(model.scale_by_noise) * now.noise, 0.0025)
-            + model.scale_tail * min(max(scale, 0), 0.01 * now.noise),
+            + model.scale_tail * min(max(scale, 0), 0.0025),
         )
 
     cdef void revise(self, int i, double* prior, double wanted):

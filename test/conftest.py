@@ -2,6 +2,7 @@
 
 import importlib.util
 import os
+import signal
 from pathlib import Path
 
 import pytest
@@ -11,6 +12,9 @@ from sdstwr_localization.nodes.loopback import loopback_environment
 
 # Set before any test imports rclpy, and inherited by the processes that tests start.
 os.environ.update(loopback_environment(), MPLBACKEND="Agg")
+
+# A shell's background job ignores Ctrl-C, and so would the processes that tests stop with it.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile(
     "repeatable",

@@ -3,7 +3,7 @@
 import math
 from operator import attrgetter, sub
 
-from sdstwr_localization.estimation.belief import Belief
+from sdstwr_localization.estimation.belief import SCALE, Belief
 from sdstwr_localization.estimation.frames import Vector
 from sdstwr_localization.estimation.hearing import Heard
 from sdstwr_localization.estimation.model import Model
@@ -16,6 +16,7 @@ TROUBLE = 1.5  # the mean cost of a range, above which the filter may be wrong
 ROUGHEST = 6.0  # m; no radio is this noisy, so such ranges fit only by calling all error noise
 NEGLIGIBLE, HOPELESS, WINNING = -4.0, -10.0, 0.5  # log-odds of the rival
 SPOILT = 2.0  # times the least white variance so far
+ABSURD_SCALE = 0.1
 CALM = 16.0  # times the variance that comes with the ranges
 TRUSTED_AFTER = 10.0  # s of fitting well, after which what was learned outlives a restart
 
@@ -87,10 +88,11 @@ class Contest:
         If so it forgets what it has learned, and must be started anew.
         """
         self._calmest = min(self._calmest, ranges.noise)
-        if ranges.noise < SPOILT * self._calmest:
+        is_absurd = abs(self.leader.filter.mean(SCALE)) > ABSURD_SCALE
+        if ranges.noise < SPOILT * self._calmest and not is_absurd:
             return False
         given = sorted(self.leader.filter[heard.slot]["given"] for heard in ranges.fresh)
-        if not 0 < CALM * given[len(given) // 2] < ranges.noise:
+        if not 0 < (1 if is_absurd else CALM) * given[len(given) // 2] < ranges.noise:
             return False
         self.leader.forget_noise()
         self.leader.forget_calibration()

@@ -79,7 +79,7 @@ class Model:
     bias_tail: float = 0.86
     bias_distance: float = 67.0  # m
     scale_by_noise: float = 0.076  # for each metre of noise
-    scale_tail: float = 0.8
+    scale_tail: float = 3.0
     # A strong signal is detected early: a term in (distance - zero) / (distance + near).
     curve_near: float = 0.77  # m
     curve_mean: float = 0.017  # m
@@ -93,7 +93,7 @@ class Model:
     fit_late: float = 8.0  # deviations; the width of the tail of long ranges
     fit_short: float = 2.0
     fit_junk: float = 2e-5
-    fit_inefficiency: float = 1.05  # its variance over that of least squares, on Gaussian noise
+    fit_inefficiency: float = 1.06  # its variance over that of least squares, on Gaussian noise
     fix_misfit: float = 1.0  # the share of each anchor's misfit in its variance
     remote_cost: float = 2.0  # of a place outside the anchors
 
@@ -113,7 +113,7 @@ class Model:
     # The reported covariance.
     misfit_time: float = 3.0  # s
     ideal_misfit: float = 0.7  # white variances; no more than noise alone may leave by chance
-    margin_by_misfit: float = 0.42  # of the covariance, for the white variances over that...
+    margin_by_misfit: float = 0.39  # of the covariance, for the white variances over that...
     margin_power: float = 0.75  # ...to this power
     largest_margin: float = 11.0
     latency: float = 0.09  # s; the deviation of a range's time stamp
