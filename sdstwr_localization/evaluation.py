@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from sdstwr_localization.estimation.estimate import Array, Estimate
+from sdstwr_localization.estimation.estimate import Array, Estimate, covariance_matrices
 from sdstwr_localization.problems import InputError
 
 MAX_TRUTH_GAP = 1.5  # s; a moving tag's truth is not interpolated across more
@@ -46,11 +46,6 @@ class Track:
         """From rows of time, x, y, z and perhaps yaw."""
         table = np.array(list(rows) or np.empty((0, 4)), dtype=float)
         return cls(table[:, 0], table[:, 1:4], yaw=table[:, 4] if table.shape[1] > 4 else None)
-
-
-def covariance_matrices(upper: Array) -> Array:
-    """From rows of xx, xy, xz, yy, yz, zz."""
-    return upper[:, [0, 1, 2, 1, 3, 4, 2, 4, 5]].reshape(-1, 3, 3)
 
 
 @dataclass(frozen=True, eq=False)

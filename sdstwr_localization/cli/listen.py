@@ -18,6 +18,7 @@ from sdstwr_localization.files.anchors import read_anchors
 from sdstwr_localization.files.output import open_output, refuse_overwrite
 from sdstwr_localization.files.writers import write_ranges
 from sdstwr_localization.measurements import Exchange, Range
+from sdstwr_localization.nodes.signals import ending_signals
 from sdstwr_localization.problems import Problems
 from sdstwr_localization.radios.radio import Event, Failure
 from sdstwr_localization.radios.receiver import Receiver
@@ -168,9 +169,7 @@ def _listen(
 def _interruption() -> Iterator[list[int]]:
     """The signals so far. Ctrl-C is the usual end, and must not cost the files."""
     caught: list[int] = []
-    numbers = [signal.SIGINT, signal.SIGTERM]
-    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as it is under nohup
-        numbers.append(signal.SIGHUP)
+    numbers = ending_signals()
     before = [signal.signal(n, lambda number, _frame: caught.append(number)) for n in numbers]
     try:
         yield caught

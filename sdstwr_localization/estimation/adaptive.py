@@ -113,8 +113,10 @@ class AdaptiveTracker:
         if self._told:
             return
         leader, (forward, left, z) = self._contest.leader, self._reckoning.offset
-        if self._has_started or self.region.height is not None:
-            z = leader.position[2] if self.region.height is None else self.region.height
+        if self.region.height is not None:
+            z = self.region.height
+        elif self._has_started:
+            z = leader.position[2]
         tag = PlanarPose(x, y, yaw).then(PlanarPose(forward, left))
         variance = var_xy + var_yaw * (forward**2 + left**2)
         leader.place(time, (tag.x, tag.y, z), variance, height_variance=1.0)

@@ -64,7 +64,7 @@ class Belief:
 
     def assign(self, slot: int, position: Vector) -> None:
         """Give the slot to an anchor of which nothing is known."""
-        self.filter[slot] = {**self.filter[slot], "at": position, "time": NEVER, "noise": 1.0}
+        self._learn_of(slot, at=position, time=NEVER, noise=1.0)
         self._forget_steady(slot)
         self._forget_path(slot)
 
@@ -88,7 +88,7 @@ class Belief:
         self._learn(modes=EVEN, habit=EVEN, noise=noise, noise_count=1.0, late_share=1.0)
         self._learn(wander=self._model.wander**2 * noise, wander_sum=0.0, wander_count=0.0)
         for slot in range(self._slots):
-            self.filter[slot] = {**self.filter[slot], "noise": 1.0}
+            self._learn_of(slot, noise=1.0)
 
     def expect_ranges(self, metres: float) -> None:
         """Before the first range: assume no more noise at this distance than a rough radio's."""
@@ -121,7 +121,7 @@ class Belief:
     def forget_ranges(self) -> None:
         self._learn(time=NEVER)
         for slot in range(self._slots):
-            self.filter[slot] = {**self.filter[slot], "time": NEVER}
+            self._learn_of(slot, time=NEVER)
 
     def reverse_time(self) -> None:
         """Turn round, so as to take the same recording backwards, with its times negated."""
@@ -223,16 +223,11 @@ class Belief:
     def _forget_steady(self, slot: int) -> None:
         model = self._model
         variance = model.steady**2 + model.steady_by_noise**2 * self.filter.learned["noise"]
-        self.filter[slot] = {**self.filter[slot], "steady_prior": variance}
+        self._learn_of(slot, steady_prior=variance)
         self._reset(OWN + 2 * slot, 0.0, variance)
 
     def _forget_path(self, slot: int) -> None:
-        self.filter[slot] = {
-            **self.filter[slot],
-            "kinds": self._model.kind_prior,
-            "trust": 1.0,
-            "misfit": 0.0,
-        }
+        self._learn_of(slot, kinds=self._model.kind_prior, trust=1.0, misfit=0.0)
         self._reset(
             OWN + 2 * slot + 1, 0.0, self._model.first_wander * self.filter.learned["wander"]
         )
@@ -244,6 +239,9 @@ class Belief:
 
     def _learn(self, **values: float | Sequence[float]) -> None:
         self.filter.learned = {**self.filter.learned, **values}
+
+    def _learn_of(self, slot: int, **values: float | Sequence[float]) -> None:
+        self.filter[slot] = {**self.filter[slot], **values}
 
     def _attach(self, means: np.ndarray, covariances: np.ndarray) -> None:
         self._means, self._covariances = means, covariances

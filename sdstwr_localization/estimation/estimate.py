@@ -53,6 +53,11 @@ class Estimate(NamedTuple):
         return np.array([[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]])
 
 
+def covariance_matrices(upper: Array) -> Array:
+    """From rows of xx, xy, xz, yy, yz, zz."""
+    return upper[:, [0, 1, 2, 1, 3, 4, 2, 4, 5]].reshape(-1, 3, 3)
+
+
 class AnchorReport(NamedTuple):
     """What an estimator makes of one anchor. msg/AnchorStatus.msg explains the fields."""
 

@@ -15,14 +15,13 @@ from sdstwr_localization.estimation.estimate import (
     Report,
     State,
 )
+from sdstwr_localization.estimation.footing import LOST_AFTER
+from sdstwr_localization.estimation.hearing import SLOWEST_ROUND
 from sdstwr_localization.estimation.settings import EstimatorSettings
 from sdstwr_localization.estimation.snapshot import solve_linear
 from sdstwr_localization.measurements import Odometry, Range
 from sdstwr_localization.problems import InputError, Problems
 from sdstwr_localization.ranging.variance import UNKNOWN_VARIANCE
-
-LOST_AFTER = 10.0  # s without a fix
-SLOWEST_ROUND = 20.0  # s; a longer wait for an anchor is an outage
 
 
 class _Heard(NamedTuple):

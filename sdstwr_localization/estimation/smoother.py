@@ -16,7 +16,7 @@ from numpy.typing import DTypeLike
 
 from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.estimation.adaptive import AdaptiveTracker
-from sdstwr_localization.estimation.estimate import Array, Estimate, Heading
+from sdstwr_localization.estimation.estimate import Array, Estimate, Heading, covariance_matrices
 from sdstwr_localization.estimation.frames import moved_to_base
 from sdstwr_localization.estimation.playback import SILENCE
 from sdstwr_localization.estimation.region import Region
@@ -157,8 +157,10 @@ def _fused(
     means = earlier.means + (gain @ gap[..., None])[..., 0]
 
     is_pair = np.isfinite(later.reported[:, 0]) & np.isfinite(earlier.reported[:, 0])
-    first = _matrices(np.where(np.isfinite(earlier.reported), earlier.reported, [1, 0, 0, 1, 0, 1]))
-    second = np.where(is_pair[:, None, None], _matrices(later.reported), first)
+    first = covariance_matrices(
+        np.where(np.isfinite(earlier.reported), earlier.reported, [1, 0, 0, 1, 0, 1])
+    )
+    second = np.where(is_pair[:, None, None], covariance_matrices(later.reported), first)
     second += 1e-6 * np.einsum("nii->ni", second)[:, None] * np.eye(3)
     covariances = SHARED * first @ np.linalg.solve(first + second, second)
     apart = gap[:, :3, None]
@@ -194,7 +196,3 @@ def _fused_heading(earlier: Heading, yaw: float, variance: float) -> Heading:
     mean = earlier.yaw + share * math.remainder(yaw - earlier.yaw, math.tau)
     fused = min(SHARED * (1 - share), 1.0) * earlier.var_yaw
     return Heading(math.remainder(mean, math.tau), fused, 0.0, 0.0)
-
-
-def _matrices(triangles: Array) -> Array:
-    return triangles[:, [0, 1, 2, 1, 3, 4, 2, 4, 5]].reshape(-1, 3, 3)

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from sdstwr_localization.anchors import Anchors
+from sdstwr_localization.estimation.estimate import covariance_matrices
 from sdstwr_localization.estimation.frames import Mounts, PlanarPose, Vector, yaw_of
 from sdstwr_localization.estimation.wheels import Wheels
-from sdstwr_localization.evaluation import Track, covariance_matrices
+from sdstwr_localization.evaluation import Track
 from sdstwr_localization.files import bags
 from sdstwr_localization.files.bags import Bag, last_name, listing, open_bag
 from sdstwr_localization.files.messages import anchors_from_message, to_seconds

@@ -7,8 +7,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from sdstwr_localization.anchors import MAX_COORDINATE
-from sdstwr_localization.estimation.estimate import Array
-from sdstwr_localization.evaluation import Track, covariance_matrices
+from sdstwr_localization.estimation.estimate import Array, covariance_matrices
+from sdstwr_localization.evaluation import Track
 from sdstwr_localization.files.columns import ANGLE, AREA, TIME, Column, X, Y, Z
 from sdstwr_localization.files.output import FilePath, open_output
 from sdstwr_localization.files.settings import TableSettings

@@ -17,6 +17,7 @@ from rclpy.signals import SignalHandlerOptions
 from rclpy.timer import Timer
 
 from sdstwr_localization.estimation.timeline import JUMP
+from sdstwr_localization.nodes.signals import ending_signals
 from sdstwr_localization.problems import InputError
 
 try:
@@ -72,10 +73,8 @@ def running(ros_args: Sequence[str] | None = None) -> Iterator[Runner]:
         executor = make_executor()
         cleanup.callback(executor.shutdown)
         runner = Runner(executor, cleanup)
-        for number in (signal.SIGINT, signal.SIGTERM):
+        for number in ending_signals():
             signal.signal(number, runner.interrupt)
-        if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as it is under nohup
-            signal.signal(signal.SIGHUP, runner.interrupt)
         try:
             yield runner
         except ParameterException as error:
