@@ -5,7 +5,7 @@ from typing import Any
 
 from recordings import by_source, geometric_mean, load_recordings
 
-from sdstwr_localization.estimation.model import MODEL
+from sdstwr_localization.estimation.adaptive.model import MODEL
 
 WITHOUT: dict[str, dict[str, Any]] = {
     "a common bias": {"bias": 1e-3, "bias_by_noise": 0, "bias_tail": 0, "bias_mean": 0},

@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdstwr_localization.estimation.adaptive import AdaptiveTracker
-from sdstwr_localization.estimation.model import MODEL, Model
-from sdstwr_localization.estimation.playback import follow
+from sdstwr_localization.engine.playback import follow
+from sdstwr_localization.engine.smoother import smooth
+from sdstwr_localization.estimation.adaptive.model import MODEL, Model
+from sdstwr_localization.estimation.adaptive.tracker import AdaptiveTracker
 from sdstwr_localization.estimation.settings import EstimatorSettings
-from sdstwr_localization.estimation.smoother import smooth
 from sdstwr_localization.evaluation import Errors, Track, compare
 from sdstwr_localization.files.anchors import read_anchors
 from sdstwr_localization.files.odometry import read_odometry

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from sdstwr_localization.estimation.estimate import Array, Estimate, covariance_matrices
+from sdstwr_localization.estimation.estimate import Estimate, covariance_matrices
+from sdstwr_localization.geometry.arrays import Array
 from sdstwr_localization.problems import InputError
 
 MAX_TRUTH_GAP = 1.5  # s; a moving tag's truth is not interpolated across more

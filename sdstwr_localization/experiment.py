@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from sdstwr_localization.anchors import Anchor, Anchors
-from sdstwr_localization.estimation import kalman
-from sdstwr_localization.estimation.estimate import Array
-from sdstwr_localization.estimation.geometry import positions_of
 from sdstwr_localization.estimation.methods import make_tracker
+from sdstwr_localization.estimation.paper import kalman
 from sdstwr_localization.estimation.settings import EstimatorSettings
+from sdstwr_localization.geometry.arrays import Array
+from sdstwr_localization.geometry.layouts import positions_of
 from sdstwr_localization.measurements import Range
 from sdstwr_localization.problems import Problems
 from sdstwr_localization.ranging.correction import Correction

@@ -1,7 +1,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from sdstwr_localization.estimation.estimate import Array
+from sdstwr_localization.geometry.arrays import Array
 
 _Vector = tuple[float, float, float]
 

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sdstwr_localization.estimation.fleet import FleetSettings, TagChoice, tag_name
+from sdstwr_localization.engine.tags import FleetSettings, TagChoice, tag_name
 from sdstwr_localization.problems import InputError, Problems
 
 

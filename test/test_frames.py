@@ -7,13 +7,9 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 from sdstwr_localization.estimation.estimate import Estimate, Heading
-from sdstwr_localization.estimation.frames import (
-    Mounts,
-    PlanarPose,
-    PoseHistory,
-    moved_to_base,
-    yaw_of,
-)
+from sdstwr_localization.estimation.lever_arm import moved_to_base
+from sdstwr_localization.geometry.se2 import PlanarPose, PoseHistory, yaw_of
+from sdstwr_localization.geometry.static_transforms import StaticTransforms
 
 metres = st.floats(-100, 100)
 poses = st.builds(PlanarPose, metres, metres, st.floats(-1.5, 1.5))
@@ -48,7 +44,7 @@ def test_a_history_is_read_between_its_poses_and_a_little_past_them():
 
 
 def test_mounts_are_followed_up_and_down_the_tree():
-    mounts = Mounts()
+    mounts = StaticTransforms()
     mounts.add("footprint", "base", (0.1, 0, 0.2), (0, 0, 0, 1))
     mounts.add("footprint", "mast", (0.5, 0, 1), Rotation.from_euler("z", math.pi / 2).as_quat())
     mounts.add("mast", "tag", (0.3, 0, 0), (0, 0, 0, 1))
@@ -58,7 +54,7 @@ def test_mounts_are_followed_up_and_down_the_tree():
 
 
 def test_a_loop_or_a_nan_among_the_mounts_does_no_harm():
-    mounts = Mounts()
+    mounts = StaticTransforms()
     mounts.add("a", "b", (1, 0, 0), (0, 0, 0, 1))
     mounts.add("b", "a", (1, 0, 0), (0, 0, 0, 1))
     mounts.add("base", "tag", (math.nan, 0, 0), (0, 0, 0, 1))

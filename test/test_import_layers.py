@@ -13,11 +13,12 @@ PACKAGE = Path(__file__).resolve().parents[1] / "sdstwr_localization"
 MODULES = sorted(path.relative_to(PACKAGE).as_posix() for path in PACKAGE.rglob("*.py"))
 
 BASE = {"anchors", "kernel", "measurements", "problems", "settings", "numpy", "scipy"}
-CORE = BASE | {"estimation", "ranging", "evaluation"}
+CORE = BASE | {"geometry", "estimation", "engine", "ranging", "evaluation"}
 # What each part may import besides itself and the standard library.
 ALLOWED = {
     "ranging": BASE,
-    "estimation": BASE | {"ranging"},
+    "estimation": BASE | {"geometry", "ranging"},
+    "engine": BASE | {"geometry", "ranging", "estimation"},
     "experiment": CORE,
     "locator": CORE,
     "evaluation": CORE,

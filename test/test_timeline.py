@@ -1,4 +1,4 @@
-from sdstwr_localization.estimation.timeline import MOST_HELD, Timeline
+from sdstwr_localization.engine.timeline import MOST_HELD, Timeline
 
 
 def play(times, timeline=None):

@@ -11,10 +11,10 @@ from sdstwr_localization.anchors import Anchor, Anchors, plain_id
 from sdstwr_localization.cli import plots
 from sdstwr_localization.cli.recording import load_recording, name_of_recording
 from sdstwr_localization.cli.verdict import print_verdict, reported_problems
-from sdstwr_localization.estimation.estimate import Array
-from sdstwr_localization.estimation.geometry import list_ids
 from sdstwr_localization.files.anchors import write_anchors
 from sdstwr_localization.files.range_log import RangeLog
+from sdstwr_localization.geometry.arrays import Array
+from sdstwr_localization.geometry.layouts import list_ids
 from sdstwr_localization.problems import InputError
 from sdstwr_localization.ranging.settings import CorrectionSettings, TimingSettings
 from sdstwr_localization.site.delay import PairOffset, pair_offset

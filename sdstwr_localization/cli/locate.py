@@ -18,11 +18,11 @@ from sdstwr_localization.cli.recording import (
     name_of_recording,
 )
 from sdstwr_localization.cli.verdict import reported_problems
-from sdstwr_localization.estimation.estimate import Array, Estimate
+from sdstwr_localization.engine.playback import follow
+from sdstwr_localization.engine.smoother import smooth
+from sdstwr_localization.estimation.estimate import Estimate
 from sdstwr_localization.estimation.methods import make_tracker
-from sdstwr_localization.estimation.playback import follow
 from sdstwr_localization.estimation.settings import EstimatorSettings
-from sdstwr_localization.estimation.smoother import smooth
 from sdstwr_localization.estimation.tracker import Tracker
 from sdstwr_localization.evaluation import Track
 from sdstwr_localization.files.bag_poses import read_bag_tag_offset
@@ -32,6 +32,7 @@ from sdstwr_localization.files.output import refuse_overwrite
 from sdstwr_localization.files.range_log import RangeLog
 from sdstwr_localization.files.tracks import write_tum
 from sdstwr_localization.files.writers import write_track
+from sdstwr_localization.geometry.arrays import Array
 from sdstwr_localization.measurements import Odometry
 from sdstwr_localization.problems import InputError, Problems
 from sdstwr_localization.ranging.correction import Correction

@@ -10,8 +10,8 @@ from tqdm import tqdm
 from sdstwr_localization import experiment
 from sdstwr_localization.cli import plots
 from sdstwr_localization.cli.options import add_settings
-from sdstwr_localization.estimation.estimate import Array
 from sdstwr_localization.files.output import open_output
+from sdstwr_localization.geometry.arrays import Array
 from sdstwr_localization.settings import Settings, setting
 
 

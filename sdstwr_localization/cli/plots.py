@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sdstwr_localization.anchors import Anchors
-from sdstwr_localization.estimation.estimate import Array
 from sdstwr_localization.evaluation import CHI_SQUARE_95, Errors, Track
 from sdstwr_localization.files.output import FilePath, open_output
+from sdstwr_localization.geometry.arrays import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -3,13 +3,15 @@
 from typing import Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from sdstwr_localization.geometry.arrays import Array
+
 State = Literal["starting", "tracking", "ambiguous", "coasting", "lost"]
 
 # The variance given to a height that the user fixed. Zero would make the covariance singular.
 KNOWN_HEIGHT_VARIANCE = 1e-4
+LOST_AFTER = 10.0  # s without enough anchors, after which the state is `lost`
+SLOWEST_ROUND = 20.0  # s; a longer wait for an anchor is an outage
 
 
 class Heading(NamedTuple):

@@ -7,14 +7,16 @@ from typing import Any
 import numpy as np
 
 from sdstwr_localization.anchors import Anchors
+from sdstwr_localization.engine.odometry import OdometryDifferencer
 from sdstwr_localization.estimation.estimate import covariance_matrices
-from sdstwr_localization.estimation.frames import Mounts, PlanarPose, Vector, yaw_of
-from sdstwr_localization.estimation.wheels import Wheels
 from sdstwr_localization.evaluation import Track
 from sdstwr_localization.files import bags
 from sdstwr_localization.files.bags import Bag, last_name, listing, open_bag
 from sdstwr_localization.files.messages import anchors_from_message, to_seconds
 from sdstwr_localization.files.output import FilePath
+from sdstwr_localization.geometry.arrays import Vector
+from sdstwr_localization.geometry.se2 import PlanarPose, yaw_of
+from sdstwr_localization.geometry.static_transforms import StaticTransforms
 from sdstwr_localization.measurements import Odometry
 from sdstwr_localization.problems import InputError, Problems
 
@@ -51,7 +53,7 @@ def read_bag_odometry(
     path: FilePath, topic: str = "", required: bool = True, problems: Problems | None = None
 ) -> list[Odometry]:
     """If it is not required, only a lone topic called `odom` is taken, or else there is none."""
-    wheels = Wheels(problems or Problems())
+    wheels = OdometryDifferencer(problems or Problems())
     with open_bag(path, problems) as bag:
         usual = [t for t in bag.of_type(bags.ODOMETRY) if last_name(t) == "odom"]
         if not (topic or required or len(usual) == 1):
@@ -73,7 +75,7 @@ def read_bag_tag_offset(
     path: FilePath, tag_frame: str = "tag", base_frame: str = "base_link"
 ) -> Vector | None:
     """Where /tf_static puts the tag on the robot, if it does."""
-    mounts = Mounts()
+    mounts = StaticTransforms()
     with open_bag(path) as bag:
         topics = [t for t in bag.of_type(bags.TRANSFORMS) if last_name(t) == "tf_static"]
         for _, _, message in bag.messages(topics):

@@ -10,9 +10,9 @@ import numpy as np
 
 from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.estimation.estimate import Estimate
-from sdstwr_localization.estimation.frames import PlanarPose
 from sdstwr_localization.files import bags
 from sdstwr_localization.files.output import FilePath
+from sdstwr_localization.geometry.se2 import PlanarPose
 from sdstwr_localization.measurements import Exchange, Odometry, Range
 from sdstwr_localization.problems import InputError
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import yaml
 
-from sdstwr_localization.estimation.estimate import Array
 from sdstwr_localization.files.output import FilePath
 from sdstwr_localization.files.yaml_table import read_yaml_text
+from sdstwr_localization.geometry.arrays import Array
 from sdstwr_localization.problems import InputError
 from sdstwr_localization.site.coverage import FloorPlan
 

@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 
 from sdstwr_localization.anchors import Anchors
-from sdstwr_localization.estimation.estimate import Array
 from sdstwr_localization.files.cells import quoted
 from sdstwr_localization.files.columns import (
     ANCHOR,
@@ -30,6 +29,7 @@ from sdstwr_localization.files.range_log import RangeLog, RangeLogBuilder
 from sdstwr_localization.files.settings import TableSettings
 from sdstwr_localization.files.table import Cells, Table, open_table
 from sdstwr_localization.files.times import DATE, NANOSECONDS, TimeColumn
+from sdstwr_localization.geometry.arrays import Array
 from sdstwr_localization.problems import InputError, Problems
 
 NOTABLE_JUMP_BACK = 1.0  # s

@@ -8,10 +8,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from sdstwr_localization.estimation.estimate import Array
 from sdstwr_localization.files.cells import is_failed, plain, quoted
 from sdstwr_localization.files.columns import DURATION, TIME, Column
 from sdstwr_localization.files.table import Cells, Table
+from sdstwr_localization.geometry.arrays import Array
 from sdstwr_localization.problems import InputError
 
 DAY = 86_400.0  # s

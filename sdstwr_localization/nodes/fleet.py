@@ -6,7 +6,7 @@ from rclpy.node import Node
 from tf2_msgs.msg import TFMessage
 
 from sdstwr_localization.anchors import MAX_ID_LENGTH
-from sdstwr_localization.estimation.fleet import FleetSettings, tag_name
+from sdstwr_localization.engine.tags import FleetSettings, tag_name
 from sdstwr_localization.measurements import Range
 from sdstwr_localization.nodes.diagnostics import OK, WARN, Part
 from sdstwr_localization.nodes.poses import PoseTopic

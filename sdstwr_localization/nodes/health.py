@@ -10,7 +10,7 @@ from std_msgs.msg import Header
 import sdstwr_localization.msg as msg
 from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.estimation.estimate import AnchorReport, Report
-from sdstwr_localization.estimation.geometry import list_ids
+from sdstwr_localization.geometry.layouts import list_ids
 from sdstwr_localization.nodes.diagnostics import ERROR, OK, WARN, Part
 
 SILENT_AFTER = 3.0  # s

@@ -12,7 +12,7 @@ from visualization_msgs.msg import MarkerArray
 
 import sdstwr_localization.msg as msg
 from sdstwr_localization.anchors import Anchors
-from sdstwr_localization.estimation.fleet import FleetSettings
+from sdstwr_localization.engine.tags import FleetSettings
 from sdstwr_localization.estimation.methods import make_tracker
 from sdstwr_localization.estimation.settings import EstimatorSettings
 from sdstwr_localization.estimation.tracker import Tracker

@@ -12,7 +12,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.estimation.estimate import State
-from sdstwr_localization.estimation.frames import Vector
+from sdstwr_localization.geometry.arrays import Vector
 from sdstwr_localization.nodes.health import Hearing, condition
 
 TRAIL_POINTS = 600  # of all tags together

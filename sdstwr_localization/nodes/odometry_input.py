@@ -6,9 +6,9 @@ from nav_msgs.msg import Odometry
 from rclpy.node import Node
 
 from sdstwr_localization import measurements
-from sdstwr_localization.estimation.frames import PlanarPose
-from sdstwr_localization.estimation.timeline import Timeline
-from sdstwr_localization.estimation.wheels import Wheels
+from sdstwr_localization.engine.odometry import OdometryDifferencer
+from sdstwr_localization.engine.timeline import Timeline
+from sdstwr_localization.geometry.se2 import PlanarPose
 from sdstwr_localization.nodes.conversions import to_seconds
 from sdstwr_localization.nodes.diagnostics import ERROR, OK, WARN, Part, Rate
 from sdstwr_localization.nodes.poses import planar_pose
@@ -32,7 +32,7 @@ class OdometryInput:
         transforms: Transforms,
         on_motion: Callable[[measurements.Odometry], None],
     ) -> None:
-        self.wheels = Wheels(problems)
+        self.wheels = OdometryDifferencer(problems)
         self.timeline: Timeline[Odometry] = Timeline()
         self._frames = frames
         self._problems = problems
@@ -105,7 +105,7 @@ class OdometryInput:
         return False
 
     def _restart(self) -> None:
-        self.wheels = Wheels(self._problems)
+        self.wheels = OdometryDifferencer(self._problems)
         self._tag.restart()
 
     def _motion(self, message: Odometry) -> measurements.Odometry | None:

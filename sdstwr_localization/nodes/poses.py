@@ -10,7 +10,7 @@ from rclpy.publisher import PublisherEventCallbacks
 
 from sdstwr_localization import measurements
 from sdstwr_localization.estimation.estimate import Estimate
-from sdstwr_localization.estimation.frames import PlanarPose, yaw_of
+from sdstwr_localization.geometry.se2 import PlanarPose, yaw_of
 from sdstwr_localization.nodes.conversions import split_seconds, to_seconds
 from sdstwr_localization.nodes.topics import OUTPUT
 from sdstwr_localization.nodes.wire import PoseWriter, Stamps

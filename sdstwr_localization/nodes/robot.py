@@ -8,11 +8,13 @@ from nav_msgs.msg import Odometry
 from rclpy.node import Node
 
 from sdstwr_localization import measurements
+from sdstwr_localization.engine.playback import SILENCE
+from sdstwr_localization.engine.tags import FleetSettings, TagChoice
 from sdstwr_localization.estimation.estimate import Estimate
-from sdstwr_localization.estimation.fleet import FleetSettings, TagChoice
-from sdstwr_localization.estimation.frames import PlanarPose, Vector, moved_to_base
-from sdstwr_localization.estimation.playback import SILENCE
+from sdstwr_localization.estimation.lever_arm import moved_to_base
 from sdstwr_localization.estimation.tracker import Tracker
+from sdstwr_localization.geometry.arrays import Vector
+from sdstwr_localization.geometry.se2 import PlanarPose
 from sdstwr_localization.nodes import poses
 from sdstwr_localization.nodes.conversions import to_seconds
 from sdstwr_localization.nodes.diagnostics import OK, WARN, Part

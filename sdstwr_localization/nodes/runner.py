@@ -16,7 +16,7 @@ from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 from rclpy.timer import Timer
 
-from sdstwr_localization.estimation.timeline import JUMP
+from sdstwr_localization.engine.timeline import JUMP
 from sdstwr_localization.nodes.signals import ending_signals
 from sdstwr_localization.problems import InputError
 

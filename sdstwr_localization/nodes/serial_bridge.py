@@ -12,7 +12,7 @@ from rclpy.node import Node
 
 import sdstwr_localization.msg as msg
 from sdstwr_localization.anchors import Anchors
-from sdstwr_localization.estimation.timeline import JUMP
+from sdstwr_localization.engine.timeline import JUMP
 from sdstwr_localization.measurements import Exchange, Range
 from sdstwr_localization.nodes import conversions
 from sdstwr_localization.nodes.anchor_source import AnchorSource

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from sdstwr_localization.estimation.fleet import FleetSettings
+from sdstwr_localization.engine.tags import FleetSettings
 from sdstwr_localization.estimation.settings import EstimatorSettings
 from sdstwr_localization.problems import InputError
 from sdstwr_localization.radios.settings import LinkSettings, RadioSettings

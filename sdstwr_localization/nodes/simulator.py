@@ -7,8 +7,8 @@ from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from tf2_msgs.msg import TFMessage
 
-from sdstwr_localization.estimation.frames import PlanarPose, quaternion_of
 from sdstwr_localization.files.anchors import read_anchors
+from sdstwr_localization.geometry.se2 import PlanarPose, quaternion_of
 from sdstwr_localization.nodes.conversions import to_stamp
 from sdstwr_localization.nodes.parameters import declare_settings
 from sdstwr_localization.nodes.runner import now, run_node, wall_timer

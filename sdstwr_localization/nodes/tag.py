@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable
 from operator import attrgetter
 
+from sdstwr_localization.engine.timeline import Timeline
 from sdstwr_localization.estimation.estimate import Estimate, Report
-from sdstwr_localization.estimation.timeline import Timeline
 from sdstwr_localization.estimation.tracker import Tracker
 from sdstwr_localization.measurements import Range
 from sdstwr_localization.nodes.markers import Trail

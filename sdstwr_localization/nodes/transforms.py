@@ -7,10 +7,11 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from tf2_msgs.msg import TFMessage
 
+from sdstwr_localization.engine.odometry import OdometryDifferencer
+from sdstwr_localization.engine.timeline import JUMP
 from sdstwr_localization.estimation.estimate import Estimate
-from sdstwr_localization.estimation.frames import Mounts, PlanarPose, quaternion_of, yaw_of
-from sdstwr_localization.estimation.timeline import JUMP
-from sdstwr_localization.estimation.wheels import Wheels
+from sdstwr_localization.geometry.se2 import PlanarPose, quaternion_of, yaw_of
+from sdstwr_localization.geometry.static_transforms import StaticTransforms
 from sdstwr_localization.nodes.conversions import to_seconds, to_stamp
 from sdstwr_localization.nodes.settings import FrameSettings
 from sdstwr_localization.nodes.topics import LATCHED_QUEUE, OUTPUT
@@ -43,11 +44,11 @@ class Transforms:
     def __init__(
         self, node: Node, frames: FrameSettings, problems: Problems, on_mounts: Callable[[], None]
     ) -> None:
-        self.mounts = Mounts()
+        self.mounts = StaticTransforms()
         self._frames = frames
         self._problems = problems
         self._on_mounts = on_mounts
-        self._odom = Wheels(Problems())  # for its history, which ends at a reset
+        self._odom = OdometryDifferencer(Problems())  # for its history, which ends at a reset
         self._awaited: dict[tuple[float, float], None] = {}
         node.create_subscription(TFMessage, "/tf_static", self._on_static, LATCHED_QUEUE)
         if frames.tf_broadcast:
@@ -104,7 +105,7 @@ class Transforms:
     def _remember_odom(self, link: TransformStamped, base: PlanarPose) -> None:
         time = to_seconds(link.header.stamp)
         if self._odom.newest and time < self._odom.newest.time - JUMP:
-            self._odom = Wheels(Problems())
+            self._odom = OdometryDifferencer(Problems())
         shift, turn = link.transform.translation, link.transform.rotation
         pose = PlanarPose(shift.x, shift.y, yaw_of(turn.x, turn.y, turn.z, turn.w))
         self._odom.add(time, pose.then(base), (0.0, 0.0, 0.0))

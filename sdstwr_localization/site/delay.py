@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdstwr_localization.estimation.estimate import Array
+from sdstwr_localization.geometry.arrays import Array
 from sdstwr_localization.problems import InputError
 from sdstwr_localization.ranging.settings import DW1000_TICK, SPEED_OF_LIGHT
 from sdstwr_localization.site.fitting.series import LONGEST_READING, MAD_TO_SIGMA

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdstwr_localization.estimation.estimate import Array
-from sdstwr_localization.estimation.geometry import list_ids
+from sdstwr_localization.geometry.arrays import Array
+from sdstwr_localization.geometry.layouts import list_ids
 from sdstwr_localization.site.fitting.diagnosis import Diagnosis, Fault
 from sdstwr_localization.site.fitting.fit import COMMON_BIAS, HEIGHT, SCALE, Fit
 from sdstwr_localization.site.fitting.hypotheses import Kind

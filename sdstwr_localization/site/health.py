@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from sdstwr_localization.estimation.estimate import Array
-from sdstwr_localization.estimation.geometry import layout_of
+from sdstwr_localization.geometry.arrays import Array
+from sdstwr_localization.geometry.layouts import layout_of
 from sdstwr_localization.site.findings import NOTABLE, NOTABLE_OFFSET, Finding, long_or_short, named
 from sdstwr_localization.site.fitting.diagnosis import NOISY
 from sdstwr_localization.site.fitting.fit import Fit

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdstwr_localization.estimation.geometry import layout_of
 from sdstwr_localization.evaluation import Track
+from sdstwr_localization.geometry.layouts import layout_of
 from sdstwr_localization.problems import InputError
 from sdstwr_localization.site import health
 from sdstwr_localization.site.findings import Finding, fault_findings, named, unit_findings

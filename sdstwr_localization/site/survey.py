@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdstwr_localization.anchors import Anchor, Anchors
-from sdstwr_localization.estimation.estimate import Array
+from sdstwr_localization.geometry.arrays import Array
 from sdstwr_localization.problems import InputError
 from sdstwr_localization.settings import Settings, setting
 from sdstwr_localization.site.rigidity import Pair, all_pairs, is_fixed, pairs_to_add

@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.linalg import orthogonal_procrustes
 from scipy.sparse.csgraph import shortest_path
 
-from sdstwr_localization.estimation.estimate import Array
+from sdstwr_localization.geometry.arrays import Array
 from sdstwr_localization.site.rigidity import rigidity_matrix
 
 MAX_STEPS = 200

@@ -3,7 +3,7 @@ import pytest
 from scenes import BOX, ROOM, Run, between, circle, errors, measure, nees, rmse
 from test_odometry import OFFSET, Drive
 
-from sdstwr_localization.estimation import smoother
+from sdstwr_localization.engine import smoother
 from sdstwr_localization.estimation.settings import EstimatorSettings
 from sdstwr_localization.measurements import Odometry, Range
 from sdstwr_localization.problems import InputError, Problems

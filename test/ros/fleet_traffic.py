@@ -15,7 +15,7 @@ from rclpy.node import Node
 from room import batch, reached, round_at
 
 from sdstwr_localization import msg
-from sdstwr_localization.estimation.fleet import FleetSettings
+from sdstwr_localization.engine.tags import FleetSettings
 from sdstwr_localization.nodes.runner import running
 from sdstwr_localization.nodes.topics import OUTPUT, STREAM
 

@@ -12,7 +12,7 @@ from room import ROOM, anchor_file, position_of, reached
 from tf2_msgs.msg import TFMessage
 
 from sdstwr_localization import msg
-from sdstwr_localization.estimation.frames import PlanarPose, quaternion_of, yaw_of
+from sdstwr_localization.geometry.se2 import PlanarPose, quaternion_of, yaw_of
 from sdstwr_localization.nodes.conversions import ranges_to_message, to_seconds, to_stamp
 from sdstwr_localization.nodes.localization import LocalizationNode
 from sdstwr_localization.nodes.poses import planar_pose

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from sdstwr_localization.anchors import Anchor, Anchors
-from sdstwr_localization.estimation.frames import PlanarPose
+from sdstwr_localization.geometry.se2 import PlanarPose
 from sdstwr_localization.problems import InputError, Problems
 from sdstwr_localization.ranging.settings import TimingSettings
 from sdstwr_localization.ranging.timing import Timing

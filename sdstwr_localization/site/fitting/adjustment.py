@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdstwr_localization.estimation.estimate import Array
+from sdstwr_localization.geometry.arrays import Array
 from sdstwr_localization.site.fitting.fit import COMMON_BIAS, HEIGHT, SCALE, Fit, per_anchor
 from sdstwr_localization.site.fitting.multilateration import damping, multilaterate
 from sdstwr_localization.site.fitting.series import Indices, Mask

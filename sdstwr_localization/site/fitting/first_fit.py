@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import cKDTree
 
-from sdstwr_localization.estimation.estimate import Array
 from sdstwr_localization.evaluation import Track, covered, positions_at
+from sdstwr_localization.geometry.arrays import Array
 from sdstwr_localization.site.fitting.adjustment import adjusted, at_best_height, relocated
 from sdstwr_localization.site.fitting.fit import BIAS, COMMON_BIAS, HEIGHT, SCALE, Fit, per_anchor
 from sdstwr_localization.site.fitting.range_errors import RangeErrors

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sdstwr_localization.estimation.estimate import Array
+from sdstwr_localization.geometry.arrays import Array
 from sdstwr_localization.site.fitting.multilateration import offsets
 from sdstwr_localization.site.fitting.range_errors import RangeErrors, Weighed
 from sdstwr_localization.site.fitting.series import Indices, Mask

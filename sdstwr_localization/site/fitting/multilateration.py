@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from sdstwr_localization.estimation.estimate import Array
+from sdstwr_localization.geometry.arrays import Array
 
 NEAREST = 6  # of the known points, each of which is left out in turn in case it is the wrong one
 STEPS = 6

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdstwr_localization.estimation.estimate import Array
+from sdstwr_localization.geometry.arrays import Array
 from sdstwr_localization.site.fitting.snapshots import Snapshots
 
 FREEDOM = 4.0  # of Student's t, which both kinds follow; real errors have heavy tails

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sdstwr_localization.anchors import Anchor, Anchors
-from sdstwr_localization.estimation.estimate import Array
+from sdstwr_localization.geometry.arrays import Array
 from sdstwr_localization.problems import InputError
 from sdstwr_localization.ranging.settings import CorrectionSettings
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from sdstwr_localization.estimation.estimate import Array
+from sdstwr_localization.geometry.arrays import Array
 from sdstwr_localization.site.fitting.series import Indices, Mask, Series, typical_jitter
 
 WINDOW = 15  # ranges of one anchor, at most, that make one value

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdstwr_localization.estimation.belief import Belief
-from sdstwr_localization.estimation.frames import Vector
-from sdstwr_localization.estimation.geometry import layout_of
-from sdstwr_localization.estimation.hearing import Heard
-from sdstwr_localization.estimation.model import Model
-from sdstwr_localization.estimation.region import Region
+from sdstwr_localization.estimation.adaptive.belief import Belief
+from sdstwr_localization.estimation.adaptive.hearing import Heard
+from sdstwr_localization.estimation.adaptive.model import Model
+from sdstwr_localization.estimation.adaptive.region import Region
+from sdstwr_localization.geometry.arrays import Vector
+from sdstwr_localization.geometry.layouts import layout_of
 
 GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 STEPS = 20

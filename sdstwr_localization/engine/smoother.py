@@ -15,12 +15,13 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from sdstwr_localization.anchors import Anchors
-from sdstwr_localization.estimation.adaptive import AdaptiveTracker
-from sdstwr_localization.estimation.estimate import Array, Estimate, Heading, covariance_matrices
-from sdstwr_localization.estimation.frames import moved_to_base
-from sdstwr_localization.estimation.playback import SILENCE
-from sdstwr_localization.estimation.region import Region
+from sdstwr_localization.engine.playback import SILENCE
+from sdstwr_localization.estimation.adaptive.region import Region
+from sdstwr_localization.estimation.adaptive.tracker import AdaptiveTracker
+from sdstwr_localization.estimation.estimate import Estimate, Heading, covariance_matrices
+from sdstwr_localization.estimation.lever_arm import moved_to_base
 from sdstwr_localization.estimation.settings import EstimatorSettings
+from sdstwr_localization.geometry.arrays import Array
 from sdstwr_localization.measurements import Odometry, Range
 from sdstwr_localization.problems import InputError, Problems
 

@@ -1,20 +1,14 @@
-"""The geometry of a robot's frames: planar poses, rigid mounts, and the tag's lever arm."""
+"""Poses and twists in the plane."""
 
 import math
 from bisect import bisect_left
 from collections import deque
-from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
-
-from sdstwr_localization.estimation.estimate import Array, Estimate, Heading
+from sdstwr_localization.geometry.arrays import Vector
 
 HISTORY = 2000  # poses; 10 s at 200 Hz
 MAX_EXTRAPOLATION = 1.0  # s
-MAX_FRAMES = 10_000
-
-Vector = tuple[float, float, float]
 
 
 class PlanarPose(NamedTuple):
@@ -93,63 +87,3 @@ class PoseHistory:
         after = min(max(bisect_left(times, time), 1), len(times) - 1)
         share = (time - times[after - 1]) / (times[after] - times[after - 1])
         return poses[after - 1].driven(poses[after - 1].twist_to(poses[after]), share)
-
-
-class Mounts:
-    """Frames that are fixed to each other, as on /tf_static."""
-
-    def __init__(self) -> None:
-        self._links: dict[str, tuple[str, Array]] = {}
-
-    def add(self, parent: str, child: str, shift: Vector, quaternion: Sequence[float]) -> None:
-        """The quaternion is x, y, z, w. A link that is not finite is ignored, as tf2 does."""
-        length = math.hypot(*quaternion)
-        is_sound = 0 < length < math.inf and math.isfinite(sum(shift))
-        if not is_sound or (len(self._links) >= MAX_FRAMES and child not in self._links):
-            return
-        x, y, z, w = (part / length for part in quaternion)
-        cross = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]])
-        matrix = np.eye(4)
-        matrix[:3, :3] += 2 * cross @ (cross + w * np.eye(3))
-        matrix[:3, 3] = shift
-        self._links[child] = parent, matrix
-
-    def parent_of(self, frame: str) -> str | None:
-        return self._links[frame][0] if frame in self._links else None
-
-    def find(self, frame: str, within: str) -> tuple[Vector, float] | None:
-        """The position and the yaw of one frame within another; None if they are not joined."""
-        (root, there), (other_root, here) = self._from_root(frame), self._from_root(within)
-        if root != other_root:
-            return None
-        matrix = np.linalg.solve(here, there)
-        x, y, z = matrix[:3, 3].tolist()
-        return (x, y, z), math.atan2(matrix[1, 0], matrix[0, 0])
-
-    def _from_root(self, frame: str) -> tuple[str, Array]:
-        matrix, passed = np.eye(4), set()
-        while frame in self._links and frame not in passed:
-            passed.add(frame)
-            frame, link = self._links[frame]
-            matrix = link @ matrix
-        return frame, matrix
-
-
-def moved_to_base(fix: Estimate, offset: Vector, heading: Heading | None) -> Estimate:
-    """The robot's origin, from its tag's position: the mean and covariance over the yaw's error.
-
-    With no heading the origin is anywhere on a circle about the tag, and the covariance says so.
-    """
-    # For a Gaussian yaw error e: the mean of cos e, and that of cos 2e.
-    mean_cos = math.exp(-heading.var_yaw / 2) if heading else 0.0
-    mean_cos2 = mean_cos**4
-    along, across = (1 + mean_cos2) / 2 - mean_cos**2, (1 - mean_cos2) / 2
-    x, y, _ = PlanarPose(yaw=heading.yaw if heading else 0.0).then(PlanarPose(*offset[:2]))
-    return fix._replace(
-        x=fix.x - mean_cos * x,
-        y=fix.y - mean_cos * y,
-        z=fix.z - offset[2],
-        var_x=fix.var_x + along * x * x + across * y * y,
-        cov_xy=fix.cov_xy + (along - across) * x * y,
-        var_y=fix.var_y + along * y * y + across * x * x,
-    )

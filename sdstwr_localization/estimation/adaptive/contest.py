@@ -3,12 +3,12 @@
 import math
 from operator import attrgetter, sub
 
-from sdstwr_localization.estimation.belief import SCALE, Belief
-from sdstwr_localization.estimation.frames import Vector
-from sdstwr_localization.estimation.hearing import Heard
-from sdstwr_localization.estimation.model import Model
-from sdstwr_localization.estimation.region import Region
-from sdstwr_localization.estimation.search import Fit, Snapshot, Triangle
+from sdstwr_localization.estimation.adaptive.belief import SCALE, Belief
+from sdstwr_localization.estimation.adaptive.hearing import Heard
+from sdstwr_localization.estimation.adaptive.model import Model
+from sdstwr_localization.estimation.adaptive.region import Region
+from sdstwr_localization.estimation.adaptive.search import Fit, Snapshot, Triangle
+from sdstwr_localization.geometry.arrays import Vector
 
 STARTS = 24  # of the search for a first position
 STARTS_IN_TROUBLE = 4  # of each later search; there is one while all is well

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdstwr_localization.anchors import Anchors
-from sdstwr_localization.estimation.estimate import Array
+from sdstwr_localization.geometry.arrays import Array
 
 # A layout is flat along an axis if its spread there is under this share of its widest spread.
 FLATNESS = 0.02
@@ -13,7 +13,7 @@ FLATNESS = 0.02
 OVERHEAD = 1.0  # m
 
 
-class Layout(NamedTuple):
+class PrincipalAxes(NamedTuple):
     """The principal axes of some anchors, in the dimensions that are solved for."""
 
     centre: Array
@@ -26,18 +26,18 @@ class Layout(NamedTuple):
         return len(self.centre) - self.rank
 
 
-def layout_of(points: Array, flatness: float = FLATNESS) -> Layout:
+def layout_of(points: Array, flatness: float = FLATNESS) -> PrincipalAxes:
     centre = points.mean(axis=0)
     spreads, axes = np.linalg.eigh((points - centre).T @ (points - centre))
     rank = int(np.sum(spreads > max(flatness**2 * spreads[-1], 1e-12)))
-    return Layout(centre, axes.T[::-1], rank)
+    return PrincipalAxes(centre, axes.T[::-1], rank)
 
 
 def positions_of(anchors: Anchors) -> Array:
     return np.array([anchor.position for anchor in anchors], dtype=float).reshape(-1, 3)
 
 
-def assumed_side(plane: Layout) -> tuple[Array, str]:
+def assumed_side(plane: PrincipalAxes) -> tuple[Array, str]:
     """The normal of the anchors' plane towards where a tag most likely is, and words for it."""
     normal = plane.axes[-1]
     axis = int(np.argmax(np.abs(normal)))

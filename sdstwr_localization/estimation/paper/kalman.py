@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdstwr_localization.estimation.estimate import Array
+from sdstwr_localization.geometry.arrays import Array
 
 INITIAL_VARIANCE = 16.0
 PUBLISHED_STEP = 0.1  # s

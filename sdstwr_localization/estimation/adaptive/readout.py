@@ -2,21 +2,21 @@
 
 import math
 
-from sdstwr_localization.estimation.belief import Belief
-from sdstwr_localization.estimation.contest import Contest
+from sdstwr_localization.estimation.adaptive.belief import Belief
+from sdstwr_localization.estimation.adaptive.contest import Contest
+from sdstwr_localization.estimation.adaptive.footing import Footing
+from sdstwr_localization.estimation.adaptive.hearing import Heard
+from sdstwr_localization.estimation.adaptive.model import Model
+from sdstwr_localization.estimation.adaptive.reckoning import Reckoning
+from sdstwr_localization.estimation.adaptive.region import Region
+from sdstwr_localization.estimation.adaptive.search import Triangle
 from sdstwr_localization.estimation.estimate import (
     KNOWN_HEIGHT_VARIANCE,
     AnchorReport,
     Estimate,
     State,
 )
-from sdstwr_localization.estimation.footing import Footing
-from sdstwr_localization.estimation.frames import Vector
-from sdstwr_localization.estimation.hearing import Heard
-from sdstwr_localization.estimation.model import Model
-from sdstwr_localization.estimation.reckoning import Reckoning
-from sdstwr_localization.estimation.region import Region
-from sdstwr_localization.estimation.search import Triangle
+from sdstwr_localization.geometry.arrays import Vector
 
 UNSEEN_SPEED = 1.0  # m/s at which a tag may slide round too few anchors
 UNSEEN_SHARE = 0.02  # or, with a heading, this share of its speed

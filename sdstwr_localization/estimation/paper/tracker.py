@@ -6,19 +6,20 @@ from typing import NamedTuple
 import numpy as np
 
 from sdstwr_localization.anchors import Anchors
-from sdstwr_localization.estimation import geometry, kalman
 from sdstwr_localization.estimation.estimate import (
     KNOWN_HEIGHT_VARIANCE,
+    LOST_AFTER,
+    SLOWEST_ROUND,
     AnchorReport,
-    Array,
     Estimate,
     Report,
     State,
 )
-from sdstwr_localization.estimation.footing import LOST_AFTER
-from sdstwr_localization.estimation.hearing import SLOWEST_ROUND
+from sdstwr_localization.estimation.paper import kalman
+from sdstwr_localization.estimation.paper.snapshot import solve_linear
 from sdstwr_localization.estimation.settings import EstimatorSettings
-from sdstwr_localization.estimation.snapshot import solve_linear
+from sdstwr_localization.geometry import layouts
+from sdstwr_localization.geometry.arrays import Array
 from sdstwr_localization.measurements import Odometry, Range
 from sdstwr_localization.problems import InputError, Problems
 from sdstwr_localization.ranging.variance import UNKNOWN_VARIANCE
@@ -50,7 +51,7 @@ class PublishedTracker:
         layout = self._layout(list(self._points), "the site has")
         if layout.missing:
             problems.report(
-                "assumed side", geometry.plane_assumption(geometry.assumed_side(layout)[1])
+                "assumed side", layouts.plane_assumption(layouts.assumed_side(layout)[1])
             )
         if settings.side or settings.bounds:
             self._leave_unused("side or bounds")
@@ -212,15 +213,15 @@ class PublishedTracker:
         noise = np.trace(covariance[self._size :, self._size :])
         return max(float(velocity @ velocity - noise), 0.0) / self._size
 
-    def _layout(self, names: list[str], source: str) -> geometry.Layout:
+    def _layout(self, names: list[str], source: str) -> layouts.PrincipalAxes:
         """The anchors' layout; raises if they cannot fix a position."""
         if len(names) < 3:
-            listed = f" ({geometry.list_ids(names)})" if names else ""
+            listed = f" ({layouts.list_ids(names)})" if names else ""
             raise InputError(f"too few anchors: {source} {len(names)}{listed}, and a fix needs 3")
-        layout = geometry.layout_of(np.array([self._points[name][: self._size] for name in names]))
+        layout = layouts.layout_of(np.array([self._points[name][: self._size] for name in names]))
         if layout.rank < 2:
             raise InputError(
-                f"{source} anchors on one line ({geometry.list_ids(names)}), which cannot tell"
+                f"{source} anchors on one line ({layouts.list_ids(names)}), which cannot tell"
                 " one side of it from the other; move or add an anchor off that line"
             )
         return layout

@@ -4,10 +4,10 @@ import math
 from collections.abc import Callable
 
 from sdstwr_localization.anchors import Anchor, Anchors
+from sdstwr_localization.estimation.estimate import SLOWEST_ROUND
 from sdstwr_localization.measurements import Range
 from sdstwr_localization.problems import Problems
 
-SLOWEST_ROUND = 20.0  # s; a longer wait for an anchor is an outage
 REPEAT_PERIOD = 0.5  # s; a value that stands still is news no more often than this
 FROZEN_AFTER = 3.0  # s
 
@@ -84,6 +84,10 @@ class Hearing:
     def fresh(self, time: float) -> list[Heard]:
         oldest = time - self.window
         return [heard for heard in self._in_slots if heard.used >= oldest]
+
+    def slot_of(self, anchor_id: str) -> int:
+        heard = self._by_id.get(anchor_id)
+        return heard.slot if heard and not heard.is_frozen else -1
 
     def ever(self) -> list[Heard]:
         """The anchors heard since time last jumped."""

@@ -6,10 +6,11 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from sdstwr_localization.estimation.adaptive.model import Model
 from sdstwr_localization.estimation.estimate import Heading
-from sdstwr_localization.estimation.frames import Vector
-from sdstwr_localization.estimation.model import Model
+from sdstwr_localization.geometry.arrays import Vector
 from sdstwr_localization.kernel import LAYOUT, Filter
+from sdstwr_localization.measurements import Range
 
 VELOCITY, BIAS, OWN, MAX_SLOTS, MODES = LAYOUT
 SCALE, CURVE = BIAS + 1, BIAS + 2
@@ -39,6 +40,15 @@ class Belief:
         twin = copy.copy(self)
         twin.filter = self.filter.copy()
         twin._attach(self._means.copy(), self._covariances.copy())
+        return twin
+
+    def with_only(self, ranges: Iterable[tuple[int, Range]]) -> "Belief":
+        """A copy whose newest ranges are these, each given with its slot."""
+        twin = self.copy()
+        for slot in range(self._slots):
+            twin._learn_of(slot, time=NEVER)
+        for slot, (time, _, metres, _, _, variance) in ranges:
+            twin._learn_of(slot, time=time, range=metres, given=variance or 0.0)
         return twin
 
     @property

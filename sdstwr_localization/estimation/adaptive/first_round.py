@@ -1,6 +1,6 @@
 """The ranges that are collected before a filter can start."""
 
-from sdstwr_localization.estimation.hearing import Heard
+from sdstwr_localization.estimation.adaptive.hearing import Heard
 from sdstwr_localization.measurements import Range
 
 PATIENCE = 1.5  # s to wait for more anchors

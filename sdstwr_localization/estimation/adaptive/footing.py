@@ -2,10 +2,9 @@
 
 import math
 
-from sdstwr_localization.estimation.geometry import list_ids
-from sdstwr_localization.estimation.hearing import Heard
-
-LOST_AFTER = 10.0  # s
+from sdstwr_localization.estimation.adaptive.hearing import Heard
+from sdstwr_localization.estimation.estimate import LOST_AFTER
+from sdstwr_localization.geometry.layouts import list_ids
 
 
 class Footing:

@@ -5,10 +5,9 @@ import math
 import numpy as np
 
 from sdstwr_localization.anchors import Anchors
-from sdstwr_localization.estimation import geometry
-from sdstwr_localization.estimation.estimate import Array
-from sdstwr_localization.estimation.frames import Vector
 from sdstwr_localization.estimation.settings import SIDES, EstimatorSettings
+from sdstwr_localization.geometry import layouts
+from sdstwr_localization.geometry.arrays import Array, Vector
 from sdstwr_localization.problems import InputError, Problems
 
 LEAST_TILT = 0.2  # the cosine by which a side must point out of the anchors' plane or line
@@ -28,21 +27,21 @@ class Region:
             bounds[4:] = settings.height, settings.height
         self._lows, self._highs = bounds[::2], bounds[1::2]
 
-        names = geometry.list_ids([anchor.id for anchor in anchors])
+        names = layouts.list_ids([anchor.id for anchor in anchors])
         layout = self._usable_layout(anchors, names)
         self.is_side_assumed = bool(layout.missing) and not self.is_limited
         normal = np.zeros(self.axes)
         if settings.side:
             normal = _normal_towards(settings.side, layout)
         elif self.is_side_assumed:
-            normal, words = geometry.assumed_side(layout)
+            normal, words = layouts.assumed_side(layout)
             problems.report("assumed side", self._explain_assumption(names, words))
         self._normal = [*normal.tolist(), 0.0][:3]
         self._level = float(normal @ layout.centre)
 
         # Seen from above: the octagon round the anchors, as four normals and their reach.
-        plan = geometry.positions_of(anchors)[:, :2]
-        along, across = geometry.layout_of(plan).axes
+        plan = layouts.positions_of(anchors)[:, :2]
+        along, across = layouts.layout_of(plan).axes
         normals = np.array([along, across, (along + across) / 2**0.5, (along - across) / 2**0.5])
         reach = plan @ normals.T
         self._sides = np.column_stack([normals, reach.min(axis=0), reach.max(axis=0)]).tolist()
@@ -79,14 +78,14 @@ class Region:
         (x, y, z), (nx, ny, nz) = point, self._normal
         return float(x * nx + y * ny + z * nz - self._level)
 
-    def _usable_layout(self, anchors: Anchors, names: str) -> geometry.Layout:
+    def _usable_layout(self, anchors: Anchors, names: str) -> layouts.PrincipalAxes:
         if len(anchors) < (self.axes if self.is_limited else 3):
             listed = f" ({names})" if names else ""
             raise InputError(
                 f"too few anchors: the site has {len(anchors)}{listed}, and a fix needs 3,"
                 " or 2 with both height and side set"
             )
-        layout = geometry.layout_of(geometry.positions_of(anchors)[:, : self.axes])
+        layout = layouts.layout_of(layouts.positions_of(anchors)[:, : self.axes])
         if layout.rank == 0:
             raise InputError(f"seen from above, the anchors ({names}) are all in one place")
         if layout.missing > 1:
@@ -98,14 +97,14 @@ class Region:
 
     def _explain_assumption(self, names: str, words: str) -> str:
         if self.axes == 3:
-            return geometry.plane_assumption(words) + ", or else set side"
+            return layouts.plane_assumption(words) + ", or else set side"
         return (
             f"the anchors ({names}) are on one line, which cannot tell one side of it from the"
             f" other: assuming that the tag is {words}; set side (--side) or bounds"
         )
 
 
-def _normal_towards(side: str, layout: geometry.Layout) -> Array:
+def _normal_towards(side: str, layout: layouts.PrincipalAxes) -> Array:
     direction, normal = np.array(SIDES[side][: len(layout.centre)]), layout.axes[-1]
     if abs(normal @ direction) >= LEAST_TILT:
         return normal * np.sign(normal @ direction)

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from sdstwr_localization.estimation.estimate import Array
-from sdstwr_localization.estimation.geometry import Layout, assumed_side
+from sdstwr_localization.geometry.arrays import Array
+from sdstwr_localization.geometry.layouts import PrincipalAxes, assumed_side
 
 
 def solve_linear(
-    points: Array, squares: Array, square_variances: Array, weights: Array, layout: Layout
+    points: Array, squares: Array, square_variances: Array, weights: Array, layout: PrincipalAxes
 ) -> tuple[Array, Array]:
     """The position and its covariance, from |x - point|^2 = square for each point.
 

@@ -2,24 +2,33 @@
 
 import copy
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from sdstwr_localization.anchors import Anchors
-from sdstwr_localization.estimation.belief import BIAS, MAX_SLOTS, SCALE, Belief
-from sdstwr_localization.estimation.contest import Contest
-from sdstwr_localization.estimation.estimate import Array, Estimate, Report, State
-from sdstwr_localization.estimation.first_round import FirstRound
-from sdstwr_localization.estimation.footing import LOST_AFTER, Footing
-from sdstwr_localization.estimation.frames import PlanarPose, moved_to_base
-from sdstwr_localization.estimation.hearing import Hearing
-from sdstwr_localization.estimation.model import MODEL, Model
-from sdstwr_localization.estimation.readout import Readout, report_on
-from sdstwr_localization.estimation.reckoning import Reckoning
-from sdstwr_localization.estimation.region import Region
-from sdstwr_localization.estimation.search import Snapshot
+from sdstwr_localization.estimation.adaptive.belief import BIAS, MAX_SLOTS, SCALE, Belief
+from sdstwr_localization.estimation.adaptive.contest import Contest
+from sdstwr_localization.estimation.adaptive.first_round import FirstRound
+from sdstwr_localization.estimation.adaptive.footing import Footing
+from sdstwr_localization.estimation.adaptive.hearing import Hearing
+from sdstwr_localization.estimation.adaptive.model import MODEL, Model
+from sdstwr_localization.estimation.adaptive.readout import Readout, report_on
+from sdstwr_localization.estimation.adaptive.reckoning import Reckoning
+from sdstwr_localization.estimation.adaptive.region import Region
+from sdstwr_localization.estimation.adaptive.search import Snapshot
+from sdstwr_localization.estimation.estimate import (
+    LOST_AFTER,
+    SLOWEST_ROUND,
+    Estimate,
+    Report,
+    State,
+)
+from sdstwr_localization.estimation.lever_arm import moved_to_base
 from sdstwr_localization.estimation.settings import EstimatorSettings
+from sdstwr_localization.geometry.arrays import Array
+from sdstwr_localization.geometry.se2 import PlanarPose
 from sdstwr_localization.measurements import Odometry, Range
 from sdstwr_localization.problems import Problems
 
@@ -155,12 +164,18 @@ class AdaptiveTracker:
         belief.filter.motion(means, covariances)
         return means, covariances
 
-    def fix(self) -> Estimate | None:
+    def fix(self, ranges: Sequence[Range] | None = None) -> Estimate | None:
         if self._first_round:
             started = self._as_if_started(self._first_round)
-            return started.fix() if started else None
-        window, needed = self._hearing.window, self._footing.needed
-        return self._readout.fix(self._contest, self._newest, window, needed)
+            return started.fix(ranges) if started else None
+        contest, time, window = self._contest, self._newest, self._hearing.window
+        if ranges is not None:
+            contest = copy.copy(contest)
+            contest.leader = contest.leader.with_only(
+                (slot, r) for r in ranges if (slot := self._hearing.slot_of(r.anchor)) >= 0
+            )
+            time, window = max((r.time for r in ranges), default=time), 2 * SLOWEST_ROUND
+        return self._readout.fix(contest, time, window, self._footing.needed)
 
     def report(self, time: float | None = None) -> Report:
         time = self._newest if time is None else max(time, self._newest)

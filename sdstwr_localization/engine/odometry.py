@@ -2,7 +2,8 @@
 
 import math
 
-from sdstwr_localization.estimation.frames import PlanarPose, PoseHistory, Vector
+from sdstwr_localization.geometry.arrays import Vector
+from sdstwr_localization.geometry.se2 import PlanarPose, PoseHistory
 from sdstwr_localization.measurements import Odometry
 from sdstwr_localization.problems import Problems
 
@@ -12,7 +13,7 @@ RESET_STEP = 0.2  # m or rad
 RESET_SPEED = 3.0  # m/s or rad/s; ...and this much for each second that it took
 
 
-class Wheels:
+class OdometryDifferencer:
     """Takes the motion from successive poses, since those are what `map` to `odom` must match.
 
     The twist serves until the pose first moves, as some drivers never fill it in, and across a

@@ -3,8 +3,9 @@
 import math
 from collections.abc import Sequence
 
-from sdstwr_localization.estimation.belief import Belief
-from sdstwr_localization.estimation.frames import PlanarPose, PoseHistory, Vector
+from sdstwr_localization.estimation.adaptive.belief import Belief
+from sdstwr_localization.geometry.arrays import Vector
+from sdstwr_localization.geometry.se2 import PlanarPose, PoseHistory
 from sdstwr_localization.measurements import Odometry
 
 LONGEST_ROW = 2.0  # s; a longer wait between two rows of odometry is a gap in it
@@ -35,7 +36,7 @@ class Reckoning:
 
     def add(self, odometry: Odometry) -> bool:
         """Whether the row could be used."""
-        time, vx, vy, wz = odometry
+        time, vx, vy, wz = odometry[:4]
         elapsed = time - self.newest.time if self.newest else math.inf
         if not (math.isfinite(time) and math.hypot(vx, vy, wz) < MAX_SPEED):
             return False

@@ -1,0 +1,1 @@
+"""The one pipeline behind the nodes, `locate` and `Locator`. It needs no ROS."""

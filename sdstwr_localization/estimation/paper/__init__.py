@@ -1,0 +1,1 @@
+"""The methods of Liu et al. (2013), as published."""

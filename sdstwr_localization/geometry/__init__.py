@@ -1,0 +1,1 @@
+"""Planar poses, static transforms and anchor layouts. Nothing here estimates anything."""
