@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 from sdstwr_localization.estimation.estimate import Estimate, Heading
-from sdstwr_localization.estimation.lever_arm import moved_to_base
+from sdstwr_localization.estimation.lever_arm import moved_to_base, moved_to_tag
 from sdstwr_localization.geometry.se2 import PlanarPose, PoseHistory, yaw_of
 from sdstwr_localization.geometry.static_transforms import StaticTransforms
 
@@ -72,3 +72,34 @@ def test_the_fix_at_the_base_has_the_mean_and_covariance_of_the_lever_arm(var_ya
     assert moved.position == pytest.approx((bases.real.mean(), bases.imag.mean(), 0.7), abs=3e-3)
     expected = np.cov(bases.real, bases.imag) + 0.01 * np.eye(2)
     assert moved.covariance[:2, :2] == pytest.approx(expected, abs=1e-3)
+
+
+@pytest.mark.parametrize(("move", "sign"), [(moved_to_base, -1), (moved_to_tag, 1)])
+@pytest.mark.parametrize("deviation", [0.05, 0.26, 0.5])
+def test_a_lever_arm_carries_the_covariance_of_position_and_yaw(move, sign, deviation):
+    mixing = np.array(
+        [[0.05, 0.01, -0.3 * deviation], [0, 0.04, 0.4 * deviation], [0, 0, deviation]]
+    )
+    (xx, xy, xa), (_, yy, ya), (_, _, aa) = joint = mixing @ mixing.T
+    x, y, yaw = np.random.default_rng(0).multivariate_normal((5, 2, 1), joint, 400_000).T
+    ends = x + 1j * y + sign * np.exp(1j * yaw) * (0.5 + 0.1j)
+    heading = Heading(1, aa, xa, ya)
+    start = Estimate(0, 5, 2, 1, xx, xy, 0, yy, 0, 0.01, heading=heading)
+    end = move(start, (0.5, 0.1, 0.3), heading)
+    assert end.position == pytest.approx(
+        (ends.real.mean(), ends.imag.mean(), 1 + sign * 0.3), abs=2e-3
+    )
+    expected, tolerance = np.cov([ends.real, ends.imag, yaw]), 0.01 * aa
+    assert end.covariance[:2, :2] == pytest.approx(expected[:2, :2], abs=tolerance)
+    assert end.heading[2:] == pytest.approx(expected[2, :2], abs=tolerance)
+
+
+def test_a_pose_known_but_for_its_yaw_survives_the_way_to_the_tag_and_back():
+    heading = Heading(0.7, math.radians(15) ** 2, 0, 0)
+    given = Estimate(0, 5, 2, 0, 1e-4, 0, 0, 1e-4, 0, 1e-4, heading=heading)
+    tag = moved_to_tag(given, (0.5, 0, 0), heading)
+    base = moved_to_base(tag, (0.5, 0, 0), tag.heading)
+    assert math.sqrt(tag.var_x + tag.var_y) > 0.12
+    assert (*base.position, *base.heading) == pytest.approx((*given.position, *heading))
+    # What is left is the arc's curvature, which no Gaussian holds.
+    assert math.sqrt(base.var_x + base.var_y) < 0.04

@@ -1,4 +1,4 @@
-"""From the tag's position to that of the robot's origin."""
+"""Between the tag's position and that of the robot's origin."""
 
 import math
 
@@ -7,21 +7,38 @@ from sdstwr_localization.geometry.arrays import Vector
 from sdstwr_localization.geometry.se2 import PlanarPose
 
 
-def moved_to_base(fix: Estimate, offset: Vector, heading: Heading | None) -> Estimate:
+def moved_to_base(tag: Estimate, offset: Vector, heading: Heading | None) -> Estimate:
     """The robot's origin, from its tag's position: the mean and covariance over the yaw's error.
 
+    The heading's cross terms are those with this position, and zero if the two are independent.
     With no heading the origin is anywhere on a circle about the tag, and the covariance says so.
     """
+    return _moved(tag, (-offset[0], -offset[1], -offset[2]), heading)
+
+
+def moved_to_tag(base: Estimate, offset: Vector, heading: Heading | None) -> Estimate:
+    """The tag's position, from the robot's origin, likewise."""
+    return _moved(base, offset, heading)
+
+
+def _moved(start: Estimate, arm: Vector, heading: Heading | None) -> Estimate:
+    """The moments are exact if the position and the yaw are jointly Gaussian."""
+    yaw, var_yaw, with_x, with_y = heading or (0.0, 0.0, 0.0, 0.0)
     # For a Gaussian yaw error e: the mean of cos e, and that of cos 2e.
-    mean_cos = math.exp(-heading.var_yaw / 2) if heading else 0.0
+    mean_cos = math.exp(-var_yaw / 2) if heading else 0.0
     mean_cos2 = mean_cos**4
     along, across = (1 + mean_cos2) / 2 - mean_cos**2, (1 - mean_cos2) / 2
-    x, y, _ = PlanarPose(yaw=heading.yaw if heading else 0.0).then(PlanarPose(*offset[:2]))
-    return fix._replace(
-        x=fix.x - mean_cos * x,
-        y=fix.y - mean_cos * y,
-        z=fix.z - offset[2],
-        var_x=fix.var_x + along * x * x + across * y * y,
-        cov_xy=fix.cov_xy + (along - across) * x * y,
-        var_y=fix.var_y + along * y * y + across * x * x,
+    x, y, _ = PlanarPose(yaw=yaw).then(PlanarPose(*arm[:2]))
+    # The arm's mean derivative by the yaw, which gives the cross terms by Stein's lemma.
+    dx, dy = -mean_cos * y, mean_cos * x
+    return start._replace(
+        x=start.x + mean_cos * x,
+        y=start.y + mean_cos * y,
+        z=start.z + arm[2],
+        var_x=start.var_x + along * x * x + across * y * y + 2 * with_x * dx,
+        cov_xy=start.cov_xy + (along - across) * x * y + with_x * dy + with_y * dx,
+        var_y=start.var_y + along * y * y + across * x * x + 2 * with_y * dy,
+        heading=start.heading
+        and heading
+        and Heading(yaw, var_yaw, with_x + var_yaw * dx, with_y + var_yaw * dy),
     )
