@@ -22,7 +22,7 @@ from rclpy.serialization import serialize_message
 
 from sdstwr_localization.files.anchors import write_anchors
 from sdstwr_localization.msg import RangeArray
-from sdstwr_localization.nodes.conversions import ranges_to_message
+from sdstwr_localization.nodes.conversions import encode
 from sdstwr_localization.nodes.loopback import loopback_environment
 from sdstwr_localization.nodes.runner import running
 from sdstwr_localization.nodes.topics import STREAM
@@ -77,7 +77,7 @@ class Subject:
         self.waiting, self.latencies = {}, []
 
     def send(self):
-        message = ranges_to_message([r._replace(variance=0.01) for r in next(self._rounds)])
+        message = encode.ranges([r._replace(variance=0.01) for r in next(self._rounds)])
         data = serialize_message(message)
         self.waiting[message.header.stamp.sec, message.header.stamp.nanosec] = time.perf_counter()
         self._publisher.publish(data)

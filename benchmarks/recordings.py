@@ -6,12 +6,13 @@ import math
 import os
 from collections import defaultdict
 from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from sdstwr_localization.engine.playback import follow
+from sdstwr_localization.engine.engine import Engine
 from sdstwr_localization.engine.smoother import smooth
 from sdstwr_localization.estimation.adaptive.model import MODEL, Model
 from sdstwr_localization.estimation.adaptive.tracker import AdaptiveTracker
@@ -61,7 +62,8 @@ class Recording:
         if smoothed:
             track = Track.of(smooth(self.ranges, *given, odometry))
         else:
-            track = Track.of(follow(AdaptiveTracker(*given, model), self.ranges, odometry))
+            engine = Engine(*given, partial(AdaptiveTracker, model=model))
+            track = Track.of(engine.track(self.ranges, odometry))
         rows = np.searchsorted(track.time, self._instants + 1e-6) - 1
         assert rows[0] >= 0, f"{self.name}: no pose after {WARM_UP} s"
         assert track.covariance is not None

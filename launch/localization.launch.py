@@ -3,6 +3,7 @@
 ros2 launch sdstwr_localization localization.launch.py port:=/dev/ttyACM0 anchors:=anchors.csv
 """
 
+import signal
 import sys
 from importlib.util import find_spec
 from pathlib import Path
@@ -12,14 +13,16 @@ from ament_index_python.packages import get_packages_with_prefixes
 from launch import LaunchDescription
 from launch.actions import (
     DeclareLaunchArgument,
+    EmitEvent,
     ExecuteProcess,
     OpaqueFunction,
     RegisterEventHandler,
     Shutdown,
-    TimerAction,
 )
 from launch.conditions import IfCondition
-from launch.event_handlers import OnProcessIO
+from launch.event_handlers import OnProcessExit, OnProcessIO
+from launch.events import matches_action
+from launch.events.process import SignalProcess
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
@@ -96,10 +99,16 @@ def start(context):
             **options,
         )
 
-    return [
-        node("serial_bridge", condition=is_on("bridge")),
+    nodes = [
+        *([node("serial_bridge")] if is_on("bridge").evaluate(context) else []),
         node("ranging"),
         node("localization", remappings=[("odom", given["odom"]), ("initialpose", "/initialpose")]),
+    ]
+    playing = [player(given)] if given["replay"] else []
+    ends_with_bag = playing and not is_on("rviz").evaluate(context)
+    return [
+        *ending_in_turn([*playing, *nodes] if ends_with_bag else playing, ends_with_bag),
+        *nodes,
         Node(
             package="rviz2",
             executable="rviz2",
@@ -112,13 +121,36 @@ def start(context):
             output="screen",
             condition=is_on("rviz"),
         ),
-        *bag_processes(context),
+        *bag_processes(context, playing),
     ]
 
 
-def bag_processes(context):
+def ending_in_turn(processes, then_shut_down):
+    """Each is ended once the one before has handed on all its messages, so the track is whole.
+
+    The first ends by itself. If any fails, so does the launch.
+    """
+    remaining = list(processes)
+
+    def on_exit(event, context):
+        if context.is_shutdown:
+            return None
+        if event.returncode or event.action is not remaining.pop(0):
+            raise RuntimeError(
+                f"the replay failed: {event.process_name} ended with status {event.returncode}"
+            )
+        if remaining:
+            matcher = matches_action(remaining[0])
+            interrupt = SignalProcess(signal_number=signal.SIGINT, process_matcher=matcher)
+            return [EmitEvent(event=interrupt)]
+        return [Shutdown(reason="the bag has ended")] if then_shut_down else None
+
+    handlers = (OnProcessExit(target_action=process, on_exit=on_exit) for process in processes)
+    return [RegisterEventHandler(handler) for handler in handlers]
+
+
+def bag_processes(context, playing):
     given = context.launch_configurations
-    playing = [player(given, stay=is_on("rviz").evaluate(context))] if given["replay"] else []
     if not given["record"]:
         return playing
     recording = recorder(given, is_on("use_sim_time").evaluate(context))
@@ -148,7 +180,7 @@ def recorder(given, use_sim_time):
     return ExecuteProcess(cmd=command, name="recorder", output="screen")
 
 
-def player(given, stay):
+def player(given):
     """Ours if rosbags is installed, as it waits for the nodes and plays ROS 1 bags too."""
     bag, rate = Path(given["replay"]).expanduser(), given["replay_rate"]
     if not bag.exists():
@@ -161,9 +193,7 @@ def player(given, stay):
         topics = bag_topics.replayed({topic["name"]: topic["type"] for topic in listed})
         command = ["ros2", "bag", "play", str(bag), "--rate", rate, "--clock", "100"]
         command += ["--delay", "3", "--topics", *topics]
-    # A moment later, so that the last ranges get through.
-    end = [] if stay else [TimerAction(period=1.0, actions=[Shutdown(reason="the bag has ended")])]
-    return ExecuteProcess(cmd=command, name="player", output="screen", on_exit=end)
+    return ExecuteProcess(cmd=command, name="player", output="screen")
 
 
 def is_on(argument):

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from sdstwr_localization.anchors import Anchor, Anchors
+from sdstwr_localization.engine.engine import Engine
 from sdstwr_localization.estimation.estimate import Estimate, Report
 from sdstwr_localization.estimation.methods import make_tracker
 from sdstwr_localization.estimation.settings import EstimatorSettings
@@ -25,41 +26,36 @@ class Locator:
         refuse_unknown(list(settings), EstimatorSettings, CorrectionSettings)
         site, self._problems = Anchors(anchors), Problems()
         self._correct = Correction(site, CorrectionSettings.pick(settings), self._problems).correct
-        self._tracker = make_tracker(site, EstimatorSettings.pick(settings), self._problems)
-        self._tag: str | None = None
+        estimator = EstimatorSettings.pick(settings)
+        if not site:
+            make_tracker(site, estimator, self._problems)  # to refuse; the engine would wait
+        self._engine = Engine(site, estimator, self._problems)
 
     def update(self, *measurements: Range | Odometry) -> Estimate | None:
         """Take ranges and odometry, in any batches, and give the newest estimate, if any."""
-        tracker = self._tracker
+        engine = self._engine
         for measurement in measurements:
             if isinstance(measurement, Odometry):
-                tracker.add_odometry(measurement)
-            elif measurement.tag == self._tag or self._takes_up(measurement.tag):
+                engine.add(measurement)
+            elif measurement.tag == engine.tag or engine.follows(measurement):
                 corrected = self._correct(measurement)
                 if corrected:
-                    tracker.add_range(corrected)
-        return tracker.estimate()
+                    engine.add_range(corrected)
+        return engine.estimate()
 
     def estimate(self, time: float | None = None) -> Estimate | None:
         """The newest estimate, or that one carried on to a later time."""
-        return self._tracker.estimate(time)
+        return self._engine.estimate(time)
 
     def fix(self) -> Estimate | None:
-        """The tag's position from each anchor's newest range alone."""
-        return self._tracker.fix()
+        """The tag's position from the newest complete round alone. No range is in two fixes."""
+        return self._engine.fix()
 
     def report(self, time: float | None = None) -> Report:
         """The state, what has been learned of the radios, and each anchor's health."""
-        return self._tracker.report(time)
+        return self._engine.report(time)
 
     @property
     def warnings(self) -> list[str]:
         """What was skipped or assumed: the newest message of each kind."""
         return list(self._problems.messages.values())
-
-    def _takes_up(self, tag: str) -> bool:
-        if self._tag is None:
-            self._tag = tag
-        else:
-            self._problems.report("other tag", f"ignoring tag {tag!r}: this follows {self._tag!r}")
-        return tag == self._tag

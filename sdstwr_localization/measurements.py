@@ -41,3 +41,4 @@ class Odometry(NamedTuple):
     vx: float
     vy: float
     wz: float
+    vz: float | None = None  # upwards in the world; None if the odometry is planar

@@ -10,6 +10,7 @@ from rosbags.typesys import Stores
 
 from sdstwr_localization.anchors import Anchor, Anchors
 from sdstwr_localization.cli.main import main
+from sdstwr_localization.engine.odometry import OdometryDifferencer
 from sdstwr_localization.files.anchors import write_anchors
 from sdstwr_localization.files.bag_poses import (
     read_bag_anchors,
@@ -21,10 +22,10 @@ from sdstwr_localization.files.bag_ranges import read_bag_ranges
 from sdstwr_localization.files.bag_topics import replayed
 from sdstwr_localization.files.bag_types import standard_types
 from sdstwr_localization.files.bag_writer import write_recording_bag
-from sdstwr_localization.files.bags import RANGES
 from sdstwr_localization.files.tracks import read_track
 from sdstwr_localization.files.writers import write_ranges
 from sdstwr_localization.measurements import Odometry, Range
+from sdstwr_localization.messages.types import RANGES
 from sdstwr_localization.problems import InputError, Problems
 from sdstwr_localization.simulation.settings import SimulationSettings
 from sdstwr_localization.simulation.world import DEFAULT_ANCHORS, World
@@ -86,10 +87,12 @@ def test_locate_writes_its_track_as_a_bag(name):
 @pytest.mark.parametrize("name", ["run.mcap", "run.bag"])
 def test_anchors_odometry_and_the_tags_mount_come_back(name):
     anchors = Anchors([Anchor("0010", 1, 2, 3, 0.1, 1.01, 0.05), Anchor("0E15", 4, 5)])
-    odometry = [Odometry(100 + step / 10, 0.5, 0.1, math.sin(step)) for step in range(20)]
+    odometry = [Odometry(100 + step / 10, 0.5, 0.1, math.sin(step), 0.2) for step in range(20)]
     write_recording_bag(name, anchors, SAMPLE, odometry, tag_offset=(0.4, 0.0, 0.2))
     assert read_bag_anchors(name) == anchors
-    assert np.array(read_bag_odometry(name)) == pytest.approx(np.array(odometry))
+    wheels = OdometryDifferencer(Problems())
+    read = [wheels.add(reading) for reading in read_bag_odometry(name)]
+    assert np.array(read) == pytest.approx(np.array(odometry))
     assert read_bag_tag_offset(name) == pytest.approx((0.4, 0.0, 0.2))
 
 

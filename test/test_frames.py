@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 from sdstwr_localization.estimation.estimate import Estimate, Heading
 from sdstwr_localization.estimation.lever_arm import moved_to_base, moved_to_tag
 from sdstwr_localization.geometry.se2 import PlanarPose, PoseHistory, yaw_of
-from sdstwr_localization.geometry.static_transforms import StaticTransforms
+from sdstwr_localization.geometry.static_transforms import StaticTransforms, Transform
 
 metres = st.floats(-100, 100)
 poses = st.builds(PlanarPose, metres, metres, st.floats(-1.5, 1.5))
@@ -25,7 +25,10 @@ def test_a_quarter_circle():
 
 
 def test_a_frame_ahead_of_the_axle_moves_sideways_in_a_turn():
-    assert PlanarPose(2, 0, math.pi / 2).twist_here((1, 0, 0.5)) == pytest.approx((1, -1, 0.5))
+    linear, angular = Transform.level(PlanarPose(2, 0, math.pi / 2)).twist_here(
+        (1, 0, 0), (0, 0, 0.5)
+    )
+    assert (*linear, *angular) == pytest.approx((1, -1, 0, 0, 0, 0.5))
 
 
 def test_yaw_is_that_of_a_tilted_and_unnormalised_quaternion():
@@ -45,19 +48,29 @@ def test_a_history_is_read_between_its_poses_and_a_little_past_them():
 
 def test_mounts_are_followed_up_and_down_the_tree():
     mounts = StaticTransforms()
-    mounts.add("footprint", "base", (0.1, 0, 0.2), (0, 0, 0, 1))
-    mounts.add("footprint", "mast", (0.5, 0, 1), Rotation.from_euler("z", math.pi / 2).as_quat())
-    mounts.add("mast", "tag", (0.3, 0, 0), (0, 0, 0, 1))
-    position, yaw = mounts.find("tag", within="base")
-    assert (*position, yaw) == pytest.approx((0.4, 0.3, 0.8, math.pi / 2))
+    mounts.add("footprint", "base", Transform((0.1, 0, 0.2)))
+    mounts.add("footprint", "mast", Transform.level(PlanarPose(0.5, 0, math.pi / 2), 1))
+    mounts.add("mast", "tag", Transform((0.3, 0, 0)))
+    found = mounts.find("tag", within="base")
+    assert (*found.translation, found.planar.yaw) == pytest.approx((0.4, 0.3, 0.8, math.pi / 2))
     assert mounts.find("camera", within="base") is None
+
+
+def test_transforms_compose_and_invert_as_scipys_rotations_do():
+    first, second = Rotation.from_rotvec([[0.3, -1.0, 2.0], [1.5, 0.2, -0.4]])
+    a, b = Transform((1, 2, 3), first.as_quat()), Transform((-1, 0.5, 2), second.as_quat())
+    translation, rotation = a.inverse().then(b)
+    assert translation == pytest.approx(first.inv().apply([-2, -1.5, -1]))
+    assert Rotation.from_quat(rotation).as_matrix() == pytest.approx(
+        (first.inv() * second).as_matrix()
+    )
 
 
 def test_a_loop_or_a_nan_among_the_mounts_does_no_harm():
     mounts = StaticTransforms()
-    mounts.add("a", "b", (1, 0, 0), (0, 0, 0, 1))
-    mounts.add("b", "a", (1, 0, 0), (0, 0, 0, 1))
-    mounts.add("base", "tag", (math.nan, 0, 0), (0, 0, 0, 1))
+    mounts.add("a", "b", Transform((1, 0, 0)))
+    mounts.add("b", "a", Transform((1, 0, 0)))
+    mounts.add("base", "tag", Transform((math.nan, 0, 0)))
     assert mounts.find("a", within="base") is None and mounts.find("tag", within="base") is None
 
 

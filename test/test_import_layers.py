@@ -19,18 +19,19 @@ ALLOWED = {
     "ranging": BASE,
     "estimation": BASE | {"geometry", "ranging"},
     "engine": BASE | {"geometry", "ranging", "estimation"},
+    "messages": CORE,
     "experiment": CORE,
     "locator": CORE,
     "evaluation": CORE,
     "site": CORE,
     "radios": CORE | {"serial"},
     "simulation": CORE | {"radios"},
-    "files": CORE | {"site", "PIL", "rosbags", "yaml"},
+    "files": CORE | {"messages", "site", "PIL", "rosbags", "yaml"},
     "__init__": CORE | {"locator"},
     "__main__": {"cli"},
 }
 # The mathematics takes its time from the data, and does no I/O.
-PURE = CORE | {"experiment", "locator", "site"}
+PURE = CORE | {"experiment", "locator", "messages", "site"}
 IMPURE = {"datetime", "io", "logging", "os", "pathlib", "socket", "subprocess", "sys", "time"}
 COMMANDS_WITH_ROS = {"demo", "play", "record", "run"}
 

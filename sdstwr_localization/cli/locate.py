@@ -1,8 +1,7 @@
 """`sdstwr locate`: a recording of ranges to a track."""
 
 import argparse
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Iterator
 from itertools import chain
 
 import numpy as np
@@ -13,21 +12,22 @@ from sdstwr_localization.cli.options import add_settings
 from sdstwr_localization.cli.progress import progress_bar, reporting
 from sdstwr_localization.cli.recording import (
     add_recording_options,
+    load_links,
     load_odometry,
     load_recording,
     name_of_recording,
 )
 from sdstwr_localization.cli.verdict import reported_problems
-from sdstwr_localization.engine.playback import follow
+from sdstwr_localization.engine.engine import Engine
+from sdstwr_localization.engine.inputs import OdometryReading
+from sdstwr_localization.engine.recording import playing_order
 from sdstwr_localization.engine.smoother import smooth
+from sdstwr_localization.engine.timeline import odometry_timeline, range_timeline
 from sdstwr_localization.estimation.estimate import Estimate
-from sdstwr_localization.estimation.methods import make_tracker
 from sdstwr_localization.estimation.settings import EstimatorSettings
-from sdstwr_localization.estimation.tracker import Tracker
 from sdstwr_localization.evaluation import Track
-from sdstwr_localization.files.bag_poses import read_bag_tag_offset
 from sdstwr_localization.files.bag_writer import write_track_bag
-from sdstwr_localization.files.bags import is_bag, names_a_bag
+from sdstwr_localization.files.bags import names_a_bag
 from sdstwr_localization.files.output import refuse_overwrite
 from sdstwr_localization.files.range_log import RangeLog
 from sdstwr_localization.files.tracks import write_tum
@@ -65,23 +65,26 @@ def run(args: argparse.Namespace) -> int:
     with reported_problems() as problems:
         anchors, ranges = load_recording(args, problems)
         odometry = load_odometry(args, problems)
+        times = np.array([row.time for row in odometry])
         if odometry:
-            _require_overlap(odometry, ranges.time)
-            settings = _with_recorded_offset(settings, args.ranges)
+            _require_overlap(times, ranges.time)
+        links = load_links(args) if odometry else []
         try:
-            tracker = make_tracker(anchors, settings, problems)
+            engine = Engine(anchors, settings, problems)
         except InputError as error:
             raise InputError(f"{args.anchors or args.ranges[0]}: {error}") from None
+        engine.add(*links)
+        ranges, odometry = _ranges_to_play(ranges, anchors), _odometry_to_play(odometry, times)
         correct = Correction(anchors, checks, problems).correct
         with progress_bar("locating") as report:
             if args.smooth:
-                usable = RangeLog.of(filter(None, map(correct, ranges)))
-                estimates = smooth(usable, anchors, settings, problems, odometry, report)
+                usable = RangeLog.of(filter(None, map(correct, ranges))).as_recorded()
+                estimates = smooth(usable, anchors, settings, problems, odometry, report, links)
             else:
                 raw = reporting(ranges, len(ranges), report)
-                estimates = follow(tracker, filter(None, map(correct, raw)), odometry)
+                estimates = engine.track(filter(None, map(correct, raw)), odometry)
             if (first := next(estimates, None)) is None:
-                why = _why_no_position(tracker)
+                why = _why_no_position(engine)
                 raise InputError(f"{name_of_recording(args)}: the ranges give no position: {why}")
             estimates = _watched(chain([first], estimates), anchors, problems)
             estimates = _sampled(estimates, sample) if args.plot else estimates
@@ -91,26 +94,32 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _why_no_position(tracker: Tracker) -> str:
-    report = tracker.report()
+def _why_no_position(engine: Engine) -> str:
+    report = engine.report()
     return report.detail if report.anchors else "too few are usable, or from too few anchors"
 
 
-def _require_overlap(odometry: Sequence[Odometry], times: Array) -> None:
-    first, last = odometry[0].time, odometry[-1].time
-    if first > times[-1] or last < times[0]:
+def _require_overlap(odometry: Array, ranges: Array) -> None:
+    """Both are times."""
+    first, last = odometry.min(), odometry.max()
+    if first > ranges[-1] or last < ranges[0]:
         raise InputError(
-            f"the odometry ({first:.3f} to {last:.3f} s) and the ranges ({times[0]:.3f} to"
-            f" {times[-1]:.3f} s) are not on one clock; --odom none leaves the odometry out"
+            f"the odometry ({first:.3f} to {last:.3f} s) and the ranges ({ranges[0]:.3f} to"
+            f" {ranges[-1]:.3f} s) are not on one clock; --odom none leaves the odometry out"
         )
 
 
-def _with_recorded_offset(settings: EstimatorSettings, paths: Sequence[str]) -> EstimatorSettings:
-    """The tag's place on the robot comes from a bag's static transforms, unless it is set."""
-    if settings.tag_offset:
-        return settings
-    offsets = map(read_bag_tag_offset, filter(is_bag, paths))
-    return replace(settings, tag_offset=next(filter(None, offsets), ()))
+def _ranges_to_play(ranges: RangeLog, anchors: Anchors) -> RangeLog:
+    places = np.argsort(ranges.row)
+    recorded = ranges.take(places)
+    return recorded.take(playing_order(recorded, places, range_timeline(anchors)))
+
+
+def _odometry_to_play(
+    recorded: list[Odometry | OdometryReading], times: Array
+) -> list[Odometry | OdometryReading]:
+    places = np.argsort(np.argsort(times, kind="stable"))
+    return [recorded[row] for row in playing_order(recorded, places, odometry_timeline())]
 
 
 def _write(

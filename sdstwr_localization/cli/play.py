@@ -51,6 +51,7 @@ def run(args: argparse.Namespace) -> int:
         count = player.play(settings.rate)
         while settings.loop and count and not runner.interrupted:
             count += player.play(settings.rate)
+        player.hand_over()
     print_problems(problems)
     print(f"played {count:,} messages", file=sys.stderr)
     return 0

@@ -5,7 +5,7 @@ import sys
 
 from sdstwr_localization.files.bag_topics import recorded
 from sdstwr_localization.files.bags import require_rosbags
-from sdstwr_localization.nodes.runner import running
+from sdstwr_localization.nodes.runner import finish_replay, running
 from sdstwr_localization.ranging.drivers import DriverSettings
 
 
@@ -26,7 +26,9 @@ def run(args: argparse.Namespace) -> int:
 
     patterns = recorded(args.namespace, [args.odom, *DriverSettings(topic=args.topic).topic])
     with running(["--ros-args", *args.ros_args]) as runner, create_live_bag(args.bag) as bag:
-        counts = runner.add(Recorder(bag, patterns)).counts
+        recorder = runner.add(Recorder(bag, patterns))
         runner.spin()
+        finish_replay(recorder)
+    counts = recorder.counts
     print(f"{args.bag}: {counts.total():,} messages on {len(counts)} topics", file=sys.stderr)
     return 0

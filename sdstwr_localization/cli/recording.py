@@ -10,9 +10,10 @@ from sdstwr_localization.anchors import Anchors, plain_id
 from sdstwr_localization.cli.bag_options import add_bag_options, add_bag_ranges
 from sdstwr_localization.cli.options import add_settings
 from sdstwr_localization.cli.progress import progress_bar
+from sdstwr_localization.engine.inputs import FrameLink, OdometryReading
 from sdstwr_localization.evaluation import Track
 from sdstwr_localization.files.anchors import read_anchors, read_anchors_beside_ranges
-from sdstwr_localization.files.bag_poses import read_bag_odometry, read_bag_track
+from sdstwr_localization.files.bag_poses import read_bag_links, read_bag_odometry, read_bag_track
 from sdstwr_localization.files.bags import is_bag
 from sdstwr_localization.files.odometry import read_odometry
 from sdstwr_localization.files.range_log import RangeLog, RangeLogBuilder
@@ -63,8 +64,8 @@ def load_recording(
     return Recording(anchors, _of_one_tag(ranges, args.tag, source))
 
 
-def load_odometry(args: argparse.Namespace, problems: Problems) -> list[Odometry]:
-    """What --odom names: a table, a bag, a topic of the recording, or none.
+def load_odometry(args: argparse.Namespace, problems: Problems) -> list[Odometry | OdometryReading]:
+    """What --odom names, as it was recorded: a table, a bag, a topic of the recording, or none.
 
     By default it is the recording's own topic `odom`, which the node would have used too.
     """
@@ -73,12 +74,18 @@ def load_odometry(args: argparse.Namespace, problems: Problems) -> list[Odometry
         return []
     if source and (os.path.exists(source) or not bags):
         if is_bag(source):
-            return read_bag_odometry(source, problems=problems)
-        return read_odometry(source, problems, TableSettings.pick(vars(args)).time_unit)
+            return [*read_bag_odometry(source, problems=problems)]
+        unit = TableSettings.pick(vars(args)).time_unit
+        return [*read_odometry(source, problems, unit, sort=False)]
     if source and not re.fullmatch(r"[\w/]+", source):
         raise InputError(f"--odom: {source} is neither a file nor a topic")
-    topic = source or ""
-    return sorted(row for bag in bags for row in read_bag_odometry(bag, topic, False, problems))
+    return [row for bag in bags for row in read_bag_odometry(bag, source or "", False, problems)]
+
+
+def load_links(args: argparse.Namespace) -> list[FrameLink]:
+    """The static transforms of the bags among the inputs. The first bag's come last, and win."""
+    paths = [*args.ranges, *([args.odom] if args.odom and os.path.exists(args.odom) else [])]
+    return [link for path in reversed(paths) if is_bag(path) for link in read_bag_links(path)]
 
 
 def load_track(

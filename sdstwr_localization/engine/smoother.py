@@ -5,23 +5,24 @@ which of them is right where they disagree.
 """
 
 import math
+from array import array
+from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from heapq import merge
-from itertools import groupby, pairwise
-from operator import attrgetter
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from sdstwr_localization.anchors import Anchors
-from sdstwr_localization.engine.playback import SILENCE
+from sdstwr_localization.engine.engine import Engine, Event
+from sdstwr_localization.engine.inputs import FrameLink, OdometryReading
 from sdstwr_localization.estimation.adaptive.region import Region
 from sdstwr_localization.estimation.adaptive.tracker import AdaptiveTracker
 from sdstwr_localization.estimation.estimate import Estimate, Heading, covariance_matrices
 from sdstwr_localization.estimation.lever_arm import moved_to_base
 from sdstwr_localization.estimation.settings import EstimatorSettings
-from sdstwr_localization.geometry.arrays import Array
+from sdstwr_localization.geometry.arrays import Array, Vector
 from sdstwr_localization.measurements import Odometry, Range
 from sdstwr_localization.problems import InputError, Problems
 
@@ -29,8 +30,6 @@ CHUNK = 4096  # instants that are fused at once
 ASTRAY = 9.0  # squared deviations between the passes, past which one of them is wrong
 # The passes share their lasting errors, so fusing them gains less than it would seem to.
 SHARED = 1.6
-
-_time_of = attrgetter("time")
 
 
 @dataclass
@@ -66,48 +65,39 @@ def smooth(
     anchors: Anchors,
     settings: EstimatorSettings,
     problems: Problems,
-    odometry: Sequence[Odometry] = (),
+    odometry: Sequence[Odometry | OdometryReading] = (),
     progress: Callable[[float], object] | None = None,
+    links: Sequence[FrameLink] = (),
 ) -> Iterator[Estimate]:
-    """An estimate for each distinct time of the corrected ranges. Both inputs are in time order."""
+    """An estimate for each distinct time of the corrected ranges. See `Engine.play`."""
     if settings.method != "adaptive":
         raise InputError(f"smoothing needs the method adaptive, not {settings.method}")
     tracker = AdaptiveTracker(anchors, settings, problems)
-    times = _instants(ranges, odometry)
 
-    def run(inputs: Iterable[Range | Odometry], instants: Array, done: int) -> Iterator[int]:
-        """Gives each instant's row twice: before its ranges go in, and after."""
-        row, instant = 0, iter(instants.tolist())
-        wanted = next(instant, math.inf)
-        for time, group in groupby(inputs, _time_of):
-            together = list(group)
-            for item in together:
-                if isinstance(item, Odometry):
-                    tracker.add_odometry(item)
-            if time == wanted:
-                yield ~row
-                for item in together:
-                    if isinstance(item, Range):
-                        tracker.add_range(item)
-                yield row
-                if progress and not row % CHUNK:
-                    progress((done + row / len(times)) / 3)
-                row, wanted = row + 1, next(instant, math.inf)
+    def new_engine(counting: Problems) -> Engine:
+        engine = Engine(anchors, settings, counting, lambda *_: tracker)
+        engine.add(*links)
+        return engine
 
-    first = np.full((len(times), 3), np.nan)
-    for row in run(merge(odometry, ranges, key=_time_of), times, 0):
-        if row >= 0 and (estimate := tracker.estimate_tag(float(times[row]))):
-            first[row] = estimate[1:4]
+    def counted_off(items: Iterable[Range], passes_done: int) -> Iterator[Range]:
+        for count, item in enumerate(items):
+            if progress and not count % CHUNK:
+                progress((passes_done + count / len(ranges)) / 3)
+            yield item
+
+    engine = new_engine(problems)
+    times, first, motions = _first_pass(engine, tracker, counted_off(ranges, 0), odometry)
     if tracker.estimate() is None:
         return
-    counted = problems.counts.copy()  # the later passes meet the same problems again
+    counted = problems.counts.copy()  # the tracker meets the same problems in each pass
 
     tracker.reverse_time()
     backward = _Pass.empty(len(times), np.float32)
-    negated = (r._replace(time=-r.time) for r in reversed(ranges))
-    for row in run(merge(_reversed(odometry), negated, key=_time_of), -times[::-1], 1):
-        if row < 0:  # before the instant's own ranges, which the forward pass has
-            backward.record(row, tracker, -times[row])
+    negated = (r._replace(time=-r.time) for r in counted_off(reversed(ranges), 1))
+    for event, time in new_engine(Problems()).play(negated, _reversed(motions)):
+        # Before the instant's own ranges, which the forward pass has.
+        if event is not Event.RANGES and (row := _row_of(-time, times)) is not None:
+            backward.record(row, tracker, time)
     backward.means[:, 3:] *= -1
     backward.covariances[:, 3:] *= -1
     backward.covariances[:, :, 3:] *= -1
@@ -116,30 +106,54 @@ def smooth(
     tracker.reverse_time()
     forward = _Pass.empty(CHUNK, float)
     found: list[Estimate | None] = []
-    for row in run(merge(odometry, ranges, key=_time_of), times, 2):
-        if row >= 0:
-            found.append(forward.record(len(found), tracker, float(times[row])))
-            if len(found) == CHUNK or row == len(times) - 1:
-                rows = slice(row + 1 - len(found), row + 1)
+    row = 0
+    for event, time in new_engine(Problems()).play(counted_off(ranges, 2), odometry):
+        if event is not Event.BEFORE_RANGES and row < len(times) and time == times[row]:
+            found.append(forward.record(len(found), tracker, time))
+            row += 1
+            if len(found) == CHUNK or row == len(times):
+                rows = slice(row - len(found), row)
                 passes = forward[: len(found)], backward[rows], first[rows]
-                yield from _fused(found, *passes, settings, tracker.region)
+                yield from _fused(found, *passes, settings, engine.robot.offset, tracker.region)
                 forward, found = _Pass.empty(CHUNK, float), []
     problems.counts = counted
 
 
-def _instants(ranges: Sequence[Range], odometry: Sequence[Odometry]) -> Array:
-    """The ranges' times and, while the radio is silent between them, the odometry's."""
-    heard = np.unique(np.fromiter(map(_time_of, ranges), float, len(ranges)))
-    moved = np.array([row.time for row in odometry])
-    moved = moved[(moved > heard.min(initial=np.inf)) & (moved < heard.max(initial=-np.inf))]
-    return np.union1d(heard, moved[moved - heard[np.searchsorted(heard, moved) - 1] > SILENCE])
+def _first_pass(
+    engine: Engine,
+    tracker: AdaptiveTracker,
+    ranges: Iterable[Range],
+    odometry: Iterable[Odometry | OdometryReading],
+) -> tuple[Sequence[float], Array, list[Odometry]]:
+    """The instants, the tag's position at each, and the odometry as the tracker took it.
+
+    The instants are the ranges' times and, while the radio is silent between them, the odometry's.
+    """
+    times, positions = array("d"), array("d")
+    motions: list[Odometry] = []
+    for event, time in engine.play(ranges, odometry):
+        if (motion := engine.robot.motion) and not (motions and motion is motions[-1]):
+            motions.append(motion)
+        is_coasting = event is Event.ODOMETRY and times and engine.is_coasting(time)
+        if (event is Event.RANGES or is_coasting) and not (times and time <= times[-1]):
+            estimate = tracker.estimate_tag(time)
+            times.append(time)
+            positions.extend(estimate[1:4] if estimate else (math.nan,) * 3)
+    count = bisect_right(times, engine.ranged_at)
+    return times[:count], np.array(positions).reshape(-1, 3)[:count], motions
+
+
+def _row_of(time: float, times: Sequence[float]) -> int | None:
+    row = bisect_right(times, time) - 1
+    return row if row >= 0 and times[row] == time else None
 
 
 def _reversed(odometry: Sequence[Odometry]) -> Iterator[Odometry]:
     if odometry:
-        yield Odometry(-odometry[-1].time, 0.0, 0.0, 0.0)
-    for (_, vx, vy, wz), before in pairwise(reversed(odometry)):
-        yield Odometry(-before.time, -vx, -vy, -wz)
+        last = odometry[-1]
+        yield Odometry(-last.time, 0.0, 0.0, 0.0, None if last.vz is None else 0.0)
+    for (_, vx, vy, wz, vz), before in pairwise(reversed(odometry)):
+        yield Odometry(-before.time, -vx, -vy, -wz, None if vz is None else -vz)
 
 
 def _fused(
@@ -148,6 +162,7 @@ def _fused(
     later: _Pass,
     witness: Array,
     settings: EstimatorSettings,
+    offset: Vector,
     region: Region,
 ) -> Iterator[Estimate]:
     total = earlier.covariances + later.covariances
@@ -189,7 +204,7 @@ def _fused(
         tag = Estimate(
             estimate.time, x, y, z, xx, xy, xz, yy, yz, zz, estimate.state, heading=heading
         )
-        yield moved_to_base(tag, settings.offset, heading) if heading else tag
+        yield moved_to_base(tag, offset, heading) if heading else tag
 
 
 def _fused_heading(earlier: Heading, yaw: float, variance: float) -> Heading:

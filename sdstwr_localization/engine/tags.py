@@ -1,5 +1,6 @@
 """Which of the tags that are heard get followed."""
 
+import math
 import re
 import zlib
 from dataclasses import dataclass
@@ -59,14 +60,15 @@ class TagChoice:
     def __init__(self, wanted: str, problems: Problems) -> None:
         self._wanted = wanted
         self._problems = problems
-        self._heard = 0.0
+        self.heard = -math.inf  # when the followed tag last was
+        self._former: tuple[str, float] | None = None  # the tag that it succeeded, and its `heard`
         self._had_company = False
         self.followed: str | None = None  # as the radio spells it
 
     def accepts(self, tag: str, time: float = 0.0) -> bool:
         """Whether to use a range of this tag. Without times, no tag is ever succeeded."""
         if tag == self.followed or self._takes_over(tag, time):
-            self.followed, self._heard = tag, time
+            self.followed, self.heard = tag, time
             return True
         ignored = f"ignoring tag {tag[:MAX_ID_LENGTH]!r}"
         if self._wanted:
@@ -86,5 +88,10 @@ class TagChoice:
             return not tag or plain_id(tag) == plain_id(self._wanted)
         if self.followed is None:
             return True
-        self._had_company |= time - self._heard < REPLACED_AFTER
+        if self._former and tag == self._former[0] and time - self._former[1] < REPLACED_AFTER:
+            self._former, self._had_company = None, True
+            return True  # it was never silent: its successor had a stray stamp
+        self._had_company |= not time - self.heard >= REPLACED_AFTER
+        if not self._had_company:
+            self._former = self.followed, self.heard
         return not self._had_company

@@ -1,5 +1,6 @@
 """What an estimator gives out."""
 
+import math
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -43,6 +44,10 @@ class Estimate(NamedTuple):
     velocity: tuple[float, float, float] | None = None  # m/s in the anchors' frame
     var_velocity: float | None = None  # (m/s)^2, of each component
     heading: Heading | None = None  # only with odometry
+
+    @property
+    def is_finite(self) -> bool:
+        return math.isfinite(sum(self[:10]) + sum(self.heading or ()))
 
     @property
     def position(self) -> Array:

@@ -1,5 +1,6 @@
 """What every method offers."""
 
+from collections.abc import Sequence
 from typing import Protocol
 
 from sdstwr_localization.estimation.estimate import Estimate, Report
@@ -24,8 +25,8 @@ class Tracker(Protocol):
     def estimate(self, time: float | None = None) -> Estimate | None:
         """The pose at the newest range, or coasted on to a later time; None before the first."""
 
-    def fix(self) -> Estimate | None:
-        """The tag's position from the newest ranges alone; None if they are too few."""
+    def fix(self, ranges: Sequence[Range]) -> Estimate | None:
+        """The tag's position from these ranges alone, one an anchor; None if they are too few."""
 
     def report(self, time: float | None = None) -> Report:
         """The state and each anchor's health, at the newest range or at a later time."""

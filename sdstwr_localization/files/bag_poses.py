@@ -7,23 +7,18 @@ from typing import Any
 import numpy as np
 
 from sdstwr_localization.anchors import Anchors
-from sdstwr_localization.engine.odometry import OdometryDifferencer
+from sdstwr_localization.engine.inputs import FrameLink, OdometryReading
+from sdstwr_localization.engine.robot import Frames, RobotModel
 from sdstwr_localization.estimation.estimate import covariance_matrices
 from sdstwr_localization.evaluation import Track
-from sdstwr_localization.files import bags
 from sdstwr_localization.files.bags import Bag, last_name, listing, open_bag
-from sdstwr_localization.files.messages import anchors_from_message, to_seconds
 from sdstwr_localization.files.output import FilePath
 from sdstwr_localization.geometry.arrays import Vector
-from sdstwr_localization.geometry.se2 import PlanarPose, yaw_of
-from sdstwr_localization.geometry.static_transforms import StaticTransforms
-from sdstwr_localization.measurements import Odometry
+from sdstwr_localization.messages import decode, types
+from sdstwr_localization.messages.decode import anchors_from_message, to_seconds
 from sdstwr_localization.problems import InputError, Problems
 
-UNKNOWN_YAW_VARIANCE = 9.0  # rad^2; a pose with more has a placeholder for an orientation
-
-_POSE_TYPES = (bags.POSE, bags.PLAIN_POSE, bags.ODOMETRY)
-_UPPER = [0, 1, 2, 7, 8, 14]  # the position's places in a 6 x 6 covariance
+_POSE_TYPES = (types.POSE, types.PLAIN_POSE, types.ODOMETRY)
 
 
 def read_bag_anchors(path: FilePath) -> Anchors:
@@ -33,7 +28,7 @@ def read_bag_anchors(path: FilePath) -> Anchors:
 
 def anchors_in(bag: Bag) -> Anchors:
     """Those that the nodes used last: a file's, which have a stamp, before a radio's."""
-    topics = bag.of_type(bags.ANCHORS)
+    topics = bag.of_type(types.ANCHORS)
     topics = [topic for topic in topics if last_name(topic) == "anchors"] or topics
     sets = set()
     newest = Anchors()
@@ -51,40 +46,43 @@ def anchors_in(bag: Bag) -> Anchors:
 
 def read_bag_odometry(
     path: FilePath, topic: str = "", required: bool = True, problems: Problems | None = None
-) -> list[Odometry]:
-    """If it is not required, only a lone topic called `odom` is taken, or else there is none."""
-    wheels = OdometryDifferencer(problems or Problems())
+) -> list[OdometryReading]:
+    """In the order of receipt. If it is not required, only a lone topic `odom` is taken."""
+    row = decode.ODOMETRY
     with open_bag(path, problems) as bag:
-        usual = [t for t in bag.of_type(bags.ODOMETRY) if last_name(t) == "odom"]
-        if not (topic or required or len(usual) == 1):
+        if not (topic or required or len(_usual_topics(bag, row)) == 1):
             return []
-        rows = []
-        chosen = _choose(bag, "odometry", (bags.ODOMETRY,), topic, ("odom",))
-        for _, received, message in bag.messages([chosen]):
-            pose, twist = message.pose.pose, message.twist.twist
-            row = wheels.add(
-                to_seconds(message.header.stamp) or received,
-                PlanarPose(pose.position.x, pose.position.y, _yaw(pose.orientation)),
-                (twist.linear.x, twist.linear.y, twist.angular.z),
-            )
-            rows += [row] if row else []
-    return rows
+        chosen = _choose(bag, "odometry", (row.type,), topic, (row.name,))
+        return _read_input(bag, row, [chosen])
 
 
-def read_bag_tag_offset(
-    path: FilePath, tag_frame: str = "tag", base_frame: str = "base_link"
-) -> Vector | None:
-    """Where /tf_static puts the tag on the robot, if it does."""
-    mounts = StaticTransforms()
+def read_bag_links(path: FilePath) -> list[FrameLink]:
+    """The static transforms."""
     with open_bag(path) as bag:
-        topics = [t for t in bag.of_type(bags.TRANSFORMS) if last_name(t) == "tf_static"]
-        for _, _, message in bag.messages(topics):
-            for link in message.transforms:
-                at, q = link.transform.translation, link.transform.rotation
-                frames = link.header.frame_id.lstrip("/"), link.child_frame_id.lstrip("/")
-                mounts.add(*frames, (at.x, at.y, at.z), (q.x, q.y, q.z, q.w))
-    found = mounts.find(tag_frame, base_frame)
-    return found[0] if found else None
+        row = decode.STATIC_TRANSFORMS
+        return _read_input(bag, row, _usual_topics(bag, row))
+
+
+def read_bag_tag_offset(path: FilePath) -> Vector | None:
+    """Where the static transforms put the tag on the robot, if it is off the origin."""
+    robot = RobotModel(Frames(), Problems())
+    for link in read_bag_links(path):
+        robot.add_link(*link[1:])
+    return robot.offset if any(robot.offset) else None
+
+
+def _usual_topics(bag: Bag, row: decode.InputTopic) -> list[str]:
+    """Those of the input's type and name, in any namespace."""
+    return [topic for topic in bag.of_type(row.type) if last_name(topic) == last_name(row.name)]
+
+
+def _read_input(bag: Bag, row: decode.InputTopic, topics: Sequence[str]) -> list[Any]:
+    """If most have no stamp, those get the time of receipt. Among stamped ones a zero is stray."""
+    messages = bag.messages(topics)
+    items = [(item, received) for _, received, message in messages for item in row.decode(message)]
+    if 2 * sum(not item.time for item, _ in items) > len(items):
+        return [item._replace(time=item.time or received) for item, received in items]
+    return [item for item, _ in items]
 
 
 def read_bag_track(
@@ -98,12 +96,9 @@ def read_bag_track(
     with open_bag(path, problems) as bag:
         chosen = _choose(bag, "poses", _POSE_TYPES, topic, prefer)
         for _, received, message in bag.messages([chosen]):
-            covariance = getattr(message.pose, "covariance", np.zeros(36))
-            pose = getattr(message.pose, "pose", message.pose)
-            at = pose.position
-            yaw = _yaw(pose.orientation) if covariance[35] < UNKNOWN_YAW_VARIANCE else np.nan
-            time = to_seconds(message.header.stamp) or received
-            numbers.extend((time, at.x, at.y, at.z, yaw, *covariance[_UPPER]))
+            pose = decode.estimate_from_message(message)
+            yaw = pose.heading.yaw if pose.heading else np.nan
+            numbers.extend((pose.time or received, *pose[1:4], yaw, *pose[4:10]))
         rows = np.array(numbers).reshape(-1, 11)
         rows = rows[np.isfinite(rows[:, :4]).all(axis=1)]
         if not len(rows):
@@ -121,14 +116,14 @@ def read_bag_track(
 def read_bag_bytes(path: FilePath, topic: str = "") -> Iterator[tuple[float, bytes, bool]]:
     """The time and the bytes of each piece on the cable, and whether it was the host's."""
     with open_bag(path) as bag:
-        chosen = _choose(bag, "serial bytes", (bags.SERIAL,), topic, ())
+        chosen = _choose(bag, "serial bytes", (types.SERIAL,), topic, ())
         for _, _, message in bag.messages([chosen]):
             is_sent = message.header.frame_id == "sent"
             yield to_seconds(message.header.stamp), message.data.tobytes(), is_sent
 
 
-def _choose(bag: Bag, what: str, types: Sequence[str], topic: str, prefer: Sequence[str]) -> str:
-    fitting = bag.of_type(*types)
+def _choose(bag: Bag, what: str, kinds: Sequence[str], topic: str, prefer: Sequence[str]) -> str:
+    fitting = bag.of_type(*kinds)
     if not fitting:
         raise InputError(f"no topic has {what}; {bag.contents()}")
     if topic:
@@ -141,7 +136,3 @@ def _choose(bag: Bag, what: str, types: Sequence[str], topic: str, prefer: Seque
     if len(chosen) > 1:
         raise InputError(f"several topics have {what}; name one:{listing(chosen)}")
     return chosen[0]
-
-
-def _yaw(q: Any) -> float:
-    return yaw_of(q.x, q.y, q.z, q.w)

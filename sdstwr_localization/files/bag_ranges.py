@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from sdstwr_localization.anchors import Anchors, plain_id
-from sdstwr_localization.files import bags, messages
 from sdstwr_localization.files.bag_poses import anchors_in
 from sdstwr_localization.files.bags import Bag, last_name, listing, open_bag
 from sdstwr_localization.files.output import FilePath
 from sdstwr_localization.measurements import Range
+from sdstwr_localization.messages import decode, types
 from sdstwr_localization.problems import InputError, Problems
 from sdstwr_localization.ranging.driver_types import layout_of
 from sdstwr_localization.ranging.drivers import (
@@ -93,23 +93,23 @@ def _reader(
     problems: Problems,
 ) -> _Reader:
     kind = bag.topics[topic]
-    if kind == bags.EXCHANGES:
+    if kind == types.EXCHANGES:
         return lambda message, _: list(
-            filter(None, map(timing.to_range, messages.exchanges_from_message(message, problems)))
+            filter(None, map(timing.to_range, decode.exchanges_from_message(message, problems)))
         )
-    if kind != bags.RANGES:
+    if kind != types.RANGES:
         reader = DriverReader(kind, driver, **ids)
         return lambda message, received: reader.read(message, received, anchors)
     if not is_corrected(bag, topic):
-        return lambda message, _: messages.ranges_from_message(message)
+        return lambda message, _: decode.ranges_from_message(message)
     applied = anchors
     with suppress(InputError):
         applied = anchors_in(bag)
-    return lambda message, _: [_undo(r, applied) for r in messages.ranges_from_message(message)]
+    return lambda message, _: [_undo(r, applied) for r in decode.ranges_from_message(message)]
 
 
 def is_corrected(bag: Bag, topic: str) -> bool:
-    return bag.topics[topic] == bags.RANGES and last_name(topic) == "ranges"
+    return bag.topics[topic] == types.RANGES and last_name(topic) == "ranges"
 
 
 def _undo(corrected: Range, applied: Anchors) -> Range:
@@ -123,7 +123,7 @@ def _choose(
     bag: Bag, anchors: Anchors, tag: str, driver: DriverSettings, problems: Problems
 ) -> tuple[str, ...]:
     """Our raw topics, or else another driver's, or else our corrected ones."""
-    ours = bag.of_type(bags.EXCHANGES, bags.RANGES)
+    ours = bag.of_type(types.EXCHANGES, types.RANGES)
     by_namespace: dict[str, tuple[str, ...]] = {}
     for topic in ours:
         if not is_corrected(bag, topic):

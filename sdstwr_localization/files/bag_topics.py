@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 
 from sdstwr_localization.files import bags
+from sdstwr_localization.messages import types
 from sdstwr_localization.ranging.driver_types import layout_of
 
 # Relative names are in the nodes' namespace.
@@ -30,7 +31,7 @@ def as_regex(patterns: Sequence[str]) -> str:
 
 def replayed(topics: dict[str, str]) -> list[str]:
     """Of a bag's topics and types: all but what the nodes will make anew from the rest."""
-    ours = [topic for topic, kind in topics.items() if kind in (bags.EXCHANGES, bags.RANGES)]
+    ours = [topic for topic, kind in topics.items() if kind in (types.EXCHANGES, types.RANGES)]
     has_raw = any(bags.last_name(topic) != "ranges" for topic in ours) or any(
         layout_of(kind) for kind in topics.values()
     )

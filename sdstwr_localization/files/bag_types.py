@@ -85,7 +85,7 @@ def _parts(store: Typestore, name: str) -> Iterator[str]:
 
 
 def build_message(store: Typestore, name: str, fields: Mapping[str, Any]) -> Any:
-    """A message from nested dictionaries and lists. A field that is left out is zero or empty."""
+    """A message from messages, dictionaries and lists. A field left out is zero or empty."""
     values = {
         field: _build(store, described, fields.get(field))
         for field, described in store.fielddefs[name][1]
@@ -96,7 +96,8 @@ def build_message(store: Typestore, name: str, fields: Mapping[str, Any]) -> Any
 def _build(store: Typestore, described: Any, value: Any) -> Any:
     node, detail = described
     if node == Nodetype.NAME:
-        return build_message(store, detail, value or {})
+        is_built = hasattr(value, "__msgtype__")
+        return value if is_built else build_message(store, detail, value or {})
     if node == Nodetype.BASE:
         return ("" if detail[0] == "string" else 0) if value is None else value
     item, length = detail

@@ -17,15 +17,6 @@ from sdstwr_localization.problems import InputError, Problems
 SUFFIXES = (".mcap", ".db3", ".bag")
 MAX_LISTED = 12
 
-ANCHORS = "sdstwr_localization/msg/AnchorArray"
-EXCHANGES = "sdstwr_localization/msg/ExchangeArray"
-RANGES = "sdstwr_localization/msg/RangeArray"
-SERIAL = "sdstwr_localization/msg/SerialData"
-ODOMETRY = "nav_msgs/msg/Odometry"
-PLAIN_POSE = "geometry_msgs/msg/PoseStamped"
-POSE = "geometry_msgs/msg/PoseWithCovarianceStamped"
-TRANSFORMS = "tf2_msgs/msg/TFMessage"
-
 
 def is_bag(path: FilePath) -> bool:
     """Whether an input is a bag: its folder, its metadata.yaml or one of its files."""

@@ -1,5 +1,9 @@
 """Tables of odometry."""
 
+import math
+
+import numpy as np
+
 from sdstwr_localization.files.columns import SPEED, TIME, TURN_RATE, Column
 from sdstwr_localization.files.output import FilePath
 from sdstwr_localization.files.settings import TableSettings
@@ -10,17 +14,27 @@ from sdstwr_localization.problems import InputError, Problems
 
 VX = Column("vx", "linearx velx velocityx", "v speed velocity linear linearvelocity", SPEED)
 VY = Column("vy", "lineary vely velocityy", units=SPEED)
+VZ = Column("vz", "linearz velz velocityz", units=SPEED)
 WZ = Column("wz", "angularz yawrate omegaz vyaw vth", "w omega angular angularvelocity", TURN_RATE)
 
 
 def read_odometry(
-    path: FilePath, problems: Problems | None = None, time_unit: str | None = None
+    path: FilePath,
+    problems: Problems | None = None,
+    time_unit: str | None = None,
+    sort: bool = True,
 ) -> list[Odometry]:
-    """The rows in time order. A robot that cannot move sideways needs no column vy."""
-    with open_table(path, (TIME, VX, VY, WZ), problems or Problems()) as table:
+    """A robot that cannot move sideways needs no column vy, and planar odometry has no vz."""
+    with open_table(path, (TIME, VX, VY, VZ, WZ), problems or Problems()) as table:
         sideways = table.numbers(VY) if table.has(VY) else lambda cells: 0.0
         readers = [table.numbers(VX), sideways, table.numbers(WZ)]
-        rows = timed_rows(table, readers, [], TableSettings(time_unit=time_unit), frequent=True)
+        settings, vertical = TableSettings(time_unit=time_unit), [table.optional_numbers(VZ)]
+        rows = timed_rows(table, readers, vertical, settings, frequent=True, sort=sort)
         if not len(rows):
             raise InputError("there is no odometry in it")
-    return [Odometry(*row) for row in rows.tolist()]
+    # A planar robot's messages, saved as a table, have a vz too, which is always zero.
+    is_planar = not np.nan_to_num(rows[:, 4]).any()
+    return [
+        Odometry(time, vx, vy, wz, None if is_planar or math.isnan(vz) else vz)
+        for time, vx, vy, wz, vz in rows.tolist()
+    ]

@@ -1,4 +1,4 @@
-"""A recording's ranges in 40 bytes each, where a list of them would take about 200."""
+"""A recording's ranges in 44 bytes each, where a list of them would take about 200."""
 
 import math
 from array import array
@@ -28,6 +28,7 @@ class RangeLog(Sequence[Range]):
     variance: Array  # NaN where there is none, as in a raw range
     anchor: NDArray[np.int32]  # indexes anchor_ids
     tag: NDArray[np.int32]  # indexes tag_ids
+    row: NDArray[np.int32]  # the order in which they were recorded
     anchor_ids: Sequence[str]
     tag_ids: Sequence[str]
 
@@ -43,7 +44,7 @@ class RangeLog(Sequence[Range]):
         return len(self.time)
 
     def __getitem__(self, rows: int | slice) -> Any:
-        return self._take(rows) if isinstance(rows, slice) else next(iter(self._take([rows])))
+        return self.take(rows) if isinstance(rows, slice) else next(iter(self.take([rows])))
 
     def __reversed__(self) -> Iterator[Range]:
         return iter(self[::-1])
@@ -68,7 +69,10 @@ class RangeLog(Sequence[Range]):
         return {tag: count for tag, count in zip(self.tag_ids, counts, strict=True) if count}
 
     def of_tags(self, tags: Iterable[str]) -> "RangeLog":
-        return self._take(np.isin(self.tag, [self.tag_ids.index(tag) for tag in tags]))
+        return self.take(np.isin(self.tag, [self.tag_ids.index(tag) for tag in tags]))
+
+    def as_recorded(self) -> "RangeLog":
+        return self.take(np.argsort(self.row))
 
     def in_order(self) -> "RangeLog":
         """By time, and within one time by id, so that the order of a file's rows is immaterial."""
@@ -76,10 +80,10 @@ class RangeLog(Sequence[Range]):
             name: n for n, name in enumerate(sorted(self.anchor_ids, key=lambda s: (len(s), s)))
         }
         anchor_order = np.array([places[name] for name in self.anchor_ids], dtype=np.int32)
-        return self._take(np.lexsort((anchor_order[self.anchor], self.time)))
+        return self.take(np.lexsort((anchor_order[self.anchor], self.time)))
 
-    def _take(self, rows: NDArray[Any] | list[int] | slice) -> "RangeLog":
-        names = ("time", "range", "rssi", "variance", "anchor", "tag")
+    def take(self, rows: NDArray[Any] | list[int] | slice) -> "RangeLog":
+        names = ("time", "range", "rssi", "variance", "anchor", "tag", "row")
         return replace(self, **{name: getattr(self, name)[rows] for name in names})
 
 
@@ -115,7 +119,8 @@ class RangeLogBuilder:
         time, metres, rssi, variance = map(np.asarray, numbers)
         anchor, tag = np.asarray(self._anchors), np.asarray(self._tags)
         ids = [*self._anchor_codes], [*self._tag_codes]
-        return RangeLog(time, metres, rssi, variance, anchor, tag, *ids).in_order()
+        row = np.arange(len(time), dtype=np.int32)
+        return RangeLog(time, metres, rssi, variance, anchor, tag, row, *ids).in_order()
 
 
 class _Codes(dict[str, int]):

@@ -66,8 +66,9 @@ def timed_rows(
     optional: Sequence[Callable[[Cells], float]],
     settings: TableSettings,
     frequent: bool = False,
+    sort: bool = True,
 ) -> Array:
-    """The time and the given columns, in time order, less the rows that lack a required one."""
+    """The time and the given columns, less the rows that lack a required one."""
     clock = TimeColumn(table, settings.time_unit)
     numbers = array("d")
     for cells in table:
@@ -78,7 +79,7 @@ def timed_rows(
             numbers.extend(row + [read(cells) for read in optional])
     rows = np.asarray(numbers).reshape(-1, 1 + len(required) + len(optional))
     rows[:, 0] = clock.seconds(rows[:, 0], frequent)
-    return rows[np.argsort(rows[:, 0], kind="stable")]
+    return rows[np.argsort(rows[:, 0], kind="stable")] if sort else rows
 
 
 def _tum_names(rows: Sequence[Cells]) -> str | None:

@@ -46,7 +46,10 @@ def write_exchanges(path: FilePath | None, exchanges: Iterable[Exchange]) -> Non
 
 
 def write_odometry(path: FilePath | None, odometry: Iterable[Odometry]) -> None:
-    write_table(path, Odometry._fields, odometry)
+    """The column vz is written only if a row has one."""
+    rows = list(odometry)
+    count = 5 if any(row.vz is not None for row in rows) else 4
+    write_table(path, Odometry._fields[:count], (row[:count] for row in rows))
 
 
 def write_truth(path: FilePath | None, poses: Iterable[Sequence[float]]) -> None:

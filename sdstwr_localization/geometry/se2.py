@@ -36,12 +36,6 @@ class PlanarPose(NamedTuple):
         shortening = _chord_over_arc(step.yaw)
         return chord.x / shortening, chord.y / shortening, step.yaw
 
-    def twist_here(self, twist: Vector) -> Vector:
-        """The twist of this frame, from that of the frame that it is fixed in."""
-        vx, vy, wz = twist
-        x, y, _ = PlanarPose(yaw=-self.yaw).then(PlanarPose(vx - wz * self.y, vy + wz * self.x))
-        return x, y, wz
-
     def driven(self, twist: Vector, seconds: float) -> "PlanarPose":
         vx, vy, wz = twist
         half = wz * seconds / 2

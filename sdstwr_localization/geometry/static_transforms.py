@@ -1,50 +1,71 @@
 """Frames that are fixed to each other."""
 
 import math
-from collections.abc import Sequence
+from typing import NamedTuple
 
-import numpy as np
-
-from sdstwr_localization.geometry.arrays import Array, Vector
+from sdstwr_localization.geometry import so3
+from sdstwr_localization.geometry.arrays import Vector
+from sdstwr_localization.geometry.se2 import PlanarPose, quaternion_of, yaw_of
 
 MAX_FRAMES = 10_000
+
+
+class Transform(NamedTuple):
+    """A frame within another, in space. `a.then(b)` is the product of the two transforms."""
+
+    translation: Vector = (0.0, 0.0, 0.0)
+    rotation: so3.Quaternion = so3.IDENTITY
+
+    @classmethod
+    def level(cls, pose: PlanarPose, z: float = 0.0) -> "Transform":
+        return cls((pose.x, pose.y, z), quaternion_of(pose.yaw))
+
+    def then(self, step: "Transform") -> "Transform":
+        return Transform(
+            so3.added(self.translation, so3.rotated(self.rotation, step.translation)),
+            so3.product(self.rotation, step.rotation),
+        )
+
+    def inverse(self) -> "Transform":
+        back, (x, y, z) = so3.inverse(self.rotation), self.translation
+        return Transform(so3.rotated(back, (-x, -y, -z)), back)
+
+    def twist_here(self, linear: Vector, angular: Vector) -> tuple[Vector, Vector]:
+        """The twist of this frame, from that of the frame that it is fixed in."""
+        back, moving = so3.inverse(self.rotation), so3.cross(angular, self.translation)
+        return so3.rotated(back, so3.added(linear, moving)), so3.rotated(back, angular)
+
+    @property
+    def planar(self) -> PlanarPose:
+        return PlanarPose(*self.translation[:2], yaw_of(*self.rotation))
 
 
 class StaticTransforms:
     """A tree of frames, as on /tf_static."""
 
     def __init__(self) -> None:
-        self._links: dict[str, tuple[str, Array]] = {}
+        self._links: dict[str, tuple[str, Transform]] = {}
 
-    def add(self, parent: str, child: str, shift: Vector, quaternion: Sequence[float]) -> None:
-        """The quaternion is x, y, z, w. A link that is not finite is ignored, as tf2 does."""
-        length = math.hypot(*quaternion)
-        is_sound = 0 < length < math.inf and math.isfinite(sum(shift))
-        if not is_sound or (len(self._links) >= MAX_FRAMES and child not in self._links):
-            return
-        x, y, z, w = (part / length for part in quaternion)
-        cross = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]])
-        matrix = np.eye(4)
-        matrix[:3, :3] += 2 * cross @ (cross + w * np.eye(3))
-        matrix[:3, 3] = shift
-        self._links[child] = parent, matrix
+    def add(self, parent: str, child: str, transform: Transform) -> None:
+        """A link that is not finite is ignored, as tf2 does."""
+        is_sound = math.isfinite(sum(transform.translation) + sum(transform.rotation))
+        if is_sound and (len(self._links) < MAX_FRAMES or child in self._links):
+            self._links[child] = parent, transform
 
     def parent_of(self, frame: str) -> str | None:
         return self._links[frame][0] if frame in self._links else None
 
-    def find(self, frame: str, within: str) -> tuple[Vector, float] | None:
-        """The position and the yaw of one frame within another; None if they are not joined."""
+    def find(self, frame: str, within: str) -> Transform | None:
+        """One frame within another; None if they are not joined."""
+        if frame == within:
+            return Transform()
         (root, there), (other_root, here) = self._from_root(frame), self._from_root(within)
-        if root != other_root:
-            return None
-        matrix = np.linalg.solve(here, there)
-        x, y, z = matrix[:3, 3].tolist()
-        return (x, y, z), math.atan2(matrix[1, 0], matrix[0, 0])
+        return here.inverse().then(there) if root == other_root else None
 
-    def _from_root(self, frame: str) -> tuple[str, Array]:
-        matrix, passed = np.eye(4), set()
+    def _from_root(self, frame: str) -> tuple[str, Transform]:
+        transform, passed = Transform(), set()
         while frame in self._links and frame not in passed:
             passed.add(frame)
             frame, link = self._links[frame]
-            matrix = link @ matrix
-        return frame, matrix
+            transform = link.then(transform)
+        return frame, transform

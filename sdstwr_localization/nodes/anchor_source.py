@@ -14,7 +14,8 @@ from rclpy.time import Time
 import sdstwr_localization.msg as msg
 from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.files.anchors import read_anchors
-from sdstwr_localization.nodes.conversions import anchors_from_message, anchors_to_message
+from sdstwr_localization.messages.decode import anchors_from_message
+from sdstwr_localization.nodes.conversions import encode
 from sdstwr_localization.nodes.topics import LATCHED, LATCHED_QUEUE
 from sdstwr_localization.problems import InputError, Problems
 
@@ -50,7 +51,7 @@ class AnchorSource:
 
     def _announce(self) -> None:
         stamp = Time(nanoseconds=self._stamp).to_msg()
-        self._publisher.publish(anchors_to_message(self.anchors, stamp, self._frame))
+        self._publisher.publish(encode.anchors(self.anchors, stamp, self._frame))
 
     def _on_announcement(self, message: msg.AnchorArray) -> None:
         stamp = message.header.stamp.sec * 10**9 + message.header.stamp.nanosec

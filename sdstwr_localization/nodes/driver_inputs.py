@@ -8,8 +8,9 @@ from rclpy.node import Node
 import sdstwr_localization.msg as msg
 from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.measurements import Range
+from sdstwr_localization.nodes.conversions import message_class
 from sdstwr_localization.nodes.runner import now, wall_timer
-from sdstwr_localization.nodes.topic_watch import TopicWatch, message_class
+from sdstwr_localization.nodes.topic_watch import TopicWatch
 from sdstwr_localization.nodes.topics import subscribe_to_stream
 from sdstwr_localization.problems import InputError, Problems
 from sdstwr_localization.ranging.drivers import DriverReader, DriverSettings
@@ -37,7 +38,7 @@ class DriverInputs:
         self._batch: list[Range] = []
         if settings.topic:
             self._watch = TopicWatch(node, settings.topic, problems, self._subscribe)
-            wall_timer(node, BATCH_TIME, self._flush)
+            wall_timer(node, BATCH_TIME, self.flush)
             wall_timer(node, PATIENCE, self._report_absence)
 
     def _subscribe(self, topic: str, kind: str, ids: dict[str, str]) -> None:
@@ -55,7 +56,7 @@ class DriverInputs:
         subscribe_to_stream(self._node, message_type, topic, on_message)
         self._node.get_logger().info(f"taking ranges from {topic} ({kind})")
 
-    def _flush(self) -> None:
+    def flush(self) -> None:
         if self._batch:
             batch, self._batch = self._batch, []
             self._deliver(sorted(batch, key=lambda raw: raw.time))

@@ -6,8 +6,7 @@ from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
 from rclpy.node import Node
 
 from sdstwr_localization.estimation.estimate import Estimate
-from sdstwr_localization.nodes.conversions import to_seconds
-from sdstwr_localization.nodes.poses import estimate_from_message
+from sdstwr_localization.messages.decode import estimate_from_message
 from sdstwr_localization.nodes.topics import OUTPUT
 
 
@@ -28,5 +27,4 @@ class Onlooker(Node):
         self.create_subscription(PoseWithCovarianceStamped, topic, on_message, OUTPUT)
 
     def _on_truth(self, message: PoseStamped) -> None:
-        at = message.pose.position
-        self.truth.append((to_seconds(message.header.stamp), at.x, at.y, at.z))
+        self.truth.append(estimate_from_message(message)[:4])

@@ -13,7 +13,9 @@ from rclpy.time import Time
 from rosgraph_msgs.msg import Clock
 
 from sdstwr_localization.files import bags
-from sdstwr_localization.nodes.topic_watch import PERIOD, message_class
+from sdstwr_localization.messages import types
+from sdstwr_localization.nodes.conversions import message_class
+from sdstwr_localization.nodes.topic_watch import PERIOD
 from sdstwr_localization.nodes.topics import STREAM
 from sdstwr_localization.problems import InputError, Problems
 from sdstwr_localization.ranging.driver_types import layout_of
@@ -21,6 +23,8 @@ from sdstwr_localization.ranging.field_paths import field_names
 
 CLOCK_PERIOD = 0.01  # s on the wall
 SETTLING_TIME = 4 * PERIOD  # s for the other subscribers to find the publishers
+OPENING = 1.0  # s of a bag in which a latched message counts as there from the start
+ACK_PATIENCE = 10.0  # s; Fast DDS may take 3 s to notice that the last message was lost
 LATCHED_HISTORY = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
@@ -42,6 +46,8 @@ class Player(Node):
         self._clock_due = 0.0
         self._outlets: dict[str, Any] = {}
         self._converted: set[str] = set()
+        self._latched: list[str] = []
+        self._sent_early = 0  # of the latched messages
         left_out = []
         for topic in topics:
             try:
@@ -58,6 +64,12 @@ class Player(Node):
         """Wait until the ranges would not be lost, but no longer than this."""
         start = unheard = time.monotonic()
         _, first, _ = next(self._bag.serialized(self._outlets), ("", 0, b""))
+        # The anchors and the static transforms must not race the first ranges.
+        for topic, received, data in self._bag.serialized(self._latched):
+            if received > first + OPENING * 1e9:
+                break
+            self._publish(topic, data)
+            self._sent_early += 1
         while time.monotonic() < min(start + patience, unheard + SETTLING_TIME):
             self._tick(first)
             if not self._sleep(0.05):
@@ -77,14 +89,23 @@ class Player(Node):
             if self._stopped():
                 return count
             self._tick(received)
-            self._publish(topic, data)
+            if self._sent_early and topic in self._latched:
+                self._sent_early -= 1
+            else:
+                self._publish(topic, data)
             count += 1
         if count:
             self._clock_due = 0.0
             self._tick(received)
-        for outlet in self._outlets.values():
-            outlet.wait_for_all_acked(Duration(seconds=2))
         return count
+
+    def hand_over(self) -> None:
+        """Wait until the subscribers have every message."""
+        deadline = time.monotonic() + ACK_PATIENCE
+        for outlet in self._outlets.values():
+            while time.monotonic() < deadline and not self._stopped():
+                if outlet.wait_for_all_acked(Duration(seconds=0.1)):
+                    break
 
     def _advertise(self, topic: str) -> None:
         message_type = message_class(self._bag.topics[topic])
@@ -93,6 +114,7 @@ class Player(Node):
         latched = self._bag.is_latched(topic) or bags.last_name(topic) == "tf_static"
         qos = LATCHED_HISTORY if latched else STREAM
         self._outlets[topic] = self.create_publisher(message_type, topic, qos)
+        self._latched += [topic] if latched else []
 
     def _fits(self, topic: str, message_type: Any) -> bool:
         """Whether the bytes can go out as they are. Humble's Range lacks a field of Jazzy's."""
@@ -110,7 +132,7 @@ class Player(Node):
 
     def _is_heard(self) -> bool:
         """Whether the ranges reach a node and any recorder, and the corrected ones a node too."""
-        ours = self._bag.of_type(bags.EXCHANGES, bags.RANGES)
+        ours = self._bag.of_type(types.EXCHANGES, types.RANGES)
         ranges = [t for t in self._outlets if t in ours or layout_of(self._bag.topics[t], False)]
         onward = [topic.rpartition("/")[0] + "/ranges" for topic in ours]
         takers = set().union(*map(self._takers, ranges or self._outlets))

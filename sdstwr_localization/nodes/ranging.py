@@ -10,8 +10,9 @@ from rclpy.node import Node
 import sdstwr_localization.msg as msg
 from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.measurements import Range
-from sdstwr_localization.nodes import conversions
+from sdstwr_localization.messages import decode
 from sdstwr_localization.nodes.anchor_source import AnchorSource
+from sdstwr_localization.nodes.conversions import encode
 from sdstwr_localization.nodes.diagnostics import ERROR, OK, WARN, Diagnostics, Part, Rate
 from sdstwr_localization.nodes.driver_inputs import DriverInputs
 from sdstwr_localization.nodes.health import MAX_LISTED_ANCHORS
@@ -47,9 +48,14 @@ class RangingNode(Node):
         subscribe_to_stream(self, msg.ExchangeArray, "exchanges", self._on_exchanges)
         subscribe_to_stream(self, msg.RangeArray, "raw_ranges", self._on_raw_ranges)
         drivers = DriverSettings.pick(values)
-        DriverInputs(self, drivers, lambda: self._source.anchors, self.problems, self._correct)
+        self._drivers = DriverInputs(
+            self, drivers, lambda: self._source.anchors, self.problems, self._correct
+        )
         ProblemLog(self, self.problems)
         Diagnostics(self, self.problems, self._diagnose)
+
+    def finish(self) -> None:
+        self._drivers.flush()
 
     def _on_change(self, values: Values, names: set[str]) -> None:
         timing, correction = TimingSettings.pick(values), CorrectionSettings.pick(values)
@@ -62,11 +68,11 @@ class RangingNode(Node):
         self._correction = Correction(anchors, self._settings, self.problems)
 
     def _on_exchanges(self, message: msg.ExchangeArray) -> None:
-        exchanges = conversions.exchanges_from_message(message, self.problems)
+        exchanges = decode.exchanges_from_message(message, self.problems)
         self._correct([self._timing.to_range(e) for e in exchanges], message.exchanges)
 
     def _on_raw_ranges(self, message: msg.RangeArray) -> None:
-        self._correct(conversions.ranges_from_message(message), message.ranges)
+        self._correct(decode.ranges_from_message(message), message.ranges)
 
     def _correct(self, raw: Iterable[Range | None], stamped: Iterable[Any] = ()) -> None:
         corrected = []
@@ -78,8 +84,8 @@ class RangingNode(Node):
                 self._variances[good.anchor] = good.variance
         if corrected:
             self._rate_out.count += len(corrected)
-            stamps = {conversions.to_seconds(item.stamp): item.stamp for item in stamped}
-            self._publisher.publish(conversions.ranges_to_message(corrected, stamps))
+            stamps = {decode.to_seconds(item.stamp): item.stamp for item in stamped}
+            self._publisher.publish(encode.ranges(corrected, stamps))
 
     def _diagnose(self) -> Iterator[Part]:
         rate_in, rate_out = self._rate_in.take(), self._rate_out.take()

@@ -9,9 +9,10 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from sdstwr_localization.files.bag_output import BagOutput
 from sdstwr_localization.files.bag_types import installed_types
+from sdstwr_localization.nodes.conversions import message_class
 from sdstwr_localization.nodes.problem_log import ProblemLog
 from sdstwr_localization.nodes.runner import now
-from sdstwr_localization.nodes.topic_watch import TopicWatch, message_class
+from sdstwr_localization.nodes.topic_watch import TopicWatch
 from sdstwr_localization.nodes.topics import STREAM, subscribe_to_stream
 from sdstwr_localization.problems import Problems
 

@@ -3,6 +3,7 @@
 import gc
 import signal
 import sys
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import TypeVar
@@ -18,6 +19,7 @@ from rclpy.timer import Timer
 
 from sdstwr_localization.engine.timeline import JUMP
 from sdstwr_localization.nodes.signals import ending_signals
+from sdstwr_localization.nodes.topics import take_pending
 from sdstwr_localization.problems import InputError
 
 try:
@@ -27,6 +29,7 @@ except ImportError:
     from rclpy.executors import SingleThreadedExecutor as make_executor
 
 SIGNAL_DELAY = 0.1  # s; the longest that a signal waits to be seen
+HAND_OVER = 4.0  # s for the last messages to be acknowledged; launch allows 5 s for ending
 
 NodeT = TypeVar("NodeT", bound=Node)
 
@@ -85,8 +88,9 @@ def run_node(make_node: Callable[[], Node]) -> None:
     """The `main` of an executable. Bad input at start-up ends it with one line and status 2."""
     try:
         with running() as runner:
-            runner.add(make_node())
+            node = runner.add(make_node())
             runner.spin()
+            finish_replay(node)
     except (InputError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)
@@ -94,6 +98,21 @@ def run_node(make_node: Callable[[], Node]) -> None:
         pass
     # Launch passes on the Ctrl-C that the terminal has sent already.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+def finish_replay(node: Node) -> None:
+    """Under simulated time, use the messages that have arrived and hand on their results.
+
+    So nodes that are ended in the order of the data lose none of a replay.
+    """
+    if not node.get_parameter("use_sim_time").value:
+        return
+    take_pending(list(node.subscriptions))
+    if hasattr(node, "finish"):
+        node.finish()
+    deadline = time.monotonic() + HAND_OVER
+    for publisher in node.publishers:
+        publisher.wait_for_all_acked(Duration(seconds=max(deadline - time.monotonic(), 0.0)))
 
 
 def wall_timer(node: Node, period: float, callback: Callable[[], None]) -> Timer:

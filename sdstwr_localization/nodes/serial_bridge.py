@@ -14,8 +14,9 @@ import sdstwr_localization.msg as msg
 from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.engine.timeline import JUMP
 from sdstwr_localization.measurements import Exchange, Range
-from sdstwr_localization.nodes import conversions
+from sdstwr_localization.messages import decode
 from sdstwr_localization.nodes.anchor_source import AnchorSource
+from sdstwr_localization.nodes.conversions import encode
 from sdstwr_localization.nodes.diagnostics import ERROR, OK, WARN, Diagnostics, Part, Rate
 from sdstwr_localization.nodes.parameters import Values, declare_settings
 from sdstwr_localization.nodes.problem_log import ProblemLog
@@ -86,7 +87,7 @@ class SerialBridge(Node):
         return Decoder(self._radio_settings, self._source.anchors, self.problems)
 
     def _on_serial(self, message: msg.SerialData) -> None:
-        data, stamp = bytes(message.data), conversions.to_seconds(message.header.stamp)
+        data, stamp = bytes(message.data), decode.to_seconds(message.header.stamp)
         if stamp < self._newest_stamp - JUMP:  # the bag has begun again
             self._decoder = self._new_decoder()
         self._newest_stamp = stamp
@@ -152,7 +153,7 @@ class SerialBridge(Node):
         self._byte_rate.count += 0 if is_sent else len(data)
         if self._serial.get_subscription_count():
             message = msg.SerialData(data=array("B", data))
-            message.header.stamp = conversions.to_stamp(stamp)
+            message.header.stamp = encode.stamp(stamp)
             message.header.frame_id = SENT if is_sent else ""
             self._serial.publish(message)
 
@@ -161,11 +162,11 @@ class SerialBridge(Node):
         if radio and radio.reported_anchors and radio.reported_anchors is not self._reported:
             self._reported = radio.reported_anchors
             stamp = self.get_clock().now().to_msg()
-            self._radio_anchors.publish(conversions.anchors_to_message(self._reported, stamp))
+            self._radio_anchors.publish(encode.anchors(self._reported, stamp))
         if exchanges := [event for event in batch if isinstance(event, Exchange)]:
-            self._exchanges.publish(conversions.exchanges_to_message(exchanges))
+            self._exchanges.publish(encode.exchanges(exchanges))
         if ranges := [event for event in batch if isinstance(event, Range)]:
-            self._ranges.publish(conversions.ranges_to_message(ranges))
+            self._ranges.publish(encode.ranges(ranges))
         self._range_rate.count += len(exchanges) + len(ranges)
 
     def _diagnose(self) -> Iterator[Part]:

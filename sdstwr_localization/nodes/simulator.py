@@ -2,19 +2,21 @@
 
 from typing import Any
 
-from geometry_msgs.msg import Pose, PoseStamped
+from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from tf2_msgs.msg import TFMessage
 
+from sdstwr_localization.engine.inputs import FrameLink
+from sdstwr_localization.engine.odometry import integrated
 from sdstwr_localization.files.anchors import read_anchors
-from sdstwr_localization.geometry.se2 import PlanarPose, quaternion_of
-from sdstwr_localization.nodes.conversions import to_stamp
+from sdstwr_localization.geometry.se2 import PlanarPose
+from sdstwr_localization.geometry.static_transforms import Transform
+from sdstwr_localization.nodes.conversions import encode
 from sdstwr_localization.nodes.parameters import declare_settings
 from sdstwr_localization.nodes.runner import now, run_node, wall_timer
 from sdstwr_localization.nodes.settings import AnchorSettings, FrameSettings
 from sdstwr_localization.nodes.topics import LATCHED, OUTPUT
-from sdstwr_localization.nodes.transforms import transform
 from sdstwr_localization.simulation.odometry import RATE
 from sdstwr_localization.simulation.settings import (
     DeviceSettings,
@@ -62,12 +64,9 @@ class Simulator(Node):
         elapsed, stamp = self._player.elapsed(), now(self)
         if elapsed is None:
             return
-        message = PoseStamped(pose=_placed(*self.world.truth(elapsed)))
-        message.header.stamp, message.header.frame_id = (
-            to_stamp(stamp),
-            self._frames.global_frame_id,
-        )
-        self._truth.publish(message)
+        x, y, z, yaw = self.world.truth(elapsed)
+        pose = Transform.level(PlanarPose(x, y, yaw), z)
+        self._truth.publish(encode.plain_pose(stamp, pose, self._frames.global_frame_id))
         if self._wheels:
             self._start = stamp - elapsed if self._start is None else self._start
             self._wheels.publish_until(elapsed, self._start)
@@ -77,38 +76,23 @@ class _Wheels:
     """What a robot's base driver and its description would publish."""
 
     def __init__(self, node: Node, world: World, frames: FrameSettings) -> None:
-        self._frames = frames
-        self._readings = world.odometry()
+        self._readings = integrated(world.odometry(), frames.odom_frame_id, frames.base_frame_id)
         self._next = next(self._readings)
-        self._pose = PlanarPose()
         self._odom = node.create_publisher(Odometry, "odom", OUTPUT)
         self._tf = node.create_publisher(TFMessage, "/tf", OUTPUT)
         x, y, z = world.tag_offset
-        mount = transform(frames.base_frame_id, frames.tag_frame_id, now(node), PlanarPose(x, y), z)
-        node.create_publisher(TFMessage, "/tf_static", LATCHED).publish(
-            TFMessage(transforms=[mount])
+        mount = FrameLink(
+            now(node), frames.base_frame_id, frames.tag_frame_id, Transform((x, y, z))
         )
+        node.create_publisher(TFMessage, "/tf_static", LATCHED).publish(encode.transforms(mount))
 
     def publish_until(self, elapsed: float, start: float) -> None:
         while self._next.time <= elapsed:
-            (time, vx, vy, wz), self._next = self._next, next(self._readings)
-            self._pose = pose = self._pose.driven((vx, vy, wz), 1 / RATE)
-            link = transform(
-                self._frames.odom_frame_id, self._frames.base_frame_id, start + time, pose
-            )
-            message = Odometry(header=link.header, child_frame_id=link.child_frame_id)
-            message.pose.pose = _placed(pose.x, pose.y, 0.0, pose.yaw)
-            message.twist.twist.linear.x, message.twist.twist.angular.z = vx, wz
-            self._tf.publish(TFMessage(transforms=[link]))
-            self._odom.publish(message)
-
-
-def _placed(x: float, y: float, z: float, yaw: float) -> Pose:
-    pose = Pose()
-    at, turn = pose.position, pose.orientation
-    at.x, at.y, at.z = x, y, z
-    turn.x, turn.y, turn.z, turn.w = quaternion_of(yaw)
-    return pose
+            reading = self._next._replace(time=start + self._next.time)
+            self._next = next(self._readings)
+            link = FrameLink(reading.time, reading.frame, reading.child_frame, reading.pose)
+            self._tf.publish(encode.transforms(link))
+            self._odom.publish(encode.odometry(reading))
 
 
 def main() -> None:

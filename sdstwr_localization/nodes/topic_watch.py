@@ -1,8 +1,6 @@
 """Finds topics by pattern as their publishers appear, whatever their types."""
 
-import importlib
 from collections.abc import Callable, Sequence
-from typing import Any
 
 from rclpy.node import Node
 
@@ -13,15 +11,6 @@ from sdstwr_localization.ranging.drivers import topic_pattern
 
 PERIOD = 0.25  # s between two looks at the graph
 MAX_TOPICS = 2000
-
-
-def message_class(kind: str) -> Any:
-    """The class of a type such as `sensor_msgs/msg/Range`."""
-    module, _, name = kind.rpartition("/")
-    try:
-        return getattr(importlib.import_module(module.replace("/", ".")), name)
-    except (ImportError, AttributeError, ValueError):
-        raise InputError(f"{kind} is not installed; source the workspace that has it") from None
 
 
 class TopicWatch:

@@ -1,11 +1,11 @@
 """The quality of service of the topics."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
-from rclpy.subscription import SubscriptionEventCallbacks
+from rclpy.subscription import Subscription, SubscriptionEventCallbacks
 
 # Measurements. The queue outlasts a stall of five seconds with 100 tags at 10 Hz.
 STREAM = QoSProfile(depth=5000)
@@ -29,3 +29,17 @@ def subscribe_to_stream(
     reliable = node.create_subscription(
         kind, topic, callback, STREAM, event_callbacks=events, raw=raw
     )
+
+
+def take_pending(subscriptions: Sequence[Subscription]) -> None:
+    """Call back now for the messages that have arrived, up to a full queue of each."""
+    for _ in range(STREAM.depth):
+        is_empty = True
+        for subscription in subscriptions:
+            with subscription.handle:
+                taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
+            if taken is not None:
+                is_empty = False
+                subscription.callback(taken[0])
+        if is_empty:
+            return

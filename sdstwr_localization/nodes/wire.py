@@ -10,9 +10,11 @@ from rclpy.serialization import deserialize_message
 
 import sdstwr_localization.msg as msg
 from sdstwr_localization.measurements import Range
-from sdstwr_localization.nodes.conversions import ranges_from_message
+from sdstwr_localization.messages.decode import ranges_from_message
+from sdstwr_localization.messages.encode import split_seconds
 
 Stamps = dict[float, tuple[int, int]]  # the exact sec and nanosec of each time
+REMEMBERED_STAMPS = 10_000  # at least, and at most twice as many
 
 # It precedes the fields, each of which is aligned to its own size from there on.
 _LITTLE_ENDIAN_CDR = b"\0\1\0\0"
@@ -48,6 +50,22 @@ def _read_through_rclpy(data: bytes) -> tuple[list[Range], Stamps]:
     ranges = ranges_from_message(message)
     items = zip(ranges, message.ranges, strict=True)
     return ranges, {r.time: (item.stamp.sec, item.stamp.nanosec) for r, item in items}
+
+
+class ExactStamps:
+    """The stamps of recent ranges, for the poses that they give. A float loses the nanoseconds."""
+
+    def __init__(self) -> None:
+        self._newer: Stamps = {}
+        self._older: Stamps = {}
+
+    def remember(self, stamps: Stamps) -> None:
+        if len(self._newer) >= REMEMBERED_STAMPS:
+            self._newer, self._older = {}, self._newer
+        self._newer.update(stamps)
+
+    def of(self, time: float) -> tuple[int, int]:
+        return self._newer.get(time) or self._older.get(time) or split_seconds(time)
 
 
 class PoseWriter:

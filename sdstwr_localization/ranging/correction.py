@@ -1,6 +1,7 @@
 """Raw ranges to corrected ones. This stage alone checks, calibrates and sets the variance."""
 
 import math
+from math import isfinite
 
 from sdstwr_localization.anchors import Anchor, Anchors
 from sdstwr_localization.measurements import Range
@@ -11,16 +12,18 @@ from sdstwr_localization.ranging.variance import MeanSquare, PairNoise
 MAX_PAIRS = 50_000  # of a tag and an anchor; past this, the one first heard is forgotten
 MAX_AVERAGING_GAP = 5.0  # s between two ranges of one mean
 
+_new_tuple = tuple.__new__  # a third of the time that a named tuple's own constructor takes
+
 
 class _Pair:
     """What is remembered of one tag and one anchor."""
 
-    __slots__ = ("anchor", "count", "newest", "noise", "total")
+    __slots__ = ("anchor", "count", "noise", "reading", "time", "total")
 
     def __init__(self, anchor: Anchor, pool: MeanSquare) -> None:
         self.anchor = anchor
         self.noise = PairNoise(pool)
-        self.newest = Range(-math.inf, "", 0.0)
+        self.time, self.reading = -math.inf, 0.0  # of the newest range
         self.count = 0
         self.total = 0.0
 
@@ -45,19 +48,15 @@ class Correction:
         pair = self._pairs.get((tag, anchor_id)) or self._new_pair(tag, anchor_id)
         if pair is None:
             return None
-        anchor, settings, previous = pair.anchor, self._settings, pair.newest
+        anchor, settings, previous = pair.anchor, self._settings, pair.time
         metres = (reading - anchor.bias) / anchor.scale
-        if not (
-            settings.min_range <= metres <= settings.max_range
-            and reading != 0
-            and -math.inf < time < math.inf
-        ):
+        if not (settings.min_range <= metres <= settings.max_range and reading and isfinite(time)):
             self._refuse(raw, metres)
             return None
-        if time == previous.time and reading == previous.range:
+        if time == previous and reading == pair.reading:
             self._problems.report("duplicate", f"a range to {anchor.id} came twice; used once")
             return None
-        pair.newest = raw
+        pair.time, pair.reading = time, reading
 
         if anchor.sigma is not None:
             variance = anchor.sigma**2
@@ -67,14 +66,15 @@ class Correction:
             variance = pair.noise.update(time, metres)
 
         if settings.average > 1:
-            if pair.count == settings.average or abs(time - previous.time) > MAX_AVERAGING_GAP:
+            if pair.count == settings.average or abs(time - previous) > MAX_AVERAGING_GAP:
                 pair.count, pair.total = 0, 0.0
             pair.count += 1
             pair.total += metres
             if pair.count < settings.average:
                 return None
             metres, variance = pair.total / pair.count, variance and variance / pair.count
-        return Range(time, anchor.id, metres if metres > 0 else 0.0, tag, rssi, variance)
+        fields = time, anchor.id, metres if metres > 0 else 0.0, tag, rssi, variance
+        return _new_tuple(Range, fields)
 
     def _new_pair(self, tag: str, anchor_id: str) -> _Pair | None:
         anchor = self._anchors.find(anchor_id)
@@ -92,9 +92,9 @@ class Correction:
 
     def _refuse(self, raw: Range, metres: float) -> None:
         subject = f"skipped a range of {raw.range:g} m to {raw.anchor}"
-        if not math.isfinite(raw.time):
+        if not isfinite(raw.time):
             self._problems.report("bad time", f"{subject}: its time is {raw.time}")
-        elif raw.range == 0 or not math.isfinite(metres):
+        elif raw.range == 0 or not isfinite(metres):
             self._problems.report("failed reading", f"{subject}: the reading failed")
         elif metres < self._settings.min_range:
             self._problems.report(

@@ -27,19 +27,20 @@ class MeanSquare:
         self.value = UNKNOWN_VARIANCE
 
     def add(self, square: float) -> None:
-        if square * CALM < self.value:
+        value, count = self.value, self.count
+        if square * CALM < value:
             self._calm += 1
             self._calm_sum += square
             if self._calm == CALM_RUN:  # a fault has passed, and is not to be remembered
-                self.count, self.value, self._calm = CALM_RUN, self._calm_sum / CALM_RUN, 0
-        if square * CALM >= self.value or not self._calm:
+                value, count = self._calm_sum / CALM_RUN, CALM_RUN
+                self.count, self._calm, self._calm_sum = count, 0, 0.0
+        elif self._calm:
             self._calm, self._calm_sum = 0, 0.0
-        ceiling = WILD * (self.value if self.count > TRUSTED else UNKNOWN_VARIANCE)
-        if self.count < MEMORY:
-            self.count += 1
-        self.value += ((square if square < ceiling else ceiling) - self.value) / self.count
-        if self.value < LEAST_VARIANCE:
-            self.value = LEAST_VARIANCE
+        ceiling = WILD * (value if count > TRUSTED else UNKNOWN_VARIANCE)
+        if count < MEMORY:
+            self.count = count = count + 1
+        value += ((square if square < ceiling else ceiling) - value) / count
+        self.value = LEAST_VARIANCE if value < LEAST_VARIANCE else value
 
 
 class PairNoise:

@@ -1,11 +1,16 @@
 """`locate` with odometry and with smoothing, on a simulated robot."""
 
+import math
+
 import numpy as np
 import pytest
+from robot_recording import START, RobotRecording
 
 from sdstwr_localization.evaluation import compare
+from sdstwr_localization.files.anchors import write_anchors
 from sdstwr_localization.files.bag_poses import read_bag_track
 from sdstwr_localization.files.tracks import read_track
+from sdstwr_localization.files.writers import write_odometry, write_ranges
 
 DRIVE = ("--duration", 40, "--channel", "gaussian")
 
@@ -60,3 +65,44 @@ def test_odometry_on_another_clock_is_refused(sdstwr, tables, save):
     outcome = sdstwr("locate", *tables(), "--odom", save("time,vx,wz\n500,1,0\n500.1,1,0\n"))
     assert outcome.status == 2
     assert "not on one clock" in outcome.err
+
+
+def located(sdstwr, *words):
+    outcome = sdstwr("locate", *words, "--height", 0, "--out", "track.csv")
+    assert outcome.status == 0, outcome.err
+    return read_track("track.csv"), outcome.err
+
+
+@pytest.mark.parametrize("options", [(), ("--smooth",)])
+def test_odometry_of_a_rear_facing_sensor_is_moved_to_the_robot(sdstwr, errors, options):
+    recording = RobotRecording(12)
+    track, warnings = located(sdstwr, recording.write_bag("run.mcap"), *options)
+    x, y, _, yaw = recording.world.truth(track.time[-1] - START)
+    assert abs(math.remainder(track.yaw[-1] - yaw, math.tau)) < 0.15
+    assert math.dist(track.position[-1, :2], (x, y)) < 0.25
+    assert "odometry" not in warnings
+
+
+@pytest.mark.parametrize("options", [(), ("--smooth",), ("--method", "wmle-kf")])
+@pytest.mark.parametrize("form", ["bag", "tables"])
+def test_stray_stamps_are_skipped_and_counted(sdstwr, errors, form, options):
+    def locate(recording):
+        if form == "bag":
+            return located(sdstwr, recording.write_bag("run.mcap"), *options)
+        write_ranges("ranges.csv", [r for ranges in recording.rounds for r in ranges])
+        write_odometry("odom.csv", recording.odometry)
+        write_anchors("anchors.csv", recording.world.anchors)
+        words = "ranges.csv", "--anchors", "anchors.csv", "--odom", "odom.csv"
+        return located(sdstwr, *words, *options)
+
+    wrong, lacking = (RobotRecording(6, channel="gaussian") for _ in range(2))
+    ranges = {(0, 0): 0.0, (20, 1): START + 2.6, (30, 0): START + 1, (30, 1): 2e9, (59, 3): 1e8}
+    for (number, index), time in ranges.items():
+        wrong.restamp_range(number, index, time)
+        lacking.rounds[number][index] = lacking.rounds[number][index]._replace(range=0.0)
+    for index, time in {50: 0.0, 100: START + 102, 200: START + 1, 201: START + 1.02}.items():
+        wrong.restamp_odometry(index, time)
+    (track, warnings), (expected, _) = locate(wrong), locate(lacking)
+    assert "stray stamp: 9 times" in warnings
+    assert track.time.tolist() == expected.time.tolist()
+    assert np.linalg.norm(track.position - expected.position, axis=1).max() < 0.01

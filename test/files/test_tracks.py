@@ -7,7 +7,7 @@ from sdstwr_localization.estimation.estimate import Estimate, Heading
 from sdstwr_localization.evaluation import Track, compare, nees_bounds
 from sdstwr_localization.files.odometry import read_odometry
 from sdstwr_localization.files.tracks import read_track, write_tum
-from sdstwr_localization.files.writers import write_track
+from sdstwr_localization.files.writers import write_odometry, write_track
 from sdstwr_localization.measurements import Odometry
 from sdstwr_localization.problems import InputError
 
@@ -70,3 +70,11 @@ def test_honest_gaussian_errors_have_a_nees_within_its_bounds():
     low, high = nees_bounds(2000, 2)
     assert 1.9 < low < errors.mean_nees < high < 2.1
     assert errors.inside95 == pytest.approx(0.95, abs=0.015)
+
+
+@pytest.mark.parametrize(("vz", "header"), [(None, "time,vx,vy,wz"), (0.25, "time,vx,vy,wz,vz")])
+def test_odometry_has_a_column_vz_only_if_it_is_not_planar(tmp_path, vz, header):
+    rows = [Odometry(1.0, 0.5, 0.0, 0.1), Odometry(1.1, 0.5, 0.0, 0.1, vz)]
+    write_odometry(tmp_path / "odom.csv", rows)
+    assert (tmp_path / "odom.csv").read_text().split()[0] == header
+    assert read_odometry(tmp_path / "odom.csv") == rows

@@ -10,7 +10,7 @@ from sdstwr_localization.cli.main import main
 from sdstwr_localization.files.anchors import read_anchors, write_anchors
 from sdstwr_localization.files.bag_output import create_bag
 from sdstwr_localization.files.bag_types import build_message, standard_types
-from sdstwr_localization.files.bags import SERIAL
+from sdstwr_localization.messages.types import SERIAL
 from sdstwr_localization.simulation.settings import DeviceSettings, SimulationSettings
 from sdstwr_localization.simulation.terminal import Player
 from sdstwr_localization.simulation.world import DEFAULT_ANCHORS, World

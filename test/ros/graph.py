@@ -58,10 +58,11 @@ class Graph:
             )
         )
 
-    def start_node(self, name, prefix=(), **parameters):
+    def start_node(self, name, *remaps, prefix=(), **parameters):
         """Run one of the package's executables as a process."""
         code = f"from sdstwr_localization.nodes.{name} import main; main()"
         options = [word for k, v in parameters.items() for word in ("-p", f"{k}:={v}")]
+        options += [word for remap in remaps for word in ("-r", remap)]
         namespace = f"__ns:={self.namespace}"
         return self.start("-c", code, "--ros-args", "-r", namespace, *options, prefix=prefix)
 
@@ -99,6 +100,11 @@ class Graph:
             )
             self._executor.spin_once(0.01)
         return result
+
+    def idle(self, seconds):
+        """Spin for this long, where the passing of time is what a test is about."""
+        end = time.monotonic() + seconds
+        self.wait(lambda: time.monotonic() > end)
 
     def close(self):
         for process in self._processes:

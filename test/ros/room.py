@@ -5,7 +5,8 @@ import math
 from sdstwr_localization.anchors import Anchor, Anchors
 from sdstwr_localization.files.anchors import write_anchors
 from sdstwr_localization.measurements import Range
-from sdstwr_localization.nodes.conversions import ranges_to_message, to_seconds
+from sdstwr_localization.messages.decode import to_seconds
+from sdstwr_localization.nodes.conversions import encode
 
 ROOM = Anchors(
     [Anchor("A", 0, 0, 2.5), Anchor("B", 8, 0, 0.5), Anchor("C", 8, 6, 2.5), Anchor("D", 0, 6, 0.5)]
@@ -26,7 +27,7 @@ def round_at(time, position, anchors=ROOM, tag="T"):
 
 
 def batch(ranges):
-    return ranges_to_message([r._replace(variance=0.01) for r in ranges])
+    return encode.ranges([r._replace(variance=0.01) for r in ranges])
 
 
 def position_of(message):

@@ -15,42 +15,11 @@ from rclpy.parameter import parameter_value_to_python
 from sdstwr_localization.cli.main import main
 from sdstwr_localization.files.bag_poses import read_bag_track
 from sdstwr_localization.files.bags import open_bag
-from sdstwr_localization.files.messages import to_seconds
+from sdstwr_localization.messages.decode import to_seconds
 
 pytest.importorskip("launch_ros")
 
 CONFIG = Path(__file__).resolve().parents[2] / "config"
-
-# What `ros2 launch` does; that command is not among the tools that CI has.
-ROS2_LAUNCH = """
-import sys
-from ament_index_python.packages import get_package_share_directory
-from launch import LaunchDescription, LaunchService
-from launch.actions import IncludeLaunchDescription
-from launch.launch_description_sources import PythonLaunchDescriptionSource
-
-path = get_package_share_directory("sdstwr_localization") + "/launch/" + sys.argv[1]
-arguments = [tuple(word.split(":=", 1)) for word in sys.argv[2:]]
-include = IncludeLaunchDescription(PythonLaunchDescriptionSource(path), launch_arguments=arguments)
-service = LaunchService(noninteractive=True)
-service.include_launch_description(LaunchDescription([include]))
-sys.exit(service.run())
-"""
-
-
-@pytest.fixture
-def launch(graph, tmp_path, monkeypatch):
-    monkeypatch.setenv("ROS_LOG_DIR", str(tmp_path / "log"))
-    processes = []
-
-    def start(file, **arguments):
-        words = [f"{k}:={v}" for k, v in {"namespace": graph.namespace, **arguments}.items()]
-        processes.append(graph.start("-u", "-c", ROS2_LAUNCH, file, *words))
-        return processes[-1]
-
-    yield start
-    for process in processes:
-        process.stop()  # killing launch would leave its nodes running
 
 
 def parameters_of(graph, node, *names):

@@ -12,18 +12,27 @@ from room import ROOM, anchor_file, position_of, reached
 from tf2_msgs.msg import TFMessage
 
 from sdstwr_localization import msg
+from sdstwr_localization.engine.inputs import FrameLink
 from sdstwr_localization.geometry.se2 import PlanarPose, quaternion_of, yaw_of
-from sdstwr_localization.nodes.conversions import ranges_to_message, to_seconds, to_stamp
+from sdstwr_localization.geometry.static_transforms import Transform
+from sdstwr_localization.messages.decode import to_seconds, transform_of
+from sdstwr_localization.nodes.conversions import encode
 from sdstwr_localization.nodes.localization import LocalizationNode
-from sdstwr_localization.nodes.poses import planar_pose
 from sdstwr_localization.nodes.ranging import RangingNode
 from sdstwr_localization.nodes.topics import LATCHED
-from sdstwr_localization.nodes.transforms import transform
 from sdstwr_localization.simulation.settings import SimulationSettings
 from sdstwr_localization.simulation.world import World
 
 OFFSET = (0.32, 0.24, 0.5)  # 0.4 m off centre
 ODOM_START = PlanarPose(-7, 3, 2.0)  # nothing like the pose in the map
+
+
+def transform(parent, child, time, pose, z=0.0):
+    return encode.transforms(FrameLink(time, parent, child, Transform.level(pose, z))).transforms[0]
+
+
+def planar_pose(pose):
+    return transform_of(pose).planar
 
 
 def set_pose(pose, planar):
@@ -67,7 +76,7 @@ class Drive:
             if time < start:
                 continue
             if not is_odometry:
-                self._send(self._ranges, ranges_to_message(item), self._corrected)
+                self._send(self._ranges, encode.ranges(item), self._corrected)
             elif message := odometry(item):
                 self._send(self._odom, message, self._odom_echo)
 
@@ -78,11 +87,11 @@ class Drive:
 
     def _odometry(self, end, delay):
         pose, before = ODOM_START, 0.0
-        for time, *twist in self.world.odometry(end):
+        for time, *twist, _ in self.world.odometry(end):
             pose, before = pose.driven(twist, time - before), time
             self.odom_poses[round(time, 2)] = pose
             message = Odometry(child_frame_id="base_link")
-            message.header.stamp, message.header.frame_id = to_stamp(time), "odom"
+            message.header.stamp, message.header.frame_id = encode.stamp(time), "odom"
             set_pose(message.pose.pose, pose)
             message.twist.twist.linear.x, message.twist.twist.angular.z = twist[0], twist[2]
             yield time + delay, 1, message

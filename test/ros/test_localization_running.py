@@ -1,7 +1,5 @@
 """Changes while running, diagnostics, and simulated time."""
 
-import time
-
 import pytest
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from geometry_msgs.msg import PoseWithCovarianceStamped
@@ -13,7 +11,8 @@ from visualization_msgs.msg import MarkerArray
 
 from sdstwr_localization import msg
 from sdstwr_localization.anchors import Anchor, Anchors
-from sdstwr_localization.nodes.conversions import anchors_to_message, to_seconds, to_stamp
+from sdstwr_localization.messages.decode import to_seconds
+from sdstwr_localization.nodes.conversions import encode
 from sdstwr_localization.nodes.localization import LocalizationNode
 from sdstwr_localization.nodes.markers import COLOURS
 from sdstwr_localization.nodes.ranging import RangingNode
@@ -89,13 +88,13 @@ def test_the_radios_anchors_serve_until_a_file_is_given(graph, tmp_path, capfd):
         log.append(capfd.readouterr().err)
         return "".join(log).count("using 4 anchors")
 
-    from_radio.publish(anchors_to_message(ROOM, to_stamp(5.0)))
+    from_radio.publish(encode.anchors(ROOM, encode.stamp(5.0)))
     graph.wait(lambda: in_use and adoptions() == 2)
     radio = Radio(graph, "raw_ranges")
     assert radio.locate((3, 2, 1)) == pytest.approx((3, 2, 1), abs=0.05)
     assert change(ranging, "anchors", str(anchor_file(tmp_path, MOVED))).successful
     graph.wait(lambda: adoptions() == 3)
-    from_radio.publish(anchors_to_message(ROOM, to_stamp(6.0)))
+    from_radio.publish(encode.anchors(ROOM, encode.stamp(6.0)))
     assert radio.locate((13, 2, 1), MOVED) == pytest.approx((13, 2, 1), abs=0.05)
 
 
@@ -144,7 +143,7 @@ class Bag:
         self._publisher = graph.publisher(Clock, "clock")
 
     def set_time(self, seconds):
-        self._publisher.publish(Clock(clock=to_stamp(seconds)))
+        self._publisher.publish(Clock(clock=encode.stamp(seconds)))
         self._graph.wait(
             lambda: abs(self._node.get_clock().now().nanoseconds / 1e9 - seconds) < 1e-3
         )
@@ -156,8 +155,8 @@ def test_a_pause_is_no_outage_and_an_outage_does_not_look_fresh(graph, tmp_path)
     diagnostics = graph.listen(DiagnosticArray, "/diagnostics")
     bag.set_time(102)
     radio.locate((3, 2, 1))
-    count, resume = len(radio.poses), time.monotonic() + 1.5
-    graph.wait(lambda: time.monotonic() > resume)
+    count = len(radio.poses)
+    graph.idle(1.5)
     assert statuses[-1].state == "tracking" and statuses[-1].anchors[0].age < 0.01
     bag.set_time(200)
     graph.wait(lambda: statuses[-1].state == "lost")

@@ -8,8 +8,8 @@ from rclpy.serialization import deserialize_message, serialize_message
 from std_msgs.msg import Header
 
 from sdstwr_localization import msg
+from sdstwr_localization.messages.decode import ranges_from_message, to_seconds
 from sdstwr_localization.nodes import wire
-from sdstwr_localization.nodes.conversions import ranges_from_message, to_seconds
 
 text = st.text(st.characters(codec="utf-8", exclude_characters="\0"), max_size=12)
 stamps = st.builds(Time, sec=st.integers(-(2**31), 2**31 - 1), nanosec=st.integers(0, 10**9 - 1))

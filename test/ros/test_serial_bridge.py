@@ -11,7 +11,7 @@ from tf2_msgs.msg import TFMessage
 
 from sdstwr_localization import msg
 from sdstwr_localization.files.anchors import write_anchors
-from sdstwr_localization.nodes.conversions import to_seconds
+from sdstwr_localization.messages.decode import to_seconds
 from sdstwr_localization.nodes.localization import LocalizationNode
 from sdstwr_localization.nodes.ranging import RangingNode
 from sdstwr_localization.nodes.serial_bridge import SerialBridge

@@ -66,6 +66,6 @@ def test_a_bag_holds_what_the_tables_hold():
     assert sdstwr(options) == 0
     assert read_bag_anchors("run.mcap") == DEFAULT_ANCHORS
     assert read_bag_tag_offset("run.mcap") == pytest.approx((0.4, 0, 0))
-    speeds = [reading.vx for reading in read_bag_odometry("run.mcap")]
+    speeds = [reading.linear[0] for reading in read_bag_odometry("run.mcap")]
     assert speeds[-100:] == pytest.approx(column("o.csv", "vx")[-100:], abs=1e-3)
     assert compare(read_bag_track("run.mcap", "truth"), read_track("t.csv"), 3).rmse < 1e-5

@@ -147,5 +147,5 @@ def test_odometry_follows_the_truth_but_for_its_drift(drift, least, most):
     x, y, _, yaw = world.truth(0)
     pose = PlanarPose(x, y, yaw)
     for reading in world.odometry(60):
-        pose = pose.driven(reading[1:], 0.02)
+        pose = pose.driven(reading[1:4], 0.02)
     assert least <= math.dist(pose[:2], world.truth(60)[:2]) < most

@@ -1,6 +1,7 @@
 """The methods of Liu et al. (2013) on a stream of ranges: mle, wmle and wmle-kf."""
 
 import math
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -33,10 +34,20 @@ class _Heard(NamedTuple):
     variance: float
     interval: float  # since the one before, or 0 if there was none
 
+    @classmethod
+    def of(cls, corrected: Range, interval: float = 0.0) -> "_Heard":
+        given = corrected.variance or 0.0
+        variance = given if 1e-12 < given < 1e12 else UNKNOWN_VARIANCE
+        return cls(corrected.time, corrected.range, variance, interval)
+
 
 class _Solution(NamedTuple):
     fix: Estimate
     belief: kalman.Belief
+
+
+def _is_usable(corrected: Range) -> bool:
+    return math.isfinite(corrected.time) and 0 <= corrected.range < 1e7
 
 
 class PublishedTracker:
@@ -66,7 +77,7 @@ class PublishedTracker:
         if anchor is None:
             self._problems.report("unknown anchor", self._anchors.explain_missing(corrected.anchor))
             return
-        if not (math.isfinite(corrected.time) and 0 <= corrected.range < 1e7):
+        if not _is_usable(corrected):
             self._problems.report("failed reading", f"skipped a range of {corrected.range} m")
             return
         previous = self._heard.get(anchor.id)
@@ -76,13 +87,8 @@ class PublishedTracker:
         if corrected.time > self._time:
             self._settle()
             self._time = corrected.time
-        variance = corrected.variance or 0.0
-        self._heard[anchor.id] = _Heard(
-            corrected.time,
-            corrected.range,
-            variance if 1e-12 < variance < 1e12 else UNKNOWN_VARIANCE,
-            corrected.time - previous.time if previous else 0.0,
-        )
+        interval = corrected.time - previous.time if previous else 0.0
+        self._heard[anchor.id] = _Heard.of(corrected, interval)
         self._unused += 1
         self._current = None
 
@@ -120,9 +126,14 @@ class PublishedTracker:
             var_velocity=float(np.mean(np.diag(belief.covariance)[size:])),
         )
 
-    def fix(self) -> Estimate | None:
-        current = self._solve_current()
-        return current.fix if isinstance(current, _Solution) else None
+    def fix(self, ranges: Sequence[Range]) -> Estimate | None:
+        found = ((self._anchors.find(r.anchor), r) for r in ranges if _is_usable(r))
+        heard = {anchor.id: _Heard.of(r) for anchor, r in found if anchor}
+        time = max((item.time for item in heard.values()), default=self._time)
+        try:
+            return self._as_estimate(time, *self._snapshot(heard, time))
+        except (InputError, np.linalg.LinAlgError):
+            return None
 
     def report(self, time: float | None = None) -> Report:
         time = self._time if time is None else max(time, self._time)
@@ -180,27 +191,30 @@ class PublishedTracker:
         typical = intervals[len(intervals) // 2] if intervals else 0.0
         return max(self._settings.max_age, 1.2 * typical)
 
-    def _solve(self) -> _Solution:
-        oldest = self._time - self._window()
-        names = [name for name, heard in self._heard.items() if heard.time >= oldest]
+    def _snapshot(self, heard: Mapping[str, _Heard], time: float) -> tuple[Array, Array]:
+        """The position at this time, and its covariance."""
+        names = list(heard)
         layout = self._layout(names, "the newest ranges come from")
         points = np.array([self._points[name] for name in names])
-        times, ranges, variances, _ = np.array([self._heard[name] for name in names]).T
+        times, ranges, variances, _ = np.array(list(heard.values())).T
         weights = np.ones(len(names)) if self._settings.method == "mle" else 1 / variances
-        variances = variances + self._motion_variance() * (self._time - times) ** 2
+        variances = variances + self._motion_variance() * (time - times) ** 2
         squares = ranges**2
         if self._settings.height is not None:
             squares -= (points[:, 2] - self._settings.height) ** 2
         square_variances = 4 * ranges**2 * variances + 2 * variances**2
-        position, covariance = solve_linear(
-            points[:, : self._size], squares, square_variances, weights, layout
-        )
+        return solve_linear(points[:, : self._size], squares, square_variances, weights, layout)
+
+    def _solve(self) -> _Solution:
+        oldest = self._time - self._window()
+        fresh = {name: heard for name, heard in self._heard.items() if heard.time >= oldest}
+        position, covariance = self._snapshot(fresh, self._time)
         if self._settled is None or self._time - self._settled.fix.time > SLOWEST_ROUND:
             belief = kalman.start(self._time, position)
         else:
             belief = kalman.predict(self._settled.belief, self._time, self._settings.acceleration)
         # Ranges that come singly are each in several fixes, and must count once in all.
-        reuse = max(1.0, len(names) / self._unused)
+        reuse = max(1.0, len(fresh) / self._unused)
         belief = kalman.observe_position(belief, position, reuse * covariance)
         return _Solution(self._as_estimate(self._time, position, covariance), belief)
 

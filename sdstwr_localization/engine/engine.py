@@ -1,0 +1,344 @@
+"""Measurements in, poses out: the one way from corrected ranges and odometry to a tracker."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from enum import Enum, auto
+from heapq import merge
+from itertools import groupby
+from operator import attrgetter
+from typing import NamedTuple
+
+from sdstwr_localization.anchors import Anchors
+from sdstwr_localization.engine.inputs import (
+    FrameLink,
+    InitialPose,
+    Input,
+    Measurement,
+    OdometryReading,
+)
+from sdstwr_localization.engine.robot import Frames, RobotModel
+from sdstwr_localization.engine.rounds import Rounds
+from sdstwr_localization.engine.streams import Merge, Stream
+from sdstwr_localization.engine.tags import TagChoice
+from sdstwr_localization.engine.timeline import (
+    Stamped,
+    odometry_timeline,
+    range_timeline,
+    source_of,
+)
+from sdstwr_localization.estimation.estimate import Estimate, Report
+from sdstwr_localization.estimation.lever_arm import moved_to_base
+from sdstwr_localization.estimation.methods import make_tracker
+from sdstwr_localization.estimation.settings import EstimatorSettings
+from sdstwr_localization.estimation.tracker import Tracker
+from sdstwr_localization.geometry.se2 import PlanarPose
+from sdstwr_localization.geometry.static_transforms import Transform
+from sdstwr_localization.measurements import Odometry, Range
+from sdstwr_localization.problems import Problems
+
+SILENCE = 1.0  # s without a range, after which odometry alone gives the poses
+USEFUL_HEADING = 1.0  # rad^2
+LEAST_INITIAL_VARIANCE = 1e-4  # m^2 or rad^2; a zero is a field left unset, not a certainty
+NO_ANCHORS = "no anchors: give an anchor file, unless the radio reports their positions"
+
+TrackerFactory = Callable[[Anchors, EstimatorSettings, Problems], Tracker]
+_time_of = attrgetter("time")
+
+
+class Event(Enum):
+    BEFORE_RANGES = auto()  # only in `play`: all else up to their time is in
+    RANGES = auto()
+    ODOMETRY = auto()
+    INITIAL_POSE = auto()
+
+
+class Step(NamedTuple):
+    """What the tracker has just been given. The engine may be asked anything between two steps."""
+
+    event: Event
+    time: float
+
+
+class Engine:
+    """Follows one tag. docs/architecture.md says how a measurement passes through.
+
+    There are three ways to drive it: `add` uses measurements at once, `receive` and `steps` serve
+    a node, and `play` takes a whole recording. Without anchors there is no tracker.
+    """
+
+    def __init__(
+        self,
+        anchors: Anchors,
+        settings: EstimatorSettings,
+        problems: Problems,
+        new_tracker: TrackerFactory = make_tracker,
+        frames: Frames | None = None,
+        coast_limit: float = math.inf,
+    ) -> None:
+        self.robot = RobotModel(frames or Frames(), problems)
+        self.robot.given_offset = settings.tag_offset
+        self.tag: str | None = None  # the one that is followed, as the radio spells it
+        self.ranges = Stream("a range", range_timeline(anchors), problems)
+        self.odometry = Stream("odometry", odometry_timeline(), problems)
+        self.ranges.is_awaited = True
+        self._merge = Merge(self.ranges, [self.odometry])
+        self._anchors, self._settings, self._problems = anchors, settings, problems
+        self._new_tracker, self._coast_limit = new_tracker, coast_limit
+        self._choice = TagChoice("", problems)
+        self._initial_pose: InitialPose | None = None  # that awaits its turn
+        self.is_idle = True  # nothing is held or queued
+        self._lap = self._batch = 0
+        self.ranged_at = -math.inf  # the time of the newest range that was used
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget the track and all that was learned."""
+        anchors, settings = self._anchors, self._settings
+        self.tracker = self._new_tracker(anchors, settings, self._problems) if anchors else None
+        self.placed_at: PlanarPose | None = None  # the initial pose, as of the odometry then
+        self._placed_time = -math.inf
+        self._rounds = Rounds(len(anchors), 4 if settings.height is None else 3, settings.max_age)
+        self._fix: Estimate | None = None
+        self._has_fixed = False
+        self._use_offset()
+
+    def configure(self, anchors: Anchors, settings: EstimatorSettings) -> None:
+        """Change to a new tracker. A parked robot could not find its heading again, so keep it."""
+        motion = self.robot.motion
+        was = self.pose(motion.time if motion else None)
+        self._anchors, self._settings = anchors, settings
+        self.robot.given_offset = settings.tag_offset
+        self.ranges.timeline.round_size = range_timeline(anchors).round_size
+        self.reset()
+        if was and was.heading and was.heading.var_yaw < USEFUL_HEADING:
+            pose = PlanarPose(was.x, was.y, was.heading.yaw)
+            self._place(pose, max(was.var_x, was.var_y), was.heading.var_yaw)
+
+    def choose_tag(self, wanted: str) -> None:
+        """Follow this tag, or the first one heard if it is empty."""
+        self._choice, self.tag = TagChoice(wanted, self._problems), None
+        self.reset()
+
+    def follows(self, measured: Range) -> bool:
+        """Whether the range is of the tag that is followed, which the first one decides."""
+        if measured.tag != self.tag:
+            self._choice.heard = max(self._choice.heard, self.ranges.timeline.newest)
+            if not self._choice.accepts(measured.tag, measured.time):
+                return False
+            self.tag = measured.tag
+        return True
+
+    def set_transform(self, parent: str, child: str, transform: Transform) -> None:
+        """Say how two frames of the robot are fixed to each other."""
+        self.robot.add_link(parent, child, transform)
+        self._use_offset()
+
+    def expect_jump(self) -> None:
+        """The clock has jumped back, so the stamps are about to."""
+        for stream in self._merge.streams:
+            stream.timeline.expect_jump()
+
+    def add(self, *inputs: Input) -> None:
+        """Use each at once, unless its stamp is in doubt. Batching makes no difference."""
+        for item in inputs:
+            self.receive([item])
+            for _ in self.steps():
+                pass
+
+    def add_range(self, corrected: Range) -> None:
+        """As `add`, but quicker, for a range that the engine `follows`."""
+        time, tracker = corrected[0], self.tracker
+        if self.is_idle and tracker and self.ranges.timeline.continues(time, corrected[1]):
+            tracker.add_range(corrected)
+            self._rounds.unsorted.append(corrected)
+            self.ranged_at = time
+        else:
+            self.add(corrected)
+
+    def receive(self, batch: Iterable[Input], arrival: float = math.nan) -> None:
+        """Take one message's contents, for `steps`. `arrival` is the time on a steady clock."""
+        self._batch += 1
+        self.is_idle = False
+        for item in batch:
+            if isinstance(item, Range):
+                if item.tag == self.tag or self.follows(item):
+                    self._admit(self.ranges, item, arrival)
+            elif isinstance(item, FrameLink):
+                self.set_transform(item.parent, item.child, item.transform)
+            elif isinstance(item, InitialPose):
+                self._initial_pose = item if self.robot.can_take(item) else self._initial_pose
+            else:
+                self._admit(self.odometry, item, arrival)
+
+    def steps(self, now: float | None = None, waits: bool = False) -> Iterator[Step]:
+        """Use what was received, in the order of its stamps, with a step for each batch.
+
+        `now` is on the clock of the arrivals. With `waits`, as in a replay, a measurement waits
+        a while for streams that lag, so that the result does not depend on how they interleave.
+        """
+        merged, queue = self._merge, self.ranges.queue
+        merged.settle(now, waits)
+        if self.odometry.clock_trouble:
+            self._drop_odometry()
+        while taken := merged.take(now if waits else None):
+            stream, stamped = taken
+            if merged.lap != self._lap:
+                self._start_lap(stream)
+            if self._initial_pose and self._initial_pose.time < stamped.time:
+                yield from self._use_initial_pose()
+            if stream is self.ranges:
+                self._use(stamped.measurement)
+                if not (queue and queue[0][1].batch == stamped.batch):
+                    yield Step(Event.RANGES, self.ranged_at)
+            elif self._use(stamped.measurement):
+                yield Step(Event.ODOMETRY, stamped.time)
+        if self._initial_pose and not merged.will_reach(self._initial_pose.time):
+            yield from self._use_initial_pose()
+        if not waits:
+            merged.forget_stopped()
+        self.is_idle = merged.is_empty
+
+    @property
+    def has_backlog(self) -> bool:
+        """Whether much that came at once still waits for another stream."""
+        return not self.is_idle and self._merge.has_backlog
+
+    def finish(self) -> Iterator[Step]:
+        """Use all that is left, as no more will come."""
+        self._merge.finish()
+        return self.steps()
+
+    def play(
+        self, ranges: Iterable[Range], odometry: Iterable[Odometry | OdometryReading] = ()
+    ) -> Iterator[Step]:
+        """Use a recording of one tag, with a step for each time. See `playing_order`."""
+        streams = (self.odometry, odometry), (self.ranges, ranges)
+        good = (
+            (stamped for _, stamped in stream.usable(stream.timeline.judge_all(recorded)))
+            for stream, recorded in streams
+        )
+        for time, together in groupby(merge(*good, key=_time_of), _time_of):
+            event = None
+            for stamped in together:
+                if isinstance(stamped.measurement, Range) and event is not Event.RANGES:
+                    event = Event.RANGES
+                    yield Step(Event.BEFORE_RANGES, time)
+                if self._use(stamped.measurement):
+                    event = event or Event.ODOMETRY
+            if event:
+                yield Step(event, time)
+
+    def track(
+        self, ranges: Iterable[Range], odometry: Iterable[Odometry | OdometryReading] = ()
+    ) -> Iterator[Estimate]:
+        """A pose for each time of a recording's ranges, and of its odometry while it coasts."""
+        for event, time in self.play(ranges, odometry):
+            is_due = event is Event.RANGES or (event is Event.ODOMETRY and self.is_coasting(time))
+            if is_due and (pose := self.pose(time)):
+                yield pose
+
+    def estimate(self, time: float | None = None) -> Estimate | None:
+        """The pose at the newest range, or carried on to a later time."""
+        return self.tracker.estimate(time) if self.tracker else None
+
+    def pose(self, time: float | None = None) -> Estimate | None:
+        """The estimate, if it is fit to hand on: finite, and within `coast_limit`."""
+        unaided = 0.0 if time is None else time - max(self.ranged_at, self._placed_time)
+        estimate = self.estimate(time) if unaided <= self._coast_limit else None
+        if estimate and not estimate.is_finite:
+            self._problems.report("not finite", "the estimate is not finite: starting afresh")
+            self.reset()
+            return None
+        return estimate
+
+    def is_coasting(self, time: float) -> bool:
+        """Whether the radio has been silent so long by this time that odometry gives the poses."""
+        queue = self.ranges.queue
+        return time - self.ranged_at > SILENCE and not (queue and queue[0][1].time <= time)
+
+    def fix(self) -> Estimate | None:
+        """The tag's position from the newest complete round alone."""
+        self._solve(self._rounds.take()[-1:])
+        return self._fix
+
+    def take_fixes(self, pose: Estimate) -> list[Estimate]:
+        """After a batch: a fix for each new round, moved to the robot's origin by the pose."""
+        fixes, offset = self._solve(self._rounds.take(ends_batch=True)), self.robot.offset
+        # A fix's error is independent of the filter's heading.
+        heading = pose.heading and pose.heading._replace(cov_x_yaw=0.0, cov_y_yaw=0.0)
+        return [moved_to_base(fix, offset, heading) for fix in fixes] if any(offset) else fixes
+
+    def report(self, time: float | None = None) -> Report:
+        """The state, what has been learned of the radios, and each anchor's health."""
+        if self.tracker:
+            return self.tracker.report(time)
+        return Report("starting", NO_ANCHORS, 0, 0, 1, ())
+
+    def _admit(self, stream: Stream, item: Measurement, arrival: float) -> None:
+        stamped = Stamped(item.time, source_of(item), item, self._batch, arrival)
+        stream.heard_at, stream.is_awaited = arrival, True
+        if stream.timeline.continues(item.time, stamped.source, arrival):
+            self._merge.enqueue(stream, stamped)
+        else:
+            stream.timeline.held.append(stamped)
+
+    def _use(self, measurement: Measurement) -> bool:
+        """Give it to the tracker, and say whether it was of use."""
+        if isinstance(measurement, Range):
+            self.ranged_at = max(self.ranged_at, measurement.time)
+            if self.tracker is None:
+                self._problems.report("no anchors", NO_ANCHORS)
+                return False
+            self.tracker.add_range(measurement)
+            self._rounds.unsorted.append(measurement)
+            return True
+        motion = self.robot.move(measurement)
+        if motion and self.tracker:
+            self.tracker.add_odometry(motion)
+        return motion is not None
+
+    def _use_offset(self) -> None:
+        if self.tracker:
+            self.tracker.set_tag_offset(*self.robot.offset)
+
+    def _use_initial_pose(self) -> Iterator[Step]:
+        told, self._initial_pose = self._initial_pose, None
+        if told:
+            self._place(self.robot.driven_on(told), told.var_xy, told.var_yaw)
+            yield Step(Event.INITIAL_POSE, told.time)
+
+    def _place(self, pose: PlanarPose, var_xy: float, var_yaw: float) -> None:
+        if self.tracker:
+            variances = (max(variance, LEAST_INITIAL_VARIANCE) for variance in (var_xy, var_yaw))
+            self.tracker.set_pose(*pose, *variances)
+            if motion := self.robot.motion:
+                self.placed_at, self._placed_time = pose, motion.time
+
+    def _start_lap(self, stream: Stream) -> None:
+        self._problems.report(
+            "time jump", f"time jumped back, as {stream.name} showed: starting afresh"
+        )
+        self._lap, self.ranged_at = self._merge.lap, -math.inf
+        self.robot.forget_motion()
+        self.reset()
+
+    def _drop_odometry(self) -> None:
+        self._problems.report("no odometry", self.odometry.clock_trouble)
+        if self.robot.motion:
+            self.robot.forget_motion()
+            self.reset()
+
+    def _solve(self, rounds: list[list[Range]]) -> list[Estimate]:
+        """The fixes of these rounds. The first fix does not wait for anchors that may not come."""
+        if self.tracker is None:
+            return []
+        is_early = not (rounds or self._has_fixed)
+        fixes = []
+        for ranges in [self._rounds.incomplete] if is_early else rounds:
+            fix = self.tracker.fix(ranges) if ranges else None
+            self._fix = fix if fix and fix.is_finite else None
+            fixes += [self._fix] if self._fix else []
+        if fixes and is_early:
+            self._rounds.drop_incomplete()
+        self._has_fixed |= bool(fixes)
+        return fixes

@@ -1,0 +1,130 @@
+"""The core's types from messages. rclpy's and rosbags' have the same fields, so either will do."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sdstwr_localization.anchors import Anchor, Anchors
+from sdstwr_localization.engine.inputs import FrameLink, InitialPose, Input, OdometryReading
+from sdstwr_localization.estimation.estimate import Estimate, Heading
+from sdstwr_localization.geometry import so3
+from sdstwr_localization.geometry.arrays import Vector
+from sdstwr_localization.geometry.static_transforms import Transform
+from sdstwr_localization.measurements import Exchange, ExchangeKind, Range
+from sdstwr_localization.messages import types
+from sdstwr_localization.problems import Problems
+
+UNKNOWN_YAW_VARIANCE = 9.0  # rad^2; a pose with more has a placeholder for an orientation
+
+
+def to_seconds(stamp: Any) -> float:
+    seconds: float = stamp.sec + stamp.nanosec * 1e-9
+    return seconds
+
+
+def ranges_from_message(message: Any) -> list[Range]:
+    return [
+        Range(to_seconds(r.stamp), r.anchor, r.range, r.tag, r.rssi or None, r.variance or None)
+        for r in message.ranges
+    ]
+
+
+def exchanges_from_message(message: Any, problems: Problems) -> list[Exchange]:
+    exchanges = []
+    for e in message.exchanges:
+        try:
+            kind = ExchangeKind(e.kind)
+        except ValueError:
+            problems.report("bad exchange", f"exchange with {e.anchor}: unknown kind {e.kind}")
+            continue
+        time, counts = to_seconds(e.stamp), tuple(e.counts.tolist())
+        exchanges.append(Exchange(time, e.anchor, kind, counts, e.tag, e.rssi or None))
+    return exchanges
+
+
+def anchors_from_message(message: Any) -> Anchors:
+    """Raises InputError for values that an anchor file could not hold either."""
+    return Anchors(
+        Anchor(a.id, a.position.x, a.position.y, a.position.z, a.bias, a.scale, a.sigma or None)
+        for a in message.anchors
+    )
+
+
+def odometry_from_message(message: Any) -> list[OdometryReading]:
+    header, twist = message.header, message.twist.twist
+    return [
+        OdometryReading(
+            to_seconds(header.stamp),
+            transform_of(message.pose.pose),
+            _vector(twist.linear),
+            _vector(twist.angular),
+            _frame(header.frame_id),
+            _frame(message.child_frame_id),
+        )
+    ]
+
+
+def links_from_message(message: Any) -> list[FrameLink]:
+    return [
+        FrameLink(
+            to_seconds(link.header.stamp),
+            _frame(link.header.frame_id),
+            _frame(link.child_frame_id),
+            Transform(_vector(link.transform.translation), _rotation(link.transform.rotation)),
+        )
+        for link in message.transforms
+    ]
+
+
+def initial_pose_from_message(message: Any) -> list[InitialPose]:
+    var_x, var_y, var_yaw = message.pose.covariance[[0, 7, 35]].tolist()
+    var_xy = math.nan if math.isnan(var_x + var_y) else max(var_x, var_y)
+    time, frame = to_seconds(message.header.stamp), _frame(message.header.frame_id)
+    return [InitialPose(time, transform_of(message.pose.pose).planar, var_xy, var_yaw, frame)]
+
+
+def estimate_from_message(message: Any) -> Estimate:
+    """Of any stamped pose. A missing covariance is zero, and a placeholder's heading is None."""
+    covariance = getattr(message.pose, "covariance", np.zeros(36))
+    pose = transform_of(getattr(message.pose, "pose", message.pose))
+    xx, xy, xz, yy, yz, zz, *yaw_terms = covariance[[0, 1, 2, 7, 8, 14, 35, 5, 11]].tolist()
+    heading = Heading(pose.planar.yaw, *yaw_terms) if yaw_terms[0] < UNKNOWN_YAW_VARIANCE else None
+    time = to_seconds(message.header.stamp)
+    return Estimate(time, *pose.translation, xx, xy, xz, yy, yz, zz, heading=heading)
+
+
+def transform_of(pose: Any) -> Transform:
+    """Of a geometry_msgs/Pose."""
+    return Transform(_vector(pose.position), _rotation(pose.orientation))
+
+
+def _vector(value: Any) -> Vector:
+    return value.x, value.y, value.z
+
+
+def _rotation(value: Any) -> so3.Quaternion:
+    return so3.normalized((value.x, value.y, value.z, value.w))
+
+
+def _frame(name: str) -> str:
+    """Without the slash that ROS 1 put in front."""
+    return name.lstrip("/")
+
+
+class InputTopic(NamedTuple):
+    """A topic that feeds the engine. A relative name is in the node's namespace."""
+
+    name: str
+    type: str
+    decode: Callable[[Any], Sequence[Input]]
+    is_latched: bool = False
+
+
+STATIC_TRANSFORMS = InputTopic("/tf_static", types.TRANSFORMS, links_from_message, is_latched=True)
+INITIAL_POSE = InputTopic("initialpose", types.POSE, initial_pose_from_message)
+ODOMETRY = InputTopic("odom", types.ODOMETRY, odometry_from_message)
+RANGES = InputTopic("ranges", types.RANGES, ranges_from_message)
+# The localization node subscribes to each, and the bag reader decodes by the same rows.
+INPUTS = (STATIC_TRANSFORMS, INITIAL_POSE, ODOMETRY, RANGES)

@@ -1,0 +1,199 @@
+"""Messages from the core's types."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+from sdstwr_localization.anchors import Anchors
+from sdstwr_localization.engine.inputs import FrameLink, OdometryReading
+from sdstwr_localization.estimation.estimate import Estimate
+from sdstwr_localization.geometry.arrays import Vector
+from sdstwr_localization.geometry.se2 import PlanarPose
+from sdstwr_localization.geometry.static_transforms import Transform
+from sdstwr_localization.measurements import Exchange, Range
+from sdstwr_localization.messages import types
+from sdstwr_localization.messages.decode import to_seconds
+
+MAX_RSSI = 1000.0  # dBm; past this it is no reading, and may not fit the message's float32
+# Of what nothing measures. Huge values would break RViz and robot_localization.
+UNKNOWN_ANGLE_VARIANCE = math.pi**2  # rad^2
+UNKNOWN_SPEED_VARIANCE = 100.0  # (m/s)^2 or (rad/s)^2
+# A robot with odometry is taken to be level, and its turn rate is passed on from there.
+LEVEL_VARIANCE = 0.05**2  # rad^2
+TURN_RATE_VARIANCE = 0.05**2  # (rad/s)^2
+
+
+def split_seconds(seconds: float) -> tuple[int, int]:
+    """The sec and nanosec of a stamp, which ends in 2038."""
+    whole = min(math.floor(seconds), 2**31 - 1)
+    return whole, min(round((seconds - whole) * 1e9), 999_999_999)
+
+
+def pose_numbers(estimate: Estimate) -> tuple[float, ...]:
+    """The position, the quaternion and the 6x6 covariance."""
+    _, x, y, z, xx, xy, xz, yy, yz, zz = estimate[:10]
+    yaw, aa, xa, ya = estimate.heading or (0.0, UNKNOWN_ANGLE_VARIANCE, 0.0, 0.0)
+    tilt = LEVEL_VARIANCE if estimate.heading else UNKNOWN_ANGLE_VARIANCE
+    return (
+        x, y, z,
+        0.0, 0.0, math.sin(yaw / 2), math.cos(yaw / 2),
+        xx,  xy,  xz,  0.0,  0.0,  xa,
+        xy,  yy,  yz,  0.0,  0.0,  ya,
+        xz,  yz,  zz,  0.0,  0.0,  0.0,
+        0.0, 0.0, 0.0, tilt, 0.0,  0.0,
+        0.0, 0.0, 0.0, 0.0,  tilt, 0.0,
+        xa,  ya,  0.0, 0.0,  0.0,  aa,
+    )  # fmt: skip
+
+
+class Encoder:
+    """`make(type, **fields)` builds one message, in which a field left out is zero or empty."""
+
+    def __init__(self, make: Callable[..., Any]) -> None:
+        self._make = make
+
+    def stamp(self, seconds: float) -> Any:
+        return self.exact_stamp(*split_seconds(seconds))
+
+    def exact_stamp(self, sec: int, nanosec: int) -> Any:
+        return self._make("builtin_interfaces/msg/Time", sec=sec, nanosec=nanosec)
+
+    def ranges(self, ranges: Sequence[Range], stamps: Mapping[float, Any] = {}) -> Any:
+        """A batch, not empty. `stamps` has the exact stamps of times that came from a message."""
+        items = [
+            self._make(
+                "sdstwr_localization/msg/Range",
+                stamp=stamps.get(r.time) or self.stamp(r.time),
+                tag=r.tag,
+                anchor=r.anchor,
+                range=float(r.range),
+                variance=float(r.variance or 0),
+                rssi=_rssi_field(r.rssi),
+            )
+            for r in ranges
+        ]
+        return self._make(types.RANGES, header=self._newest(items), ranges=items)
+
+    def exchanges(self, exchanges: Sequence[Exchange]) -> Any:
+        """A batch, not empty."""
+        items = [
+            self._make(
+                "sdstwr_localization/msg/Exchange",
+                stamp=self.stamp(e.time),
+                tag=e.tag,
+                anchor=e.anchor,
+                kind=int(e.kind),
+                counts=[count % (1 << 64) for count in e.counts],
+                rssi=_rssi_field(e.rssi),
+            )
+            for e in exchanges
+        ]
+        return self._make(types.EXCHANGES, header=self._newest(items), exchanges=items)
+
+    def anchors(self, anchors: Anchors, stamp: Any, frame: str = "") -> Any:
+        items = [
+            self._make(
+                "sdstwr_localization/msg/Anchor",
+                id=a.id,
+                position=self._geometry("Point", a.position),
+                bias=float(a.bias),
+                scale=float(a.scale),
+                sigma=float(a.sigma or 0),
+            )
+            for a in anchors
+        ]
+        return self._make(types.ANCHORS, header=self._header(stamp, frame), anchors=items)
+
+    def pose(self, estimate: Estimate, frame: str) -> Any:
+        header = self._header(self.stamp(estimate.time), frame)
+        return self._make(types.POSE, header=header, pose=self._pose_with_covariance(estimate))
+
+    def plain_pose(self, time: float, pose: Transform, frame: str) -> Any:
+        header = self._header(self.stamp(time), frame)
+        return self._make(types.PLAIN_POSE, header=header, pose=self._pose(*pose))
+
+    def odometry(self, reading: OdometryReading) -> Any:
+        twist = self._twist(reading.linear, reading.angular)
+        return self._make(
+            types.ODOMETRY,
+            header=self._header(self.stamp(reading.time), reading.frame),
+            child_frame_id=reading.child_frame,
+            pose=self._make("geometry_msgs/msg/PoseWithCovariance", pose=self._pose(*reading.pose)),
+            twist=self._make("geometry_msgs/msg/TwistWithCovariance", twist=twist),
+        )
+
+    def moving_pose(
+        self, estimate: Estimate, turn_rate: float | None, stamp: Any, frame: str, child_frame: str
+    ) -> Any:
+        """An estimate as odometry. The twist is in the frame of the pose."""
+        linear, variances = (0.0, 0.0, 0.0), [UNKNOWN_SPEED_VARIANCE] * 6
+        vx, vy, vz = estimate.velocity or (math.nan,) * 3
+        if estimate.var_velocity is not None and math.isfinite(
+            vx + vy + vz + estimate.var_velocity
+        ):
+            yaw = estimate.heading.yaw if estimate.heading else 0.0
+            forward, left, _ = PlanarPose(yaw=-yaw).then(PlanarPose(vx, vy))
+            linear, variances[:3] = (forward, left, vz), [float(estimate.var_velocity)] * 3
+        if turn_rate is not None:
+            variances[5] = TURN_RATE_VARIANCE
+        covariance = [0.0] * 36
+        covariance[::7] = variances
+        twist = self._twist(linear, (0.0, 0.0, turn_rate or 0.0))
+        return self._make(
+            types.ODOMETRY,
+            header=self._header(stamp, frame),
+            child_frame_id=child_frame,
+            pose=self._pose_with_covariance(estimate),
+            twist=self._make(
+                "geometry_msgs/msg/TwistWithCovariance", twist=twist, covariance=covariance
+            ),
+        )
+
+    def transforms(self, *links: FrameLink) -> Any:
+        items = [
+            self._make(
+                "geometry_msgs/msg/TransformStamped",
+                header=self._header(self.stamp(time), parent),
+                child_frame_id=child,
+                transform=self._make(
+                    "geometry_msgs/msg/Transform",
+                    translation=self._geometry("Vector3", translation),
+                    rotation=self._geometry("Quaternion", rotation),
+                ),
+            )
+            for time, parent, child, (translation, rotation) in links
+        ]
+        return self._make(types.TRANSFORMS, transforms=items)
+
+    def _header(self, stamp: Any, frame: str = "") -> Any:
+        return self._make("std_msgs/msg/Header", stamp=stamp, frame_id=frame)
+
+    def _newest(self, items: Iterable[Any]) -> Any:
+        return self._header(max((item.stamp for item in items), key=to_seconds))
+
+    def _geometry(self, name: str, values: Iterable[float]) -> Any:
+        fields = dict(zip("xyzw", map(float, values), strict=False))
+        return self._make("geometry_msgs/msg/" + name, **fields)
+
+    def _pose(self, position: Iterable[float], orientation: Iterable[float]) -> Any:
+        return self._make(
+            "geometry_msgs/msg/Pose",
+            position=self._geometry("Point", position),
+            orientation=self._geometry("Quaternion", orientation),
+        )
+
+    def _pose_with_covariance(self, estimate: Estimate) -> Any:
+        numbers = [float(number) for number in pose_numbers(estimate)]
+        pose = self._pose(numbers[:3], numbers[3:7])
+        return self._make("geometry_msgs/msg/PoseWithCovariance", pose=pose, covariance=numbers[7:])
+
+    def _twist(self, linear: Vector, angular: Vector) -> Any:
+        return self._make(
+            "geometry_msgs/msg/Twist",
+            linear=self._geometry("Vector3", linear),
+            angular=self._geometry("Vector3", angular),
+        )
+
+
+def _rssi_field(rssi: float | None) -> float:
+    return float(rssi) if rssi is not None and abs(rssi) < MAX_RSSI else 0.0

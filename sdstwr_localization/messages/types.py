@@ -1,0 +1,10 @@
+"""The names of message types."""
+
+ANCHORS = "sdstwr_localization/msg/AnchorArray"
+EXCHANGES = "sdstwr_localization/msg/ExchangeArray"
+RANGES = "sdstwr_localization/msg/RangeArray"
+SERIAL = "sdstwr_localization/msg/SerialData"
+ODOMETRY = "nav_msgs/msg/Odometry"
+PLAIN_POSE = "geometry_msgs/msg/PoseStamped"
+POSE = "geometry_msgs/msg/PoseWithCovarianceStamped"
+TRANSFORMS = "tf2_msgs/msg/TFMessage"

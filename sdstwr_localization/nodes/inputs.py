@@ -1,0 +1,98 @@
+"""The localization node's subscriptions, which `messages.decode` lists."""
+
+import math
+import struct
+import time
+from collections import Counter
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol
+
+from rclpy.node import Node
+
+from sdstwr_localization.engine.inputs import Input
+from sdstwr_localization.messages.decode import RANGES, InputTopic
+from sdstwr_localization.nodes import wire
+from sdstwr_localization.nodes.conversions import message_class
+from sdstwr_localization.nodes.topics import LATCHED_QUEUE, subscribe_to_stream, take_pending
+from sdstwr_localization.problems import Problems
+
+STALL = 0.6  # s without a message or a tick, which shows that the node was not running
+CATCH_UP = 1.0  # s after a stall in which its backlog may still be arriving
+
+
+class Receiver(Protocol):
+    def receive(self, batch: Sequence[Any], arrival: float) -> None:
+        """Take one message's contents. `arrival` is on the steady clock."""
+
+    def advance(self, now: float, waits: bool) -> bool:
+        """Publish what follows from the messages so far, and say whether a backlog is left."""
+
+
+class Inputs:
+    """Hands over every message that is waiting before it lets the receiver advance.
+
+    An executor serves topics in turn, so in a backlog the slower one would run ahead.
+    """
+
+    def __init__(
+        self,
+        node: Node,
+        topics: Sequence[InputTopic],
+        receiver: Receiver,
+        stamps: wire.ExactStamps,
+        problems: Problems,
+    ) -> None:
+        self.counts: Counter[str] = Counter()  # of what each topic has held
+        self._node, self._receiver, self._stamps, self._problems = node, receiver, stamps, problems
+        self._callbacks = set(map(self._subscribe, topics))
+        self._is_replay = node.get_parameter("use_sim_time").value
+        self._others = [node.resolve_topic_name(t.name) for t in topics if t is not RANGES]
+        self._has_several = bool(self._others)  # that have a publisher, for all that is known
+        self._is_taking = False
+        self._active_at = self._stalled_at = -math.inf
+
+    def tick(self) -> None:
+        self._is_replay = self._node.get_parameter("use_sim_time").value
+        self._has_several = any(map(self._node.count_publishers, self._others))
+        self._advance()
+
+    def _subscribe(self, topic: InputTopic) -> Callable[[Any], None]:
+        decode = self._read_ranges if topic is RANGES else topic.decode
+
+        def on_message(message: Any) -> None:
+            batch = decode(message)
+            self.counts[topic.name] += len(batch)
+            self._receiver.receive(batch, time.monotonic())
+            if not self._is_taking:
+                self._advance()
+
+        node, kind = self._node, message_class(topic.type)
+        if topic.is_latched:
+            node.create_subscription(kind, topic.name, on_message, LATCHED_QUEUE)
+        else:
+            subscribe_to_stream(node, kind, topic.name, on_message, raw=topic is RANGES)
+        return on_message
+
+    def _read_ranges(self, data: bytes) -> Sequence[Input]:
+        try:
+            ranges, stamps = wire.read_ranges(data)
+        except struct.error:
+            self._problems.report(
+                "bad message", "skipped a message on ranges that is no RangeArray"
+            )
+            return []
+        self._stamps.remember(stamps)
+        return ranges
+
+    def _advance(self) -> None:
+        if self._has_several or len(self.counts) > 1:  # else there is nothing to put in order
+            self._is_taking = True
+            take_pending([s for s in self._node.subscriptions if s.callback in self._callbacks])
+            self._is_taking = False
+        now = time.monotonic()
+        if self._active_at + STALL < now and math.isfinite(self._active_at):
+            self._stalled_at = now
+        waits = self._is_replay or now < self._stalled_at + CATCH_UP
+        if self._receiver.advance(now, waits):
+            self._stalled_at = now
+        self._active_at = time.monotonic() if self.counts else -math.inf

@@ -1,0 +1,60 @@
+"""The lines of /diagnostics on a robot's odometry and heading."""
+
+import math
+from collections.abc import Iterator
+
+from sdstwr_localization.measurements import Odometry
+from sdstwr_localization.nodes.diagnostics import ERROR, OK, WARN, Part
+from sdstwr_localization.nodes.settings import FrameSettings
+from sdstwr_localization.nodes.tag import Tag
+
+MISSING_AFTER = 2.0  # s
+KNOWN_HEADING = math.radians(20) ** 2  # rad^2
+
+
+class RobotHealth:
+    def __init__(self, tag: Tag, frames: FrameSettings, topic: str) -> None:
+        self._tag, self._frames, self._topic = tag, frames, topic
+        self._awaited_since: float | None = None
+
+    def motion_at(self, time: float) -> Odometry | None:
+        """The newest motion, unless it is long past by that time."""
+        newest = self._tag.engine.robot.motion
+        return newest if newest and time < newest.time + MISSING_AFTER else None
+
+    def missing_odometry(self) -> str:
+        """In words; empty if it flows, or is not needed."""
+        present, newest = self._tag.present, self._tag.engine.robot.motion
+        if trouble := self._tag.engine.odometry.clock_trouble:
+            return trouble
+        if present is None or self.motion_at(present):
+            return ""
+        if newest:
+            return f"the odometry on {self._topic} is {present - newest.time:.0f} s behind"
+        if self._awaited_since is None:
+            self._awaited_since = present
+        if self._frames.tf_broadcast and abs(present - self._awaited_since) > MISSING_AFTER:
+            return (
+                f"no odometry on {self._topic}, so no transform from"
+                f" {self._frames.global_frame_id} to {self._frames.odom_frame_id}"
+            )
+        return ""
+
+    def diagnose(self, odometry_rate: float) -> Iterator[Part]:
+        engine, rate = self._tag.engine, {"rate (Hz)": odometry_rate}
+        if trouble := self.missing_odometry():
+            yield Part("odometry", ERROR if self._frames.tf_broadcast else WARN, trouble, rate)
+        else:
+            yield Part("odometry", OK, "flowing" if engine.robot.motion else "none", rate)
+        if not engine.robot.motion:
+            return
+        estimate, offset = engine.estimate(), engine.robot.offset
+        heading = estimate.heading if estimate else None
+        values: dict[str, object] = {"tag offset (m)": offset if any(offset) else "not given"}
+        if heading:
+            values["deviation (deg)"] = math.degrees(math.sqrt(heading.var_yaw))
+        if heading and heading.var_yaw < KNOWN_HEADING:
+            yield Part("heading", OK, "known", values)
+        else:
+            advice = "unknown: with the method adaptive, drive a metre or give an initial pose"
+            yield Part("heading", WARN, advice, values)
