@@ -33,15 +33,9 @@ class Locator:
 
     def update(self, *measurements: Range | Odometry) -> Estimate | None:
         """Take ranges and odometry, in any batches, and give the newest estimate, if any."""
-        engine = self._engine
-        for measurement in measurements:
-            if isinstance(measurement, Odometry):
-                engine.add(measurement)
-            elif measurement.tag == engine.tag or engine.follows(measurement):
-                corrected = self._correct(measurement)
-                if corrected:
-                    engine.add_range(corrected)
-        return engine.estimate()
+        self._engine.add_raw(measurements, self._correct)
+        tracker = self._engine.tracker  # asked directly, as this may run for every range
+        return tracker.estimate() if tracker else None
 
     def estimate(self, time: float | None = None) -> Estimate | None:
         """The newest estimate, or that one carried on to a later time."""

@@ -119,15 +119,6 @@ class Engine:
         self._choice, self.tag = TagChoice(wanted, self._problems), None
         self.reset()
 
-    def follows(self, measured: Range) -> bool:
-        """Whether the range is of the tag that is followed, which the first one decides."""
-        if measured.tag != self.tag:
-            self._choice.heard = max(self._choice.heard, self.ranges.timeline.newest)
-            if not self._choice.accepts(measured.tag, measured.time):
-                return False
-            self.tag = measured.tag
-        return True
-
     def set_transform(self, parent: str, child: str, transform: Transform) -> None:
         """Say how two frames of the robot are fixed to each other."""
         self.robot.add_link(parent, child, transform)
@@ -145,15 +136,25 @@ class Engine:
             for _ in self.steps():
                 pass
 
-    def add_range(self, corrected: Range) -> None:
-        """As `add`, but quicker, for a range that the engine `follows`."""
-        time, tracker = corrected[0], self.tracker
-        if self.is_idle and tracker and self.ranges.timeline.continues(time, corrected[1]):
-            tracker.add_range(corrected)
-            self._rounds.unsorted.append(corrected)
-            self.ranged_at = time
-        else:
-            self.add(corrected)
+    def add_raw(
+        self, measurements: Iterable[Range | Odometry], correct: Callable[[Range], Range | None]
+    ) -> None:
+        """As `add`, for ranges that have yet to pass `correct`. This path is kept lean."""
+        for item in measurements:
+            if isinstance(item, Odometry):
+                self.add(item)
+            elif (item.tag == self.tag or self._follows(item)) and (corrected := correct(item)):
+                time, tracker = corrected.time, self.tracker
+                if (
+                    self.is_idle
+                    and tracker
+                    and self.ranges.timeline.continues(time, corrected.anchor)
+                ):
+                    tracker.add_range(corrected)
+                    self._rounds.unsorted.append(corrected)
+                    self.ranged_at = time
+                else:
+                    self.add(corrected)
 
     def receive(self, batch: Iterable[Input], arrival: float = math.nan) -> None:
         """Take one message's contents, for `steps`. `arrival` is the time on a steady clock."""
@@ -161,7 +162,7 @@ class Engine:
         self.is_idle = False
         for item in batch:
             if isinstance(item, Range):
-                if item.tag == self.tag or self.follows(item):
+                if item.tag == self.tag or self._follows(item):
                     self._admit(self.ranges, item, arrival)
             elif isinstance(item, FrameLink):
                 self.set_transform(item.parent, item.child, item.transform)
@@ -273,6 +274,13 @@ class Engine:
         if self.tracker:
             return self.tracker.report(time)
         return Report("starting", NO_ANCHORS, 0, 0, 1, ())
+
+    def _follows(self, measured: Range) -> bool:
+        """Whether to change to this range's tag. The first one heard is followed by default."""
+        self._choice.heard = max(self._choice.heard, self.ranges.timeline.newest)
+        if self._choice.accepts(measured.tag, measured.time):
+            self.tag = measured.tag
+        return measured.tag == self.tag
 
     def _admit(self, stream: Stream, item: Measurement, arrival: float) -> None:
         stamped = Stamped(item.time, source_of(item), item, self._batch, arrival)

@@ -69,6 +69,7 @@ class Timeline:
         self._arrival = math.nan  # of the newest
         self._newest_of: dict[str, float] = {}
         self._gaps: deque[tuple[float, float]] = deque(maxlen=REMEMBERED_GAPS)  # end and length
+        self._longest_gaps = [0.0, 0.0]  # two, since one outage says nothing of a stream's pace
 
     def expect_jump(self) -> None:
         """The clock or another stream has jumped back, so less proof is needed."""
@@ -76,12 +77,13 @@ class Timeline:
 
     def continues(self, time: float, source: str, arrival: float = math.nan) -> bool:
         """Take a stamp if it is plainly good. Any other goes into `held`, for `settle`."""
-        step, newest_of = time - self.newest, self._newest_of
-        if not 0 <= step <= self._jitter or self.held or self._expected or source not in newest_of:
+        if self.held or self._expected or source not in self._newest_of:
             return False
-        self.newest = newest_of[source] = time
-        self._arrival = arrival
-        return True
+        if self.newest <= time and time - self.newest <= self._jitter:
+            self.newest = self._newest_of[source] = time
+            self._arrival = arrival
+            return True
+        return False
 
     def settle(
         self, hurry: bool = False, witnesses: Sequence[float] | None = None
@@ -114,9 +116,10 @@ class Timeline:
         while self.held:
             stamped = self._release()
             is_all = self.newest == -math.inf  # so there is nothing that it could contradict
-            if is_all:
+            is_good = is_all or 0 <= stamped.time - self.newest <= 2 * self._longest_gaps[0]
+            if is_good:
                 self._accept(stamped)
-            yield Verdict.GOOD if is_all else Verdict.STRAY, stamped
+            yield Verdict.GOOD if is_good else Verdict.STRAY, stamped
             yield from self.settle(hurry=True)
 
     def judge_all(self, recorded: Iterable[Measurement]) -> Iterator[tuple[Verdict, Stamped]]:
@@ -140,6 +143,7 @@ class Timeline:
             self._first = time
         elif time - self.newest > self._jitter:
             self._gaps.append((time, time - self.newest))
+            self._longest_gaps = sorted([*self._longest_gaps, time - self.newest])[1:]
         if time >= self.newest:
             self.newest, self._arrival = time, stamped.arrival
         if len(self._newest_of) >= MAX_SOURCES:

@@ -45,8 +45,8 @@ class Correction:
     def correct(self, raw: Range) -> Range | None:
         """The corrected range; None if it is refused, with a problem, or awaits its mean."""
         time, anchor_id, reading, tag, rssi, variance = raw
-        pair = self._pairs.get((tag, anchor_id)) or self._new_pair(tag, anchor_id)
-        if pair is None:
+        pair = self._pairs.get((tag, anchor_id))
+        if pair is None and (pair := self._new_pair(tag, anchor_id)) is None:
             return None
         anchor, settings, previous = pair.anchor, self._settings, pair.time
         metres = (reading - anchor.bias) / anchor.scale
@@ -73,7 +73,7 @@ class Correction:
             if pair.count < settings.average:
                 return None
             metres, variance = pair.total / pair.count, variance and variance / pair.count
-        fields = time, anchor.id, metres if metres > 0 else 0.0, tag, rssi, variance
+        fields = time, anchor.id, metres if metres > 0.0 else 0.0, tag, rssi, variance
         return _new_tuple(Range, fields)
 
     def _new_pair(self, tag: str, anchor_id: str) -> _Pair | None:

@@ -28,6 +28,10 @@ class MeanSquare:
 
     def add(self, square: float) -> None:
         value, count = self.value, self.count
+        if count == MEMORY and not self._calm and value <= square * CALM and square < WILD * value:
+            value += (square - value) / MEMORY  # the usual case, which needs no rule below
+            self.value = value if value > LEAST_VARIANCE else LEAST_VARIANCE
+            return
         if square * CALM < value:
             self._calm += 1
             self._calm_sum += square
@@ -51,20 +55,21 @@ class PairNoise:
     def __init__(self, pool: MeanSquare) -> None:
         self._pool = pool
         self._own = MeanSquare()
-        self._recent = (-math.inf, 0.0, -math.inf, 0.0, -math.inf, math.nan)
+        # Three times, each with its range, and the two steps between them.
+        self._recent = (-math.inf, 0.0, -math.inf, 0.0, -math.inf, math.nan, 0.0, 0.0)
         self._variance: float | None = None
 
     def update(self, t3: float, r3: float) -> float | None:
         """Take a range at a time and give the variance, if it is known by now."""
-        t0, r0, t1, r1, t2, r2 = self._recent
+        t0, r0, t1, r1, t2, r2, a, b = self._recent
         # A repeated value is a stale result as often as a new one, and would pass for precision.
-        if r3 == r2 or t2 - LONGEST_SPAN < t3 <= t2 + 1e-6:
+        if r3 == r2 or (t3 <= t2 + 1e-6 and t2 - LONGEST_SPAN < t3):
             return self._variance
-        self._recent = (t1, r1, t2, r2, t3, r3)
+        c, abc = t3 - t2, t3 - t0
+        self._recent = (t1, r1, t2, r2, t3, r3, b, c)
         own, pool = self._own, self._pool
-        if t0 < t1 < t2 < t3 < t0 + LONGEST_SPAN:
-            a, b, c = t1 - t0, t2 - t1, t3 - t2
-            ab, bc, abc = a + b, b + c, t3 - t0
+        if a > 0.0 and b > 0.0 and c > 0.0 and t3 < t0 + LONGEST_SPAN:
+            ab, bc = a + b, b + c
             w0, w1, w2, w3 = b * c * bc, c * ab * abc, a * bc * abc, a * b * ab
             difference = w3 * r3 - w2 * r2 + w1 * r1 - w0 * r0
             square = difference * difference / (w0 * w0 + w1 * w1 + w2 * w2 + w3 * w3)
