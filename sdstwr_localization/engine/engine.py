@@ -88,6 +88,7 @@ class Engine:
         self._initial_pose: InitialPose | None = None  # that awaits its turn
         self.is_idle = True  # nothing is held or queued
         self._lap = self._batch = 0
+        self._used_batch = 0  # that `receive` has used, and that has had no step yet
         self.ranged_at = -math.inf  # the time of the newest range that was used
         self.reset()
 
@@ -159,17 +160,29 @@ class Engine:
     def receive(self, batch: Iterable[Input], arrival: float = math.nan) -> None:
         """Take one message's contents, for `steps`. `arrival` is the time on a steady clock."""
         self._batch += 1
+        timeline, tracker = self.ranges.timeline, self.tracker
+        # Ranges need no queue while there is nothing to merge them with.
+        is_direct = self.is_idle and not self._used_batch and self._merge.has_only_ranges
         self.is_idle = False
         for item in batch:
             if isinstance(item, Range):
-                if item.tag == self.tag or self._follows(item):
-                    self._admit(self.ranges, item, arrival)
+                if not (item.tag == self.tag or self._follows(item)):
+                    continue
+                if is_direct and tracker and timeline.continues(item.time, item.anchor, arrival):
+                    tracker.add_range(item)
+                    self._rounds.unsorted.append(item)
+                    self.ranged_at, self._used_batch = item.time, self._batch
+                    continue
+                self._admit(self.ranges, item, arrival)
             elif isinstance(item, FrameLink):
                 self.set_transform(item.parent, item.child, item.transform)
             elif isinstance(item, InitialPose):
                 self._initial_pose = item if self.robot.can_take(item) else self._initial_pose
             else:
                 self._admit(self.odometry, item, arrival)
+            is_direct = False
+        if is_direct and self._used_batch == self._batch:
+            self.is_idle = True
 
     def steps(self, now: float | None = None, waits: bool = False) -> Iterator[Step]:
         """Use what was received, in the order of its stamps, with a step for each batch.
@@ -178,7 +191,13 @@ class Engine:
         a while for streams that lag, so that the result does not depend on how they interleave.
         """
         merged, queue = self._merge, self.ranges.queue
-        merged.settle(now, waits)
+        used, self._used_batch = self._used_batch, 0
+        if not self.is_idle:
+            merged.settle(now, waits)
+        if used and not (queue and queue[0][1].batch == used):
+            yield Step(Event.RANGES, self.ranged_at)
+        if self.is_idle:
+            return
         if self.odometry.clock_trouble:
             self._drop_odometry()
         while taken := merged.take(now if waits else None):

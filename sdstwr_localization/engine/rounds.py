@@ -5,8 +5,8 @@ from collections import deque
 
 from sdstwr_localization.measurements import Range
 
+MAX_ROUNDS = 16  # that are kept until they are taken
 MAX_UNSORTED = 512  # ranges; if nobody asks for a fix, older ones are in none
-MAX_ROUNDS = 16  # that are complete and not yet taken
 RECENT_ROUNDS = 3  # whose anchors are expected in the next
 PAUSE = 3.0  # a gap of this many times a round's length so far ends it
 
@@ -19,7 +19,7 @@ class Rounds:
 
     def __init__(self, anchors: int, enough: int, max_age: float) -> None:
         """`enough` anchors give a good fix. A repeat among fewer ends a round after `max_age`."""
-        self.unsorted: deque[Range] = deque(maxlen=MAX_UNSORTED)
+        self.unsorted: deque[Range] = deque(maxlen=min(MAX_ROUNDS * anchors, MAX_UNSORTED))
         self._size, self._enough, self._max_age = anchors, min(enough, anchors), max_age
         self._complete: deque[list[Range]] = deque(maxlen=MAX_ROUNDS)
         self._recent: deque[dict[str, Range]] = deque(maxlen=RECENT_ROUNDS)

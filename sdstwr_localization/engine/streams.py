@@ -57,7 +57,7 @@ class Merge:
     def __init__(self, ranges: Stream, others: Sequence[Stream]) -> None:
         self.streams = (*others, ranges)
         self.lap = 0  # of the newest measurement that was taken
-        self._ranges = ranges
+        self._ranges, self._others = ranges, others
         self._settling_order = (*others, ranges, *others)  # the ranges may vouch for the others
 
     @property
@@ -68,12 +68,20 @@ class Merge:
         return True
 
     @property
+    def has_only_ranges(self) -> bool:
+        """Whether no other stream has been heard, or is known to have a source."""
+        for stream in self._others:
+            if stream.is_awaited or stream.timeline.newest > -math.inf:
+                return False
+        return True
+
+    @property
     def has_backlog(self) -> bool:
         return any(stream.outruns_the_clock() for stream in self.streams)
 
     def forget_stopped(self) -> None:
         """A stream that has stopped on a live robot will have no backlog to wait for."""
-        for stream in self.streams[:-1]:
+        for stream in self._others:
             if stream.timeline.newest < self._ranges.timeline.newest - LATEST:
                 stream.is_awaited = False
 

@@ -46,14 +46,12 @@ class Inputs:
         self._node, self._receiver, self._stamps, self._problems = node, receiver, stamps, problems
         self._callbacks = set(map(self._subscribe, topics))
         self._is_replay = node.get_parameter("use_sim_time").value
-        self._others = [node.resolve_topic_name(t.name) for t in topics if t is not RANGES]
-        self._has_several = bool(self._others)  # that have a publisher, for all that is known
+        self.expects_several = len(topics) > 1  # of the topics to have messages
         self._is_taking = False
         self._active_at = self._stalled_at = -math.inf
 
     def tick(self) -> None:
         self._is_replay = self._node.get_parameter("use_sim_time").value
-        self._has_several = any(map(self._node.count_publishers, self._others))
         self._advance()
 
     def _subscribe(self, topic: InputTopic) -> Callable[[Any], None]:
@@ -85,7 +83,7 @@ class Inputs:
         return ranges
 
     def _advance(self) -> None:
-        if self._has_several or len(self.counts) > 1:  # else there is nothing to put in order
+        if self.expects_several or len(self.counts) > 1:  # else there is nothing to put in order
             self._is_taking = True
             take_pending([s for s in self._node.subscriptions if s.callback in self._callbacks])
             self._is_taking = False

@@ -77,6 +77,7 @@ class Robot:
     def tick(self) -> None:
         if not self._has_odometry_source and self._node.count_publishers(self._odometry_topic):
             self._has_odometry_source = self._engine.odometry.is_awaited = True
+        self.inputs.expects_several = self._has_odometry_source
         if trouble := self._health.missing_odometry():
             self._problems.report("no odometry", trouble)
 

@@ -14,7 +14,7 @@ from sdstwr_localization.messages.decode import ranges_from_message
 from sdstwr_localization.messages.encode import split_seconds
 
 Stamps = dict[float, tuple[int, int]]  # the exact sec and nanosec of each time
-REMEMBERED_STAMPS = 10_000  # at least, and at most twice as many
+REMEMBERED_STAMPS = 5000  # at least, and at most twice as many
 
 # It precedes the fields, each of which is aligned to its own size from there on.
 _LITTLE_ENDIAN_CDR = b"\0\1\0\0"
