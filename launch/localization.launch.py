@@ -187,6 +187,7 @@ def player(given):
         raise FileNotFoundError(f"replay: there is no bag {bag}")
     if find_spec("rosbags") or not (bag / "metadata.yaml").is_file():
         command = [*SDSTWR, "play", str(bag), "--rate", rate, "--wait", "30"]
+        command += ["--wait-for-recorder"] if given["record"] else []
     else:
         facts = yaml.safe_load((bag / "metadata.yaml").read_text())["rosbag2_bagfile_information"]
         listed = [topic["topic_metadata"] for topic in facts["topics_with_message_count"]]

@@ -23,6 +23,7 @@ class PlaySettings(Settings):
     wait: float = setting(
         3.0, "How long to wait for a subscriber before starting.", unit="s", limits=(0, 3600)
     )
+    wait_for_recorder: bool = setting(False, "Wait for a recorder to subscribe too.")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -47,7 +48,7 @@ def run(args: argparse.Namespace) -> int:
         player = runner.add(Player(bag, topics, problems, lambda: runner.interrupted))
         print_problems(problems)
         problems.messages.clear()
-        player.wait(settings.wait)
+        player.wait(settings.wait, settings.wait_for_recorder)
         count = player.play(settings.rate)
         while settings.loop and count and not runner.interrupted:
             count += player.play(settings.rate)

@@ -60,7 +60,7 @@ class Player(Node):
             text = "not playing topics whose types are not installed, or whose names are not valid:"
             problems.report("topic left out", text + bags.listing(left_out))
 
-    def wait(self, patience: float) -> None:
+    def wait(self, patience: float, for_recorder: bool = False) -> None:
         """Wait until the ranges would not be lost, but no longer than this."""
         start = unheard = time.monotonic()
         _, first, _ = next(self._bag.serialized(self._outlets), ("", 0, b""))
@@ -74,7 +74,7 @@ class Player(Node):
             self._tick(first)
             if not self._sleep(0.05):
                 return
-            if not self._is_heard():
+            if not self._is_heard(for_recorder):
                 unheard = time.monotonic()
 
     def play(self, rate: float) -> int:
@@ -130,13 +130,22 @@ class Player(Node):
         elif (message := self._bag.decode(topic, data)) is not None:
             outlet.publish(_filled(outlet.msg_type(), message))
 
-    def _is_heard(self) -> bool:
-        """Whether the ranges reach a node and any recorder, and the corrected ones a node too."""
+    def _is_heard(self, for_recorder: bool) -> bool:
+        """Whether the ranges reach a node and any recorder, and the corrected ones a node too.
+
+        DDS may take seconds to discover a recorder, so one that is expected must be known.
+        """
         ours = self._bag.of_type(types.EXCHANGES, types.RANGES)
         ranges = [t for t in self._outlets if t in ours or layout_of(self._bag.topics[t], False)]
         onward = [topic.rpartition("/")[0] + "/ranges" for topic in ours]
         takers = set().union(*map(self._takers, ranges or self._outlets))
         recorders = {name for name in self.get_node_names() if name.endswith("recorder")}
+        poses = [topic.rpartition("/")[0] + "/pose" for topic in ours]
+        if for_recorder and not (
+            recorders
+            and all(self._takers(t) >= recorders or not self.count_publishers(t) for t in poses)
+        ):
+            return False
         return takers > recorders and all(
             self._takers(topic) - recorders or not self.count_publishers(topic) for topic in onward
         )
