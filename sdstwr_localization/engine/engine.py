@@ -18,7 +18,7 @@ from sdstwr_localization.engine.inputs import (
 )
 from sdstwr_localization.engine.robot import Frames, RobotModel
 from sdstwr_localization.engine.rounds import Rounds
-from sdstwr_localization.engine.streams import Merge, Stream
+from sdstwr_localization.engine.streams import MAX_QUEUED, Merge, Stream
 from sdstwr_localization.engine.tags import TagChoice
 from sdstwr_localization.engine.timeline import (
     Stamped,
@@ -84,7 +84,7 @@ class Engine:
         self._merge = Merge(self.ranges, [self.odometry])
         self._anchors, self._settings, self._problems = anchors, settings, problems
         self._new_tracker, self._coast_limit = new_tracker, coast_limit
-        self._choice = TagChoice("", problems)
+        self._choice = TagChoice(None, problems)
         self._initial_pose: InitialPose | None = None  # that awaits its turn
         self.is_idle = True  # nothing is held or queued
         self._lap = self._batch = 0
@@ -217,6 +217,11 @@ class Engine:
         if not waits:
             merged.forget_stopped()
         self.is_idle = merged.is_empty
+
+    @property
+    def has_room(self) -> bool:
+        """Whether more may be received between two steps."""
+        return all(len(stream.queue) < MAX_QUEUED for stream in self._merge.streams)
 
     @property
     def has_backlog(self) -> bool:

@@ -57,7 +57,8 @@ class TagChoice:
     succeeded by a new id; one that has had company never is, or a robot could turn into another.
     """
 
-    def __init__(self, wanted: str, problems: Problems) -> None:
+    def __init__(self, wanted: str | None, problems: Problems) -> None:
+        """`wanted` is None where the user has no setting to choose by."""
         self._wanted = wanted
         self._problems = problems
         self.heard = -math.inf  # when the followed tag last was
@@ -74,10 +75,10 @@ class TagChoice:
         if self._wanted:
             self._problems.report("other tag", f"{ignored}: tag is set to {self._wanted!r}")
         else:
+            advice = "" if self._wanted is None else "; set tag (--tag) to choose"
             self._problems.report(
                 "other tag",
-                f"{ignored} and following {self.followed!r}, which was heard first;"
-                " set tag (--tag) to choose",
+                f"{ignored} and following {self.followed!r}, which was heard first{advice}",
             )
         return False
 

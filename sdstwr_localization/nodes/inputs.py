@@ -54,6 +54,16 @@ class Inputs:
         self._is_replay = self._node.get_parameter("use_sim_time").value
         self._advance()
 
+    def take(self) -> None:
+        """Hand over the messages that are waiting, without advancing."""
+        self._is_taking = True
+        ours = [s for s in self._node.subscriptions if s.callback in self._callbacks]
+        if not take_pending(ours):
+            self._problems.report(
+                "overload", "the node is far behind and may lose messages; slow a replay down"
+            )
+        self._is_taking = False
+
     def _subscribe(self, topic: InputTopic) -> Callable[[Any], None]:
         decode = self._read_ranges if topic is RANGES else topic.decode
 
@@ -84,9 +94,7 @@ class Inputs:
 
     def _advance(self) -> None:
         if self.expects_several or len(self.counts) > 1:  # else there is nothing to put in order
-            self._is_taking = True
-            take_pending([s for s in self._node.subscriptions if s.callback in self._callbacks])
-            self._is_taking = False
+            self.take()
         now = time.monotonic()
         if self._active_at + STALL < now and math.isfinite(self._active_at):
             self._stalled_at = now

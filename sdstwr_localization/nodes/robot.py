@@ -26,6 +26,7 @@ from sdstwr_localization.problems import Problems
 
 REFRESH_PERIOD = 0.095  # s between the outputs that odometry brings: 10 Hz, with room for jitter
 LEAST_TF_PERIOD = 0.015  # s
+STEPS_BETWEEN_TAKES = 500
 
 
 class Robot:
@@ -41,7 +42,7 @@ class Robot:
         self._node, self._frames, self._problems = node, frames, problems
         self._engine = new_engine()
         self._tag = Tag(self._engine)
-        self._wanted_tag = ""
+        self._wanted_tag: str | None = None
         self._stamps = ExactStamps()
         self._transforms = Transforms(node, frames, problems, self._engine.robot.links)
         self._odometry_topic = node.resolve_topic_name(decode.ODOMETRY.name)
@@ -68,7 +69,8 @@ class Robot:
         self._engine.receive(batch, arrival)
 
     def advance(self, now: float, waits: bool) -> bool:
-        self._publish_all(self._engine.steps(now, waits))
+        steps = self._engine.steps(now, waits)
+        self._publish_all(self._while_taking(steps) if waits else steps)
         return self._engine.has_backlog
 
     def finish(self) -> None:
@@ -89,6 +91,13 @@ class Robot:
         self._tracker = self._engine.tracker
         self._refreshed = self._broadcast_at = -math.inf
         self._odom_in_map: PlanarPose | None = None
+
+    def _while_taking(self, steps: Iterable[Step]) -> Iterator[Step]:
+        """In a fast replay DDS's queues would overflow while a long backlog is worked off."""
+        for count, step in enumerate(steps, 1):
+            yield step
+            if not count % STEPS_BETWEEN_TAKES and self._engine.has_room:
+                self.inputs.take()
 
     def _publish_all(self, steps: Iterable[Step]) -> None:
         for event, time in steps:

@@ -24,10 +24,12 @@ class RobotHealth:
 
     def missing_odometry(self) -> str:
         """In words; empty if it flows, or is not needed."""
-        present, newest = self._tag.present, self._tag.engine.robot.motion
-        if trouble := self._tag.engine.odometry.clock_trouble:
+        engine, present = self._tag.engine, self._tag.present
+        newest = engine.robot.motion
+        if trouble := engine.odometry.clock_trouble:
             return trouble
-        if present is None or self.motion_at(present):
+        # Queued odometry is not missing: it waits for the ranges of a replay.
+        if present is None or self.motion_at(present) or engine.odometry.queue:
             return ""
         if newest:
             return f"the odometry on {self._topic} is {present - newest.time:.0f} s behind"

@@ -31,8 +31,8 @@ def subscribe_to_stream(
     )
 
 
-def take_pending(subscriptions: Sequence[Subscription]) -> None:
-    """Call back now for the messages that have arrived, up to a full queue of each."""
+def take_pending(subscriptions: Sequence[Subscription]) -> bool:
+    """Call back now for the messages that have arrived. False if there was a full queue."""
     for _ in range(STREAM.depth):
         is_empty = True
         for subscription in subscriptions:
@@ -42,4 +42,5 @@ def take_pending(subscriptions: Sequence[Subscription]) -> None:
                 is_empty = False
                 subscription.callback(taken[0])
         if is_empty:
-            return
+            return True
+    return False
