@@ -20,7 +20,7 @@ ODOMETRY_JITTER = 0.05  # s
 JUMP = 0.5  # s for which stamps must go on in the past before time has jumped back
 LATEST = 2.0  # s by which a measurement may come late
 PROVING_SPAN = 0.25  # s of later stamps that prove a gap; two wrongly stamped batches span less
-BATCH_SPAN = 0.1  # s that the stamps of one batch may span
+BATCH_SPAN = 0.09  # s that the stamps of one batch may span; under a round at 10 Hz
 LONGEST_LIKELY_GAP = 60.0  # s
 STEADY = 3.0  # the most by which two gaps of a slow but steady stream differ, as a factor
 FIRST_PATIENCE = 5  # measurements after a first burst, by which an irregular stream is judged
@@ -198,10 +198,8 @@ class Timeline:
             is_sure = len(rest) >= 2 and ((hurry and not is_round) or sum(rest) >= PROVING_SPAN)
             if is_sure and steps[cut] > max(jitter, STEADY * max(rest[:2])):
                 return Verdict.STRAY
-        if (
-            len(after) - burst < FIRST_PATIENCE
-            or max(after) - min(after[burst - 1 :]) < PROVING_SPAN
-        ):
+        beyond = after[burst - 1 :]
+        if len(beyond) <= FIRST_PATIENCE or max(beyond) - min(beyond) < PROVING_SPAN:
             return None
         return Verdict.GOOD if goes_on else Verdict.STRAY
 
@@ -247,9 +245,8 @@ class Timeline:
             and (self._expected or (len({time, *later}) >= 3 and later[-1] - later[0] >= JUMP))
         ):
             # It may be a stray stamp that came just as time jumped.
-            is_alone = bool(later) and later[0] - time > max(
-                LONGEST_LIKELY_GAP, later[-1] - later[0]
-            )
+            gap, span = (later[0] - time, later[-1] - later[0]) if later else (0.0, 0.0)
+            is_alone = gap > max(LONGEST_LIKELY_GAP, span)
             return Verdict.STRAY if is_alone else Verdict.JUMP
         return None
 

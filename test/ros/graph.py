@@ -13,6 +13,22 @@ from sdstwr_localization.nodes.parameters import overrides
 PATIENCE = 30.0  # s; only a failing test waits this long
 DEEP_QUEUE = QoSProfile(depth=5000)
 
+# What `ros2 launch` does; that command is not among the tools that CI has.
+ROS2_LAUNCH = """
+import sys
+from ament_index_python.packages import get_package_share_directory
+from launch import LaunchDescription, LaunchService
+from launch.actions import IncludeLaunchDescription
+from launch.launch_description_sources import PythonLaunchDescriptionSource
+
+path = get_package_share_directory("sdstwr_localization") + "/launch/" + sys.argv[1]
+arguments = [tuple(word.split(":=", 1)) for word in sys.argv[2:]]
+include = IncludeLaunchDescription(PythonLaunchDescriptionSource(path), launch_arguments=arguments)
+service = LaunchService(noninteractive=True)
+service.include_launch_description(LaunchDescription([include]))
+sys.exit(service.run())
+"""
+
 
 class Process:
     """A child process whose output goes to a file."""

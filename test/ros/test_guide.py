@@ -5,14 +5,17 @@ import re
 import shlex
 from pathlib import Path
 
+import pytest
 from geometry_msgs.msg import PoseWithCovarianceStamped
-from test_launch_files import ROS2_LAUNCH
+from graph import ROS2_LAUNCH
 
 from sdstwr_localization.anchors import Anchor, Anchors
 from sdstwr_localization.cli.main import main
 from sdstwr_localization.simulation.settings import DeviceSettings, SimulationSettings
 from sdstwr_localization.simulation.terminal import Player
 from sdstwr_localization.simulation.world import World
+
+pytest.importorskip("launch_ros")
 
 GUIDE = (Path(__file__).parents[2] / "docs/guide.md").read_text()
 # The room in which the guide's distances were taken.

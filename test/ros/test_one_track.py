@@ -18,6 +18,7 @@ from sdstwr_localization.files.bag_poses import read_bag_track
 from sdstwr_localization.messages.decode import estimate_from_message
 from sdstwr_localization.nodes.conversions import encode
 from sdstwr_localization.nodes.localization import LocalizationNode
+from sdstwr_localization.nodes.loopback import loopback_environment
 from sdstwr_localization.nodes.topics import BEST_EFFORT_STREAM, LATCHED
 from sdstwr_localization.problems import Problems
 from sdstwr_localization.ranging.correction import Correction
@@ -65,12 +66,18 @@ def test_from_the_python_api(recording, expected):
     assert_one_track(Track.of(track), expected, len(expected) - 5)
 
 
-@pytest.mark.parametrize("rate", [1, 10, 50])
-def test_from_a_replay(launch, recording, bag, expected, tmp_path, rate):
-    options = dict(namespace="sdstwr", height=0, replay_rate=rate)
-    process = launch("localization.launch.py", replay=bag, record=tmp_path / "out", **options)
-    assert process.popen.wait(DURATION + 60) == 0, process.output
-    assert_one_track(read_bag_track(tmp_path / "out"), expected, len(recording.rounds))
+def test_from_replays_at_any_rate(graph, launch, recording, bag, expected, tmp_path, monkeypatch):
+    """They run side by side to save time, each in a domain of its own."""
+    replays = {}
+    for rate in (1, 10, 50):
+        monkeypatch.setenv("ROS_DOMAIN_ID", loopback_environment()["ROS_DOMAIN_ID"])
+        out = tmp_path / f"rate{rate}"
+        options = dict(namespace="sdstwr", height=0, replay_rate=rate)
+        replays[out] = launch("localization.launch.py", replay=bag, record=out, **options)
+        graph.wait(lambda out=out: "using 4 anchors" in replays[out].output)
+    for out, process in replays.items():
+        assert process.popen.wait(DURATION + 60) == 0, process.output
+        assert_one_track(read_bag_track(out), expected, len(recording.rounds))
 
 
 def test_a_replay_whose_player_fails_ends_with_an_error(launch, tmp_path):
