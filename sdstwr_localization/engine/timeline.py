@@ -25,6 +25,7 @@ LONGEST_LIKELY_GAP = 60.0  # s
 STEADY = 3.0  # the most by which two gaps of a slow but steady stream differ, as a factor
 FIRST_PATIENCE = 5  # measurements after a first burst, by which an irregular stream is judged
 REMEMBERED_GAPS = 8
+LATELY = 5.0  # s
 MAX_HELD = 500  # measurements; stamps that stand still never span JUMP
 MAX_SOURCES = 10_000
 EXPECTED_WITHIN = 100  # measurements that may still be on their way from before a jump
@@ -216,7 +217,7 @@ class Timeline:
             for other in earlier
         ):
             return Verdict.STRAY
-        if is_usual and (hurry or self.round_size == 1):
+        if (is_usual and self.round_size == 1) or (hurry and (is_usual or self._is_ragged(gap))):
             return Verdict.GOOD
         if witnesses is not None and (
             abs(gap - (head.arrival - self._arrival)) <= jitter
@@ -261,6 +262,11 @@ class Timeline:
             gap <= 2 * length and self.newest - end <= 4 * length for end, length in self._gaps
         )
         return sum(alike) >= 2
+
+    def _is_ragged(self, gap: float) -> bool:
+        """Whether the stream is irregular enough for a short gap to be nothing new."""
+        lengths = [length for end, length in self._gaps if self.newest - end <= LATELY]
+        return gap <= LATEST and sum(gap <= STEADY * length for length in lengths) >= 3
 
     def _is_likely(self, gap: float) -> bool:
         has_just_begun = self.newest - self._first < 1.0

@@ -156,6 +156,14 @@ def test_a_slow_radio_has_a_pose_for_every_round_as_it_comes(period, stagger):
         assert taken(drive, ranges) == (ranges, {})
 
 
+def test_a_radio_at_a_ragged_pace_has_a_pose_for_every_range_as_it_comes():
+    times = np.cumsum(np.random.default_rng(0).choice([0.15, 0.22, 0.22, 0.22, 0.25, 0.6], 400))
+    locator = Locator(ROOM, height=1)
+    for time, measured in zip(times.tolist(), measure(ROOM, circle, 10), strict=True):
+        estimate = locator.update(measured._replace(time=time))
+        assert time < 5 or estimate.time == time
+
+
 @pytest.mark.parametrize(("outage", "rounds"), [(0.3, 1), (5, 1), (50, 1), (1e6, 4)])
 def test_the_pose_is_back_soon_after_an_outage(outage, rounds):
     before, after = STREAMS["rounds"], measure(ROOM, circle, 1, start=START + 4 + outage)
