@@ -28,7 +28,8 @@ install(DIRECTORY msg/ DESTINATION ${python_dir}/${PROJECT_NAME}/files/definitio
 
 set(kernel_source ${CMAKE_CURRENT_SOURCE_DIR}/${PROJECT_NAME}/kernel.pyx)
 find_package(Python3 REQUIRED COMPONENTS Interpreter Development.Module)
-add_custom_command(OUTPUT kernel.c DEPENDS ${kernel_source}
+file(GLOB_RECURSE kernel_parts CONFIGURE_DEPENDS ${PROJECT_NAME}/estimation/kernel/*.pxi)
+add_custom_command(OUTPUT kernel.c DEPENDS ${kernel_source} ${kernel_parts}
   COMMAND Python3::Interpreter -m cython ${kernel_source} -o kernel.c)
 Python3_add_library(kernel MODULE WITH_SOABI kernel.c)
 target_compile_options(kernel PRIVATE -O3)  # colcon sets no build type

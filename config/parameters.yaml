@@ -133,8 +133,8 @@
     # 1e+08 m]
     height: ""
 
-    # For adaptive: which side of anchors in a plane or on a line the tag is on. East is +x and
-    # north is +y. [one of above, below, east, west, north, south]
+    # For adaptive: which side of the anchors that it hears the tag is on, where they lie near a
+    # plane or a line. East is +x and north is +y. [one of above, below, east, west, north, south]
     side: ""
 
     # For adaptive: where the tag can be: x_min, x_max, y_min, y_max and perhaps z_min, z_max.
@@ -145,8 +145,8 @@
     # 100 m]
     tag_offset: ""
 
-    # A fix uses each anchor's newest range if it is no older than this, or than one round if rounds
-    # are slower. [0.001 to 600 s]
+    # A range counts as of the present round if it is no older than this, or than one round if
+    # rounds are slower. [0.001 to 600 s]
     max_age: 1.0
 
     # For wmle-kf: the deviation of the tag's acceleration over a step of 0.1 s. [0.0001 to 1000

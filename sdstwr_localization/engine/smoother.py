@@ -1,25 +1,23 @@
 """A track from the whole recording: the adaptive filter run both ways, and the two fused.
 
-A first pass forwards learns the radios, so that neither of the others starts cold, and it settles
-which of them is right where they disagree.
+A first pass forwards learns the radios, so that neither of the others starts cold.
 """
 
 import math
 from array import array
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import DTypeLike
 
 from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.engine.engine import Engine, Event
 from sdstwr_localization.engine.inputs import FrameLink, OdometryReading
+from sdstwr_localization.estimation.adaptive.fusion import SHARED, Pass, fuse, most_continuous
 from sdstwr_localization.estimation.adaptive.region import Region
 from sdstwr_localization.estimation.adaptive.tracker import AdaptiveTracker
-from sdstwr_localization.estimation.estimate import Estimate, Heading, covariance_matrices
+from sdstwr_localization.estimation.estimate import Estimate, Heading
 from sdstwr_localization.estimation.lever_arm import moved_to_base
 from sdstwr_localization.estimation.settings import EstimatorSettings
 from sdstwr_localization.geometry.arrays import Array, Vector
@@ -27,37 +25,38 @@ from sdstwr_localization.measurements import Odometry, Range
 from sdstwr_localization.problems import InputError, Problems
 
 CHUNK = 4096  # instants that are fused at once
-ASTRAY = 9.0  # squared deviations between the passes, past which one of them is wrong
-# The passes share their lasting errors, so fusing them gains less than it would seem to.
-SHARED = 1.6
 
 
-@dataclass
-class _Pass:
-    """What one pass believes at some instants."""
+class _Rerun(AdaptiveTracker):
+    """Leaves out the ranges that an earlier pass saw leap.
 
-    means: Array  # position and velocity
-    covariances: Array
-    reported: Array  # the position's covariance as the tracker gives it; infinite if it gives none
-    yaws: Array  # and their variances
+    A fault that begins with a leap and fades away cannot be told by a pass in the other direction.
+    """
 
-    @classmethod
-    def empty(cls, count: int, kind: DTypeLike) -> "_Pass":
-        covariances = np.tile(np.eye(6, dtype=kind), (count, 1, 1))
-        reported, yaws = np.full((count, 6), np.inf, kind), np.full((count, 2), (0, np.inf), kind)
-        return cls(np.zeros((count, 6)), covariances, reported, yaws)
+    def __init__(self, anchors: Anchors, settings: EstimatorSettings, problems: Problems) -> None:
+        super().__init__(anchors, settings, problems)
+        self._faulty: set[tuple[float, str]] = set()
+        self._direction, self._is_first_pass = 1, True
 
-    def record(self, row: int, tracker: AdaptiveTracker, time: float) -> Estimate | None:
-        estimate = tracker.estimate_tag(time)
+    def add_range(self, corrected: Range) -> None:
+        key = self._direction * corrected.time, corrected.anchor
+        if self._is_first_pass or key not in self._faulty:
+            super().add_range(corrected)
+        if self._is_first_pass and self.has_leapt(corrected.anchor):
+            self._faulty.add(key)
+
+    def record(self, into: Pass, row: int, time: float) -> Estimate | None:
+        estimate = self.estimate_tag(time)
         if estimate:
-            self.means[row], self.covariances[row] = tracker.motion_at(time)
-            self.reported[row] = estimate[4:10]
+            into.means[row], into.covariances[row] = self.motion_at(time)
+            into.reported[row] = estimate[4:10]
             if estimate.heading:
-                self.yaws[row] = estimate.heading[:2]
+                into.yaws[row] = estimate.heading[:2]
         return estimate
 
-    def __getitem__(self, rows: slice) -> "_Pass":
-        return _Pass(*(values[rows].astype(float) for values in vars(self).values()))
+    def reverse_time(self) -> None:
+        super().reverse_time()
+        self._direction, self._is_first_pass = -self._direction, False
 
 
 def smooth(
@@ -72,7 +71,7 @@ def smooth(
     """An estimate for each distinct time of the corrected ranges. See `Engine.play`."""
     if settings.method != "adaptive":
         raise InputError(f"smoothing needs the method adaptive, not {settings.method}")
-    tracker = AdaptiveTracker(anchors, settings, problems)
+    tracker = _Rerun(anchors, settings, problems)
 
     def new_engine(counting: Problems) -> Engine:
         engine = Engine(anchors, settings, counting, lambda *_: tracker)
@@ -92,30 +91,32 @@ def smooth(
     counted = problems.counts.copy()  # the tracker meets the same problems in each pass
 
     tracker.reverse_time()
-    backward = _Pass.empty(len(times), np.float32)
+    backward = Pass.empty(len(times), np.float32)
     negated = (r._replace(time=-r.time) for r in counted_off(reversed(ranges), 1))
     for event, time in new_engine(Problems()).play(negated, _reversed(motions)):
         # Before the instant's own ranges, which the forward pass has.
         if event is not Event.RANGES and (row := _row_of(-time, times)) is not None:
-            backward.record(row, tracker, time)
+            tracker.record(backward, row, time)
     backward.means[:, 3:] *= -1
     backward.covariances[:, 3:] *= -1
     backward.covariances[:, :, 3:] *= -1
     backward.reported[-1] = np.inf  # it has seen nothing later than the end
+    known = np.where(np.isfinite(backward.reported[:, :1]), backward.means[:, :3], np.nan)
+    witness = most_continuous(np.asarray(times), first, known)
 
     tracker.reverse_time()
-    forward = _Pass.empty(CHUNK, float)
+    forward = Pass.empty(CHUNK, float)
     found: list[Estimate | None] = []
     row = 0
     for event, time in new_engine(Problems()).play(counted_off(ranges, 2), odometry):
         if event is not Event.BEFORE_RANGES and row < len(times) and time == times[row]:
-            found.append(forward.record(len(found), tracker, time))
+            found.append(tracker.record(forward, len(found), time))
             row += 1
             if len(found) == CHUNK or row == len(times):
                 rows = slice(row - len(found), row)
-                passes = forward[: len(found)], backward[rows], first[rows]
+                passes = forward[: len(found)], backward[rows], witness[rows]
                 yield from _fused(found, *passes, settings, engine.robot.offset, tracker.region)
-                forward, found = _Pass.empty(CHUNK, float), []
+                forward, found = Pass.empty(CHUNK, float), []
     problems.counts = counted
 
 
@@ -158,49 +159,23 @@ def _reversed(odometry: Sequence[Odometry]) -> Iterator[Odometry]:
 
 def _fused(
     found: list[Estimate | None],
-    earlier: _Pass,
-    later: _Pass,
+    earlier: Pass,
+    later: Pass,
     witness: Array,
     settings: EstimatorSettings,
     offset: Vector,
     region: Region,
 ) -> Iterator[Estimate]:
-    total = earlier.covariances + later.covariances
-    # Single precision is good to this share of each variance; the rest covers a fixed height.
-    total += (1e-6 * np.einsum("nii->ni", total)[:, None] + 1e-9) * np.eye(6)
-    gain = np.linalg.solve(total, earlier.covariances).transpose(0, 2, 1)
-    gap = later.means - earlier.means
-    means = earlier.means + (gain @ gap[..., None])[..., 0]
-
-    is_pair = np.isfinite(later.reported[:, 0]) & np.isfinite(earlier.reported[:, 0])
-    first = covariance_matrices(
-        np.where(np.isfinite(earlier.reported), earlier.reported, [1, 0, 0, 1, 0, 1])
-    )
-    second = np.where(is_pair[:, None, None], covariance_matrices(later.reported), first)
-    second += 1e-6 * np.einsum("nii->ni", second)[:, None] * np.eye(3)
-    covariances = SHARED * first @ np.linalg.solve(first + second, second)
-    apart = gap[:, :3, None]
-    distance = (apart.transpose(0, 2, 1) @ np.linalg.solve(first + second, apart))[:, 0, 0]
-
-    # Passes that disagree are not averaged: the first pass decides, and the covariance shows both.
-    is_astray = is_pair & (distance > ASTRAY)
-    to_earlier, to_later = (
-        np.linalg.norm(p.means[:, :3] - witness, axis=1) for p in (earlier, later)
-    )
-    is_later = is_astray & (to_later < to_earlier)
-    alone = is_astray | ~is_pair
-    means[alone], covariances[alone] = earlier.means[alone], first[alone]
-    means[is_later], covariances[is_later] = later.means[is_later], second[is_later]
-    covariances[is_astray] += 0.25 * (apart @ apart.transpose(0, 2, 1))[is_astray]
-
-    rows = zip(found, means.tolist(), covariances.tolist(), later.yaws.tolist(), strict=True)
-    for estimate, (x, y, z, *_), ((xx, xy, xz), (_, yy, yz), (_, _, zz)), yaw in rows:
+    positions, covariances = fuse(earlier, later, witness)
+    rows = zip(found, positions.tolist(), covariances.tolist(), later.yaws.tolist(), strict=True)
+    for estimate, (x, y, z), ((xx, xy, xz), (_, yy, yz), (_, _, zz)), yaw in rows:
         if estimate is None:
             continue
         if settings.height is not None:
             z, xz, yz, zz = estimate.z, 0.0, 0.0, estimate.var_z
         heading = estimate.heading and _fused_heading(estimate.heading, *yaw)
-        x, y, z = region.confine((x, y, z))
+        if region.bounds:
+            x, y, z = region.clip((x, y, z))
         tag = Estimate(
             estimate.time, x, y, z, xx, xy, xz, yy, yz, zz, estimate.state, heading=heading
         )

@@ -32,8 +32,8 @@ class EstimatorSettings(Settings):
     )
     side: str | None = setting(
         None,
-        "For adaptive: which side of anchors in a plane or on a line the tag is on."
-        " East is +x and north is +y.",
+        "For adaptive: which side of the anchors that it hears the tag is on, where they lie near a"
+        " plane or a line. East is +x and north is +y.",
         choices=tuple(SIDES),
     )
     bounds: tuple[float, ...] = setting(
@@ -51,7 +51,7 @@ class EstimatorSettings(Settings):
     )
     max_age: float = setting(
         1.0,
-        "A fix uses each anchor's newest range if it is no older than this, or than one round"
+        "A range counts as of the present round if it is no older than this, or than one round"
         " if rounds are slower.",
         unit="s",
         limits=(0.001, 600),

@@ -1,11 +1,12 @@
 """What a layout of anchors can and cannot fix."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from sdstwr_localization.anchors import Anchors
-from sdstwr_localization.geometry.arrays import Array
+from sdstwr_localization.geometry.arrays import Array, Vector
 
 # A layout is flat along an axis if its spread there is under this share of its widest spread.
 FLATNESS = 0.02
@@ -45,6 +46,32 @@ def assumed_side(plane: PrincipalAxes) -> tuple[Array, str]:
     if axis < 2:
         return normal, f"on their +{'xy'[axis]} side"
     return (-normal, "below them") if plane.centre[2] > OVERHEAD else (normal, "above them")
+
+
+class Mirror(NamedTuple):
+    """The points p with normal . p = level. The normal points to where a tag most likely is."""
+
+    normal: Vector
+    level: float
+    thickness: float  # the anchors' spread about it, over their widest spread
+
+    def elevation(self, point: Vector) -> float:
+        (x, y, z), (nx, ny, nz) = point, self.normal
+        return x * nx + y * ny + z * nz - self.level
+
+    def image(self, point: Vector) -> Vector:
+        (x, y, z), (nx, ny, nz), back = point, self.normal, 2 * self.elevation(point)
+        return x - back * nx, y - back * ny, z - back * nz
+
+
+@lru_cache(maxsize=1024)
+def mirror_of(points: tuple[Vector, ...], axes: int) -> Mirror:
+    """The plane that lies closest to the points; with two axes, the upright one."""
+    layout = layout_of(np.array(points, dtype=float)[:, :axes])
+    normal = assumed_side(layout)[0]
+    x, y, z = [*normal.tolist(), 0.0][:3]
+    widest, *_, least = np.std(np.array(points)[:, :axes] @ layout.axes.T, axis=0).tolist()
+    return Mirror((x, y, z), float(normal @ layout.centre), least / (widest + 1e-9))
 
 
 def plane_assumption(words: str) -> str:

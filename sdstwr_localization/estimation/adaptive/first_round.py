@@ -1,32 +1,27 @@
 """The ranges that are collected before a filter can start."""
 
-from sdstwr_localization.estimation.adaptive.hearing import Heard
-from sdstwr_localization.measurements import Range
+from sdstwr_localization.kernel import MOST_RANGES, Link
 
 PATIENCE = 1.5  # s to wait for more anchors
-MAX_RANGES = 100
 
 
 class FirstRound:
     def __init__(self, anchors: int, axes: int) -> None:
-        """`anchors` is how many could be heard at most."""
-        self._anchors, self._axes = anchors, axes
-        self.ranges: list[tuple[Heard, Range]] = []
+        """`anchors` is how many the site has."""
+        self._most, self._axes = min(anchors, MOST_RANGES), axes
+        self.links: list[Link] = []
+        self._began = 0.0
 
-    @property
-    def heard(self) -> list[Heard]:
-        return list(dict.fromkeys(heard for heard, _ in self.ranges))
-
-    def add(self, heard: Heard, corrected: Range, window: float) -> bool:
+    def add(self, link: Link, window: float) -> bool:
         """Whether waiting longer would bring no more. `window` is how long a round takes."""
-        oldest = corrected.time - max(window, 2 * PATIENCE)
-        self.ranges = [
-            (other, earlier)
-            for other, earlier in self.ranges[-MAX_RANGES:]
-            if earlier.time >= oldest and other.slot >= 0
-        ]
-        has_come_round = heard in self.heard
-        self.ranges.append((heard, corrected))
-        count, waited = len(self.heard), corrected.time - self.ranges[0][1].time
-        is_enough = count > self._axes or waited >= PATIENCE or len(self.ranges) > MAX_RANGES
-        return count == self._anchors or (has_come_round and is_enough)
+        time = link.time
+        oldest = time - max(window, 2 * PATIENCE)
+        self.links = [other for other in self.links if other.used_at >= oldest]
+        if self.links in ([], [link]) and not oldest <= self._began <= time:
+            self._began = time
+        has_come_round = link in self.links
+        if not has_come_round:
+            self.links.append(link)
+        count = len(self.links)
+        is_enough = count > self._axes or (count > 1 and time - self._began >= PATIENCE)
+        return count == self._most or (has_come_round and is_enough)

@@ -3,103 +3,133 @@
 import math
 
 from sdstwr_localization.estimation.adaptive.belief import Belief
-from sdstwr_localization.estimation.adaptive.contest import Contest
-from sdstwr_localization.estimation.adaptive.footing import Footing
-from sdstwr_localization.estimation.adaptive.hearing import Heard
-from sdstwr_localization.estimation.adaptive.model import Model
-from sdstwr_localization.estimation.adaptive.reckoning import Reckoning
+from sdstwr_localization.estimation.adaptive.bounds import confined, has_left
+from sdstwr_localization.estimation.adaptive.heading import has_heading, in_map, read_heading
+from sdstwr_localization.estimation.adaptive.hypotheses import HypothesisSet
+from sdstwr_localization.estimation.adaptive.links import is_frozen
+from sdstwr_localization.estimation.adaptive.observability import Observability
+from sdstwr_localization.estimation.adaptive.propagator import Propagator
 from sdstwr_localization.estimation.adaptive.region import Region
-from sdstwr_localization.estimation.adaptive.search import Triangle
+from sdstwr_localization.estimation.adaptive.watchdog import Watchdog
 from sdstwr_localization.estimation.estimate import (
     KNOWN_HEIGHT_VARIANCE,
     AnchorReport,
     Estimate,
+    Report,
     State,
 )
 from sdstwr_localization.geometry.arrays import Vector
+from sdstwr_localization.geometry.triangles import Triangle, plus, plus_sphere
+from sdstwr_localization.kernel import Filter, Link, Snapshot
+from sdstwr_localization.measurements import Range
 
-UNSEEN_SPEED = 1.0  # m/s at which a tag may slide round too few anchors
+UNSEEN_SPEED = 1.0  # m/s at which a tag may move unseen, as round too few anchors
 UNSEEN_SHARE = 0.02  # or, with a heading, this share of its speed
-FIT_STEPS, FIT_BLUR = 20, 2.0
 
 
 class Readout:
-    def __init__(self, model: Model, region: Region) -> None:
-        self._model, self._region = model, region
+    def __init__(
+        self,
+        belief: Belief,
+        region: Region,
+        watchdog: Watchdog,
+        observability: Observability,
+    ) -> None:
+        self._belief, self._region = belief, region
+        self._watchdog, self._observability = watchdog, observability
+
+    def velocity(self, f: Filter, propagator: Propagator) -> Vector:
+        """The filter's own, and the odometry's."""
+        vx, vy, vz = f.summary()[9]
+        if propagator.is_driving:
+            forward, left, up = propagator.velocity
+            more_x, more_y = in_map(f, forward, left)
+            return vx + more_x, vy + more_y, vz + up * (self._region.axes == 3)
+        return vx, vy, vz
 
     def pose(
-        self, belief: Belief, contest: Contest, footing: Footing, reckoning: Reckoning, state: State
+        self, f: Filter, propagator: Propagator, state: State, yaw_variance: float
     ) -> Estimate:
-        """The tag's. Its covariance is the filter's, and what the filter's model leaves out."""
-        region, heading = self._region, None
-        time, x, y, z, xx, xy, xz, yy, yz, zz, velocity, var_velocity, misfit = (
-            belief.filter.summary()
-        )
-        vx, vy, vz = velocity
-        if reckoning.newest and belief.has_heading:
-            heading, (more_x, more_y) = belief.heading(), belief.in_map(*reckoning.velocity)
-            velocity = vx, vy, vz = vx + more_x, vy + more_y, vz
-        if region.is_limited:
-            x, y, z = region.confine((x, y, z))
-        xx, xy, xz, yy, yz, zz = self._widened((xx, xy, xz, yy, yz, zz), velocity, misfit)
-        if footing.radius:
-            is_driven = heading and heading.var_yaw < 0.1 and reckoning.is_driving
-            slid = footing.slide(
-                time, UNSEEN_SHARE * math.hypot(vx, vy) if is_driven else UNSEEN_SPEED
-            )
+        """The tag's."""
+        x, y, z, xx, xy, xz, yy, yz, zz, velocity, var_velocity = f.summary()
+        k, (dxx, dxy, dxz, dyy, dyz, dzz) = self._watchdog.margin, self._watchdog.added
+        xx, xy, xz = k * xx + dxx, k * xy + dxy, k * xz + dxz
+        yy, yz, zz = k * yy + dyy, k * yz + dyz, k * zz + dzz
+        heading, region = None, self._region
+        if propagator.newest and has_heading(f):
+            heading, velocity = read_heading(f), self.velocity(f, propagator)
+            if yaw_variance > 0 and heading.var_yaw < 1:
+                heading = heading._replace(var_yaw=heading.var_yaw + yaw_variance)
+        if self._observability.radius:
+            is_driven = heading and heading.var_yaw < 0.1 and propagator.is_driving
+            speed = UNSEEN_SHARE * math.hypot(*velocity) if is_driven else UNSEEN_SPEED
+            slid = self._observability.slide(f.time, speed)
             xx, yy, zz = xx + slid, yy + slid, zz + slid
-        if contest.doubt:
-            xx, xy, xz, yy, yz, zz = contest.with_doubt((xx, xy, xz, yy, yz, zz))
+        if region.bounds:
+            position, covariance = (x, y, z), (xx, xy, xz, yy, yz, zz)
+            (x, y, z), (xx, xy, xz, yy, yz, zz) = confined(region, position, covariance)
+            if (x, y, z) != position and has_left(region, position, covariance):
+                state = "lost"  # sooner than the watchdog's next check could say so
         if region.height is not None:
             z, xz, yz, zz = region.height, 0.0, 0.0, KNOWN_HEIGHT_VARIANCE
         return Estimate(
-            time, x, y, z, xx, xy, xz, yy, yz, zz, state, velocity, var_velocity, heading
+            f.time, x, y, z, xx, xy, xz, yy, yz, zz, state, velocity, var_velocity, heading
         )
 
-    def fix(self, contest: Contest, time: float, window: float, needed: int) -> Estimate | None:
-        """The filter lends only its calibration and a place to start from."""
-        leader = contest.leader
-        _, count, position, covariance = leader.filter.fit(
-            leader.position, time, window, 0.0, self._model.fix_misfit, 0.0, FIT_STEPS, FIT_BLUR
-        )
-        if count < needed:
+    def before_start(self, links: list[Link], newest: float, time: float | None) -> Estimate:
+        """From the first round as it stands, while the filter waits for the rest of it."""
+        hypotheses = HypothesisSet(self._region)
+        fit = hypotheses.start(self._watchdog.search(links, newest), None, False)
+        time = newest if time is None else max(time, newest)
+        moved = (UNSEEN_SPEED * (time - newest)) ** 2
+        covariance = plus_sphere(plus(fit.covariance, hypotheses.spread), moved)
+        state: State = "ambiguous" if hypotheses.is_ambiguous else "tracking"
+        return self._allowed(time, fit.position, covariance, state)
+
+    def fix(self, heard: list[tuple[Link, Range]], has_started: bool) -> Estimate | None:
+        """The filter lends only its calibration, its doubts and a position to start from."""
+        belief, watchdog = self._belief, self._watchdog
+        heard = [(link, r) for link, r in heard if not (link.is_excluded or is_frozen(link))]
+        if len(heard) < (belief.axes if watchdog.is_mirror_barred else self._observability.needed):
             return None
-        *_, velocity, _, misfit = leader.filter.summary()
-        covariance = self._widened(covariance, velocity, misfit)
-        xx, xy, xz, yy, yz, zz = contest.with_doubt(covariance) if contest.doubt else covariance
-        if self._region.height is not None:
-            xz, yz, zz = 0.0, 0.0, KNOWN_HEIGHT_VARIANCE
-        x, y, z = self._region.confine(position)
-        return Estimate(time, x, y, z, xx, xy, xz, yy, yz, zz)
+        links, time = [link for link, _ in heard], max(r.time for _, r in heard)
+        if not has_started:
+            return self.before_start(links, time, None)._replace(state="tracking")
+        f, sensor = belief.filter, belief.sensor
+        snapshot = Snapshot(f, sensor, True)
+        radio = f.layout.start("radio")
+        for link, r in heard:
+            white = r.variance or sensor.noise.white
+            # The bias may be off, but all of its variance would make one round's fix too wide.
+            lasting = link.misfit + min(f.covariance(radio, radio), 0.05 * white)
+            moved = (f.speed * (time - r.time)) ** 2 / belief.axes
+            snapshot.add(link, r.range, white + lasting + moved)
+        fit = snapshot.near(belief.position, 2.0)
+        covariance = plus(watchdog.added, fit.covariance)
+        return self._allowed(time, fit.position, covariance, "tracking")
 
-    def _widened(self, covariance: Triangle, velocity: Vector, misfit: float) -> Triangle:
-        """Ranges that disagree by more than noise also share errors that no residual shows.
-
-        Among those is a late time stamp, which puts a moving tag back along its path.
-        """
-        model = self._model
-        if misfit <= model.ideal_misfit:
-            return covariance
-        more = model.margin_by_misfit * (misfit - model.ideal_misfit) ** model.margin_power
-        margin = 1 + more if more < model.largest_margin else 1 + model.largest_margin
-        lag = model.latency**2 * more / (more + 0.5)
-        (xx, xy, xz, yy, yz, zz), (x, y, z) = covariance, velocity
-        return (
-            margin * xx + lag * x * x,
-            margin * xy + lag * x * y,
-            margin * xz + lag * x * z,
-            margin * yy + lag * y * y,
-            margin * yz + lag * y * z,
-            margin * zz + lag * z * z,
+    def report(
+        self, state: State, detail: str, links: list[Link], time: float, has_started: bool
+    ) -> Report:
+        f, sensor = self._belief.filter, self._belief.sensor
+        anchors = tuple(self._report_on(link, time, has_started) for link in links)
+        return Report(
+            state, detail, math.sqrt(sensor.noise.white), sensor.bias(f), sensor.scale(f), anchors
         )
 
+    def _report_on(self, link: Link, time: float, has_started: bool) -> AnchorReport:
+        belief, residual = self._belief, 0.0
+        weight = 0.0 if link.is_excluded or is_frozen(link) else link.weight
+        bias = belief.anchor_bias(link)
+        if has_started:
+            distance = math.dist(belief.position, link.anchor.position)
+            residual = link.range - belief.sensor.expected(belief.filter, distance) - bias
+        return AnchorReport(link.anchor.id, time - link.time, link.range, residual, weight, bias)
 
-def report_on(heard: Heard, belief: Belief | None, time: float) -> AnchorReport:
-    residual, weight, bias = 0.0, float(not heard.is_frozen), 0.0
-    if belief:
-        if heard.slot >= 0:
-            weight *= belief.filter[heard.slot]["trust"]
-            bias = belief.steady_error(heard.slot)
-        distance = math.dist(belief.position, heard.anchor.position)
-        residual = heard.range - belief.filter.expected(distance) - bias
-    return AnchorReport(heard.anchor.id, time - heard.time, heard.range, residual, weight, bias)
+    def _allowed(
+        self, time: float, position: Vector, covariance: Triangle, state: State
+    ) -> Estimate:
+        (x, y, z), (xx, xy, xz, yy, yz, zz) = confined(self._region, position, covariance)
+        if self._region.height is not None:
+            z, xz, yz, zz = self._region.height, 0.0, 0.0, KNOWN_HEIGHT_VARIANCE
+        return Estimate(time, x, y, z, xx, xy, xz, yy, yz, zz, state)

@@ -1,4 +1,4 @@
-"""Where the tag can be, by the anchors' layout and by what the user says: a side, and bounds."""
+"""Where the tag can be: what the user says, as `side` and `bounds`, and what is usual."""
 
 import math
 
@@ -7,12 +7,13 @@ import numpy as np
 from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.estimation.settings import SIDES, EstimatorSettings
 from sdstwr_localization.geometry import layouts
-from sdstwr_localization.geometry.arrays import Array, Vector
+from sdstwr_localization.geometry.arrays import Vector
+from sdstwr_localization.geometry.layouts import Mirror
 from sdstwr_localization.problems import InputError, Problems
 
 LEAST_TILT = 0.2  # the cosine by which a side must point out of the anchors' plane or line
+NEARLY_FLAT = 0.15  # the thickness of anchors that were meant to be at one height
 FRINGE = 0.06  # of the site's length: how far outside its anchors still counts as among them
-ASSUMED_SIDE_ODDS = 1.0  # in logarithms: about three to one
 
 
 class Region:
@@ -22,61 +23,63 @@ class Region:
         self.height = settings.height
         self.axes = 3 if settings.height is None else 2
         self.is_limited = bool(settings.side or settings.bounds)
-        bounds = [*settings.bounds, *[-math.inf, math.inf] * 3][:6]
-        if settings.height is not None:
-            bounds[4:] = settings.height, settings.height
-        self._lows, self._highs = bounds[::2], bounds[1::2]
+        self.bounds = list(zip(settings.bounds[::2], settings.bounds[1::2], strict=True))
+        del self.bounds[self.axes :]
+        self._side = SIDES[settings.side] if settings.side else None
 
         names = layouts.list_ids([anchor.id for anchor in anchors])
         layout = self._usable_layout(anchors, names)
-        self.is_side_assumed = bool(layout.missing) and not self.is_limited
-        normal = np.zeros(self.axes)
+        self.is_flat = bool(layout.missing)  # so no range can ever tell a mirror image
+        self.is_side_assumed = self.is_flat and not self.is_limited
         if settings.side:
-            normal = _normal_towards(settings.side, layout)
+            _require_a_side(settings.side, layout)
         elif self.is_side_assumed:
-            normal, words = layouts.assumed_side(layout)
+            words = layouts.assumed_side(layout)[1]
             problems.report("assumed side", self._explain_assumption(names, words))
-        self._normal = [*normal.tolist(), 0.0][:3]
-        self._level = float(normal @ layout.centre)
+        self.floor = min(0.0, *(anchor.z for anchor in anchors))  # heights are mostly above one
 
         # Seen from above: the octagon round the anchors, as four normals and their reach.
         plan = layouts.positions_of(anchors)[:, :2]
         along, across = layouts.layout_of(plan).axes
         normals = np.array([along, across, (along + across) / 2**0.5, (along - across) / 2**0.5])
         reach = plan @ normals.T
-        self._sides = np.column_stack([normals, reach.min(axis=0), reach.max(axis=0)]).tolist()
+        self._edges = np.column_stack([normals, reach.min(axis=0), reach.max(axis=0)]).tolist()
         if self.is_limited or np.ptp(reach[:, 1]) < 3 * FRINGE * np.ptp(reach[:, 0]):
-            self._sides = []  # the user knows better, or the anchors enclose nothing
+            self._edges = []  # the user knows better, or the anchors enclose nothing
         self._fringe = FRINGE * max(float(np.ptp(reach[:, 0])), 1.0)
 
-    def confine(self, point: Vector) -> Vector:
-        """The point itself if it is allowed; else mirrored to the side and then clipped."""
-        if not self.is_limited:
-            return point
-        (x, y, z), (nx, ny, nz), low, high = point, self._normal, self._lows, self._highs
-        back = 2 * max(-self._elevation(point), 0.0)
-        return (
-            min(max(x + back * nx, low[0]), high[0]),
-            min(max(y + back * ny, low[1]), high[1]),
-            min(max(z + back * nz, low[2]), high[2]),
-        )
+    def clip(self, point: Vector) -> Vector:
+        """The nearest point within the bounds."""
+        x, y, z = [
+            min(max(value, low), high)
+            for value, (low, high) in zip(point, self.bounds, strict=False)
+        ] + [*point[len(self.bounds) :]]
+        return x, y, z
 
-    def preference(self, point: Vector) -> float:
-        """The log-odds of the assumed side over the other."""
-        return ASSUMED_SIDE_ODDS * (self.is_side_assumed and self._elevation(point) >= 0)
+    def is_on_wrong_side(self, point: Vector, mirror: Mirror) -> bool:
+        """Whether `side` bars the point. It refers to the anchors that made the mirror."""
+        if self._side is None:
+            return False
+        tilt = sum(a * b for a, b in zip(self._side, mirror.normal, strict=True))
+        return abs(tilt) >= LEAST_TILT and tilt * mirror.elevation(point) < 0
+
+    def is_on_usual_side(self, point: Vector, mirror: Mirror) -> bool:
+        """Below anchors that hang overhead, and above those near the floor. Of a line, the side
+        is arbitrary, and so is assumed only where nothing else could ever decide."""
+        is_overhead_or_floor = abs(mirror.normal[2]) > 0.8 and mirror.thickness < NEARLY_FLAT
+        return (is_overhead_or_floor or self.is_flat) and mirror.elevation(point) >= 0
 
     def remoteness(self, point: Vector) -> float:
         """0 among the anchors, which is where people put tags, and rising to 1 outside."""
         outside = 0.0
-        for nx, ny, low, high in self._sides:
+        for nx, ny, low, high in self._edges:
             reach = nx * point[0] + ny * point[1]
             if not low <= reach <= high:
                 outside = max(outside, low - reach, reach - high)
         return outside**2 / (outside**2 + self._fringe**2)
 
-    def _elevation(self, point: Vector) -> float:
-        (x, y, z), (nx, ny, nz) = point, self._normal
-        return float(x * nx + y * ny + z * nz - self._level)
+    def distance_outside(self, point: Vector) -> float:
+        return math.dist(point, self.clip(point)) if self.bounds else 0.0
 
     def _usable_layout(self, anchors: Anchors, names: str) -> layouts.PrincipalAxes:
         if len(anchors) < (self.axes if self.is_limited else 3):
@@ -104,12 +107,9 @@ class Region:
         )
 
 
-def _normal_towards(side: str, layout: layouts.PrincipalAxes) -> Array:
+def _require_a_side(side: str, layout: layouts.PrincipalAxes) -> None:
     direction, normal = np.array(SIDES[side][: len(layout.centre)]), layout.axes[-1]
-    if abs(normal @ direction) >= LEAST_TILT:
-        return normal * np.sign(normal @ direction)
-    if layout.missing:
+    if layout.missing and abs(normal @ direction) < LEAST_TILT:
         axis = int(np.argmax(np.abs(normal)))
         choices = " or ".join(name for name, way in SIDES.items() if way[axis])
         raise InputError(f"side {side} runs along the anchors, so it picks no side: use {choices}")
-    return direction

@@ -2,24 +2,26 @@
 
 import math
 
-from sdstwr_localization.estimation.adaptive.hearing import Heard
 from sdstwr_localization.estimation.estimate import LOST_AFTER
 from sdstwr_localization.geometry.layouts import list_ids
+from sdstwr_localization.kernel import Link
 
 
-class Footing:
+class Observability:
     def __init__(self, anchors: int, axes: int) -> None:
         self.needed = min(anchors, 3)  # for a fix; a site of two has a side to make up for it
-        self.fixed_at = -math.inf  # when that many were last heard
+        self.fixed_at = -math.inf  # when enough were last heard
         self.pinned_at = -math.inf  # and enough that the tag could not slide round them
         self.radius = 0.0  # m, of the circle that it could now slide along; 0 if there is none
         self._axes = axes
 
-    def update(self, time: float, fresh: list[Heard]) -> None:
-        self.radius = 0.0 if len(fresh) >= self._axes else min(heard.range for heard in fresh)
+    def update(self, time: float, usable: list[Link], is_mirror_barred: bool = False) -> None:
+        """Two anchors fix a tag in the plane, if `side` or `bounds` bar its mirror image."""
+        count = len(usable)
+        self.radius = 0.0 if count >= self._axes else min(link.range for link in usable)
         if not self.radius:
             self.pinned_at = time
-        if len(fresh) >= self.needed:
+        if count >= self.needed or (count >= self._axes and is_mirror_barred):
             self.fixed_at = time
 
     def begin(self, time: float) -> None:
@@ -37,9 +39,9 @@ class Footing:
     def is_lost(self, time: float) -> bool:
         return time >= self.pinned_at + LOST_AFTER
 
-    def shortfall(self, fresh: list[Heard]) -> str:
+    def shortfall(self, usable: list[Link]) -> str:
         """In words; empty if there is none."""
-        if len(fresh) >= self.needed:
+        if len(usable) >= self.needed:
             return ""
-        names = list_ids([heard.anchor.id for heard in fresh]) or "none"
+        names = list_ids([link.anchor.id for link in usable]) or "none"
         return f"too few anchors: hearing {names}, and a fix needs {self.needed}"

@@ -1,0 +1,93 @@
+"""How well the anchors, taken together, agree with the pose."""
+
+from statistics import median
+
+from sdstwr_localization.estimation.adaptive.search import Residuals
+from sdstwr_localization.geometry.layouts import list_ids
+from sdstwr_localization.kernel import Link
+from sdstwr_localization.problems import Problems
+
+DISAGREEING = 4.0  # deviations...
+LEAST_DISAGREEMENT = 0.4  # ...and metres
+IN_CONFLICT = 0.35  # the recent share of the time in which the pose was contradicted
+# Seconds over which that share rises, falls while the pose is confirmed, and falls otherwise.
+# A wrong site fits somewhere now and then, so the longer it was wrong, the later it is cleared.
+RISE, FALL, SLOW_FALL = 2.0, 4.0, 30.0
+MISFIT_TIME = 4.0  # s
+
+
+class Agreement:
+    def __init__(self, axes: int, problems: Problems) -> None:
+        self._axes, self._problems = axes, problems
+        self.is_confirmed = False  # by more anchors than any position could be made to fit
+        self.is_contradicted = False  # by several, with too few left to vouch for it
+        self.misfit = 0.0  # the typical residual, in deviations of white noise
+        self._conflict = self._conflict_variance = self._reach = self._watched = 0.0
+        self._contradicted_for = 0.0  # s, of the last SLOW_FALL or so
+        self._disagreeing: list[Link] = []
+
+    @property
+    def is_in_conflict(self) -> bool:
+        return self._conflict > IN_CONFLICT
+
+    @property
+    def conflict_variance(self) -> float:
+        """The position may be as far off as the anchors that contradict it, and if they keep
+        doing so, anywhere on the site."""
+        if not self.is_in_conflict:
+            return 0.0
+        return max(self._conflict_variance, (self._conflict * self._reach / 2) ** 2)
+
+    def judge(self, links: list[Link], residuals: Residuals, white: float, dt: float) -> None:
+        wrong = {
+            link: (metres, metres / limit)
+            for link, (metres, sigma, _) in zip(links, residuals, strict=True)
+            if abs(metres) > LEAST_DISAGREEMENT
+            and abs(metres) > (limit := max(DISAGREEING * sigma, LEAST_DISAGREEMENT))
+        }
+        self._weigh([size for _, size in wrong.values()], len(links))
+        is_clear = self.is_confirmed and (
+            len(wrong) < 2 or len(links) - len(wrong) > self._axes + 2
+        )
+        self._contradicted_for += dt * (self.is_contradicted - self._contradicted_for / SLOW_FALL)
+        fall = min(max(FALL, 2 * self._contradicted_for), SLOW_FALL) if is_clear else SLOW_FALL
+        memory = RISE if self.is_contradicted else fall
+        self._conflict += (self.is_contradicted - self._conflict) * min(dt / memory, 0.3)
+        self._conflict_variance *= 1 - dt / SLOW_FALL
+        if self.is_contradicted:
+            self._disagreeing, self._reach = list(wrong), median(link.range for link in links)
+            second_largest = sorted(abs(metres) for metres, _ in wrong.values())[-2]
+            self._conflict_variance = max(self._conflict_variance, second_largest**2)
+            if self.is_in_conflict:
+                self._problems.report("anchors disagree", self.explain())
+        sizes = [
+            metres * metres / (link.variance if link.variance > white else white)
+            for link, (metres, _, _) in zip(links, residuals, strict=True)
+        ]
+        sizes.sort()
+        self._watched = min(self._watched + dt, MISFIT_TIME)
+        typical = min(sizes[len(sizes) // 2] ** 0.5, 10.0)
+        self.misfit += (typical - self.misfit) * dt / max(self._watched, dt, 1e-9)
+
+    def explain(self) -> str:
+        if not self.is_in_conflict:
+            return ""
+        names = list_ids([link.anchor.id for link in self._disagreeing])
+        return (
+            f"the ranges fit no position, and those to {names} least: check the anchors'"
+            " positions, that no ids are swapped, and the unit of the ranges"
+        )
+
+    def _weigh(self, sizes: list[float], count: int) -> None:
+        """`sizes` are those of the residuals that disagree, as multiples of their limit."""
+        if not sizes:
+            self.is_confirmed, self.is_contradicted = True, False
+            return
+        agreeing, are_several = count - len(sizes), len(sizes) > 1
+        # With the bias free, one anchor more than there are axes can always be made to agree.
+        has_spare = agreeing > self._axes + 1
+        # No blocked path reads short, so then the anchors are not where they are said to be.
+        is_misplaced = min(sizes) < -2 and agreeing <= 2 * len(sizes)
+        are_most_far_off = sum(size > 3 for size in sizes) > count / 2
+        self.is_confirmed = has_spare and not (are_several and min(sizes) < 0)
+        self.is_contradicted = are_several and (not has_spare or is_misplaced or are_most_far_off)

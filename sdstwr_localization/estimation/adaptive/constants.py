@@ -1,0 +1,74 @@
+"""The constants of the adaptive estimator's models. None describes one radio.
+
+benchmarks/fit_constants.py fits those that it lists, and docs/model.md says how.
+"""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Constants:
+    # Free motion. The tag is still, cruising or agile.
+    cruising: float = 0.025  # m^2/s^3, the density of the acceleration
+    agile: float = 1.0
+    cruising_memory: float = 30.0  # s, of the velocity
+    agile_memory: float = 3.0
+    turning: float = 0.05  # rad^2/s by which the course of a cruising tag wanders
+    vertical_share: float = 0.2  # of the acceleration's density
+    mode_time: float = 4.0  # s between chances to change the mode
+    mode_prior_time: float = 40.0  # s over which the usual mode is learned
+    mode_prior_floor: float = 0.03  # the least prior of a mode that is not the usual one
+
+    # The noise of wheel odometry.
+    slip: float = 1e-4  # m^2 for each metre
+    creep: float = 1e-6  # m^2/s
+    yaw_per_turn: float = 1e-4  # rad^2 for each radian
+    yaw_per_metre: float = 1e-5  # rad^2
+    yaw_per_second: float = 1e-6  # rad^2
+
+    # White noise is learned. Each lasting error below is a deviation in metres, and a share of
+    # that noise: the narrower a radio's band, the larger its errors of every kind.
+    first_noise: float = 0.3  # m; between a UWB and a chirp radio's
+    given_share: float = 0.45  # the say of the variance that comes with a range
+
+    # Errors common to all anchors. Detecting a signal late is easier than detecting it early.
+    bias_mean: float = 0.1  # m
+    bias: float = 0.2
+    bias_by_noise: float = 1.0
+    scale: float = 0.002
+    scale_by_noise: float = 0.055  # for each metre of noise
+    calibration_distance: float = 250.0  # m of travel over which the two may change
+    near_field: float = 0.02  # m; a strong signal is detected early
+
+    # Each anchor's bias: its antenna delay, or a slip in its position.
+    anchor_bias: float = 0.03
+    anchor_bias_by_noise: float = 0.2
+
+    # Each link's multipath error. Its variance is learned, from this prior.
+    multipath: float = 0.02
+    multipath_by_noise: float = 0.4
+    multipath_weight: float = 50.0  # renewals that the prior is worth
+    multipath_time: float = 3.0  # s after which the error is renewed...
+    multipath_distance: float = 1.5  # ...or metres of travel
+    height_error: float = 0.1  # m by which a tag at a known height is really off it
+
+    # A long error is a blocked path (NLOS). With more anchors than eight, one is sooner spared.
+    nlos_from: float = 2.7  # deviations of the multipath error
+    nlos_variance: float = 3.5  # times the square of what is over that
+    short_fading: float = 0.14  # how much sooner a short error fades, for each variance
+
+    # Single ranges may be late, very late or outliers.
+    late_share: float = 0.24
+    very_late_share: float = 0.09
+    outlier_share: float = 0.001
+    lateness: float = 4.0  # deviations of the noise
+    great_lateness: float = 18.0
+    late_spread: float = 0.8  # of the lateness
+
+    # The reported covariance, on a site whose anchors disagree by more than noise.
+    margin: float = 3.5  # times the filter's covariance is added
+    shared_misfit: float = 0.47  # of the links' lasting errors may be a shift that none shows
+    latency: float = 0.12  # s, the deviation of a range's time stamp
+
+
+CONSTANTS = Constants()

@@ -1,0 +1,124 @@
+"""Which anchors are heard, which of them have states in the filter, and which ranges are stale."""
+
+import math
+
+from sdstwr_localization.anchors import Anchors
+from sdstwr_localization.estimation.adaptive.belief import Belief
+from sdstwr_localization.estimation.estimate import SLOWEST_ROUND
+from sdstwr_localization.kernel import MOST_RANGES, Link
+from sdstwr_localization.problems import Problems
+
+MAX_WITH_STATES = 24  # links; the filter's cost grows with the square of their number
+CLOSED_AFTER = 60.0  # s of silence
+REPEAT_PERIOD = 0.5  # s; a value that stands still is news no more often than this
+FROZEN_AFTER = 3.0  # s
+
+
+def is_frozen(link: Link) -> bool:
+    return link.time - link.used_at > FROZEN_AFTER
+
+
+class LinkTable:
+    """A link is opened when it is heard and closed after a silence, and never while it is active.
+
+    One that finds no room for states is filtered without them, and inherits those of the next link
+    to fall silent.
+    """
+
+    def __init__(
+        self, anchors: Anchors, belief: Belief, max_age: float, problems: Problems
+    ) -> None:
+        self._anchors, self._belief = anchors, belief
+        self._max_age, self._problems = max_age, problems
+        self._by_id: dict[str, Link] = {}
+        self.open: list[Link] = []
+        self._period = 0.0  # s, of a round
+        self._resolution = math.inf  # m, the least step between two readings of one anchor
+        self._last_to_move: Link | None = None
+        self._other_moved_at = -math.inf  # when the anchor before that one did
+
+    def admit(self, time: float, anchor_id: str, metres: float, variance: float) -> Link | None:
+        """The range's link, unless the range is of no use."""
+        link = self._by_id.get(anchor_id) or self._new_link(anchor_id)
+        if link is None:
+            return None
+        if not link.is_open:
+            self._open(link)
+        interval = time - link.time
+        if interval < 0:
+            return link  # it is filtered at its own time, but is not the newest
+        link.time = time
+        if 0 < interval < SLOWEST_ROUND:
+            self._period += (interval - self._period) * 0.25
+        if step := abs(metres - link.range):
+            if step < self._resolution:
+                self._resolution = step
+            # A quiet radio flickers by one step of its rounding, which is no sign of motion.
+            if not abs(metres - link.reference) < 1.5 * self._resolution:
+                if link is not self._last_to_move:
+                    if self._last_to_move:
+                        self._other_moved_at = self._last_to_move.moved_at
+                    self._last_to_move = link
+                link.reference, link.moved_at = metres, time
+        elif time < link.used_at + REPEAT_PERIOD or self._other_moved_at > link.used_at:
+            # Two other anchors have moved since, so the radio is handing on an old result.
+            if is_frozen(link):
+                self._problems.report(
+                    "frozen anchor", f"ignoring anchor {anchor_id}: it is stuck at {metres:g} m"
+                )
+            return None
+        link.range, link.variance, link.used_at = metres, variance, time
+        return link
+
+    @property
+    def window(self) -> float:
+        """How old a range may be and still count as of this round."""
+        return max(self._max_age, 1.3 * self._period)
+
+    def fresh(self, time: float) -> list[Link]:
+        """The links of this round; the nearest, if there are more than a snapshot holds."""
+        oldest = time - self.window
+        fresh = [link for link in self.open if link.used_at >= oldest]
+        if len(fresh) > MOST_RANGES:
+            fresh = sorted(fresh, key=lambda link: link.range)[:MOST_RANGES]
+        return fresh
+
+    def ever(self) -> list[Link]:
+        return [link for link in self._by_id.values() if link.used_at > -math.inf]
+
+    def find(self, anchor_id: str) -> Link | None:
+        return self._by_id.get(anchor_id)
+
+    def close_silent(self, time: float) -> None:
+        """While others are heard: an outage of the whole radio says nothing of any one link."""
+        has_surplus = len(self.open) > len(self._belief.sensor.links)
+        oldest = time - (3 * self.window if has_surplus else CLOSED_AFTER)
+        if len(self.open) <= 8 and not has_surplus:
+            return  # so few cost little, and what was learned of them will be of use again
+        for link in [link for link in self.open if link.time < oldest]:
+            self._close(link)
+        for link in [link for link in self.open if link.state < 0]:
+            if len(self._belief.sensor.links) < MAX_WITH_STATES:
+                self._close(link)
+                self._open(link)
+
+    def forget_times(self) -> None:
+        for link in self._by_id.values():
+            link.forget_times()
+        self._other_moved_at = -math.inf
+
+    def _new_link(self, anchor_id: str) -> Link | None:
+        anchor = self._anchors.find(anchor_id)
+        if anchor is None:
+            self._problems.report("unknown anchor", self._anchors.explain_missing(anchor_id))
+            return None
+        return self._by_id.setdefault(anchor.id, Link(anchor))
+
+    def _open(self, link: Link) -> None:
+        sensor = self._belief.sensor
+        sensor.open(self._belief.filter, link, len(sensor.links) < MAX_WITH_STATES)
+        self.open.append(link)
+
+    def _close(self, link: Link) -> None:
+        self._belief.sensor.close(self._belief.filter, link)
+        self.open.remove(link)

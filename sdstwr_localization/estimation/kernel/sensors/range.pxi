@@ -1,0 +1,258 @@
+# The range from the tag to an anchor. docs/model.md explains its errors.
+#
+# Its blocks are "radio", which is the bias and the scale, and one for each link that has states,
+# which is its anchor bias and its multipath error.
+
+cdef enum:  # places in the block "radio"
+    BIAS = 0
+    SCALE = 1
+
+cdef double ANCHOR_BIAS_TIME = 1000  # s over which it may change
+cdef double LASTING_LATENESS = 0.1  # the share of a very late range's square that may stay
+cdef double CURVATURE = 0.25  # of the range across the position's variance; 0.5 for a lone one
+cdef double LEVEL_DRIFT = 0.2  # m^2/s; how fast the height of the linearization follows the tag
+cdef double AGREEMENT = 16  # squared deviations
+cdef double HEARD_WITHIN = 5  # s
+
+
+cdef inline double line_of_sight(double* position, double* anchor, double* direction):
+    """The distance, and the unit vector from the anchor."""
+    cdef int i
+    for i in range(3):
+        direction[i] = position[i] - anchor[i]
+    cdef double d = sqrt(square(direction[0]) + square(direction[1]) + square(direction[2]) + 1e-6)
+    for i in range(3):
+        direction[i] /= d
+    return d
+
+
+cdef inline double near_field(double distance):
+    """The shape of the early detection of a strong signal: -7 at 1 m, -1.5 at 5 m, 0 at 14 m."""
+    return (distance - 14) / (distance + 0.8)
+
+
+@cython.final
+cdef class RangeSensor(Sensor):
+    cdef readonly RangeNoise noise
+    cdef readonly list links  # those that have states
+    cdef public double calibration_share  # of each update that the bias and the scale take
+    cdef RangeConstants* c
+    cdef int axes, radio
+    cdef double bias_prior, scale_prior
+    cdef double[3] linearized_at  # as of the last drift; its height is used until the next
+
+    # Of the range that is being filtered.
+    cdef Link link
+    cdef double white, clear_variance, path_variance, renewal
+
+    def __init__(self, constants, Filter f, int axes):
+        self.noise, self.axes, self.links = RangeNoise(constants), axes, []
+        self.c, self.calibration_share = &self.noise.c, 1
+        f.add("radio", 2)
+        f.attach(self)
+        self.forget_calibration(f)
+
+    cdef void bind(self, Layout at):
+        self.radio = at.start("radio")
+        for link in self.links:
+            (<Link>link).state = at.start(link)
+
+    def open(self, Filter f, Link link, bint with_states):
+        """Take up a link of which nothing is known."""
+        link.is_open = True
+        if with_states:
+            self.links.append(link)
+            f.add(link, 2)
+        self.forget_anchor_bias(f, link)
+        self.forget_path(link)
+
+    def close(self, Filter f, Link link):
+        if link.state >= 0:
+            self.links.remove(link)
+            f.remove(link)
+        link.is_open, link.is_excluded, link.state = False, False, -1
+
+    def forget_calibration(self, Filter f):
+        self.bias_prior, self.scale_prior = self.noise.usual_bias(), self.noise.usual_scale()
+        f.reset(self.radio + BIAS, 0, self.bias_prior)
+        f.reset(self.radio + SCALE, 0, self.scale_prior)
+        for link in self.links:
+            self.forget_anchor_bias(f, link)
+
+    def assume_calibration(self, Filter f, double bias, double scale):
+        """Begin anew from these, as uncertain as usual or a little more."""
+        self.forget_calibration(f)
+        f.reset(self.radio + BIAS, bias - self.c.bias_mean, self.bias_prior)
+        f.reset(self.radio + SCALE, scale - 1, self.scale_prior + square(scale - 1) / 25)
+        self.bias_prior += min(square(bias - self.c.bias_mean), square(MOST_BIAS)) / 2
+        self.scale_prior += min(square(scale - 1), square(MOST_SCALE))
+
+    cdef void forget_anchor_bias(self, Filter f, Link link):
+        link.bias_prior = self.noise.usual_anchor_bias(self.noise.white)
+        if link.state >= 0:
+            f.reset(link.state, 0, link.bias_prior)
+
+    cpdef void forget_path(self, Link link):
+        """Its next range begins a new multipath error."""
+        self.noise.forget_shares(link)
+        link.filtered_at = link.leapt_at = -INFINITY
+        link.mean_innovation = link.misfit = link.averaged = 0
+        link.agreeing, link.weight = 0, 1
+
+    def relinearize(self, Filter f):
+        """The tag has been put somewhere new."""
+        f.mean_position(self.linearized_at)
+
+    cpdef double bias(self, Filter f):
+        return self.c.bias_mean + f.mean(self.radio + BIAS)
+
+    cpdef double scale(self, Filter f):
+        return 1 + f.mean(self.radio + SCALE)
+
+    def expected(self, Filter f, double distance):
+        """The range at a distance, with the errors that are common to all anchors."""
+        return distance * self.scale(f) + self.bias(f) + self.c.near_field * near_field(distance)
+
+    def watch(self, Filter f, Link link, double time, double measured):
+        """Take a range for the snapshots alone, as that of an excluded link is."""
+        cdef double[3] position, u
+        f.mean_position(position)
+        self.average(f, link, time, measured - line_of_sight(position, link.at, u))
+
+    cdef inline void average(self, Filter f, Link link, double time, double excess):
+        cdef bint is_like = square(excess - link.mean_excess) < AGREEMENT * self.noise.white
+        link.average(time, excess, is_like and time == f.time)
+
+    cdef void drift(self, Filter f, double dt):
+        cdef double travelled = f.speed * dt / self.c.calibration_distance
+        self.drift_calibration(f, BIAS, &self.bias_prior, self.noise.usual_bias(), travelled)
+        self.drift_calibration(f, SCALE, &self.scale_prior, self.noise.usual_scale(), travelled)
+        # A poorly known height jitters with the noise. Linearized there, the filter would take
+        # that jitter for evidence, and creep into the anchors' plane while the bias made up for it.
+        cdef double[3] now
+        f.mean_position(now)
+        cdef double variance = f.covariance(POSITION + 2, POSITION + 2) + 1e-18
+        cdef double lag = (self.linearized_at[2] - now[2]) * exp(-dt * LEVEL_DRIFT / variance)
+        now[2] += min(max(lag, -2 * sqrt(variance)), 2 * sqrt(variance))
+        constrain_observability(f, self.links, self.radio, self.axes, self.linearized_at, now)
+        self.linearized_at = now
+
+    cdef void drift_calibration(
+        self, Filter f, int place, double* prior, double usual, double travelled
+    ):
+        """The prior has a heavy tail: what is plainly there may be larger yet, and will stay."""
+        cdef int i = self.radio + place
+        cdef double keep = exp(-travelled * min(usual / prior[0], 1))
+        f.decay(i, keep, (1 - keep * keep) * prior[0])
+        cdef double seen = max(square(f.mean(i)) - f.covariance(i, i) / 3, 0)
+        if place == BIAS:
+            f.change_prior(i, prior, usual + min(seen, square(MOST_BIAS)) / 2)
+        else:
+            # Paths that lengthen with distance are common, and nothing in nature shortens them.
+            usual /= 4 if f.mean(i) < 0 else 1
+            f.change_prior(i, prior, usual + min(seen, square(MOST_SCALE)))
+
+    cdef void prepare(self, Filter f, source, Measurement* m, Mixture* noise):
+        cdef Link link = <Link>source
+        cdef double[3] position, u
+        self.link = link
+        f.mean_position(position)
+        cdef double distance = line_of_sight(position, link.at, u)
+        self.noise.note_range(distance, m.variance, len(self.links))
+        self.average(f, link, m.time, m.value - distance)
+        cdef double remoteness = self.noise.remoteness(distance)
+        self.white = self.noise.with_given(self.noise.white * remoteness, m.variance)
+        self.white += square(0.5 * f.speed * (f.time - m.time))
+        self.clear_variance = self.noise.multipath * remoteness
+        if self.axes == 2:
+            self.clear_variance += square(self.c.height_error * u[2])
+        cdef double stateless = self.advance_link(f, link, m.time)
+        link.precision = 1 / (self.white + self.path_variance)
+        self.noise.fill(noise, link, self.white + stateless, remoteness)
+
+    cdef double advance_link(self, Filter f, Link link, double time):
+        """Renew the link's errors since its last range. Gives the variance that no state holds."""
+        cdef RangeConstants* c = self.c
+        cdef double dt = min(max(time - link.filtered_at, 0), 1e6)
+        cdef bint is_new = link.filtered_at == -INFINITY
+        link.filtered_at = max(link.filtered_at, time)
+        self.renewal = dt / c.multipath_time + f.speed * dt / c.multipath_distance
+        if link.state < 0:
+            # The ranges of one renewal share their error, so together they count as one.
+            self.path_variance = self.clear_variance + square(link.mean_innovation)
+            return (self.path_variance + link.bias_prior) * (1 + 2 / (self.renewal + 0.02))
+        if is_new:
+            self.path_variance = 3 * self.clear_variance  # as it may be blocked already
+            f.reset(link.state + 1, 0, self.path_variance)
+            return 0
+        # A long error is a blocked path, which may change in proportion to its size. One that lasts
+        # seeps into the anchor bias. The more anchors there are, the sooner one can be spared.
+        # A short error cannot be a blocked path, and soon fades.
+        cdef double error = f.mean(link.state + 1), plenty = len(self.links) / 8.0
+        cdef double excess = error + f.mean(link.state) * min(plenty / 2, 1)
+        excess = max(excess - c.nlos_from / plenty * sqrt(self.clear_variance), 0)
+        self.path_variance = self.clear_variance + c.nlos_variance * plenty * square(excess)
+        cdef double shortness = min(square(min(error, 0)) / self.noise.multipath, 20)
+        f.decay(
+            link.state + 1, exp(-self.renewal * (1 + c.short_fading * shortness)),
+            -expm1(-2 * self.renewal) * self.path_variance,
+        )
+        cdef double keep = exp(-dt / ANCHOR_BIAS_TIME)
+        f.decay(link.state, keep, (1 - keep * keep) * link.bias_prior)
+        f.change_prior(link.state, &link.bias_prior, self.noise.usual_anchor_bias(self.noise.white))
+        return 0
+
+    cdef void linearize(self, Gaussian* g, double age, Row* out):
+        cdef double* radio = g.x + self.radio
+        cdef double[3] then, u
+        cdef int i, k, state = self.link.state
+        for i in range(3):
+            then[i] = g.x[POSITION + i] - age * g.x[VELOCITY + i]
+        cdef double d = line_of_sight(then, self.link.at, u), shape = near_field(d)
+        out.predicted = (
+            d * (1 + radio[SCALE]) + self.c.bias_mean + radio[BIAS] + self.c.near_field * shape
+        )
+        add_term(out, self.radio + BIAS, 1)
+        add_term(out, self.radio + SCALE, d)
+        out.partial_first, out.partial_count = self.radio, 2
+        out.partial_share = self.calibration_share
+        if state >= 0:
+            out.predicted += g.x[state] + g.x[state + 1]
+            add_term(out, state, 1)
+            add_term(out, state + 1, 1)
+        if self.axes == 3:
+            then[2] = self.linearized_at[2] - age * g.x[VELOCITY + 2]
+            line_of_sight(then, self.link.at, u)
+        cdef double slope = 1 + radio[SCALE] + self.c.near_field * (1 - shape) / (d + 0.8)
+        cdef double across = 0  # the position's variance across the line of sight
+        for i in range(self.axes):
+            add_term(out, POSITION + i, slope * u[i])
+            if age:
+                add_term(out, VELOCITY + i, -age * slope * u[i])
+            across += g.P[(POSITION + i) * (g.n + 1)]
+            for k in range(self.axes):
+                across -= u[i] * u[k] * g.P[(POSITION + i) * g.n + POSITION + k]
+        out.extra_variance = CURVATURE * min(square(across / d), max(across, 0))
+
+    cdef void learn(self, Filter f, Measurement* m, Innovation* found):
+        cdef Link link = self.link
+        cdef int path = link.state + 1
+        cdef double blockage = self.path_variance / self.clear_variance
+        cdef double usable = found.responsibility[DIRECT] + found.responsibility[LATE]
+        self.noise.learn_shares(link, found)
+        link.weight += (usable * 10 / (9 + blockage) - link.weight) / 4
+        link.count_agreement(
+            m.time, square(found.value) < AGREEMENT * (found.variance + self.white),
+            self.renewal < 3 and blockage == 1,
+        )
+        if link.state < 0:
+            link.mean_innovation += (found.value - link.mean_innovation) * (1 - found.outlier) / 4
+            return
+        cdef double lateness = found.responsibility[VERY_LATE] * square(max(found.value, 0))
+        f.add_variance(path, LASTING_LATENESS * lateness)
+        cdef double error = f.mean(path), variance = f.covariance(path, path)
+        self.noise.learn_white(found)
+        self.noise.learn_multipath(error, variance, self.path_variance, self.renewal)
+        # Some white noise leaks into the states, and is no lasting error.
+        cdef double lasting = square(error + f.mean(link.state)) - 0.3 * max(self.white, m.variance)
+        link.misfit = max(link.misfit + (lasting - link.misfit) * min(self.renewal, 1), 0)

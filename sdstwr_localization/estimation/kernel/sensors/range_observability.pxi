@@ -1,0 +1,55 @@
+# Keeps the filter from learning a radio's calibration from its own motion model.
+#
+# A bias or a scale shifts the position that the ranges show, by an amount that depends on where the
+# tag is. An EKF concludes from that which calibration makes the path smoothest, and as its estimate
+# jitters, it concludes wrongly: over an hour the errors grow to decimetres. So whenever the
+# estimate moves, the position's error is tied to the calibration's as it would be at the new place
+# (an observability-constrained EKF). Only ranges that disagree with each other then calibrate.
+
+cdef double RIDGE = 0.005  # keeps the shift finite along a direction that no range sees
+
+
+cdef void constrain_observability(
+    Filter f, list links, int radio, int axes, double* before, double* now
+):
+    cdef double[3][MAX_STATES] change
+    cdef int axis, mode
+    for axis in range(axes):
+        memset(change[axis], 0, f.layout.size * sizeof(double))
+    add_shifts(change, 1, f, links, radio, axes, before)
+    add_shifts(change, -1, f, links, radio, axes, now)
+    for mode in range(MODES):
+        for axis in range(axes):
+            tie(&f.modes[mode], POSITION + axis, change[axis])
+
+
+cdef void add_shifts(
+    double[3][MAX_STATES] shifts, double sign, Filter f, list links, int radio, int axes,
+    double* position,
+):
+    """By how much a least-squares fix at this position moves with each calibration state."""
+    cdef double[6] normal, inverse
+    cdef double[MAX_STATES][3] u
+    cdef double[MAX_STATES] distance, weight
+    cdef double[3] shift
+    cdef double total = 0
+    cdef Link link
+    cdef int i, axis
+    memset(normal, 0, sizeof(normal))
+    for i, link in enumerate(links):
+        distance[i] = line_of_sight(position, link.at, u[i])
+        u[i][2] *= axes == 3
+        weight[i] = link.precision
+        if link.is_excluded or f.time - link.filtered_at > HEARD_WITHIN:
+            weight[i] = 0
+        total += weight[i]
+        add_outer(normal, u[i], weight[i])
+    add_to_diagonal(normal, RIDGE * total + 1e-9)
+    invert(normal, inverse)
+    for i, link in enumerate(links):
+        multiply(inverse, u[i], shift)
+        for axis in range(axes):
+            shift[axis] *= sign * weight[i]
+            shifts[axis][radio + BIAS] += shift[axis]
+            shifts[axis][radio + SCALE] += shift[axis] * distance[i]
+            shifts[axis][link.state] += shift[axis]
