@@ -1,43 +1,72 @@
 """The default estimator on public recordings, over the best tuned peer on each."""
 
 import argparse
+from collections import ChainMap
+from collections.abc import Mapping
+from itertools import groupby
+from multiprocessing import get_context
+from operator import attrgetter
 from pathlib import Path
 
 import numpy as np
-from recordings import Recording, Result, load_recordings, overall
+from peers import tuned_peers
+from recordings import (
+    Recording,
+    Result,
+    by_source,
+    data_folder,
+    load_others,
+    load_recordings,
+    overall,
+    ratios,
+    stored_peers,
+)
 
 from sdstwr_localization.cli import plots
 
-SHOWN = ("intel_ftm/office1", "plaza/plaza2", "hanyang/los_a1", "lias/fast")
+SHOWN = ("intel_ftm/office1", "plaza/plaza2", "hanyang/los_a2", "malaga/demo")
+HEADING_FOUND_AFTER = 30.0  # s
 
 
-def summarize(title: str, results: list[Result]) -> None:
-    inside, claimed = np.array([(r.errors.inside95, r.errors.claimed) for r in results]).T
+def summarize(title: str, results: list[Result], ratio: Mapping[str, float]) -> None:
+    inside, claimed, misled = np.array(
+        [(r.errors.inside95, r.errors.claimed, r.misled) for r in results]
+    ).T
     print(
-        f"| {title} | {overall(results):.3f} | {max(r.ratio for r in results):.2f}"
-        f" | {np.median(inside):.2f} | {inside.min():.2f}"
-        f" | {np.median(claimed):.2f} | {claimed.max():.2f} |"
+        f"| {title} | {overall(ratio):.2f} | {max(ratio.values()):.2f}"
+        f" | {misled.mean():.2%}, {misled.max():.1%}"
+        f" | {np.median(inside):.2f}, {inside.min():.2f}"
+        f" | {np.median(claimed):.2f}, {claimed.max():.2f} |"
     )
 
 
-def draw(
-    folder: Path, recordings: list[Recording], live: list[Result], after: list[Result]
+def describe_driven(result: Result) -> str:
+    line, errors = f"{result.name} with odometry: RMSE {result.errors.rmse:.3f} m", result.errors
+    if errors.yaw is None:
+        return line
+    yaw = errors.yaw[errors.time > errors.time[0] + HEADING_FOUND_AFTER]
+    return line + f", heading {np.degrees(np.sqrt(np.mean(yaw**2))):.1f} degrees RMS once found"
+
+
+def draw_ratios(
+    path: Path, live: list[Result], ratio: Mapping[str, float], smoothed: Mapping[str, float]
 ) -> None:
-    with plots.picture(folder / "accuracy.png", columns=2, panel=(5.6, 5.4)) as (error, honesty):
-        rows = -np.arange(len(live))
-        error.barh(rows + 0.2, [r.ratio for r in live], 0.4, label="live")
-        error.barh(rows - 0.2, [r.ratio for r in after], 0.4, label="smoothed")
+    with plots.picture(path, columns=2, panel=(5.6, 8.5)) as (error, honesty):
+        rows, names = -np.arange(len(live)), [r.name for r in live]
+        error.barh(rows + 0.2, [ratio[name] for name in names], 0.4, label="live")
+        error.barh(rows - 0.2, [smoothed[name] for name in names], 0.4, label="smoothed")
         error.axvline(1, color="black", linewidth=1)
-        error.set(
-            yticks=rows, yticklabels=[r.name for r in live], xlabel="RMSE over the best peer's"
-        )
+        error.set(yticks=rows, yticklabels=names, xlabel="RMSE over the best peer's")
         honesty.barh(rows, [r.errors.inside95 for r in live], 0.6)
         honesty.axvline(0.95, color="black", linewidth=1)
         honesty.set(
             yticks=rows, yticklabels=[], xlabel="share of the truth inside the 95 % ellipse"
         )
+
+
+def draw_tracks(path: Path, recordings: list[Recording], live: list[Result]) -> None:
     shown = [pair for pair in zip(recordings, live, strict=True) if pair[0].name in SHOWN]
-    with plots.picture(folder / "tracks.png", columns=2, rows=2, panel=(5.6, 4.0)) as panels:
+    with plots.picture(path, columns=2, rows=2, panel=(5.6, 4.0)) as panels:
         for axes, (recording, result) in zip(panels, shown, strict=False):
             plots.draw_path(axes, result.track, "live", linewidth=0.8)
             plots.draw_path(axes, recording.truth, "truth", color="0.2", linewidth=0.5)
@@ -48,34 +77,44 @@ def draw(
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--plots", type=Path, default=Path("build"), help="the pictures' folder")
-    folder = parser.parse_args().plots
-    if not (recordings := load_recordings()):
+    pictures = parser.parse_args().plots
+    if not (folder := data_folder()):
         return
+    recordings, others = load_recordings(folder), load_others(folder)
+    sources = [list(runs) for _, runs in groupby(recordings + others, attrgetter("source"))]
+    with get_context("fork").Pool() as pool:
+        tuned = dict(ChainMap(*pool.map(tuned_peers, sources, chunksize=1)))
+        late = pool.map(Recording.late_start, recordings, chunksize=1)
+    # GTSAM is a large dependency for one column, so its errors are read and not computed.
+    for name, row in stored_peers(folder).items():
+        tuned[name] = {**row, **tuned[name]}
+
     live = [recording.locate() for recording in recordings]
     after = [recording.locate(smoothed=True) for recording in recordings]
     driven = [recording.locate(odom=True) for recording in recordings if recording.odometry]
-    print("| | ratio | worst | inside, median | inside, least | claimed, median | claimed, most |")
-    print("|---" * 7 + "|")
-    for title, results in (("live", live), ("`--odom`", driven), ("`--smooth`", after)):
-        summarize(title, results)
-    print("\n| run | peer (m) | RMSE (m) | median (m) | ratio | inside | claimed | smoothed (m) |")
-    print("|---" * 8 + "|")
-    for result, smoothed in zip(live, after, strict=True):
-        errors = result.errors
-        print(
-            f"| {result.name} | {result.peer:.3f} | {errors.rmse:.3f} | {errors.percentile(50):.3f}"
-            f" | {result.ratio:.2f} | {errors.inside95:.2f} | {errors.claimed:.2f}"
-            f" | {smoothed.errors.rmse:.3f} |"
-        )
-    for result in driven:
-        line = f"\n{result.name} with odometry: RMSE {result.errors.rmse:.3f} m"
-        if result.errors.yaw is not None:
-            yaw = result.errors.yaw[result.errors.time > 30]
-            line += f", heading {np.degrees(np.sqrt(np.mean(yaw**2))):.1f} degrees RMS after 30 s"
-        print(line, end="")
-    folder.mkdir(exist_ok=True)
-    draw(folder, recordings, live, after)
-    print(f"\n\nThe pictures are in {folder}.")
+    ratio, smoothed = ratios(live, tuned), ratios(after, tuned, "tuned_gtsam")
+    print("| | ratio | worst | misled: mean, most | inside: median, least | claimed: median, most")
+    print("|---" * 6 + "|")
+    summarize("live", live, ratio)
+    if unseen := [recording.locate() for recording in others]:
+        summarize("live, on the other sources", unseen, ratios(unseen, tuned))
+    summarize("`--odom`", driven, ratios(driven, tuned, "tuned_ekf_odom"))
+    summarize("`--smooth`", after, smoothed)
+    print(f"\nTracking: {np.median([r.tracking for r in live]):.2f} of the median run's poses")
+    print(f"A late start: {np.median(late):.2f}, and {np.percentile(late, 90):.2f} at the 90th")
+    print(*map(describe_driven, driven), sep="\n")
+
+    errors = by_source({r.name: r.errors.rmse for r in live})
+    print("\n| source | RMSE (m) | ratio | smoothed |\n|---|---|---|---|")
+    for (source, value), other in zip(
+        by_source(ratio).items(), by_source(smoothed).values(), strict=True
+    ):
+        print(f"| {source} | {errors[source]:.2f} | {value:.2f} | {other:.2f} |")
+
+    pictures.mkdir(exist_ok=True)
+    draw_ratios(pictures / "accuracy.png", live, ratio, smoothed)
+    draw_tracks(pictures / "tracks.png", recordings, live)
+    print(f"\nThe pictures are in {pictures}.")
 
 
 if __name__ == "__main__":

@@ -1,99 +1,221 @@
-"""The public recordings under $SDSTWR_TEST_DATA/data, and how a track is scored on one."""
+"""The public recordings under $SDSTWR_TEST_DATA, and how a track is scored on one."""
 
 import csv
 import json
 import math
 import os
 from collections import defaultdict
-from collections.abc import Iterable
-from functools import partial
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
-from sdstwr_localization.engine.engine import Engine
+from sdstwr_localization.anchors import Anchors
+from sdstwr_localization.engine.engine import Engine, Event
 from sdstwr_localization.engine.smoother import smooth
-from sdstwr_localization.estimation.adaptive.model import MODEL, Model
+from sdstwr_localization.estimation.adaptive.constants import CONSTANTS, Constants
 from sdstwr_localization.estimation.adaptive.tracker import AdaptiveTracker
+from sdstwr_localization.estimation.estimate import Estimate
 from sdstwr_localization.estimation.settings import EstimatorSettings
-from sdstwr_localization.evaluation import Errors, Track, compare
+from sdstwr_localization.evaluation import CHI_SQUARE_95, MAX_TRUTH_GAP, Errors, Track, compare
 from sdstwr_localization.files.anchors import read_anchors
 from sdstwr_localization.files.odometry import read_odometry
 from sdstwr_localization.files.ranges import read_ranges
 from sdstwr_localization.files.tracks import read_track
+from sdstwr_localization.geometry.arrays import Array
+from sdstwr_localization.geometry.layouts import positions_of
+from sdstwr_localization.measurements import Odometry, Range
 from sdstwr_localization.problems import Problems
 from sdstwr_localization.ranging.correction import Correction
 from sdstwr_localization.ranging.settings import CorrectionSettings
 
+FOLDERS = ("data", "more-data")
 WARM_UP = 3.0  # s after the first range that are not scored
 STEP = 0.1  # s; at most one pose is scored in each
-PEERS = ("mle", "wmle", "tuned_wmle_kf", "tuned_ekf")
+FAR_OFF = 0.3  # m
+LIVE_PEERS = ("mle", "wmle", "tuned_wmle_kf", "tuned_ekf", "tuned_ekf_bias")
+
+PeerErrors = Mapping[str, Mapping[str, float]]  # the RMSE in metres, by run and then by peer
 
 
 class Result(NamedTuple):
     name: str
     track: Track
     errors: Errors
-    peer: float  # m, the RMSE of the best one
+    tracking: float  # the share of the poses in that state
 
     @property
-    def ratio(self) -> float:
-        return self.errors.rmse / self.peer
+    def misled(self) -> float:
+        """The share of the poses that are far off, and outside twice their 95 % region."""
+        errors = self.errors
+        is_outside = errors.nees > 4 * CHI_SQUARE_95[errors.dimensions]
+        return float(np.mean(is_outside & (errors.distances > FAR_OFF)))
+
+    def rmse_since(self, time: float) -> float:
+        return float(np.sqrt(np.mean(self.errors.distances[self.errors.time >= time] ** 2)))
 
 
+@dataclass(frozen=True, eq=False)
 class Recording:
-    def __init__(self, folder: Path, baselines: dict[str, str]) -> None:
-        self.name, self._baselines = baselines["run"], baselines
-        height = json.loads((folder / "run.json").read_text())["tag_height"]
-        self.settings = EstimatorSettings(height=height)
-        self.anchors = read_anchors(folder / "anchors.csv")
-        raw = read_ranges([folder / "ranges.csv"], self.anchors, Problems())
+    name: str  # source/run
+    anchors: Anchors
+    height: float | None
+    raw: list[Range]
+    truth: Track
+    odometry: list[Odometry]
+
+    @classmethod
+    def read(cls, folder: Path) -> "Recording":
+        anchors, odometry = read_anchors(folder / "anchors.csv"), folder / "odom.csv"
+        return cls(
+            f"{folder.parent.name}/{folder.name}",
+            anchors,
+            json.loads((folder / "run.json").read_text())["tag_height"],
+            list(read_ranges([folder / "ranges.csv"], anchors, Problems())),
+            read_track(folder / "truth.csv"),
+            read_odometry(odometry) if odometry.exists() else [],
+        )
+
+    @property
+    def source(self) -> str:
+        return source_of(self.name)
+
+    @property
+    def dimensions(self) -> int:
+        return 3 if self.height is None else 2
+
+    @cached_property
+    def instants(self) -> Array:
+        """The times that are scored. The recording fixes them, not the track."""
+        times = np.array([r.time for r in self.raw])
+        known = self.truth.time
+        times = times[(times >= max(times[0] + WARM_UP, known[0])) & (times <= known[-1])]
+        times = times[np.diff(np.floor(times / STEP), append=np.inf) != 0]
+        after = np.searchsorted(known, times).clip(1, len(known) - 1)
+        return times[known[after] - known[after - 1] <= MAX_TRUTH_GAP]
+
+    @cached_property
+    def ranges(self) -> list[Range]:
         correct = Correction(self.anchors, CorrectionSettings(), Problems()).correct
-        self.ranges = list(filter(None, map(correct, raw)))
-        self.truth = read_track(folder / "truth.csv")
-        self.odometry = read_odometry(path) if (path := folder / "odom.csv").exists() else []
-        times = raw.time[raw.time >= raw.time[0] + WARM_UP]
-        self._instants = times[np.append(np.diff(np.floor(times / STEP)) != 0, True)]
+        return list(filter(None, map(correct, self.raw)))
 
-    def locate(self, odom: bool = False, smoothed: bool = False, model: Model = MODEL) -> Result:
+    def since(self, time: float) -> "Recording":
+        return replace(self, raw=[r for r in self.raw if r.time >= time])
+
+    def reversed(self) -> "Recording":
+        raw = [r._replace(time=-r.time) for r in self.raw[::-1]]
+        truth = Track(-self.truth.time[::-1], self.truth.position[::-1])
+        return replace(self, raw=raw, truth=truth, odometry=[])
+
+    def locate(
+        self, odom: bool = False, smoothed: bool = False, constants: Constants = CONSTANTS
+    ) -> Result:
         """With the default settings. Each instant is scored by the newest pose at that time."""
-        odometry, given = self.odometry if odom else [], (self.anchors, self.settings, Problems())
+        given = self.anchors, EstimatorSettings(height=self.height), Problems()
+        odometry = self.odometry if odom else []
+        engine = Engine(*given, partial(AdaptiveTracker, constants=constants))
         if smoothed:
-            track = Track.of(smooth(self.ranges, *given, odometry))
-        else:
-            engine = Engine(*given, partial(AdaptiveTracker, model=model))
-            track = Track.of(engine.track(self.ranges, odometry))
-        rows = np.searchsorted(track.time, self._instants + 1e-6) - 1
-        assert rows[0] >= 0, f"{self.name}: no pose after {WARM_UP} s"
-        assert track.covariance is not None
-        yaw = None if track.yaw is None else track.yaw[rows]
-        held = Track(self._instants, track.position[rows], track.covariance[rows], yaw)
-        errors = compare(held, self.truth, 3 if self.settings.height is None else 2)
-        peers = PEERS + ("tuned_ekf_odom",) * odom + ("tuned_gtsam",) * smoothed
-        return Result(self.name, held, errors, min(float(self._baselines[p]) for p in peers))
+            poses = list(smooth(self.ranges, *given, odometry))
+        elif odometry:
+            poses = list(engine.track(self.ranges, odometry))
+        else:  # the same, but quicker, as it asks only for the poses that are scored
+            times = np.array([r.time for r in self.ranges])
+            wanted = set(times[np.searchsorted(times, self.instants + 1e-6) - 1].tolist())
+            steps = (step for step in engine.play(self.ranges) if step.time in wanted)
+            found = (engine.pose(time) for event, time in steps if event is Event.RANGES)
+            poses = list(filter(None, found))
+        rows = np.searchsorted([pose.time for pose in poses], self.instants + 1e-6) - 1
+        return self._scored([poses[row] if row >= 0 else None for row in rows])
+
+    def late_start(self) -> float:
+        """The most by which one of six later starts multiplies the RMSE over the same span."""
+        whole, factors = self.locate(), []
+        for time in np.percentile(self.instants, [5, 10, 15, 20, 30, 40]).tolist():
+            late = self.since(time).locate().errors.rmse
+            factors.append(max(late, 0.1) / max(whole.rmse_since(time + WARM_UP), 0.1))
+        return max(factors)
+
+    def _scored(self, held: list[Estimate | None]) -> Result:
+        """Before the first pose the anchors' centre stands in, and claims nothing."""
+        centre = positions_of(self.anchors).mean(axis=0).tolist()
+        unknown = Estimate(0.0, *centre, 1e6, 0.0, 0.0, 1e6, 0.0, 1e6, "starting")
+        poses = [pose or unknown for pose in held]
+        track = replace(Track.of(poses), time=self.instants)
+        tracking = sum(pose.state == "tracking" for pose in poses) / len(poses)
+        return Result(self.name, track, compare(track, self.truth, self.dimensions), tracking)
 
 
-def load_recordings(folder: Path | None = None) -> list[Recording]:
-    """None, with a word of why, if there is no folder."""
-    if folder is None and not os.environ.get("SDSTWR_TEST_DATA"):
-        print("Left out: SDSTWR_TEST_DATA does not name the folder of real recordings.")
-        return []
-    data = Path(folder or os.environ["SDSTWR_TEST_DATA"]) / "data"
-    with open(data / "baselines.csv", newline="") as file:
-        return [Recording(data / row["run"], row) for row in csv.DictReader(file)]
+def data_folder() -> Path | None:
+    """None, with a word of why, if there is none."""
+    if folder := os.environ.get("SDSTWR_TEST_DATA"):
+        return Path(folder)
+    print("Left out: SDSTWR_TEST_DATA does not name the folder of real recordings.")
+    return None
 
 
-def by_source(results: Iterable[Result]) -> dict[str, float]:
-    """The geometric mean of each source's ratios."""
-    ratios = defaultdict(list)
-    for result in results:
-        ratios[result.name.split("/")[0]].append(result.ratio)
-    return {source: geometric_mean(values) for source, values in ratios.items()}
+def load_recordings(folder: Path) -> list[Recording]:
+    runs = [marker.parent for name in FOLDERS for marker in (folder / name).glob("*/*/run.json")]
+    return sorted(map(Recording.read, runs), key=lambda recording: recording.name)
 
 
-def overall(results: Iterable[Result]) -> float:
-    return geometric_mean(by_source(results).values())
+def load_others(folder: Path) -> list[Recording]:
+    """Each tag's ranges alone, from the sources that only sensor-data/ has. No fit sees them."""
+    known = {source.name for name in FOLDERS for source in (folder / name).glob("*")}
+    runs = sorted(marker.parent for marker in folder.glob("sensor-data/*/*/run.json"))
+    return [one for run in runs if run.parent.name not in known for one in _each_tag(run)]
+
+
+def _each_tag(run: Path) -> Iterator[Recording]:
+    body = Recording.read(run)
+    rows = np.genfromtxt(run / "truth.csv", delimiter=",", skip_header=1)
+    for tag, offset in json.loads((run / "run.json").read_text())["tags"].items():
+        lever = Rotation.from_quat(rows[:, 4:]).apply(offset) if any(offset) else 0.0
+        yield replace(
+            body,
+            name=f"{body.name}:{tag}",
+            raw=[r for r in body.raw if r.tag == tag],
+            truth=Track(rows[:, 0], rows[:, 1:4] + lever),
+            odometry=[],
+        )
+
+
+def stored_peers(folder: Path) -> PeerErrors:
+    """From the baselines.csv beside the recordings, where there is one. peers.py computes them."""
+    rows = [
+        row
+        for name in FOLDERS
+        if (path := folder / name / "baselines.csv").exists()
+        for row in csv.DictReader(path.read_text().splitlines())
+    ]
+    return {row.pop("run"): {peer: float(v) for peer, v in row.items() if v} for row in rows}
+
+
+def ratios(results: Iterable[Result], peers: PeerErrors, *more: str) -> dict[str, float]:
+    """Each run's RMSE over that of its best peer, of the live ones and these."""
+    return {
+        r.name: r.errors.rmse / min(peers[r.name].get(p, math.inf) for p in (*LIVE_PEERS, *more))
+        for r in results
+    }
+
+
+def by_source(values: Mapping[str, float]) -> dict[str, float]:
+    """The geometric mean of each source's runs."""
+    grouped = defaultdict(list)
+    for name, value in values.items():
+        grouped[source_of(name)].append(value)
+    return {source: geometric_mean(runs) for source, runs in grouped.items()}
+
+
+def overall(values: Mapping[str, float]) -> float:
+    return geometric_mean(by_source(values).values())
+
+
+def source_of(name: str) -> str:
+    return name.partition("/")[0]
 
 
 def geometric_mean(values: Iterable[float]) -> float:
