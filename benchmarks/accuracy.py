@@ -93,7 +93,8 @@ def main() -> None:
     after = [recording.locate(smoothed=True) for recording in recordings]
     driven = [recording.locate(odom=True) for recording in recordings if recording.odometry]
     ratio, smoothed = ratios(live, tuned), ratios(after, tuned, "tuned_gtsam")
-    print("| | ratio | worst | misled: mean, most | inside: median, least | claimed: median, most")
+    pairs = "misled: mean, most | inside: median, least | claimed: median, most"
+    print(f"| | ratio | worst | {pairs} |")
     print("|---" * 6 + "|")
     summarize("live", live, ratio)
     if unseen := [recording.locate() for recording in others]:

@@ -12,30 +12,34 @@ from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.simulation.settings import SimulationSettings
 from sdstwr_localization.simulation.world import World
 
-ANCHORS = Anchors(
-    Anchor(str(k), 6 + 7 * math.cos(k * math.pi / 4), 5 + 6 * math.sin(k * math.pi / 4), 2.5)
-    for k in range(8)
-)
-DURATION = 200.0  # s at 10 rounds a second
+COUNTS = (4, 8, 16, 24, 64)  # of the anchors that are heard
+RANGES = 16_000  # at 10 rounds a second
 REPEATS = 7
 
 Batches = list[list[Range]]
 
 
-def ours(batches: Batches) -> None:
+def ring(count: int) -> Anchors:
+    angles = (k * math.tau / count for k in range(count))
+    return Anchors(
+        Anchor(str(k), 6 + 7 * math.cos(a), 5 + 6 * math.sin(a), 2.5) for k, a in enumerate(angles)
+    )
+
+
+def ours(anchors: Anchors, batches: Batches) -> None:
     """Checks, variance, filter, watchdog and an estimate for each batch."""
-    locator = Locator(ANCHORS, height=0.0)
+    locator = Locator(anchors, height=0.0)
     for batch in batches:
         locator.update(*batch)
 
 
-def peer(batches: Batches) -> None:
+def peer(anchors: Anchors, batches: Batches) -> None:
     """One prediction for each batch and one update for each range; no checks and no output."""
     ekf = ExtendedKalmanFilter(dim_x=4, dim_z=1)
     step = batches[1][0].time - batches[0][0].time
     ekf.x, ekf.F = np.array([[6.0], [5.0], [0.0], [0.0]]), np.eye(4) + step * np.eye(4, k=2)
     ekf.Q, ekf.R = np.diag([0, 0, step, step]), np.array([[0.01]])
-    places = {anchor.id: anchor.position for anchor in ANCHORS}
+    places = {anchor.id: anchor.position for anchor in anchors}
 
     def expected(x: np.ndarray, ax: float, ay: float, az: float) -> np.ndarray:
         return np.array([[math.hypot(x[0, 0] - ax, x[1, 0] - ay, az)]])
@@ -52,20 +56,30 @@ def peer(batches: Batches) -> None:
             ekf.update(measured.range, jacobian, expected, args=place, hx_args=place)
 
 
-def microseconds(run: Callable[[Batches], None], batches: Batches) -> float:
+def microseconds(
+    run: Callable[[Anchors, Batches], None], anchors: Anchors, batches: Batches
+) -> float:
     start = time.process_time()
-    run(batches)
+    run(anchors, batches)
     return 1e6 * (time.process_time() - start) / sum(map(len, batches))
 
 
 def main() -> None:
-    singly = [[measured] for measured in World(ANCHORS, SimulationSettings()).ranges(DURATION)]
-    rounds = [ranges for _, ranges in World(ANCHORS, SimulationSettings(slot=0)).rounds(DURATION)]
-    print("| ranges come | ours (µs) | FilterPy (µs) | ratio |\n|---|---|---|---|")
-    for title, batches in (("singly", singly), ("in rounds of 8", rounds)):
-        pairs = [[microseconds(run, batches) for run in (ours, peer)] for _ in range(REPEATS)]
-        mine, theirs = np.min(pairs, axis=0)
-        print(f"| {title} | {mine:.1f} | {theirs:.1f} | {mine / theirs:.2f} |")
+    print("| anchors | ranges come | ours (µs) | FilterPy (µs) | ratio |\n" + "|---" * 5 + "|")
+    for count in COUNTS:
+        anchors, duration = ring(count), RANGES / count / 10
+        singly = World(anchors, SimulationSettings(slot=0.08 / count)).ranges(duration)
+        rounds = World(anchors, SimulationSettings(slot=0)).rounds(duration)
+        for title, batches in (
+            ("singly", [[measured] for measured in singly]),
+            ("in rounds", [ranges for _, ranges in rounds]),
+        ):
+            pairs = [
+                [microseconds(run, anchors, batches) for run in (ours, peer)]
+                for _ in range(REPEATS)
+            ]
+            mine, theirs = np.min(pairs, axis=0)
+            print(f"| {count} | {title} | {mine:.1f} | {theirs:.1f} | {mine / theirs:.2f} |")
 
 
 if __name__ == "__main__":
