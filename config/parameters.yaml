@@ -19,10 +19,13 @@
     # 1.2e+07]
     baud: ""
 
+    # Leave DTR and RTS up on closing, so that the next opening resets no Arduino.
+    keep_dtr: false
+
     # === serial_bridge: What the radio speaks, and how it is driven.
 
     # The radio's protocol. [one of auto, sdstwr, swarmbee, dwm1001, nlink, trek1000, mauwb,
-    # dw1000-arduino, dwm3001, pattern]
+    # dw1000-arduino, dwm3001, bu03, ryuw122, links, pattern]
     protocol: "auto"
 
     # The line that home-made firmware prints, such as 'to {anchor}: {range} cm', or a regular

@@ -38,6 +38,7 @@ CONFIG = Path(__file__).resolve().parents[1] / "config"
 PARAMETERS = {
     "port": "The radio's serial port or pyserial URL.",
     "baud": "The port's baud rate.",
+    "keep_dtr": "Spare an Arduino the reset when the port is opened again.",
     "protocol": "What the radio speaks.",
     "anchors": "The anchor file, CSV or YAML.",
     "height": "The tag's z in metres, if it is known and constant.",

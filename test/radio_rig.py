@@ -72,8 +72,11 @@ class Bench:
 
     STEP = 0.01  # s
 
-    def __init__(self, device, anchors=DEFAULT_ANCHORS, simulation=None, **settings):
-        self.world = World(DEFAULT_ANCHORS, SimulationSettings(dropouts=0, **simulation or {}))
+    def __init__(self, device, anchors=DEFAULT_ANCHORS, simulation=None, site=None, **settings):
+        """The host is told of `anchors`, and `site` has those that are really there."""
+        self.world = World(
+            site or DEFAULT_ANCHORS, SimulationSettings(dropouts=0, **simulation or {})
+        )
         self.device = DEVICES[device.protocol](self.world, device)
         self.problems = Problems()
         self.decoder = Decoder(RadioSettings(**settings), Anchors(anchors), self.problems)

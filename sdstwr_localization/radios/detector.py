@@ -10,7 +10,19 @@ from sdstwr_localization.radios.radio import USUAL_BAUD, Radio
 from sdstwr_localization.radios.script import Script, Talker
 from sdstwr_localization.radios.settings import RADIO_NAMES, RadioSettings
 
-RARE_BAUDS = (9600, 57_600, 230_400, 460_800, 38_400, 19_200, 1_000_000, 2_000_000, 3_000_000)
+# MaUWB's sketches use the first.
+RARE_BAUDS = (
+    250_000,
+    9600,
+    57_600,
+    230_400,
+    460_800,
+    38_400,
+    19_200,
+    1_000_000,
+    2_000_000,
+    3_000_000,
+)
 # Nearly every radio runs at one of the first two, so the usual speed gets a second, long turn.
 BAUDS = (USUAL_BAUD, 921_600, USUAL_BAUD, *RARE_BAUDS)
 LISTEN = 1.2  # s; enough for a radio that reports once a second
@@ -71,6 +83,8 @@ class Detector(Talker):
         """What it has heard, and what to try."""
         if not self._heard.strip():
             return "nothing"
+        if known := explain_dead_end(self._heard):
+            return known
         if is_text(self._heard):
             return (
                 f"text in no known protocol: {excerpt(self._heard)}. Describe its lines with"
@@ -154,6 +168,12 @@ class Detector(Talker):
         elif len(self._bauds) > 1:
             self.trouble = f"at {self.baud} baud, {self.trouble}"
         self._problems.report("no known radio", self.trouble)
+
+
+def explain_dead_end(data: bytes) -> str:
+    """What the bytes are, if they are of a known kind that holds no ranges."""
+    dead_ends = (radio.dead_end for radio in PROTOCOLS.values())
+    return next((end.explanation for end in dead_ends if end and end.sign.search(data)), "")
 
 
 def is_text(data: bytes) -> bool:

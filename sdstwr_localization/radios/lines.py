@@ -33,6 +33,10 @@ class LineRadio(Radio):
     def feed(self, data: bytes, time: float) -> list[Event]:
         *lines, rest = self.line_end.split(self._unfinished + data)
         self._unfinished = rest[-MAX_LINE:]
+        if len(rest) > MAX_LINE or any(len(line) > MAX_LINE for line in lines):
+            self.problems.report(
+                "long line", f"skipped the beginning of a line of over {MAX_LINE:,} bytes"
+            )
         events: list[Event] = []
         for line in lines:
             if text := line[-MAX_LINE:].decode("latin-1").strip(" \t\0"):

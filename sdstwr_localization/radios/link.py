@@ -19,6 +19,7 @@ from sdstwr_localization.problems import InputError
 MAX_READ = 65_536  # bytes at a time
 WRITE_TIMEOUT = 1.0  # s
 LONGER_THAN_A_LINE = 1024  # bytes
+CONTROL_MODES = 2  # their place among a terminal's attributes
 
 
 class LinkError(Exception):
@@ -46,9 +47,9 @@ class Link(ABC):
     def write(self, data: bytes) -> None: ...
 
 
-def make_link(port: str) -> Link:
+def make_link(port: str, keep_dtr: bool = False) -> Link:
     """Raises InputError for a port that can never work."""
-    return UdpLink(port) if port.lower().startswith("udp:") else SerialLink(port)
+    return UdpLink(port) if port.lower().startswith("udp:") else SerialLink(port, keep_dtr)
 
 
 class UdpLink(Link):
@@ -111,14 +112,14 @@ class UdpLink(Link):
 class SerialLink(Link):
     """A device or a pyserial URL."""
 
-    def __init__(self, port: str) -> None:
+    def __init__(self, port: str, keep_dtr: bool = False) -> None:
         if not port:
             raise InputError("port is empty: give a device such as /dev/ttyUSB0")
         try:
             self._serial = serial.serial_for_url(port, do_not_open=True, timeout=0, exclusive=True)
         except (ValueError, OSError) as error:
             raise InputError(f"port {port}: {error}") from None
-        self._port = port
+        self._port, self._keep_dtr = port, keep_dtr
         self.has_baud = not port.startswith("socket:")
         self.can_hang = port.startswith(("socket:", "rfc2217:"))
         if not port.startswith("rfc2217:"):  # which refuses one
@@ -131,6 +132,8 @@ class SerialLink(Link):
             self._serial.baudrate = baud
             if not self._serial.is_open:
                 self._serial.open()
+                if self._keep_dtr and isinstance(self._serial, serial.Serial):
+                    _stop_hanging_up(self._serial.fileno())
         except Exception as error:  # pyserial lets through whatever its back ends raise
             if self._serial.is_open and isinstance(error, ValueError):
                 return  # an adapter that lacks this speed keeps the one that it has
@@ -184,3 +187,12 @@ class SerialLink(Link):
         if "Inappropriate ioctl" in str(error):
             return f"{self._port} is no serial port; `sdstwr decode` reads a saved capture"
         return f"cannot open {self._port} ({error}); trying again"
+
+
+def _stop_hanging_up(descriptor: int) -> None:
+    """Linux raises DTR and RTS at each opening, whatever is asked, so they must never fall."""
+    import termios  # which Windows lacks
+
+    modes = termios.tcgetattr(descriptor)
+    modes[CONTROL_MODES] &= ~termios.HUPCL
+    termios.tcsetattr(descriptor, termios.TCSANOW, modes)

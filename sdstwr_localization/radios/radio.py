@@ -33,6 +33,13 @@ class Probe(NamedTuple):
     answer: re.Pattern[bytes]
 
 
+class DeadEnd(NamedTuple):
+    """Output of a known radio that no pattern could get ranges from."""
+
+    sign: re.Pattern[bytes]
+    explanation: str  # what it is, and the way out
+
+
 class Radio(Talker, ABC):
     """One connection to one radio: bytes in, events out, and the requests that keep it talking.
 
@@ -43,6 +50,8 @@ class Radio(Talker, ABC):
     name: ClassVar[str]
     baud: ClassVar[int] = USUAL_BAUD
     probe: ClassVar[Probe | None] = None
+    dead_end: ClassVar[DeadEnd | None] = None
+    silence_advice: ClassVar[str] = "check the radio's power, and that its anchors are on"
     patience = 3.0  # s
 
     def __init__(self, settings: RadioSettings, anchors: Anchors, problems: Problems) -> None:

@@ -7,7 +7,7 @@ from contextlib import suppress
 from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.problems import Problems
 from sdstwr_localization.radios.decoder import Decoder
-from sdstwr_localization.radios.detector import LISTEN, excerpt, is_text
+from sdstwr_localization.radios.detector import LISTEN, excerpt, explain_dead_end, is_text
 from sdstwr_localization.radios.link import LinkError, make_link
 from sdstwr_localization.radios.radio import USUAL_BAUD, Event, Failure, Radio
 from sdstwr_localization.radios.settings import LinkSettings, RadioSettings
@@ -39,7 +39,7 @@ class Receiver:
     ) -> None:
         """`clock` stamps the data, `announce` gets good news, and `tap` sees all bytes."""
         self.port = link_settings.port
-        self._link = make_link(self.port)
+        self._link = make_link(self.port, link_settings.keep_dtr)
         baud = link_settings.baud if self._link.has_baud else USUAL_BAUD
         self.decoder = Decoder(radio_settings, anchors, problems, baud)
         self.connections = 0
@@ -169,10 +169,11 @@ class Receiver:
     def _why_no_ranges(self, radio: Radio, seconds: float) -> tuple[str, str]:
         if not self._since_range:
             return "silence", (
-                f"{self.port} has been silent for {seconds:.0f} s: check the radio's power, and"
-                " that its anchors are on"
+                f"{self.port} has been silent for {seconds:.0f} s: {radio.silence_advice}"
             )
-        if radio.frames or is_text(self._since_range):
+        if known := explain_dead_end(self._since_range):
+            advice = f"it prints {known}"
+        elif radio.frames or is_text(self._since_range):
             advice = "check that the anchors are on and in reach, and that the protocol is right"
         else:
             advice = "the baud rate or the protocol is wrong; try protocol auto"

@@ -13,6 +13,9 @@ RADIO_NAMES = (
     "mauwb",
     "dw1000-arduino",
     "dwm3001",
+    "bu03",
+    "ryuw122",
+    "links",
 )
 UNITS = {"m": 1.0, "dm": 0.1, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "in": 0.0254}
 
@@ -30,6 +33,9 @@ class LinkSettings(Settings):
         None,
         "The port's speed. Without it, auto finds it and a named protocol uses its usual one.",
         limits=(50, 12_000_000),
+    )
+    keep_dtr: bool = setting(
+        False, "Leave DTR and RTS up on closing, so that the next opening resets no Arduino."
     )
 
 

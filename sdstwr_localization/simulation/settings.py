@@ -82,11 +82,7 @@ class DeviceSettings(Settings):
     protocol: str = setting(
         "sdstwr", "What the radio speaks. For auto it is sdstwr.", choices=("auto", *RADIO_NAMES)
     )
-    other_format: bool = setting(
-        False,
-        "Print the radio's second format: nanoLOC registers for sdstwr, les for dwm1001, the fixed"
-        " frames for nlink, JSON for mauwb and dwm3001.",
-    )
+    other_format: bool = setting(False, "Print the radio's second format, if it has one.")
     baud: int | None = setting(
         None,
         "The radio's speed: at any other the port gives noise. Without it, every speed works.",

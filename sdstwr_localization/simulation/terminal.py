@@ -1,7 +1,9 @@
 """Plays a simulated radio on a pseudo-terminal, which a program opens like any serial port."""
 
+import fcntl
 import os
 import select
+import sys
 import termios
 import threading
 import time
@@ -18,6 +20,7 @@ STEP = 0.002  # s
 SETTLE = 0.1  # s; most programs discard their input just after they have opened a port
 MAX_UNSENT = 1 << 20  # bytes held for a slow reader; past this they are lost, as on a real port
 OUTPUT_SPEED = 5  # its place among a terminal's attributes
+TCGETS2 = 0x802C542A  # Linux's request for the attributes that end in any speed, in baud
 
 _NOISE = bytes(0x80 | (37 * byte) % 128 for byte in range(256))
 
@@ -28,8 +31,8 @@ class Player:
     def __init__(self, world: World, settings: DeviceSettings, link: str = "") -> None:
         """`link` is where to put a symbolic link to the terminal, whose own name varies."""
         self.device = DEVICES[settings.protocol](world, settings)
-        self._speed = getattr(termios, f"B{settings.baud}", None)
-        if settings.baud and self._speed is None:
+        self._baud = settings.baud
+        if self._baud and not (hasattr(termios, f"B{self._baud}") or sys.platform == "linux"):
             raise InputError(f"a pseudo-terminal cannot run at {settings.baud} baud")
         if link and os.path.lexists(link) and not _is_terminal_link(link):
             raise InputError(f"{link} exists already; the simulator's port must be a new name")
@@ -101,9 +104,15 @@ class Player:
             request = os.read(self._master, 4096)
         except OSError:  # nothing to read, or nobody there
             request = b""
-        if self._speed not in (None, termios.tcgetattr(self._master)[OUTPUT_SPEED]):
+        if self._baud and not _runs_at(self._master, self._baud):
             return output.translate(_NOISE)
         return output + self.device.receive(request, now) if request else output
+
+
+def _runs_at(terminal: int, baud: int) -> bool:
+    if code := getattr(termios, f"B{baud}", None):
+        return bool(termios.tcgetattr(terminal)[OUTPUT_SPEED] == code)
+    return baud == int.from_bytes(fcntl.ioctl(terminal, TCGETS2, bytes(44))[-4:], sys.byteorder)
 
 
 def _is_terminal_link(path: str) -> bool:

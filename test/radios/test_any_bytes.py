@@ -21,7 +21,10 @@ from sdstwr_localization.simulation.world import DEFAULT_ANCHORS, World
 
 FORMATS = [
     *RADIO_NAMES,
-    *(f"{name} other" for name in ("sdstwr", "dwm1001", "nlink", "mauwb", "dwm3001")),
+    *(
+        f"{name} other"
+        for name in ("sdstwr", "dwm1001", "nlink", "mauwb", "dwm3001", "bu03", "links")
+    ),
     "nlink anchor",
     "nlink anchor other",
     "dwm1001 tlv",
@@ -51,7 +54,7 @@ def frames(form):
         module = DEVICES[protocol](world, device)
         return [module.advance(i / 10 + 0.05) + module.receive(b"\x0c\x00", 0) for i in range(8)]
     rounds = list(DEVICES[protocol].capture(world, device, 0.8))
-    if protocol in ("nlink", "dwm3001"):
+    if protocol in ("nlink", "dwm3001", "bu03"):
         return rounds
     return [line for text in rounds for line in text.splitlines(True) if line[:2] != b"mr"][:8]
 

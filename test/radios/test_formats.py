@@ -1,8 +1,12 @@
 """The variants of each protocol, on input constructed from its description."""
 
+import functools
+import operator
 import struct
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from radio_rig import decode, make_radio, named_anchors, triples
 
 from sdstwr_localization.anchors import Anchor
@@ -23,6 +27,11 @@ SUCCESS = '[mac_address=0x0e15, status="SUCCESS", loc_az=1.5, distance[cm]=-3, R
             f"mc 12{' ffffffff' * 4} 000003e8{' ffffffff' * 3} 0001 01 00000001 t0:0 1a",
             [("0", "4", 1.0)],
         ),
+        (f"mc 00 000003e8 ffffffff{ZEROS} 0001 01 00000001 t7:0 1a38", [("7", "0", 1.0)]),
+        (f"mc 01 ffffffff 000007d0{ZEROS} 0001 01 00000001 t7:0 1a38", [("7", "1", 2.0)]),
+        (f"mc 00 000003e8 00000000{ZEROS} 0001 01 0 a3:0", [("3", "0", 1.0)]),
+        ('{"links":[{"A":"1E3","R":"2.5"},{"A":"84","R":"0.0"}]}', [("", "1E3", 2.5)]),
+        ('{"links": [{"A": 1786, "R": 2.5, "Q": [1]}], "T": 20}', [("", "1786", 2.5)]),
         (f"ma 0e 000003e8 000007d0{ZEROS} 0001 01 00000001 a0:0", []),
         (f"AT+RANGE=tid:1,mask:02,seq:1,range:({EIGHT})", [("1", "1", 1.5)]),
         (f"AT+RANGE=tid:1,mask:01,seq:1,range:({EIGHT})", []),
@@ -148,6 +157,11 @@ def test_a_reported_anchor_moves_only_when_that_is_said_twice():
         ("{anchor}:{range}", "m", "A1: 2.5 A2:-0.1", [("", "A1", 2.5), ("", "A2", -0.1)]),
         ("{} T{tag} {anchor} {range} cm", "cm", "12.5 T3\t0010  250cm", [("3", "0010", 2.5)]),
         ('{"a":"{anchor}","d":{range}}', "mm", '{"a":"1E3","d":1500}', [("", "1E3", 1.5)]),
+        ("{anchor} is {range}", "m", "I: 2:0:0:1F:40:c5 is 3", [("", "2:0:0:1F:40:c5", 3)]),
+        ("{anchor}:{range}", "m", "02:00:00:11:40:15:3.5", [("", "02:00:00:11:40:15", 3.5)]),
+        ("{range} m to {anchor}", "m", "2 m to uwb-1.", [("", "uwb-1", 2)]),
+        ("{range} m to {anchor}", "m", "2 m to 10.0.0.17", [("", "10.0.0.17", 2)]),
+        ("{anchor},{range}", "m", "0.125,7,2.5", [("", "7", 2.5)]),
         ("{range:A},{range:B},{range:C}", "m", "1.5,nan,2e0", [("", "A", 1.5), ("", "C", 2.0)]),
         (
             r"(?P<range>\S+) ft to (?P<anchor>.+)",
@@ -159,6 +173,40 @@ def test_a_reported_anchor_moves_only_when_that_is_said_twice():
 )
 def test_a_users_pattern(pattern, unit, line, expected):
     assert triples(decode(line.encode(), pattern=pattern, pattern_unit=unit)) == expected
+
+
+def test_an_id_that_may_be_a_part_of_a_longer_one_is_pointed_out():
+    problems = Problems()
+    decode(b"at hall:7 2.5 m", pattern="{anchor} {range} m", problems=problems)
+    assert "took '7' for the anchor in 'hall:7'" in problems.messages["cut id"]
+
+
+@settings(max_examples=20)
+@given(st.integers(1, 20_000))
+def test_a_pattern_loses_nothing_of_a_stream_without_line_ends(size):
+    expected = [("", f"A{n % 4}", n + 0.25) for n in range(600)]
+    data = "".join(f"{anchor}={metres};" for _, anchor, metres in expected).encode()
+    chunks = (data[at : at + size] for at in range(0, len(data), size))
+    assert triples(decode(*chunks, pattern="{anchor}={range}")) == expected
+
+
+def test_a_line_that_is_too_long_is_not_cut_in_silence():
+    problems = Problems()
+    decode(b"x" * 5000 + b"from: 1 Range: 2.5 m\n", protocol="dw1000-arduino", problems=problems)
+    assert "4,096 bytes" in problems.messages["long line"]
+
+
+def test_both_bu03_frames_by_their_documented_offsets():
+    usb = bytearray(b"CmdM:4[" + bytes(92) + b"\r\n")
+    usb[11], usb[16] = 3, 0b101
+    usb[17:29] = struct.pack("<3i", 3980, 777, -20)
+    usb[50:54] = struct.pack("<i", 3500)  # the filtered range
+    usb[98] = functools.reduce(operator.xor, usb[6:98])
+    assert triples(decode(bytes(usb))) == [("3", "0", 3.98), ("3", "2", -0.02)]
+    uart = b"\xaa\x25\x01" + struct.pack("<8I", 2030, 0, 0, 0, 0, 0, 0, 1240)
+    uart += bytes([sum(uart) % 256, 0x55])
+    assert triples(decode(uart)) == [("", "0", 2.03), ("", "7", 1.24)]
+    assert decode(uart.replace(b"\xee", b"\xef"), bytes(usb).replace(b"\x8c", b"\x8d")) == []
 
 
 def test_a_pattern_takes_0_for_a_failure():

@@ -33,7 +33,7 @@ def test_auto_finds_and_wakes_a_radio_that_has_just_booted(protocol, other_forma
     bench.run(2)
     events = bench.run(1)
     assert bench.decoder.radio.name == protocol
-    assert 36 <= len(events) <= 44
+    assert len(events) == pytest.approx(15 if protocol == "ryuw122" else 40, abs=4)
     assert worst_error(bench, events) < 0.02
     assert set(bench.problems.counts) <= {"failed range"}
 
@@ -45,7 +45,9 @@ def test_a_radio_that_streams_is_neither_disturbed_nor_stopped(protocol):
     assert set(bench.sent + bench.decoder.radio.farewell()) <= {b"GNID\r\n"}
 
 
-@pytest.mark.parametrize(("baud", "seconds"), [(921_600, 2), (9600, 5), (3_000_000, 16)])
+@pytest.mark.parametrize(
+    ("baud", "seconds"), [(921_600, 2), (250_000, 5), (9600, 6), (3_000_000, 17)]
+)
 def test_auto_finds_the_baud_rate_without_sending_anything(baud, seconds):
     bench = Bench(DeviceSettings("nlink", baud=baud))
     assert bench.run(seconds)
@@ -136,6 +138,21 @@ def test_unknown_text_is_shown_and_its_sender_left_alone():
     assert "`pattern`" in message
 
 
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        (b"RSSI ANALY ERROR\r\n-1\r\n", "firmware 1.1.6"),
+        (b"POS,0,5C21,1.20,2.30,0.50,60,x00\r\n", "positions"),
+        (b" 0) 5C21[1.20,2.30,0.50,60,x00]\r\n", "positions"),
+        (b"Range: 1.50 m\t RX power: -60.00 dBm\t Sampling: 10 Hz\r\n", "DW1000Ranging_TAG"),
+    ],
+)
+def test_known_text_without_ranges_is_named_and_no_pattern_advised(line, cause):
+    _, _, message = run_on(line, 5)
+    assert cause in message
+    assert "pattern" not in message
+
+
 def test_unknown_bytes_are_shown():
     _, sent, message = run_on(b"\xb5\x62\x01\x07", 8)
     assert sent == []
@@ -144,7 +161,7 @@ def test_unknown_bytes_are_shown():
 
 def test_silence_is_probed_and_explained():
     _, sent, message = run_on(b"", 3)
-    assert sent == [b"\r", b"GNID\r\n", b"STOP\r\n", b"AT+SETRPT=1\r\n"]
+    assert sent == [b"\r", b"GNID\r\n", b"STOP\r\n", b"AT+SETRPT=1\r\n", b"AT+MODE?\r\n"]
     assert "no radio answers" in message
 
 

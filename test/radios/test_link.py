@@ -2,6 +2,7 @@ import errno
 import os
 import select
 import socket
+import termios
 import time
 import tty
 import types
@@ -123,14 +124,28 @@ def test_datagrams_that_never_end_a_line_are_lines():
     assert [event.anchor for event in listener.events[-15:]] == list(map(str, range(25, 40)))
 
 
-def test_auto_changes_the_speed_of_a_real_port():
+@pytest.mark.parametrize(("protocol", "baud"), [("nlink", 921_600), ("mauwb", 250_000)])
+def test_auto_changes_the_speed_of_a_real_port(protocol, baud):
     world = World(DEFAULT_ANCHORS, SimulationSettings(rate=200))
     with (
-        Player(world, DeviceSettings("nlink", baud=921_600)) as player,
+        Player(world, DeviceSettings(protocol, baud=baud, streaming=True)) as player,
         Listener(player.port) as listener,
     ):
         listener.take(4)
-        assert listener.receiver.describe() == f"the nlink radio on {player.port} at 921600 baud"
+        assert listener.receiver.describe().endswith(
+            f"{protocol} radio on {player.port} at {baud} baud"
+        )
+
+
+@pytest.mark.parametrize("keep_dtr", [False, True])
+def test_closing_drops_dtr_unless_it_is_to_be_kept(terminal, keep_dtr):
+    master, port = terminal
+    modes = termios.tcgetattr(master)
+    modes[2] |= termios.HUPCL
+    termios.tcsetattr(master, termios.TCSANOW, modes)
+    with Listener(port, keep_dtr=keep_dtr) as listener:
+        listener.receiver.step()
+    assert bool(termios.tcgetattr(master)[2] & termios.HUPCL) != keep_dtr
 
 
 class TestOnAFastClock:

@@ -4,7 +4,10 @@ import re
 
 from sdstwr_localization.measurements import Range
 from sdstwr_localization.radios.lines import BrokenLine, LineRadio
-from sdstwr_localization.radios.radio import Event, Failure
+from sdstwr_localization.radios.radio import DeadEnd, Event, Failure
+
+# Makerfabs' sketch adds the lines about its links.
+CHATTER = r"###|device (?:address|added)|ranging init|blink;|not found|\w+_link"
 
 _FLAGS = re.IGNORECASE | re.ASCII
 _RANGE = re.compile(
@@ -18,7 +21,11 @@ _DROPPED = re.compile(r"delete inactive device: *([0-9a-f]{1,4})", _FLAGS)
 class Dw1000Arduino(LineRadio):
     name = "dw1000-arduino"
     start = re.compile(r"from[:=\s]", _FLAGS)
-    chatter = re.compile(r"###|device (?:address|added)|ranging init|blink;|not found", _FLAGS)
+    chatter = re.compile(rf'{CHATTER}|\{{"links"', _FLAGS)
+    dead_end = DeadEnd(
+        re.compile(rb"^Range: +-?\d+\.\d+ m\s+RX power", re.MULTILINE),
+        "ranges that name no anchor; use the DW1000Ranging_TAG sketch",
+    )
 
     def _parse(self, line: str, time: float) -> list[Event]:
         if found := _RANGE.match(line):

@@ -9,7 +9,7 @@ from sdstwr_localization.measurements import Range
 from sdstwr_localization.problems import Problems
 from sdstwr_localization.radios.lines import BrokenLine, LineRadio
 from sdstwr_localization.radios.protocols import dwm1001_reports as reports
-from sdstwr_localization.radios.radio import Event, Failure, Probe
+from sdstwr_localization.radios.radio import DeadEnd, Event, Failure, Probe
 from sdstwr_localization.radios.scanner import Scanner
 from sdstwr_localization.radios.script import Script
 from sdstwr_localization.radios.settings import RadioSettings
@@ -26,6 +26,13 @@ MAX_REPORTED = 1000  # anchors
 class Dwm1001(LineRadio):
     name = "dwm1001"
     probe = Probe(b"\r", re.compile(rb"\x40\x01\x01|dwm> "))
+    dead_end = DeadEnd(
+        re.compile(
+            rb"POS,(?:\d+,[0-9A-Fa-f]{4},)?(?:-?\d+\.\d\d,|nan,){3}\d|[0-9A-F]{4}\[[^]]+,x\w\w\]"
+        ),
+        "a DWM1001's own positions, with no ranges. A listener has nothing else: put the cable on"
+        " a tag, and use `lec` or `les`",
+    )
     patience = 12.0
     line_end = re.compile(rb"[\r\n]|(?<=dwm> )")
     start = re.compile("DIST,")

@@ -6,6 +6,7 @@ from sdstwr_localization.anchors import Anchors, plain_id
 from sdstwr_localization.measurements import Range
 from sdstwr_localization.problems import Problems
 from sdstwr_localization.radios.lines import MAX_LINE, BrokenLine, LineRadio
+from sdstwr_localization.radios.protocols.dwm3001_session import Session, fitting
 from sdstwr_localization.radios.radio import NO_RANGE, Event, Failure, Probe
 from sdstwr_localization.radios.script import Script
 from sdstwr_localization.radios.settings import RadioSettings
@@ -13,8 +14,11 @@ from sdstwr_localization.radios.settings import RadioSettings
 STOP = b"STOP\r\n"
 REPLY_TIMEOUT = 0.5  # s
 FIRST_ROUND = 1.5  # s
-MAX_PEERS = 8
+TRIES = 10
+RETRY_PAUSE = 0.2  # s
+TRIAL_ROUNDS = 3  # in which an anchor that is there has answered
 
+_DECIMAL = re.compile(r"0|[1-9]\d{0,2}")  # with four digits an id is as the firmware prints it
 _HEAD = re.compile(r"SESSION_INFO_NTF: \{[^][{}]*n_measurements=(\d{1,3})\s*(.*)\}")
 _MEASUREMENT = re.compile(
     r'\s*\[mac_address=0x([0-9a-fA-F]{1,16}), status="(\w{1,40})"((?:, [\w[\]]+=[^,[\]]+)*)\]\s*'
@@ -36,10 +40,13 @@ class Dwm3001(LineRadio):
     def __init__(self, settings: RadioSettings, anchors: Anchors, problems: Problems) -> None:
         super().__init__(settings, anchors, problems)
         self._notification = ""  # as far as it has come
-        self._has_answered = False
+        self._answer = ""  # to the newest command
         self._has_started = False
         self._prints_json = False
-        self._peers_in_round = 0
+        self._session = Session()
+        self._has_told_decimal = False
+        self._rounds = self._peers_in_round = 0  # since the newest start
+        self._answering: set[str] = set()
 
     def farewell(self) -> list[bytes]:
         return [STOP] if self._has_started else []
@@ -47,29 +54,72 @@ class Dwm3001(LineRadio):
     def _converse(self) -> Script:
         if self.is_streaming:
             return
-        # Without options it keeps the settings that the user has saved.
+        # Without options it keeps the settings that the user has saved, and lists them.
         yield from self._start(self.settings.start_command or "INITF")
-        ids = [plain_id(anchor.id) for anchor in self.anchors]
-        peers = [str(int(i, 16)) for i in ids if re.fullmatch("[0-9a-f]{1,4}", i)][:MAX_PEERS]
-        if self.settings.start_command or self._peers_in_round > 1 or len(peers) < 2:
+        if self.settings.start_command or self._peers_in_round > 1 or self._answer == "KO":
             return
-        if self._prints_json:
-            usual = "4 2400 200 25 2 42 01:02:03:04:05:06:07:08 1 0"
-            yield from self._start(f"INITF {usual} 0 {' '.join(peers)}")
-        else:
-            yield from self._start(f"INITF -MULTI -ADDR=0 -PADDR=[{','.join(peers)}]")
+        choices = [list(addresses) for addresses in self._addresses()]
+        if len(choices[0]) < 2:
+            return
+        commands = [self._command(peers) for peers in choices]
+        yield from self._start(commands[0])
+        if commands[1:]:
+            yield from self._wait(FIRST_ROUND, until=lambda: self._rounds >= TRIAL_ROUNDS)
+            answering = len(self._answering)
+            if answering < self._peers_in_round:
+                yield from self._start(commands[1])
+                yield from self._wait(FIRST_ROUND, until=lambda: self._rounds >= TRIAL_ROUNDS)
+                if len(self._answering) <= answering:
+                    yield from self._start(commands[0])
+
+    def _addresses(self) -> list[dict[int, str]]:
+        """The anchors by address: with ids read as decimal if they may be, and else as hex.
+
+        The firmware takes addresses in decimal and prints them in hex, so `10` may be either.
+        """
+        ids = [anchor.id for anchor in self.anchors]
+        in_hex = {
+            int(plain_id(i), 16): i for i in ids if re.fullmatch("[0-9a-f]{1,4}", plain_id(i))
+        }
+        if all(_DECIMAL.fullmatch(i) for i in ids) and any(len(i) > 1 for i in ids):
+            return [{int(i): i for i in ids}, in_hex]
+        return [in_hex]
+
+    def _command(self, peers: list[int]) -> str:
+        kept = fitting(peers, self._prints_json)
+        if len(kept) < len(self.anchors):
+            self.problems.report(
+                "anchors left out",
+                f"the DWM3001 is started with {len(kept)} of the {len(self.anchors)} anchors: it"
+                " takes up to 8 ids of 4 hex digits, and fewer if they are long",
+            )
+        return self._session.command(kept, self._prints_json)
 
     def _start(self, command: str) -> Script:
-        self._has_answered = False
-        yield STOP  # a second session would be refused
-        yield from self._wait(REPLY_TIMEOUT, until=lambda: self._has_answered)
-        self._has_started, self.is_streaming, self._peers_in_round = True, False, 0
-        yield f"{command}\r\n".encode()
-        yield from self._wait(FIRST_ROUND, until=lambda: self.is_streaming)
+        yield from self._ask(STOP)  # a second session would be refused
+        self._has_started = True
+        # STOP is answered before the old session has ended, and until then a new one is refused.
+        for _ in range(TRIES):
+            yield from self._ask(f"{command}\r\n".encode())
+            if self._answer != "KO":
+                break
+            yield from self._wait(RETRY_PAUSE)
+        else:
+            self.problems.report("refused command", f"the DWM3001 keeps refusing {command}")
+            return
+        self._rounds, self._peers_in_round, self._answering = 0, 0, set()
+        yield from self._wait(FIRST_ROUND, until=lambda: self._rounds)
+
+    def _ask(self, request: bytes) -> Script:
+        self._answer = ""
+        yield request
+        yield from self._wait(REPLY_TIMEOUT, until=lambda: self._answer)
 
     def _parse(self, line: str, time: float) -> list[Event] | None:
-        if line in ("ok", "KO"):
-            self._has_answered = True
+        if line in ("ok", "KO") or line.startswith("error "):  # SDK 1.0 refuses with no KO
+            self._answer = "ok" if line == "ok" else "KO"
+            return None
+        if self._session.read(line):
             return None
         if line.startswith('{"Block"'):
             return self._block(line, time)
@@ -102,7 +152,28 @@ class Dwm3001(LineRadio):
     ) -> list[Event]:
         events = [_event(result, time) for result in results]
         self.is_streaming, self._prints_json, self._peers_in_round = True, is_json, len(events)
-        return events
+        self._rounds += 1
+        if self._rounds <= TRIAL_ROUNDS:
+            self._answering.update(event.anchor for event in events if isinstance(event, Range))
+        return self._named_in_decimal(events)
+
+    def _named_in_decimal(self, events: list[Event]) -> list[Event]:
+        """With the anchor file's ids, if those are decimal and fit this round as well as hex."""
+        *in_decimal, in_hex = self._addresses()
+        addresses = [int(event.anchor, 16) for event in events]
+        if not in_decimal or len(in_hex.keys() & addresses) > len(in_decimal[0].keys() & addresses):
+            return events
+        for address in addresses:
+            if address > 9 and address in in_decimal[0] and not self._has_told_decimal:
+                self._has_told_decimal = True
+                self.problems.report(
+                    "decimal ids",
+                    f"took the anchors' ids for decimal, as in -ADDR: {address:#06x} is {address}",
+                )
+        return [
+            event._replace(anchor=str(address))
+            for event, address in zip(events, addresses, strict=True)
+        ]
 
 
 def _event(result: re.Match[str] | None, time: float) -> Event:

@@ -4,7 +4,7 @@ import re
 
 from sdstwr_localization.measurements import Range
 from sdstwr_localization.radios.lines import BrokenLine, LineRadio
-from sdstwr_localization.radios.radio import NO_RANGE, Event, Probe
+from sdstwr_localization.radios.radio import NO_RANGE, DeadEnd, Event, Probe
 from sdstwr_localization.radios.script import Script
 
 REPORT = b"AT+SETRPT=1\r\n"  # on is the module's default, so it is left on
@@ -18,6 +18,11 @@ _NUMBER = re.compile(r" *-?\d{1,9}(\.\d{1,9})? *")
 class MaUwb(LineRadio):
     name = "mauwb"
     probe = Probe(REPORT, re.compile(rb"(?:^|\n)OK[\r\n]"))
+    dead_end = DeadEnd(
+        re.compile(rb"(?:RSSI|RANGE) ANALY ERROR"),
+        "the errors of MaUWB's get_range sketch, which cannot read firmware 1.1.6. Load a sketch"
+        " that passes the AT lines through, such as esp32s3_at_t0",
+    )
     start = re.compile(r'AT\+RANGE=|\{ *"id"')
     chatter = re.compile(r"OK$|AT\+(?!RANGE)\w")
 

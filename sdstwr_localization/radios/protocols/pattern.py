@@ -6,12 +6,21 @@ import re
 from sdstwr_localization.anchors import MAX_ID_LENGTH, Anchors
 from sdstwr_localization.measurements import Range
 from sdstwr_localization.problems import InputError, Problems
-from sdstwr_localization.radios.lines import BrokenLine, LineRadio
+from sdstwr_localization.radios.lines import MAX_LINE, BrokenLine, LineRadio
 from sdstwr_localization.radios.radio import NO_RANGE, Event, Failure
 from sdstwr_localization.radios.script import Script
 from sdstwr_localization.radios.settings import UNITS, RadioSettings
 
-_ID = rf"\w{{1,{MAX_ID_LENGTH}}}"
+UNENDED = 256  # bytes without a line end, after which a line is read as far as it has come
+SLICE = MAX_LINE // 4  # bytes fed at a time, so that a line with no end never outgrows the limit
+
+_WORD = rf"\w{{1,{MAX_ID_LENGTH}}}"
+_HEX = "[0-9A-Fa-f]"
+# An address or a name of several parts, and else one word. A time or a number is not joined.
+_ID = (
+    rf"(?:(?:{_HEX}{{1,2}}(?::{_HEX}{{1,2}}){{3,7}}|{_HEX}{{2}}(?:-{_HEX}{{2}}){{5,7}}"
+    rf"|\d{{1,3}}(?:\.\d{{1,3}}){{3}}|(?=[A-Za-z]){_WORD}(?:[-.]{_WORD}){{1,8}})(?!\w)|{_WORD})"
+)
 _NUMBER = r"(?:[-+]?(?:\d{1,20}(?:\.\d{0,20})?|\.\d{1,20})(?:[eE][-+]?\d{1,3})?(?![\d.])|(?i:nan))"
 _FIELDS = {"tag": _ID, "anchor": _ID, "range": _NUMBER, "rssi": _NUMBER}
 _PLACEHOLDER = re.compile(r"\{(\w*)(?::(\w+))?\}")
@@ -24,6 +33,22 @@ class Pattern(LineRadio):
         super().__init__(settings, anchors, problems)
         self._regex, self._columns = _compile(settings.pattern)
 
+    def feed(self, data: bytes, time: float) -> list[Event]:
+        events = []
+        for start in range(0, len(data), SLICE):
+            events += super().feed(data[start : start + SLICE], time)
+            events += self._read_unended(time)
+        return events
+
+    def _read_unended(self, time: float) -> list[Event]:
+        """Some streams have no line ends. A match is whole once the next one has come."""
+        text = self._unfinished.decode("latin-1")
+        ends = [found.end() for found in self._regex.finditer(text)]
+        if len(ends) < 2 or len(text) < UNENDED:
+            return []
+        self._unfinished = self._unfinished[ends[-2] :]
+        return self._read_line(text[: ends[-2]], time)
+
     def _converse(self) -> Script:
         if self.settings.start_command and not self.is_streaming:
             yield f"{self.settings.start_command}\r\n".encode()
@@ -32,12 +57,31 @@ class Pattern(LineRadio):
         events = []
         for found in self._regex.finditer(line):
             fields = found.groupdict("")
+            self._note_cut_id(found)
             for group, anchor in (self._columns or {"range": fields["anchor"]}).items():
                 events.append(self._event(time, anchor.strip(), fields[group], fields))
         if not events:
             raise BrokenLine("it does not match the pattern")
         self.is_streaming = True
         return events
+
+    def _note_cut_id(self, found: re.Match[str]) -> None:
+        """An id at either end of a pattern may be only a part of what the line holds there."""
+        if self._columns or "(?P<" in self.settings.pattern:
+            return
+        line, (start, end) = found.string, found.span("anchor")
+        before = (
+            re.search(r"\w[\w:/]*[:/]$", line[:start][-80:]) if start == found.start() else None
+        )
+        after = re.match(r"[-.:/]\w\S*", line[end:]) if end == found.end() else None
+        if before or after:
+            whole = (before[0] if before else "") + found["anchor"] + (after[0] if after else "")
+            self.problems.report(
+                "cut id",
+                f"took {found['anchor']!r} for the anchor in {whole[:80]!r}. If the rest is no part"
+                " of the id, add it to the pattern; if it is, write a regular expression with"
+                " (?P<anchor>\\S+)",
+            )
 
     def _event(self, time: float, anchor: str, distance: str, fields: dict[str, str]) -> Event:
         tag = fields.get("tag", "").strip()

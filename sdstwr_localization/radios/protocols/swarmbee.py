@@ -1,19 +1,19 @@
 """Nanotron swarm bee, in ASCII: polled with RATO, or streaming *RRN."""
 
 import re
-from collections import Counter
 from collections.abc import Iterable
 
 from sdstwr_localization.anchors import Anchors, plain_id
+from sdstwr_localization.geometry.arrays import Vector
 from sdstwr_localization.measurements import Range
 from sdstwr_localization.problems import Problems
 from sdstwr_localization.radios.lines import BrokenLine, LineRadio
 from sdstwr_localization.radios.radio import Event, Failure, Probe
+from sdstwr_localization.radios.roster import Roster
 from sdstwr_localization.radios.script import Script
 from sdstwr_localization.radios.settings import RadioSettings
 
 REPLY_TIMEOUT = 0.5  # s; a result takes milliseconds, but a late one must not reach the next peer
-RETRY = 3.0  # s before a peer whose requests go unanswered is asked again
 QUIET = ("SROB 00", "BRAR 0", "ERRN 0", "EDAN 0", "EBID 0")
 STREAM = ("SROB 01", "ERRN 1")
 ERRORS = {
@@ -42,6 +42,10 @@ class SwarmBee(LineRadio):
     probe = Probe(b"GNID\r\n", re.compile(rb"(?:^|\n)=(?:[0-9A-Fa-f]{12}|ERR)[\r\n]"))
     start = re.compile(r"\*RRN:|=")
     chatter = re.compile(r"\*(?:NIN|DNO|SDAT|AIR)|#\d")
+    silence_advice = (
+        "check the radios' power. A swarm bee blinks only once in 30 s unless it is given SBIV,"
+        " and each radio that answers a blink needs an SROF of its own"
+    )
 
     def __init__(self, settings: RadioSettings, anchors: Anchors, problems: Problems) -> None:
         super().__init__(settings, anchors, problems)
@@ -50,6 +54,7 @@ class SwarmBee(LineRadio):
         self._was_set_up = False
         self._awaited: re.Pattern[str] | None = None  # the reply to the one request in flight
         self._peer = ""  # whom that request asks for
+        self._has_reached = False
 
     def farewell(self) -> list[bytes]:
         # Nothing was saved, so reloading the saved settings undoes ours.
@@ -83,30 +88,24 @@ class SwarmBee(LineRadio):
                 yield from self._converse()
                 return
         if peers:
-            yield from self._poll(peers)
+            yield from self._poll(Roster(peers, lambda: self._now))
 
     def _set_up(self, commands: Iterable[str]) -> Script:
         self._was_set_up = True
         for command in commands:
             yield from self._ask(command, _REPLY)
 
-    def _poll(self, peers: list[str]) -> Script:
-        unanswered: Counter[str] = Counter()
-        resting_until = dict.fromkeys(peers, self._now)
+    def _poll(self, roster: Roster) -> Script:
         while True:
             next_round = self._now + 1 / self.settings.poll_rate
-            for peer in peers:
-                if self._now < resting_until[peer]:
-                    continue
-                self._peer = peer
+            for peer in roster.round():
+                self._peer, self._has_reached = peer, False
                 yield from self._ask(f"RATO 0 {peer}", _RESULT)
-                unanswered[peer] = unanswered[peer] + 1 if self._awaited else 0
                 if self._awaited:
                     self.problems.report("no reply", f"the swarm bee did not answer RATO 0 {peer}")
                     # Replies come in order, so whatever precedes this one's is stale.
                     yield from self._ask("GNID", _OWN_ID)
-                    if unanswered[peer] > 1:
-                        resting_until[peer] = self._now + RETRY
+                roster.note(peer, self._has_reached)
             yield None
             yield from self._wait(next_round - self._now)
 
@@ -118,22 +117,24 @@ class SwarmBee(LineRadio):
     def _is_anchor(self) -> bool:
         return self.anchors.find(self._own_id) is not None
 
-    def _peers_to_poll(self) -> list[str]:
+    def _peers_to_poll(self) -> dict[str, Vector]:
         """Nobody, if it is to stream."""
         mode, is_anchor = self.settings.swarmbee_mode, self._is_anchor()
         if mode == "streaming" or (mode == "auto" and self.is_streaming and not is_anchor):
-            return []
-        wanted = self.settings.swarmbee_tags if is_anchor else [a.id for a in self.anchors]
+            return {}
+        wanted = {anchor.id: anchor.position for anchor in self.anchors}
+        if is_anchor:  # where the tags are is not known here
+            wanted = dict.fromkeys(self.settings.swarmbee_tags, (0.0, 0.0, 0.0))
         if not wanted and (mode == "polled" or not is_anchor):
             lacking = "swarmbee_tags, as it is an anchor" if is_anchor else "an anchor file"
             self.problems.report(
                 "nobody to poll", f"the swarm bee can only listen: to poll it needs {lacking}"
             )
-        peers = []
-        for radio_id in wanted:
+        peers = {}
+        for radio_id, position in wanted.items():
             padded = plain_id(radio_id).upper().zfill(12)
             if re.fullmatch(_ID, padded):
-                peers.append(padded)
+                peers[padded] = position
             else:
                 self.problems.report(
                     "bad id", f"cannot poll {radio_id!r}: a swarm bee's id is up to 12 hex digits"
@@ -157,6 +158,7 @@ class SwarmBee(LineRadio):
             self.problems.report("stray reply", f"skipped {found[0]}: no request is waiting for it")
             return None
         self._awaited, self._is_polling = None, True
+        self._has_reached = not int(found[1])
         ends = (self._peer, self._own_id) if self._is_anchor() else (self._own_id, self._peer)
         return [_result(time, *ends, int(found[1]), int(found[2]), float(found[3]))]
 

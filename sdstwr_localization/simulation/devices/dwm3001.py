@@ -7,7 +7,8 @@ from sdstwr_localization.simulation.devices.device import Device, lines
 from sdstwr_localization.simulation.settings import DeviceSettings
 from sdstwr_localization.simulation.world import World
 
-SAVED_PEERS = [1]  # as it comes from the factory
+STOPPING = 0.15  # s after STOP has ended a session, in which a new one is still refused
+DEFAULTS = {"CHAN": "9", "ID": "42", "ADDR": "0", "PADDR": "1"}
 
 
 class Dwm3001Device(Device):
@@ -17,28 +18,49 @@ class Dwm3001Device(Device):
         super().__init__(world, settings)
         self._ids = {radio: int(spelt, 16) for radio, spelt in self._hex_ids(4).items()}
         self.peers = [self._ids[anchor.id] for anchor in world.anchors][:8] * settings.streaming
+        self.saved = dict(DEFAULTS)  # the anchors have the same channel and session
+        self.options = dict(DEFAULTS)
+        self._idle_from = 0.0
         self._block = 0
 
     def _obey(self, command: str, time: float) -> bytes:
-        name, *options = command.split() or [""]
+        name, *words = command.split() or [""]
         if name == "STOP":
+            self._idle_from = time + STOPPING if self.peers else self._idle_from
             self.peers = []
-        elif name != "INITF":
+            return lines(command, "", "ok")
+        if name != "INITF":
             return lines(command, "KO")
-        elif self.peers:
+        if self.peers or time < self._idle_from:
             return lines(command, "error incompatible mode", "KO")
-        elif self.settings.other_format:
-            self.peers = [int(word) for word in options[10:] if word.isdecimal()] or SAVED_PEERS
-        else:
-            listed = re.search(r"-MULTI.*-PADDR=\[(\d+(?:,\d+)*)\]", command)
-            self.peers = [int(word) for word in listed[1].split(",")] if listed else SAVED_PEERS
-        return lines(command, "", "ok")
+        self.options = DEFAULTS | self._given(words) if words else dict(self.saved)
+        self.peers = [int(number) for number in re.findall(r"\d+", self.options["PADDR"])]
+        return lines(command, *self._parameters(), "ok")
+
+    def _given(self, words: list[str]) -> dict[str, str]:
+        if not self.settings.other_format:
+            options = dict(re.findall(r"-(\w+)=((?<=PADDR=)\[[\d,]+\]|\d+)", " ".join(words)))
+            return options if "-MULTI" in words else options | {"PADDR": DEFAULTS["PADDR"]}
+        if len(words) < 11 or not words[9].isdecimal():
+            return {}
+        peers = " ".join(words[10:])
+        return {"CHAN": self.saved["CHAN"], "ID": words[5], "ADDR": words[9], "PADDR": peers}
+
+    def _parameters(self) -> list[str]:
+        channel, session, address = (self.options[key] for key in ("CHAN", "ID", "ADDR"))
+        own = f"0x{int(address):04X}"
+        if self.settings.other_format:
+            return ['JS0030{"F PARAMS":{', f'"Session_ID":{session},', f'"Initiator Addr":"{own}",']
+        listed = f"SESSION_ID: {session},", f"CHANNEL_NUMBER: {channel},"
+        return ["FiRa Session Parameters: {", *listed, f"DEVICE_MAC_ADDRESS: {own},", "}"]
 
     def _report(self, time: float, tag: str, ranges: list[Range]) -> bytes:
         if not self.peers:
             return b""
         self._block += 1
         heard = {self._ids[r.anchor]: round(100 * r.range) for r in ranges}
+        if any(self.options[key] != self.saved[key] for key in ("CHAN", "ID")):
+            heard = {}
         if self.settings.other_format:
             results = ",".join(_json_result(peer, heard.get(peer)) for peer in self.peers)
             return lines(f'{{"Block":{self._block}, "results":[{results}]}}')
