@@ -65,7 +65,9 @@ class Constants:
     great_lateness: float = 18.0
     late_spread: float = 0.8  # of the lateness
 
-    # The reported covariance, on a site whose anchors disagree by more than noise.
+    # The reported covariance.
+    survey: float = 0.003  # of the mean range: the anchors' frame and the ground are no truer
+    # More of it, on a site whose anchors disagree by more than noise.
     margin: float = 3.5  # times the filter's covariance is added
     shared_misfit: float = 0.47  # of the links' lasting errors may be a shift that none shows
     latency: float = 0.12  # s, the deviation of a range's time stamp

@@ -6,7 +6,6 @@ from sdstwr_localization.geometry.triangles import ZERO, Triangle, plus_outer, p
 from sdstwr_localization.kernel import Link
 
 NOISE_ALONE = 0.25  # squared deviations of misfit that white noise may leave
-LEAST_SHIFT = 0.02  # m; no anchor is measured in better
 MOST_LASTING_ERROR = 0.25  # m; a larger one stands out, and is not taken for a shift
 
 
@@ -19,6 +18,8 @@ def margins(
     is a late time stamp, which puts a moving tag back along its path.
     """
     share = 1 - NOISE_ALONE / max(misfit**2, NOISE_ALONE)
-    lasting = min(sum([link.misfit for link in links]) / max(len(links), 1), MOST_LASTING_ERROR**2)
-    shift = plus_sphere(ZERO, share * (LEAST_SHIFT**2 + constants.shared_misfit**2 * lasting))
+    count = max(len(links), 1)
+    lasting = min(sum([link.misfit for link in links]) / count, MOST_LASTING_ERROR**2)
+    surveyed = constants.survey * sum([link.range for link in links]) / count
+    shift = plus_sphere(ZERO, surveyed**2 + share * constants.shared_misfit**2 * lasting)
     return 1 + share * constants.margin, plus_outer(shift, velocity, share * constants.latency**2)

@@ -13,6 +13,7 @@ from sdstwr_localization.problems import InputError, Problems
 
 LEAST_TILT = 0.2  # the cosine by which a side must point out of the anchors' plane or line
 NEARLY_FLAT = 0.15  # the thickness of anchors that were meant to be at one height
+LEVEL = 0.94  # the cosine of the most by which their plane is tilted
 FRINGE = 0.06  # of the site's length: how far outside its anchors still counts as among them
 
 
@@ -66,7 +67,7 @@ class Region:
     def is_on_usual_side(self, point: Vector, mirror: Mirror) -> bool:
         """Below anchors that hang overhead, and above those near the floor. Of a line, the side
         is arbitrary, and so is assumed only where nothing else could ever decide."""
-        is_overhead_or_floor = abs(mirror.normal[2]) > 0.8 and mirror.thickness < NEARLY_FLAT
+        is_overhead_or_floor = abs(mirror.normal[2]) > LEVEL and mirror.thickness < NEARLY_FLAT
         return (is_overhead_or_floor or self.is_flat) and mirror.elevation(point) >= 0
 
     def remoteness(self, point: Vector) -> float:
