@@ -2,6 +2,8 @@
 
 from collections import Counter
 
+MAX_NOTES = 30
+
 
 class InputError(ValueError):
     """Input that cannot be used. The text names the cause and is fit to show to a user."""
@@ -16,7 +18,13 @@ class Problems:
     def __init__(self) -> None:
         self.counts: Counter[str] = Counter()
         self.messages: dict[str, str] = {}
+        self.notes: list[str] = []
         self._unread: dict[str, str] = {}
+
+    def note(self, message: str) -> None:
+        """Say what was inferred. That is no fault, so it is not counted."""
+        if len(self.notes) < MAX_NOTES and message not in self.notes:
+            self.notes.append(message)
 
     def report(self, kind: str, message: str) -> None:
         self.counts[kind] += 1

@@ -26,7 +26,7 @@ ALLOWED = {
     "site": CORE,
     "radios": CORE | {"serial"},
     "simulation": CORE | {"radios"},
-    "files": CORE | {"messages", "site", "PIL", "rosbags", "yaml"},
+    "files": CORE | {"messages", "site", "PIL", "openpyxl", "rosbags", "yaml"},
     "__init__": CORE | {"locator"},
     "__main__": {"cli"},
 }

@@ -13,6 +13,7 @@ from sdstwr_localization.cli.recording import load_recording, name_of_recording
 from sdstwr_localization.cli.verdict import print_verdict, reported_problems
 from sdstwr_localization.files.anchors import write_anchors
 from sdstwr_localization.files.range_log import RangeLog
+from sdstwr_localization.files.ranges import UNNAMED
 from sdstwr_localization.geometry.arrays import Array
 from sdstwr_localization.geometry.layouts import list_ids
 from sdstwr_localization.problems import InputError
@@ -55,7 +56,7 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(f"--antenna-delay must be 0 to {MAX_DELAY}, not {args.antenna_delay}")
     wanted, distance = _parse_distance(args.distance)
     with reported_problems() as problems:
-        recording = load_recording(args, problems, needs_anchors=False)
+        recording = load_recording(args, problems, lone_anchor=wanted or UNNAMED)
     try:
         name, readings = _readings_of(recording.ranges, wanted)
         found = pair_offset(readings, distance)
@@ -68,6 +69,8 @@ def run(args: argparse.Namespace) -> int:
         print(*lines, sep="\n")
         return 0
     anchor = recording.anchors.find(name)
+    if name == UNNAMED:
+        raise InputError("the recording names no anchor; say which it is with --distance ID=METRES")
     if anchor is None:
         raise InputError(f"{args.anchors}: {recording.anchors.explain_missing(name)}")
     new = _with_offset(anchor, found, distance)

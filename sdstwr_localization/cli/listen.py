@@ -181,6 +181,7 @@ def _interruption() -> Iterator[list[int]]:
 def _view(receiver: Receiver, table: Table, problems: Problems) -> list[str]:
     radio = receiver.decoder.radio
     lines = [receiver.fault or f"receiving from {receiver.describe()}"]
+    lines += (f"note: {note}" for note in problems.notes)
     for kind, message in problems.messages.items():
         if kind not in SHOWN_ELSEWHERE:
             lines.append(f"{kind} ({problems.counts[kind]:,}): {message}")

@@ -39,6 +39,8 @@ def _help(declared: Setting) -> str:
 
 def print_problems(problems: Problems) -> None:
     """Tell the user, on standard error, what was skipped or assumed."""
+    for note in problems.notes:
+        print(f"note: {note}", file=sys.stderr)
     for kind, message in problems.messages.items():
         count = problems.counts[kind]
         times = f" ({kind}: {count:,} times)" if count > 1 else ""

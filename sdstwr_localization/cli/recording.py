@@ -3,13 +3,22 @@
 import argparse
 import os
 import re
+import stat
+from collections import deque
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 from sdstwr_localization.anchors import Anchors, plain_id
 from sdstwr_localization.cli.bag_options import add_bag_options, add_bag_ranges
 from sdstwr_localization.cli.options import add_settings
 from sdstwr_localization.cli.progress import progress_bar
+from sdstwr_localization.cli.serial_logs import (
+    SerialLog,
+    add_log_options,
+    add_log_ranges,
+    read_table_or_log,
+)
 from sdstwr_localization.engine.inputs import FrameLink, OdometryReading
 from sdstwr_localization.evaluation import Track
 from sdstwr_localization.files.anchors import read_anchors, read_anchors_beside_ranges
@@ -18,10 +27,12 @@ from sdstwr_localization.files.bags import is_bag
 from sdstwr_localization.files.odometry import read_odometry
 from sdstwr_localization.files.range_log import RangeLog, RangeLogBuilder
 from sdstwr_localization.files.ranges import add_ranges
+from sdstwr_localization.files.round_clock import RoundClock
 from sdstwr_localization.files.settings import TableSettings
 from sdstwr_localization.files.tracks import read_track
 from sdstwr_localization.measurements import Odometry
 from sdstwr_localization.problems import InputError, Problems
+from sdstwr_localization.ranging.settings import TimingSettings
 
 
 class Recording(NamedTuple):
@@ -32,36 +43,54 @@ class Recording(NamedTuple):
 
 
 def add_recording_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("ranges", nargs="+", metavar="RANGES", help="tables of raw ranges, or bags")
     parser.add_argument(
-        "--anchors", metavar="FILE", help="a CSV or YAML file, unless the recording holds them"
+        "ranges", nargs="+", metavar="RANGES", help="tables of raw ranges, serial logs or bags"
+    )
+    parser.add_argument(
+        "--anchors", metavar="FILE", help="a table or a YAML file, unless the recording holds them"
     )
     parser.add_argument("--tag", metavar="ID", help="the tag to use, if there are several")
     add_settings(parser, TableSettings, "tables that do not explain themselves")
+    add_log_options(parser, "serial logs")
     add_bag_options(parser)
 
 
 def load_recording(
-    args: argparse.Namespace, problems: Problems, needs_anchors: bool = True
+    args: argparse.Namespace, problems: Problems, lone_anchor: str = ""
 ) -> Recording:
-    """Without `needs_anchors` and --anchors, the anchors are empty."""
+    """With `lone_anchor` it is of one pair, which needs neither --anchors nor a column of ids."""
     settings = TableSettings.pick(vars(args))
+    _require_inputs(args.ranges)
     if args.anchors:
         anchors = read_anchors(args.anchors, problems)
     else:
-        anchors = _own_anchors(args.ranges, settings) if needs_anchors else Anchors()
-    builder = RangeLogBuilder()
+        anchors = Anchors() if lone_anchor else _own_anchors(args, settings, problems)
+    builder, rounds = RangeLogBuilder(), RoundClock(settings.rate, problems)
+
+    def add_log(log: SerialLog) -> None:
+        add_log_ranges(builder, log, rounds, TimingSettings.pick(vars(args)), problems)
+
+    def add_table(path: str, share: Callable[[float], None]) -> None:
+        add_ranges(builder, path, anchors, problems, settings, rounds, share, lone_anchor)
+
     with progress_bar("reading") as report:
         for done, path in enumerate(args.ranges):
             if is_bag(path):
                 add_bag_ranges(builder, path, anchors, args, problems)
             else:
-                share = _part_of(report, done, len(args.ranges))
-                add_ranges(builder, path, anchors, problems, settings, share)
+                as_table = partial(add_table, path, _part_of(report, done, len(args.ranges)))
+                read_table_or_log(path, args, anchors, problems, as_table, add_log)
     ranges, source = builder.finish(), name_of_recording(args)
     if not len(ranges):
         raise InputError(f"{source}: there is no range with a time, an anchor and a number")
     return Recording(anchors, _of_one_tag(ranges, args.tag, source))
+
+
+def _require_inputs(paths: Sequence[str]) -> None:
+    """Before anything is asked of them, so that a wrong name is not blamed on something else."""
+    for path in paths:
+        if path != "-" and stat.S_ISDIR(os.stat(path).st_mode) and not is_bag(path):
+            raise InputError(f"{path} is a folder, but no bag: it has no .mcap or .db3 file")
 
 
 def load_odometry(args: argparse.Namespace, problems: Problems) -> list[Odometry | OdometryReading]:
@@ -100,16 +129,27 @@ def load_track(
     return read_track(source, problems, settings)
 
 
-def _own_anchors(paths: Sequence[str], settings: TableSettings) -> Anchors:
+def _own_anchors(args: argparse.Namespace, settings: TableSettings, problems: Problems) -> Anchors:
+    paths = args.ranges
     if bag := next(filter(is_bag, paths), None):
         return read_anchors(bag)
     reason = ""
     if all(map(os.path.isfile, paths)):  # a pipe cannot be read twice
+        as_table = partial(read_anchors_beside_ranges, paths, settings.columns)
         try:
-            return read_anchors_beside_ranges(paths, settings.columns)
+            anchors = read_table_or_log(paths[0], args, Anchors(), Problems(), as_table, _reported)
         except InputError as error:
             reason = f" ({error})"
+        else:
+            if anchors:
+                problems.note(f"took the positions of {len(anchors)} anchors from the recording")
+                return anchors
     raise InputError(f"give the anchors with --anchors; the recording does not hold them{reason}")
+
+
+def _reported(log: SerialLog) -> Anchors:
+    deque(log.events, maxlen=0)
+    return log.radio.reported_anchors
 
 
 def _part_of(report: Callable[[float], None], done: int, count: int) -> Callable[[float], None]:

@@ -4,6 +4,7 @@ import argparse
 import math
 import os
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -11,14 +12,24 @@ import numpy as np
 from sdstwr_localization.anchors import MAX_COORDINATE, Anchor, Anchors
 from sdstwr_localization.cli import plots
 from sdstwr_localization.cli.options import add_settings
+from sdstwr_localization.cli.serial_logs import SerialLog, add_log_options, read_table_or_log
 from sdstwr_localization.cli.verdict import print_verdict, reported_problems
 from sdstwr_localization.files.anchors import read_anchors, write_anchors
 from sdstwr_localization.files.cells import parse_number
-from sdstwr_localization.files.distances import read_distances, read_heights
+from sdstwr_localization.files.distances import distances_of, read_distances, read_heights
 from sdstwr_localization.files.output import refuse_overwrite
 from sdstwr_localization.files.settings import TableSettings
 from sdstwr_localization.problems import InputError, Problems
-from sdstwr_localization.site.survey import Survey, SurveySettings, anchor_ids, name_of, survey
+from sdstwr_localization.ranging.settings import TimingSettings
+from sdstwr_localization.ranging.timing import Timing
+from sdstwr_localization.site.survey import (
+    Distance,
+    Survey,
+    SurveySettings,
+    anchor_ids,
+    name_of,
+    survey,
+)
 
 Value = TypeVar("Value")
 
@@ -41,18 +52,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="ID=X,Y",
         help="hold an anchor at map coordinates; repeat it, or give an anchor file",
     )
-    parser.add_argument("--out", metavar="FILE", help="the anchor file, .csv or .yaml")
+    parser.add_argument("--out", metavar="FILE", help="the anchor file: .csv, .yaml or .xlsx")
     plots.add_plot_option(parser, "draw the layout and each distance's residual")
     add_settings(parser, SurveySettings, "the fit")
     unexplained = "a table that does not explain itself"
     add_settings(parser, TableSettings, unexplained, only=["columns", "range_unit"])
+    add_log_options(parser, "a serial log of ranges between the anchors")
 
 
 def run(args: argparse.Namespace) -> int:
     settings = SurveySettings.pick(vars(args))
     refuse_overwrite(args.out, [args.distances])
     with reported_problems() as problems:
-        distances = read_distances(args.distances, problems, TableSettings.pick(vars(args)))
+        distances = _load_distances(args, problems)
         ids = anchor_ids(distances)
         pinned = _by_id(_pins(args.pin, problems), ids, "--pin")
         heights = _heights(args.heights, pinned, ids, problems)
@@ -68,6 +80,18 @@ def run(args: argparse.Namespace) -> int:
     findings = _findings(result, settings, bool(heights), len(pinned) > 1)
     print_verdict([*_figures(result), *findings], args.out)
     return 0
+
+
+def _load_distances(args: argparse.Namespace, problems: Problems) -> list[Distance]:
+    def as_log(log: SerialLog) -> list[Distance]:
+        ranges = (raw for _, raw in log.readings(Timing(TimingSettings(), problems)) if raw)
+        try:
+            return distances_of(((r.tag, r.anchor, r.range) for r in ranges), problems.report)
+        except InputError as error:
+            raise InputError(f"{log.name}, a log of {log.radio.name}: {error}") from None
+
+    as_table = partial(read_distances, args.distances, problems, TableSettings.pick(vars(args)))
+    return read_table_or_log(args.distances, args, Anchors(), problems, as_table, as_log)
 
 
 def _number(text: str, option: str) -> float:

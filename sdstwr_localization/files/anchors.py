@@ -7,10 +7,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from sdstwr_localization.anchors import MAX_ANCHORS, Anchor, Anchors
+from sdstwr_localization.files import workbook
 from sdstwr_localization.files.bag_poses import read_bag_anchors
 from sdstwr_localization.files.bags import is_bag
 from sdstwr_localization.files.cells import is_fraction, is_number, quoted
-from sdstwr_localization.files.columns import ANCHOR, LENGTH, Column, X, Y, Z
+from sdstwr_localization.files.columns import ANCHOR, LENGTH, Column, Heading, X, Y, Z
+from sdstwr_localization.files.layout import Row, filled_width, find_header, is_data
 from sdstwr_localization.files.output import FilePath, open_output
 from sdstwr_localization.files.table import Cells, Table, open_table
 from sdstwr_localization.files.writers import write_table
@@ -35,8 +37,10 @@ def read_anchors(path: FilePath, problems: Problems | None = None) -> Anchors:
     if Path(path).suffix.lower() in (*_YAML_SUFFIXES, ".json"):
         opened = open_yaml_table(path, problems)
     else:
-        opened = open_table(path, COLUMNS, problems, usual_names=_usual_names)
+        opened = open_table(path, COLUMNS, problems, None, _usual_names, _header)
     with opened as table:
+        if not table.has(NAME):
+            _take_first_column_for_ids(table)
         anchors = Anchors(_anchors_in(table))
         if not len(anchors):
             raise InputError("there are no anchors in it")
@@ -57,18 +61,21 @@ def read_anchors_beside_ranges(paths: Sequence[FilePath], names: str = "") -> An
 
 
 def write_anchors(path: FilePath | None, anchors: Anchors) -> None:
-    """YAML if the name ends in .yaml or .yml, else CSV. Unused calibration is left out."""
+    """YAML or a workbook if the name says so, else CSV. Unused calibration is left out."""
     names = ["x", "y", "z"]
     for name, unused in (("bias", 0.0), ("scale", 1.0), ("sigma", None)):
         if any(getattr(anchor, name) != unused for anchor in anchors):
             names.append(name)
     rows = [[anchor.id, *(_rounded(getattr(anchor, n)) for n in names)] for anchor in anchors]
-    if path is None or Path(path).suffix.lower() not in _YAML_SUFFIXES:
-        write_table(path, ["anchor", *names], rows)
-        return
-    with open_output(path) as file:
-        file.write("anchors:\n")
-        file.writelines(yaml_entry(["anchor", *names], row) for row in rows)
+    header, suffix = ["anchor", *names], Path(path or "").suffix.lower()
+    if path and suffix == workbook.SUFFIX:
+        workbook.write_sheet(path, [header, *rows])
+    elif suffix in _YAML_SUFFIXES:
+        with open_output(path) as file:
+            file.write("anchors:\n")
+            file.writelines(yaml_entry(header, row) for row in rows)
+    else:
+        write_table(path, header, rows)
 
 
 def _rounded(value: float | None) -> float | None:
@@ -76,13 +83,53 @@ def _rounded(value: float | None) -> float | None:
     return None if value is None else round(float(value), 6) + 0.0
 
 
+def _header(rows: Sequence[Row], columns: Sequence[Column]) -> int | None:
+    """A comment that merely mentions anchors, or x and y, is none. Nor is a bare x, y, z."""
+    index = find_header(rows, columns)
+    if index is None:
+        return None
+    header = rows[index]
+    headings = list(map(Heading.parse, header.cells))
+    has_id, has_x, has_y = (any(map(column.rank, headings)) for column in (NAME, X, Y))
+    lacks_id = not has_id and _is_known(headings[0])
+    if header.is_comment and not (has_x and has_y):
+        return None
+    names = [heading.text.lower() for heading in headings[:3]]
+    widths = {filled_width(row.cells) for row in rows if is_data(row)}
+    is_shifted = header.is_comment or widths == {filled_width(header.cells) + 1}
+    return None if lacks_id and is_shifted and names in (["x", "y", "z"], ["x", "y"]) else index
+
+
+def _take_first_column_for_ids(table: Table) -> None:
+    """If no other can hold them, as under the empty heading that pandas gives its index."""
+    spare = [
+        index
+        for index, heading in enumerate(table.headings)
+        if not _is_known(heading) and table.sample(index) and _could_be_ids(table.sample(index))
+    ]
+    if spare != [0]:
+        raise InputError(
+            f"there is no column anchor; the columns are {table.listing}. Give that heading to the"
+            " ids, as the radio prints them"
+        )
+    table.note(f"took the first column for the ids, which begin with {quoted(table.sample(0)[0])}")
+    table.headings[0] = Heading.parse(NAME.name)
+
+
+def _is_known(heading: Heading) -> bool:
+    return any(column.rank(heading) for column in COLUMNS) or bool(_HARMLESS.match(heading.key))
+
+
+def _could_be_ids(texts: Sequence[str]) -> bool:
+    is_measured = any(is_fraction(text) or text.startswith("-") for text in texts)
+    return not is_measured and len(set(texts)) == len(texts)
+
+
 def _usual_names(rows: Sequence[Cells]) -> str | None:
     """Without a header the order is anchor, x, y, z, provided that only the first can be ids."""
 
     def could_be_ids(index: int) -> bool:
-        texts = [row[index].strip() for row in rows]
-        is_measured = any(is_fraction(text) or text.startswith("-") for text in texts)
-        return not is_measured and len(set(texts)) == len(texts)
+        return _could_be_ids([row[index].strip() for row in rows])
 
     widths = {len(row) for row in rows}
     if widths not in ({3}, {4}) or not could_be_ids(0):
@@ -112,6 +159,8 @@ def _anchors_in(table: Table) -> Iterator[Anchor]:
             raise InputError(f"anchor {name}: either all anchors have a number for z, or none")
         has_heights = "z" in values
         yield Anchor(name, **values)
+    if Z in axes and has_heights is False:
+        table.warn("no heights", "the column z is empty, so all anchors are at 0")
 
 
 def _check_headings(table: Table, axes: Sequence[Column]) -> None:
@@ -120,6 +169,5 @@ def _check_headings(table: Table, axes: Sequence[Column]) -> None:
         raise InputError(f"give a unit to each of x, y and z, or to none: {table.listing}")
     for heading in table.headings:
         # A misspelt z or bias would otherwise be a silent 0.
-        is_known = any(column.rank(heading) for column in COLUMNS) or _HARMLESS.match(heading.key)
-        if heading.text and not is_known:
+        if heading.text and not _is_known(heading):
             table.warn("unused column", f"{quoted(heading.text)} is not used")

@@ -1,6 +1,9 @@
 """Makes a bag: a ROS 2 folder, a lone .mcap or .db3 file, or a ROS 1 .bag."""
 
+import errno
+import os
 import shutil
+import sqlite3
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -60,7 +63,10 @@ def create_bag(path: FilePath) -> Iterator[BagOutput]:
     with tempfile.TemporaryDirectory(prefix=".sdstwr-", dir=target.absolute().parent) as folder:
         draft = Path(folder, "bag" if is_file else target.name)
         suffix = target.suffix if is_file else ".db3"
-        with rosbag1.Writer(draft) if suffix == ".bag" else _ros2_writer(draft, suffix) as writer:
+        with (
+            _naming_write_errors(path),
+            rosbag1.Writer(draft) if suffix == ".bag" else _ros2_writer(draft, suffix) as writer,
+        ):
             yield BagOutput(writer)
         if not is_file:
             draft.replace(target)
@@ -82,6 +88,19 @@ def create_live_bag(path: FilePath) -> Iterator[BagOutput]:
         yield BagOutput(writer)
     finally:
         writer.close()
+
+
+@contextmanager
+def _naming_write_errors(path: FilePath) -> Iterator[None]:
+    """A full disk is an OSError without a file's name, or an error of SQLite's own."""
+    try:
+        yield
+    except sqlite3.Error as error:
+        raise InputError(f"{path}: cannot be written ({error}); is the disk full?") from None
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EFBIG, errno.EDQUOT):
+            error.filename = os.fspath(path)
+        raise
 
 
 def _ros2_writer(folder: Path, suffix: str) -> rosbag2.Writer:

@@ -2,6 +2,7 @@
 
 from array import array
 from collections.abc import Iterator, Sequence
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,16 @@ from sdstwr_localization.engine.inputs import FrameLink, OdometryReading
 from sdstwr_localization.engine.robot import Frames, RobotModel
 from sdstwr_localization.estimation.estimate import covariance_matrices
 from sdstwr_localization.evaluation import Track
+from sdstwr_localization.files.bag_own_poses import pose_field, pose_row
 from sdstwr_localization.files.bags import Bag, last_name, listing, open_bag
 from sdstwr_localization.files.output import FilePath
 from sdstwr_localization.geometry.arrays import Vector
 from sdstwr_localization.messages import decode, types
 from sdstwr_localization.messages.decode import anchors_from_message, to_seconds
 from sdstwr_localization.problems import InputError, Problems
+from sdstwr_localization.ranging.field_paths import FieldPath
+
+FIRST_MESSAGES = 100  # in which the poses of an unknown type are looked for
 
 _POSE_TYPES = (types.POSE, types.PLAIN_POSE, types.ODOMETRY)
 
@@ -91,14 +96,27 @@ def read_bag_track(
     prefer: Sequence[str] = ("pose",),
     problems: Problems | None = None,
 ) -> Track:
-    """The poses of a topic: the one given, the one with a preferred last name, or the only one."""
-    numbers = array("d")
+    """The poses of a topic: the one given, the one with a preferred last name, or the only one.
+
+    A topic that is given may be of any type, and may go on with a field, as in /mocap.bodies[1].
+    """
+    numbers, problems = array("d"), problems or Problems()
+    topic, _, field = topic.partition(".")
     with open_bag(path, problems) as bag:
-        chosen = _choose(bag, "poses", _POSE_TYPES, topic, prefer)
-        for _, received, message in bag.messages([chosen]):
-            pose = decode.estimate_from_message(message)
-            yaw = pose.heading.yaw if pose.heading else np.nan
-            numbers.extend((pose.time or received, *pose[1:4], yaw, *pose[4:10]))
+        named = [t for t in bag.topics if topic and (t == topic or t.endswith("/" + topic))]
+        if named and (field or not set(named) & set(bag.of_type(*_POSE_TYPES))):
+            chosen = _choose(bag, "poses", [bag.topics[t] for t in named], topic, prefer)
+            poses = _own_poses(bag, chosen, field, problems)
+        elif not (topic or bag.of_type(*_POSE_TYPES)):
+            raise InputError(
+                "no topic has poses of a standard type, so name one as BAG:/topic; "
+                + bag.contents()
+            )
+        else:
+            chosen = _choose(bag, "poses", _POSE_TYPES, topic, prefer)
+            poses = _standard_poses(bag, chosen)
+        for pose in poses:
+            numbers.extend(pose)
         rows = np.array(numbers).reshape(-1, 11)
         rows = rows[np.isfinite(rows[:, :4]).all(axis=1)]
         if not len(rows):
@@ -111,6 +129,26 @@ def read_bag_track(
         covariance_matrices(rows[:, 5:]) if has_covariance else None,
         None if np.isnan(rows[:, 4]).all() else rows[:, 4],
     )
+
+
+def _standard_poses(bag: Bag, topic: str) -> Iterator[tuple[float, ...]]:
+    """Time, x, y, z, yaw and the upper half of the covariance."""
+    for _, received, message in bag.messages([topic]):
+        pose = decode.estimate_from_message(message)
+        yaw = pose.heading.yaw if pose.heading else np.nan
+        yield pose.time or received, *pose[1:4], yaw, *pose[4:10]
+
+
+def _own_poses(bag: Bag, topic: str, field: str, problems: Problems) -> Iterator[tuple[float, ...]]:
+    """The same, with no covariance."""
+    if not field:
+        first = (message for _, _, message in islice(bag.messages([topic]), FIRST_MESSAGES))
+        field = pose_field(list(first), topic)
+        problems.note(f"{bag.path}: took the poses from {topic}{'.' * bool(field)}{field}")
+    path = FieldPath(field) if field else None
+    for _, received, message in bag.messages([topic]):
+        if row := pose_row(message, path):
+            yield row[0] or received, *row[1:], *6 * [0.0]
 
 
 def read_bag_bytes(path: FilePath, topic: str = "") -> Iterator[tuple[float, bytes, bool]]:

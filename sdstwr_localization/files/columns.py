@@ -43,6 +43,8 @@ AREA = _units({"m2 m^2": 1, "cm2 cm^2": 1e4, "mm2 mm^2": 1e6})
 POWER = _units({"dbm db": 1})
 UNITS = {*LENGTH, *DURATION, *ANGLE, *SPEED, *TURN_RATE, *AREA, *POWER, "ticks"}
 
+SYNONYM, OWN_NAME = 2, 3  # ranks of a heading; that of a fallback is 1
+
 _BRACKETED = re.compile(r"(.+?)\s*[(\[]\s*([^()\[\]]*?)\s*[)\]]")
 _TRAILING_RATE = re.compile(r"(.+?)[\s_]+([a-z\u00b0]+)[/_]([sh])", re.IGNORECASE)
 _TRAILING_WORD = re.compile(r"(.+?)(?:[\s_/.,-]+(?:in[\s_]+)?|(?<=[a-z])(?=[A-Z][a-z]))([^\W_]+)")
@@ -102,8 +104,8 @@ class Column:
         if heading.text == "%time":  # when a bag got the message, which its own stamp betters
             return int(key == self.name)
         if key == self.name.replace("_", ""):
-            return 3
-        return 2 if key in self.synonyms.split() else int(key in self.fallbacks.split())
+            return OWN_NAME
+        return SYNONYM if key in self.synonyms.split() else int(key in self.fallbacks.split())
 
     def find(self, headings: Sequence[Heading]) -> int | None:
         """The index of the heading that fits best. A tie is refused."""

@@ -1,7 +1,7 @@
 """The inputs of a survey: distances between anchors, and their heights."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from sdstwr_localization.anchors import plain_id
 from sdstwr_localization.files.anchors import NAME
@@ -17,6 +17,8 @@ from sdstwr_localization.site.survey import Distance
 MAX_DISTANCES = 2_000_000
 MAX_DISTANCE = 1e6  # m
 
+Warn = Callable[[str, str], None]  # takes a problem's kind and message
+
 DISTANCE = Column(
     "distance", f"range length tape measured measurement {RANGE.synonyms}", "d r value", LENGTH
 )
@@ -27,24 +29,29 @@ def read_distances(
 ) -> list[Distance]:
     """From rows of `from,to,distance`, or a matrix with the ids along its top and left."""
     settings = settings or TableSettings()
-    distances: list[Distance] = []
     columns = (DISTANCE, FROM, TO)
     with open_table(path, columns, problems, settings.columns, _usual_names, _header) as table:
-        for start, end, length in _entries(table, settings.range_unit):
-            if not (start and end):
-                raise InputError("a distance needs two ids")
-            if math.isnan(length) or length == 0:
-                if start != end:
-                    table.skip_failed()
-            elif start == end or not 0 < length <= MAX_DISTANCE:
-                raise InputError(f"{start} cannot be {length:g} m from {end}")
-            elif len(distances) == MAX_DISTANCES:
-                raise InputError(f"more than {MAX_DISTANCES:,} distances")
-            else:
-                distances.append(Distance(start, end, length))
-        if not distances:
-            raise InputError("there are no distances in it")
-        return _spelt_alike(table, distances)
+        return distances_of(_entries(table, settings.range_unit), table.warn)
+
+
+def distances_of(readings: Iterable[tuple[str, str, float]], warn: Warn) -> list[Distance]:
+    """Less the failed readings, which radios give as 0, a negative or a huge number."""
+    distances: list[Distance] = []
+    for start, end, length in readings:
+        if not (start and end):
+            raise InputError("a distance needs two ids")
+        if start == end and length > 0:
+            raise InputError(f"{start} cannot be {length:g} m from {end}")
+        if len(distances) == MAX_DISTANCES:
+            raise InputError(f"more than {MAX_DISTANCES:,} distances")
+        if 0 < length <= MAX_DISTANCE:
+            distances.append(Distance(start, end, length))
+        elif start != end:
+            reading = "an empty reading" if math.isnan(length) else f"a reading of {length:g} m"
+            warn("failed reading", f"skipped {reading} from {start} to {end}")
+    if not distances:
+        raise InputError("there are no distances in it")
+    return _spelt_alike(distances, warn)
 
 
 def read_heights(path: FilePath, problems: Problems) -> dict[str, float]:
@@ -57,6 +64,8 @@ def read_heights(path: FilePath, problems: Problems) -> dict[str, float]:
             if name in heights or math.isnan(height):
                 raise InputError(f"anchor {name} needs exactly one height")
             heights[name] = height
+        if not heights:
+            raise InputError("there are no heights in it")
     return heights
 
 
@@ -97,7 +106,7 @@ def _entries(table: Table, unit: str | None) -> Iterator[tuple[str, str, float]]
     )
 
 
-def _spelt_alike(table: Table, distances: list[Distance]) -> list[Distance]:
+def _spelt_alike(distances: list[Distance], warn: Warn) -> list[Distance]:
     """`1a` and `0x1A` are one anchor, unless the file has a distance from one to the other."""
     pairs = dict.fromkeys(distance[:2] for distance in distances)
     distinct = {plain_id(start) for start, end in pairs if plain_id(start) == plain_id(end)}
@@ -107,5 +116,5 @@ def _spelt_alike(table: Table, distances: list[Distance]) -> list[Distance]:
         key = plain_id(name)
         spelling[name] = name if key in distinct else first.setdefault(key, name)
         if spelling[name] != name:
-            table.warn("two spellings", f"took {name!r} for anchor {spelling[name]}")
+            warn("two spellings", f"took {name!r} for anchor {spelling[name]}")
     return [Distance(spelling[start], spelling[end], length) for start, end, length in distances]

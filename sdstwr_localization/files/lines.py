@@ -22,7 +22,7 @@ _MARKED_ENCODINGS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _OTHER_FORMATS = (
-    ((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"), "a spreadsheet or an archive; save it as CSV"),
+    ((b"\xd0\xcf\x11\xe0",), "an old or a locked spreadsheet; save it as CSV or as .xlsx"),
     ((b"#ROSBAG", b"\x89MCAP", b"SQLite format"), "a bag, not a table"),
 )
 _CONTROL_BYTES = re.compile(rb"[\x01-\x08\x0e-\x19\x1c-\x1f]")
@@ -31,23 +31,31 @@ _DEBRIS = re.compile("\x1b\\[[0-9;]*m|[\0\x1a\ufeff\u200b]")
 
 
 @contextmanager
-def open_lines(path: FilePath) -> Iterator[Iterator[str]]:
-    """The lines without their ends. `-` is standard input, and gzip is unpacked."""
+def open_bytes(path: FilePath) -> Iterator[IO[bytes]]:
+    """`-` is standard input, and gzip is unpacked."""
     with ExitStack() as stack:
         stream = sys.stdin.buffer if path == "-" else stack.enter_context(open(path, "rb"))
         try:
-            if _peek(stream).startswith(b"\x1f\x8b"):
+            if peek(stream).startswith(b"\x1f\x8b\x08"):
                 stream = cast(IO[bytes], stack.enter_context(GzipFile(fileobj=stream)))
-            encoding = _encoding(_peek(stream))
-            errors = "surrogateescape" if encoding == "utf-8" else "replace"
-            text = io.TextIOWrapper(stream, encoding, errors)
-            stack.callback(text.detach)
-            yield _lines(text)
+            yield stream
         except (BadGzipFile, EOFError, zlib.error) as error:
             raise InputError(f"the compressed file is damaged: {error}") from None
 
 
-def _peek(stream: IO[bytes]) -> bytes:
+@contextmanager
+def lines_of(stream: IO[bytes]) -> Iterator[Iterator[str]]:
+    """The lines without their ends."""
+    encoding = _encoding(peek(stream))
+    errors = "surrogateescape" if encoding == "utf-8" else "replace"
+    text = io.TextIOWrapper(stream, encoding, errors)
+    try:
+        yield _lines(text)
+    finally:
+        text.detach()
+
+
+def peek(stream: IO[bytes]) -> bytes:
     return cast(io.BufferedReader, stream).peek(1024)[:1024]
 
 

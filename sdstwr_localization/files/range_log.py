@@ -114,6 +114,10 @@ class RangeLogBuilder:
         self._rssis.append(rssi)
         self._variances.append(variance)
 
+    def anchors_since(self, first: int) -> Sequence[int]:
+        """A number for the anchor of each range from that one on."""
+        return self._anchors[first:]
+
     def finish(self) -> RangeLog:
         numbers = (self.times, self._ranges, self._rssis, self._variances)
         time, metres, rssi, variance = map(np.asarray, numbers)

@@ -4,28 +4,32 @@ import math
 import os
 import re
 from array import array
-from collections.abc import Callable, Iterable
-from functools import lru_cache
+from collections.abc import Callable, Iterable, Sequence
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from sdstwr_localization.anchors import Anchors
-from sdstwr_localization.files.cells import quoted
+from sdstwr_localization.files import range_doubts as doubts
+from sdstwr_localization.files.cells import is_number, quoted
 from sdstwr_localization.files.columns import (
     ANCHOR,
     FROM,
     RANGE,
     RSSI,
+    SYNONYM,
     TAG,
     TIME,
     TO,
     Column,
     Heading,
 )
+from sdstwr_localization.files.layout import Row, filled_width, find_header
 from sdstwr_localization.files.output import FilePath
 from sdstwr_localization.files.range_log import RangeLog, RangeLogBuilder
+from sdstwr_localization.files.round_clock import RoundClock
 from sdstwr_localization.files.settings import TableSettings
 from sdstwr_localization.files.table import Cells, Table, open_table
 from sdstwr_localization.files.times import DATE, NANOSECONDS, TimeColumn
@@ -33,6 +37,7 @@ from sdstwr_localization.geometry.arrays import Array
 from sdstwr_localization.problems import InputError, Problems
 
 NOTABLE_JUMP_BACK = 1.0  # s
+UNNAMED = "?"  # the id of a lone anchor that nobody has named
 
 _PROGRESS_STRIDE = 10_000  # rows
 _POLL = Column("poll_tx")
@@ -67,9 +72,10 @@ def read_ranges(
     settings: TableSettings | None = None,
 ) -> RangeLog:
     """The raw ranges of all the tables, in time order. `anchors` tell which headings are ids."""
-    builder = RangeLogBuilder()
+    builder, settings = RangeLogBuilder(), settings or TableSettings()
+    rounds = RoundClock(settings.rate, problems)
     for path in paths:
-        add_ranges(builder, path, anchors, problems, settings or TableSettings())
+        add_ranges(builder, path, anchors, problems, settings, rounds)
     return builder.finish()
 
 
@@ -79,46 +85,79 @@ def add_ranges(
     anchors: Anchors,
     problems: Problems,
     settings: TableSettings,
+    rounds: RoundClock,
     progress: Callable[[float], None] = lambda share: None,
+    lone_anchor: str = "",
 ) -> None:
-    """`progress` is called now and then with about the share of the file that has been read."""
+    """`progress` is called now and then with about the share of the file that has been read.
+
+    `lone_anchor` is given the ranges of a table that names no anchor.
+    """
     size = os.path.getsize(path) if os.path.isfile(path) else math.inf
-    with open_table(path, _COLUMNS, problems, settings.columns) as table:
-        readings = _readings(table, anchors, settings.range_unit)
-        clock = TimeColumn(table, settings.time_unit)
+    finder = partial(_header, anchors)
+    with open_table(path, _COLUMNS, problems, settings.columns, header_finder=finder) as table:
+        readings = _readings(table, anchors, settings.range_unit, lone_anchor)
+        clock = TimeColumn(table, settings.time_unit) if table.has(TIME) else None
+        if clock is None:
+            if settings.rate is None:
+                doubts.refuse_overlooked_times(table, _anchor_columns(table, anchors))
+            rounds.begin(table.name)
+        elif settings.rate:
+            table.note("it has times, so --rate is not used")
         read_tag = table.optional_ids(TAG)
         first = len(builder.times)
         for count, cells in enumerate(table):
             if not count % _PROGRESS_STRIDE:
                 progress(count * len(",".join(cells)) / size)
-            time, tag = clock.read(cells), read_tag(cells)
+            time, tag = clock.read(cells) if clock else 0.0, read_tag(cells)
             for read_anchor, read_metres, read_rssi, own_tag in readings:
                 anchor, metres = read_anchor(cells), read_metres(cells)
+                tag = own_tag(cells) if own_tag else tag
+                if clock is None and anchor:
+                    time = rounds.time(tag, anchor)
                 if math.isnan(time + metres) or not anchor:
                     table.skip_failed()
                 else:
-                    builder.add(
-                        time, anchor, metres, own_tag(cells) if own_tag else tag, read_rssi(cells)
-                    )
-        times = clock.seconds(builder.times[first:], frequent=True)
-        _check_times(table, times)
-        builder.times[first:] = array("d", times.tobytes())
+                    builder.add(time, anchor, metres, tag, read_rssi(cells))
+        if first == len(builder.times):
+            table.warn("no ranges", "there are no ranges in it")
+        elif clock:
+            times = clock.seconds(builder.times[first:], True, builder.anchors_since(first))
+            report_disorder(times, table.name, problems)
+            builder.times[first:] = array("d", times.tobytes())
 
 
-def _check_times(table: Table, times: Array) -> None:
-    if not len(times):
-        table.warn("no ranges", "there are no ranges in it")
-    elif len(times) > 100 and not np.ptp(times):
-        table.warn("one time", "all rows have the same time; has a spreadsheet rounded them?")
+def report_disorder(times: Array, source: str, problems: Problems) -> None:
+    if len(times) > 100 and not np.ptp(times):
+        problems.report(
+            "one time", f"{source}: all rows have the same time; has a spreadsheet rounded them?"
+        )
     elif len(jumps := np.flatnonzero(np.diff(times) < -NOTABLE_JUMP_BACK)):
-        table.warn(
+        problems.report(
             "rows out of order",
-            f"the time goes back from {times[jumps[0]]:.3f} to {times[jumps[0] + 1]:.3f} s, so the"
-            " rows were sorted; if it was the clock that restarted, split the file there",
+            f"{source}: the time goes back from {times[jumps[0]]:.3f} to {times[jumps[0] + 1]:.3f}"
+            " s, so the rows were sorted; if it was the clock that restarted, split the file there",
         )
 
 
-def _readings(table: Table, anchors: Anchors, unit: str | None) -> list[_Reading]:
+def _header(anchors: Anchors, rows: Sequence[Row], columns: Sequence[Column]) -> int | None:
+    """A table without times may have a header that names only anchors, or only the range."""
+    if (header := find_header(rows, columns)) is not None:
+        return header
+    for index, row in enumerate(rows):
+        headings = [Heading.parse(text) for text in row.cells if text.strip()]
+        named = [h for h in headings if _anchor_named(h.name, anchors)]
+        numbers = [h for h in headings if is_number(h.text)]
+        if any(h not in named for h in numbers):
+            break
+        is_range = any(RANGE.rank(h) >= SYNONYM for h in headings)
+        width = max((filled_width(below.cells) for below in rows[index + 1 :][:3]), default=0)
+        if width <= filled_width(row.cells) and (len(set(named)) > 1 or is_range):
+            return index
+    return None
+
+
+def _readings(table: Table, anchors: Anchors, unit: str | None, lone_anchor: str) -> list[_Reading]:
     if slots := _slot_readings(table, anchors, unit):
         return slots
     wide = _anchor_columns(table, anchors)
@@ -130,17 +169,15 @@ def _readings(table: Table, anchors: Anchors, unit: str | None) -> list[_Reading
     if (wide and not has_range) or (len(wide) > 1 and not table.has(ANCHOR)):
         return _wide_readings(table, anchors, wide, unit)
     if not has_range:
-        raise InputError(
-            f"no column is called range, or after an anchor; the columns are {table.listing}."
-            " Say which it is, as in --columns range=HEADING"
-        )
+        raise doubts.no_range_column(table, anchors)
+    doubts.refuse_weak_names(table, anchors)
     metres, rssi = table.numbers(RANGE, unit=unit), table.optional_numbers(RSSI)
     if table.has(ANCHOR):
         return [_Reading(_with_whole_numbers(table.ids(ANCHOR), anchors), metres, rssi)]
     if table.has(FROM) and table.has(TO):
         anchor, tag = _either_end(table, anchors)
         return [_Reading(anchor, metres, rssi, tag)]
-    name = _anchor_of_file(table, anchors)
+    name = _anchor_of_file(table, anchors, lone_anchor)
     return [_Reading(lambda _: name, metres, rssi)]
 
 
@@ -154,14 +191,16 @@ def _slot_readings(table: Table, anchors: Anchors, unit: str | None) -> list[_Re
             for column in (ANCHOR, RANGE, RSSI):
                 if column.rank(name):
                     slots.setdefault(number, {})[column] = index
+    if whole := [slot for slot in slots.values() if ANCHOR in slot and RANGE in slot]:
+        anchor, metres = (quoted(table.headings[whole[0][c]].text) for c in (ANCHOR, RANGE))
+        table.note(f"took {anchor} for the anchor of {metres}, and so on")
     return [
         _Reading(
             _with_whole_numbers(table.ids(ANCHOR, slot[ANCHOR]), anchors),
             table.numbers(RANGE, slot[RANGE], unit),
             table.numbers(RSSI, slot[RSSI]) if RSSI in slot else lambda _: math.nan,
         )
-        for slot in slots.values()
-        if ANCHOR in slot and RANGE in slot
+        for slot in whole
     ]
 
 
@@ -199,15 +238,20 @@ def _anchor_named(label: str, anchors: Anchors) -> str | None:
     return anchor.id if anchor else None
 
 
-def _anchor_of_file(table: Table, anchors: Anchors) -> str:
+def _anchor_of_file(table: Table, anchors: Anchors, lone_anchor: str) -> str:
     stem = Path(Path(table.path).name.removesuffix(".gz")).stem
     name = _anchor_named(stem, anchors) or _anchor_named(re.split(r"[-_ ]", stem)[-1], anchors)
-    if name is None:
+    if lone_anchor not in ("", UNNAMED):
+        name = None
+    doubts.refuse_overlooked_ids(table, anchors, name or lone_anchor)
+    if name:
+        table.note(f"took its ranges for those to anchor {name}, after the file's name")
+    elif not lone_anchor:
         raise InputError(
             f"no column is called anchor, and the file is not named after one; the columns are"
             f" {table.listing}. Say which it is, as in --columns anchor=HEADING"
         )
-    return name
+    return name or lone_anchor
 
 
 def _anchor_columns(table: Table, anchors: Anchors) -> dict[int, str]:
@@ -241,6 +285,10 @@ def _wide_readings(
     if unused:
         listing = ", ".join(map(quoted, unused[:8]))
         table.warn("unused column", f"skipped the columns that name no anchor: {listing}")
+
+    titles = {table.headings[index].text: name for index, name in columns.items()}
+    if inferred := [f"{quoted(text)} for {name}" for text, name in titles.items() if text != name]:
+        table.note(f"took {', '.join(inferred[:8])}{', ...' * (len(inferred) > 8)}")
 
     def reading(index: int, name: str) -> _Reading:
         if table.headings[index].text == name:  # an id such as door_in holds no unit

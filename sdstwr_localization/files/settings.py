@@ -24,3 +24,6 @@ class TableSettings(Settings):
         "The unit of the ranges, where the file does not state one. Otherwise they are metres.",
         choices=("m", "cm", "mm", "ft", "in"),
     )
+    rate: float | None = setting(
+        None, "Rounds a second where there are no times, if not 10.", unit="Hz", limits=(0.001, 1e4)
+    )

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import lru_cache
 from itertools import chain, islice
 from typing import TypeVar
 
 from sdstwr_localization.files import cells as cell
-from sdstwr_localization.files.columns import UNITS, Column, Heading
+from sdstwr_localization.files import workbook
+from sdstwr_localization.files.columns import OWN_NAME, UNITS, Column, Heading
 from sdstwr_localization.files.layout import (
     Row,
     filled_width,
@@ -18,7 +19,7 @@ from sdstwr_localization.files.layout import (
     split_rows,
     with_whole_names,
 )
-from sdstwr_localization.files.lines import open_lines
+from sdstwr_localization.files.lines import lines_of, open_bytes, peek
 from sdstwr_localization.files.output import FilePath
 from sdstwr_localization.problems import InputError, Problems
 
@@ -33,6 +34,14 @@ Value = TypeVar("Value")
 # Gives the names of the columns of a file with no header, if its rows leave no doubt.
 UsualNames = Callable[[Sequence[Cells]], str | None]
 HeaderFinder = Callable[[Sequence[Row], Sequence[Column]], int | None]
+
+
+class NoTable(InputError):
+    """The file was refused before its first row had been read, so it may be something else."""
+
+
+class NoHeader(NoTable):
+    pass
 
 
 @contextmanager
@@ -50,9 +59,39 @@ def open_table(
     that option applies to the file.
     """
     table = Table(path, problems)
-    with table.locating_errors(), open_lines(path) as lines:
-        table.start(lines, columns, names, usual_names, header_finder)
+    with table.locating_errors(), open_bytes(path) as stream, ExitStack() as stack:
+        if peek(stream).startswith(workbook.MARK):
+            sheets = workbook.read_sheets(stream)
+            known = _with_renamed(columns, names if names and "=" in names else "")
+            lines, separator = iter(_best_sheet(table, sheets, known, header_finder)), "\t"
+        else:
+            lines, separator = stack.enter_context(lines_of(stream)), None
+        table.start(lines, columns, names, usual_names, header_finder, separator)
         yield table
+
+
+def _best_sheet(
+    table: "Table", sheets: dict[str, list[str]], columns: Sequence[Column], finder: HeaderFinder
+) -> list[str]:
+    """The lines of the sheet whose header names most of the columns."""
+
+    def score(name: str) -> int:
+        rows = list(islice(split_rows(iter(sheets[name]), "\t"), HEAD_LINES))
+        if (header := finder(rows, columns)) is None:
+            return 0
+        headings = list(map(Heading.parse, rows[header].cells))
+        return sum(any(map(column.rank, headings)) for column in columns) or len(columns)
+
+    if len(sheets) < 2:
+        return next(iter(sheets.values()), [])
+    best, second, *_ = sorted(sheets, key=score, reverse=True)
+    if score(best) == score(second):
+        raise InputError(
+            f"the table could be on the sheet {cell.quoted(best)} or {cell.quoted(second)};"
+            " hide the others, or save it as a file of its own"
+        )
+    table.note(f"read the sheet {cell.quoted(best)}")
+    return sheets[best]
 
 
 class Table:
@@ -66,9 +105,11 @@ class Table:
         self._is_mark_sure = True
         self._problems = problems
         self._header: Cells = []
+        self._head: Sequence[Row] = []  # the first rows below the header
         self._rows: Iterator[Row] = iter(())
         self._width = self._least_width = 0
-        self._is_spaced = False
+        self._is_spaced = self._has_begun = False
+        self._inferred: dict[int, str] = {}  # what columns with other names were taken for
 
     def start(
         self,
@@ -77,10 +118,12 @@ class Table:
         names: str | None,
         usual_names: UsualNames | None,
         header_finder: HeaderFinder,
+        separator: str | None = None,
     ) -> None:
-        """Read as far as the first row of data."""
+        """Read as far as the first row of data. Only a spreadsheet knows its separator."""
+        is_spreadsheet = separator is not None
         first_lines = list(islice(lines, HEAD_LINES))
-        separator = find_separator(first_lines)
+        separator = separator or find_separator(first_lines)
         self._is_spaced = separator == " "
         rows = split_rows(chain(first_lines, lines), separator)
         head = list(islice(rows, HEAD_LINES))
@@ -102,10 +145,11 @@ class Table:
             if usual is None:
                 raise self._no_header(head, columns, can_name=names is not None)
             head = self._take_names(head, columns, usual)
+            self.note(f"found no header, so took the columns for {usual}")
         sample = (text for row in head if not row.is_comment for text in row.cells)
-        self.decimal_mark, is_sure = cell.decimal_mark(sample)
+        self.decimal_mark, is_sure = (".", True) if is_spreadsheet else cell.decimal_mark(sample)
         self._is_mark_sure = is_sure or (self.decimal_mark == "." and separator != ";")
-        self._rows = chain(head, rows)
+        self._head, self._rows = head, chain(head, rows)
 
     def fill(self, header: Cells, rows: Sequence[Row]) -> None:
         """Take rows that come from another format."""
@@ -117,9 +161,12 @@ class Table:
         try:
             yield
         except InputError as error:
-            raise InputError(f"{self.place}: {error}") from None
+            kind = NoHeader if isinstance(error, NoHeader) else NoTable
+            raise (InputError if self._has_begun else kind)(f"{self.place}: {error}") from None
 
     def __iter__(self) -> Iterator[Cells]:
+        if self._inferred:
+            self.note(f"took {', '.join(text for _, text in sorted(self._inferred.items()))}")
         width = self._width
         for line, cells, is_comment in self._rows:
             self.line = line
@@ -141,15 +188,27 @@ class Table:
                 )
                 continue
             yield cells if len(cells) >= width else cells + [""] * (width - len(cells))
+            self._has_begun = True
         self.line = None
 
     @property
+    def name(self) -> str:
+        return "standard input" if self.path == "-" else str(self.path)
+
+    @property
     def place(self) -> str:
-        name = "standard input" if self.path == "-" else str(self.path)
-        return name if self.line is None else f"{name}, line {self.line}"
+        return self.name if self.line is None else f"{self.name}, line {self.line}"
 
     def warn(self, kind: str, message: str) -> None:
         self._problems.report(kind, f"{self.place}: {message}")
+
+    def note(self, message: str) -> None:
+        self._problems.note(f"{self.name}: {message}")
+
+    def sample(self, index: int) -> list[str]:
+        """The first cells of a column that are not empty."""
+        rows = (row.cells for row in self._head if not row.is_comment and row.cells != self._header)
+        return [text for cells in rows if len(cells) > index and (text := cells[index].strip())]
 
     def skip_failed(self) -> None:
         self.warn("failed reading", "skipped a reading that is empty or marked as failed")
@@ -165,6 +224,8 @@ class Table:
         index = column.find(self.headings)
         if index is None:
             raise InputError(f"there is no column {column.name}; the columns are {self.listing}")
+        if column.rank(self.headings[index]) < OWN_NAME:
+            self._inferred[index] = f"{cell.quoted(self.headings[index].text)} for {column.name}"
         return index
 
     @property
@@ -238,7 +299,7 @@ class Table:
     def _rename(self, renamings: Sequence[tuple[Heading, Heading]]) -> None:
         headings = list(self.headings)
         for index, heading in enumerate(self.headings):
-            if any(heading.key == new.key for new, _ in renamings):
+            if any(heading.key == new.key for new, _ in renamings if new.key):
                 headings[index] = Heading("", "", "")
         for new, old in renamings:
             found = [n for n, heading in enumerate(self.headings) if heading.text == old.text]
@@ -249,7 +310,8 @@ class Table:
                 raise InputError(
                     f"{cell.quoted(old.text)} is not one of the columns {self.listing}"
                 )
-            headings[found[0]] = new._replace(unit=new.unit or self.headings[found[0]].unit)
+            renamed = new._replace(unit=new.unit or self.headings[found[0]].unit)
+            headings[found[0]] = Heading("", "", "") if new.text in _SKIP_NAMES else renamed
         self.headings = headings
 
     def _take_names(self, rows: list[Row], columns: Sequence[Column], names: str) -> list[Row]:
@@ -272,7 +334,7 @@ class Table:
     def _no_header(self, rows: list[Row], columns: Sequence[Column], can_name: bool) -> InputError:
         first = next((row for row in rows if not row.is_comment), rows[0])
         self.line = first.line
-        return InputError(
+        return NoHeader(
             f"found no header with names such as {', '.join(c.name for c in columns[:4])}; the"
             f" file begins {cell.quoted(' '.join(first.cells))}. Add a header line"
             + (", or name the columns with --columns" if can_name else "")

@@ -70,8 +70,13 @@ class TimeColumn:
             self._keep_form("number", text)
         return value + self._nanoseconds(cells) / 1e9 if self._nanoseconds else value
 
-    def seconds(self, values: Sequence[float] | Array, frequent: bool = False) -> Array:
-        """`frequent` says that rows come every few seconds at least, which gives away a unit."""
+    def seconds(
+        self, values: Sequence[float] | Array, frequent: bool = False, sources: Sequence[int] = ()
+    ) -> Array:
+        """`frequent` says that rows come every few seconds at least, which gives away a unit.
+
+        `sources` numbers each time's anchor, since a round's ranges may come all but at once.
+        """
         times = np.array(values, dtype=float)
         if not len(times) or self._form == "date":
             return times
@@ -83,22 +88,25 @@ class TimeColumn:
             )
             return times - SPREADSHEET_EPOCH * DAY if is_serial else times
         if frequent and _are_nanoseconds(times):
+            self._table.note("took the times for nanoseconds, as they are so far apart")
             return times / 1e9
-        times /= next((per for per in (1e3, 1e6, 1e9) if _within(times / per, EPOCH_YEARS)), 1.0)
+        for unit in ("milliseconds", "microseconds", "nanoseconds"):
+            if _within(times / DURATION[unit], EPOCH_YEARS):
+                self._table.note(f"took the times for {unit} since 1970")
+                return times / DURATION[unit]
         if frequent:
-            self._check_pace(times)
+            self._check_pace(times, sources)
         return times
 
-    def _check_pace(self, times: Array) -> None:
-        steps = np.diff(np.unique(times))
-        if not len(steps):
+    def _check_pace(self, times: Array, sources: Sequence[int]) -> None:
+        step, is_whole = _usual_step(times, sources), not (times % 1).any()
+        if not step:
             return
-        step, is_whole = float(np.median(steps)), not (times % 1).any()
         if step < 1e-4 and _within(times, SPREADSHEET_YEARS):
             raise InputError("the times look like a spreadsheet's days; say --time-unit day or s")
         doubt = f"the times are {step:g} apart, which is slow for seconds; give the unit"
         doubt += " in the header, as in 'time (ms)', or with --time-unit"
-        if step >= MAX_PLAUSIBLE_STEP * (1 if is_whole else 100):
+        if step >= MAX_PLAUSIBLE_STEP * (1 if is_whole else 5):
             raise InputError(doubt)
         if step >= (2 if is_whole else MAX_PLAUSIBLE_STEP):
             self._table.warn("doubtful time unit", doubt)
@@ -164,6 +172,19 @@ class TimeColumn:
 def _within(values: Array, span: tuple[float, float]) -> bool:
     """Judged by the median, so that a few stamps of 0 do not change the unit."""
     return span[0] <= float(np.median(values)) <= span[1]
+
+
+def _usual_step(times: Array, sources: Sequence[int]) -> float:
+    """From one round to the next, whether its readings are spread out or come in a burst."""
+    steps = np.diff(np.unique(times))
+    if not len(steps):
+        return 0.0
+    step = float(np.percentile(steps, 90 if len(steps) >= 30 else 50))
+    if len(sources):
+        order = np.lexsort((times, np.asarray(sources)))
+        repeats = np.diff(times[order])[np.diff(np.asarray(sources)[order]) == 0]
+        step = max(step, float(np.median(repeats[repeats > 0]))) if repeats.any() else step
+    return step
 
 
 def _are_nanoseconds(times: Array) -> bool:

@@ -18,11 +18,15 @@ class ProblemLog:
     def __init__(self, node: Node, problems: Problems) -> None:
         self._logger = node.get_logger()
         self._problems = problems
+        self._noted = 0  # how many notes have been logged
         self._waiting: dict[str, str] = {}
         self._last: dict[str, tuple[float, float]] = {}  # when a kind was logged, and its pause
         wall_timer(node, CHECK_PERIOD, self.write)
 
     def write(self) -> None:
+        for note in self._problems.notes[self._noted :]:
+            self._logger.info(note)
+            self._noted += 1
         self._waiting.update(self._problems.take_unread())
         now = time.monotonic()
         for kind in list(self._waiting):

@@ -24,6 +24,23 @@ EXPECTED = Anchors([Anchor("0010", 0, -1.5, 2), Anchor("0E15", 3.25, 0, 2)])
         ),
         ("yaml", "anchors:\n  0010: [0, -1.5, 2]\n  0E15: {position: [3.25, 0, 2]}\n"),
         ("yml", "0010: &first {x: 0, y: -1.5, z: 2}\n0E15: {<<: *first, x: 3.25, y: 0}\n"),
+        ("csv", ",x,y,z\n0010,0,-1.5,2\n0E15,3.25,0,2\n"),
+        ("csv", "Anker;x;y;z;note\n0010;0;-1,5;2;a\n0E15;3,25;0;2;b\n"),
+        ("txt", '"x" "y" "z"\n"0010" 0 -1.5 2\n"0E15" 3.25 0 2\n'),
+        ("txt", "# anchor positions in metres\n0010 0 -1.5 2\n0E15 3.25 0 2\n"),
+        ("txt", "# x y z coordinates\n0010 0 -1.5 2\n0E15 3.25 0 2\n"),
+        ("txt", "# Anchors: x y z\n0010 0 -1.5 2\n0E15 3.25 0 2\n"),
+        (
+            "yaml",
+            "/**:\n ros__parameters:\n  frame: map\n  anchors:\n"
+            "   entry_0: {id: '0010', position: [0, -1.5, 2]}\n"
+            "   entry_1: {id: 0E15, pose: {position: {x: 3.25, y: 0, z: 2}, orientation: {w: 1}}}",
+        ),
+        ("yaml", "uwb: {anchor_ids: [0010, 0E15], anchor_positions: [0, -1.5, 2, 3.25, 0, 2]}"),
+        ("yaml", "anchors: {ids: [0010, 0E15], x: [0, 3.25], y: [-1.5, 0], z: [2, 2]}"),
+        ("yaml", "uwb: {anchors: [0010, 0E15], '0010': [0, -1.5, 2], 0E15: [3.25, 0, 2]}"),
+        ("yaml", "x: [0, 9]\ny: [0, 9]\nanchors: {0010: [0, -1.5, 2], 0E15: [3.25, 0, 2]}"),
+        ("yaml", "beacons:\n- 0010: [0, -1.5, 2]\n- 0E15: [3.25, 0, 2]\n"),
         ("json", '[["0010", 0, -1.5, 2], ["0E15", 3.25, 0, 2]]'),
     ],
 )
@@ -48,6 +65,14 @@ def test_every_form_gives_the_same_anchors_with_ids_as_text(save, suffix, text):
         ("csv", "id of radio x y z\nA 1 2 3\n", "line 1 has 6 words for 4 columns"),
         ("yaml", "anchors:\n- {id: A, x: 1,5, y: 2}\n", "line 2: .*use a decimal point"),
         ("yaml", "units: mm\nanchors:\n  A: [0, 0]\n", "use metres"),
+        ("csv", ",radio,x,y\n0,A,0,0\n1,B,5,0\n", "no column anchor"),
+        ("csv", "x,y,z\n0,0,2\n5,1,2\n", "no column anchor"),
+        ("yaml", "anchors:\n- [0, 0, 2.2]\n- [7, 0, 2.4]\n", "line 2: .*no id.*{anchor:"),
+        ("yaml", "anchors:\n- {x: 0, y: 0}\n", "lack an id.*{anchor:"),
+        ("yaml", "x: [0, 7, 7]\ny: [0, 0, 5]\nz: [2, 2, 2]\n", "no ids.*{anchor:"),
+        ("yaml", "ids: [A, B]\npositions: [0, 0, 2, 7, 0]\n", "one position each"),
+        ("yaml", "a: {anchors: {A: [0, 0]}}\nb: {anchors: {B: [0, 0]}}", "lines 1 and 2"),
+        ("yaml", "node: {unit: cm, anchors: {A: [0, 0]}}", "use metres"),
         ("yaml", "anchors: [\n", "line 1: this is not valid YAML"),
         ("yaml", "[" * 2000, "not valid YAML"),
         ("yaml", "A: &a {position: *a}", "expected a list"),
@@ -63,6 +88,8 @@ def test_a_misspelt_column_is_reported(save):
     problems = Problems()
     read_anchors(save("anchor,x,y,hieght\nA,0,0,2\n"), problems)
     assert "'hieght' is not used" in problems.messages["unused column"]
+    read_anchors(save("anchor,x,y,z\nA,0,0,\n"), problems)
+    assert "z is empty" in problems.messages["no heights"]
 
 
 IDS = st.text("019AEx#%=+-@',;|\"é: $", min_size=1, max_size=6).filter(lambda s: s == s.strip(" '"))

@@ -191,7 +191,7 @@ def test_a_failed_reading_is_skipped_and_counted(save, cell):
         ("time,anchor,range (yd)\n1,7,1", "'yd' does not suit the column range"),
         ("time,anchor,value\n1,7,1", "no column is called range"),
         ("time,range\n1,1", "no column is called anchor"),
-        ("anchor,range\n7,1", "no column time"),
+        ("Zeit,anchor,range\n1,7,1\n2,7,1", "no column time.*time=Zeit.*--rate"),
         ("time,d7,d8\n1,1,1", "'d8' has no anchor"),
         ("time,7\n01/02/2024 09:30:00,1", "line 2: .*--time-unit dmy or mdy"),
         ("time,7\n2024-02-30 09:30:00,1", "line 2: .*no date"),

@@ -156,7 +156,7 @@ def test_distances_as_people_save_them(sdstwr, save, text):
 @pytest.mark.parametrize(
     ("row", "options", "message"),
     [
-        ("A,B,-1\n", [], "line 17: A cannot be -1 m from B"),
+        ("A,A,1\n", [], "line 17: A cannot be 1 m from A"),
         ("", ["--heights", "A=2"], "--heights has none for B, C"),
         ("", ["--heights", "z.csv"], "neither a file nor a number"),
         ("", ["--pin", "Q=1,2"], "--pin: unknown anchor 'Q'"),

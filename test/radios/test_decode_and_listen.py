@@ -52,8 +52,9 @@ def test_every_real_capture(real_data, capsys, is_named):
         LES.encode().hex("\n").upper().encode(),
         ", ".join(map(hex, LES.strip().encode())).encode(),
         bytes(200_000) + LES.encode(),
+        ("\x1b[0;32m" + LES.replace(" ", "\u00a0").replace("\r", "\x1b[0m\r")).encode(),
     ],
-    ids=["no line end", "BOM", "UTF-16", "hex", "C array", "late"],
+    ids=["no line end", "BOM", "UTF-16", "hex", "C array", "late", "coloured"],
 )
 def test_a_capture_as_people_save_it(tmp_path, capsys, data):
     (tmp_path / "capture").write_bytes(data)
@@ -157,4 +158,7 @@ def test_listen_keeps_its_recording_when_its_reader_goes(tmp_path, is_hung_up):
 def test_a_capture_without_a_range_is_pointed_out(tmp_path, capsys):
     (tmp_path / "capture").write_text("POS,1.25,-0.50,0.75,60\r\n")
     assert main(["decode", "capture"]) == 0
-    assert "capture holds frames, but no range" in capsys.readouterr().err
+    assert (
+        "capture holds frames, but no range: it has a DWM1001's own positions"
+        in capsys.readouterr().err
+    )

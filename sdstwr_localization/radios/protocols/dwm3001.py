@@ -44,7 +44,6 @@ class Dwm3001(LineRadio):
         self._has_started = False
         self._prints_json = False
         self._session = Session()
-        self._has_told_decimal = False
         self._rounds = self._peers_in_round = 0  # since the newest start
         self._answering: set[str] = set()
 
@@ -163,13 +162,8 @@ class Dwm3001(LineRadio):
         addresses = [int(event.anchor, 16) for event in events]
         if not in_decimal or len(in_hex.keys() & addresses) > len(in_decimal[0].keys() & addresses):
             return events
-        for address in addresses:
-            if address > 9 and address in in_decimal[0] and not self._has_told_decimal:
-                self._has_told_decimal = True
-                self.problems.report(
-                    "decimal ids",
-                    f"took the anchors' ids for decimal, as in -ADDR: {address:#06x} is {address}",
-                )
+        if max(addresses, default=0) > 9:
+            self.problems.note("took the anchors' ids for decimal, as in -ADDR: 0x000a is 10")
         return [
             event._replace(anchor=str(address))
             for event, address in zip(events, addresses, strict=True)
