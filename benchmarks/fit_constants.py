@@ -1,8 +1,8 @@
 """Fits the adaptive model's constants, and scores that fit with each source left out of it.
 
-Each constant is tried lower and higher than where it starts, on every recording and on copies
-that are reversed, started late, thinned or short of anchors. A change is taken only if it also
-helps without the source that gains most from it.
+Each constant is tried lower and higher, on every recording and on copies that are reversed, started
+late, thinned or short of anchors. A change is taken only if its mean gain over the sources stands
+out from their scatter.
 """
 
 import argparse
@@ -18,48 +18,16 @@ from recordings import Recording, data_folder, load_recordings, overall, ratios,
 
 from sdstwr_localization.estimation.adaptive.constants import CONSTANTS, Constants
 
-# Where the fit starts: round numbers, from physics and from looking at the recordings.
-START = replace(
-    CONSTANTS,
-    **(
-        FITTED := dict(
-            cruising=0.025,
-            agile=1.0,
-            cruising_memory=30.0,
-            agile_memory=3.0,
-            turning=0.05,
-            vertical_share=0.2,
-            mode_time=4.0,
-            given_share=0.45,
-            bias_mean=0.1,
-            bias=0.2,
-            scale=0.002,
-            scale_by_noise=0.055,
-            calibration_distance=250.0,
-            near_field=0.02,
-            anchor_bias=0.03,
-            anchor_bias_by_noise=0.2,
-            multipath=0.02,
-            multipath_by_noise=0.4,
-            multipath_weight=50.0,
-            multipath_time=3.0,
-            multipath_distance=1.5,
-            height_error=0.1,
-            nlos_from=2.7,
-            nlos_variance=3.5,
-            short_fading=0.14,
-            late_share=0.24,
-            very_late_share=0.09,
-            lateness=4.0,
-            great_lateness=18.0,
-            late_spread=0.8,
-        )
-    ),
-)
+# These act on odometry, the first second or the covariance, which the errors here say little of.
+UNFITTED = {
+    *("slip", "creep", "yaw_per_turn", "yaw_per_metre", "yaw_per_second", "first_noise"),
+    *("survey", "margin", "shared_misfit", "latency"),
+}
 FACTOR = 1.6
 COPIES, COPY_LENGTH = 3, 2500  # of each recording; ranges
 MOST_CHANGE = 0.15  # of one case's log error; a larger one is a mirror image's luck
-LEAST_GAIN = 0.001
+LEAST_GAIN = 0.002
+SIGNIFICANT = 2.0  # standard errors
 
 Change = tuple[str, float]  # a constant, and its value
 Gains = Mapping[Change, Mapping[str, float]]  # in log error, by source
@@ -90,9 +58,14 @@ def log_errors(constants: Constants) -> list[float]:
 
 
 def measure(spread: Callable[..., Iterable[Any]]) -> Gains:
-    changes = [(name, value * k) for name, value in FITTED.items() for k in (1 / FACTOR, FACTOR)]
-    before = np.array(log_errors(START))
-    tried = spread(log_errors, [replace(START, **dict([change])) for change in changes])
+    changes = [
+        (name, value * k)
+        for name, value in vars(CONSTANTS).items()
+        if name not in UNFITTED
+        for k in (1 / FACTOR, FACTOR)
+    ]
+    before = np.array(log_errors(CONSTANTS))
+    tried = spread(log_errors, [replace(CONSTANTS, **dict([change])) for change in changes])
     gains = {}
     for change, after in zip(changes, tried, strict=True):
         grouped = defaultdict(list)
@@ -107,10 +80,11 @@ def measure(spread: Callable[..., Iterable[Any]]) -> Gains:
 def fitted(gains: Gains, left_out: str = "") -> Constants:
     best: dict[str, tuple[float, float]] = {}
     for (name, value), by_source in gains.items():
-        but_best = sorted(gain for source, gain in by_source.items() if source != left_out)[:-1]
-        if (gain := float(np.mean(but_best))) > best.get(name, (LEAST_GAIN,))[0]:
+        kept = np.array([gain for source, gain in by_source.items() if source != left_out])
+        gain, error = float(kept.mean()), kept.std(ddof=1) / math.sqrt(len(kept))
+        if gain > max(SIGNIFICANT * error, best.get(name, (LEAST_GAIN,))[0]):
             best[name] = gain, value
-    return replace(START, **{name: float(f"{value:.2g}") for name, (_, value) in best.items()})
+    return replace(CONSTANTS, **{name: float(f"{value:.2g}") for name, (_, value) in best.items()})
 
 
 def main() -> None:
@@ -135,7 +109,7 @@ def main() -> None:
     peers = stored_peers(folder)
     print("| constants | ratio |\n|---|---|")
     for title, constants_for in {
-        "as they start": lambda _: START,
+        "as they are": lambda _: CONSTANTS,
         "fitted to all sources": lambda _: fitted(gains),
         "fitted to all but the one that is scored": lambda source: fitted(gains, source),
     }.items():

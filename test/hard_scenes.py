@@ -13,7 +13,6 @@ from sdstwr_localization.ranging.settings import CorrectionSettings
 
 HALL = np.array([(0, 0), (12, 0), (12, 9), (0, 9), (6, -0.5), (6, 9.5)])
 HALL = np.c_[HALL, np.full(len(HALL), 2.5)]
-WARM_UP = 3.0
 ODOMETRY_STEP = 0.05
 
 
@@ -62,14 +61,14 @@ class World:
         columns += [np.diff(self.path(t)[:, 2]) / ODOMETRY_STEP] * with_vz
         self.odometry = [Odometry(*row) for row in np.transpose(columns).tolist()]
 
-    def locate(self, **settings):
+    def locate(self, warm_up=3.0, **settings):
         anchors = Anchors(Anchor(f"A{n}", *at) for n, at in enumerate(self.anchors.tolist()))
         problems, heard = Problems(), ~np.isnan(self.ranges)
         correct = Correction(anchors, CorrectionSettings(), problems).correct
         rows = zip(*(v[heard].tolist() for v in (self.time, self.which, self.ranges)), strict=True)
         ranges = filter(None, (correct(Range(t, f"A{n}", metres)) for t, n, metres in rows))
         engine = Engine(anchors, EstimatorSettings(**settings), problems)
-        times = self.time[heard & (self.time >= WARM_UP)]
+        times = self.time[heard & (self.time >= warm_up)]
         instants = times[np.diff(times, append=np.inf) > 0.05]  # the end of each round
         poses = list(engine.track(ranges, self.odometry))
         newest = np.searchsorted([pose.time for pose in poses], instants + 1e-4) - 1

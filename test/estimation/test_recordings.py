@@ -5,7 +5,7 @@ import csv
 import numpy as np
 import pytest
 from peers import tuned_peers
-from recordings import load_recordings, overall, ratios, stored_peers
+from recordings import load_others, load_recordings, overall, ratios, stored_peers
 
 
 @pytest.fixture(scope="module")
@@ -26,8 +26,16 @@ def live(recordings):
 
 def test_is_more_accurate_than_the_best_tuned_peer(live, peers):
     found = ratios(live.values(), peers)
-    assert overall(found) <= 0.95
+    assert overall(found) <= 0.93
     assert max(found.values()) <= 3
+
+
+def test_and_so_on_sources_that_no_fit_has_seen(real_data):
+    others = load_others(real_data)
+    results = [recording.locate() for recording in others]
+    assert overall(ratios(results, tuned_peers(others))) <= 0.95
+    assert max(result.misled for result in results) <= 0.05
+    assert max(result.errors.claimed for result in results) <= 4
 
 
 def test_is_hardly_ever_confidently_wrong(live):
@@ -74,7 +82,7 @@ def test_with_odometry_and_no_initial_pose(recordings, peers):
 
 def test_smoothed(recordings, peers):
     results = [recording.locate(smoothed=True) for recording in recordings.values()]
-    assert overall(ratios(results, peers, "tuned_gtsam")) <= 0.86
+    assert overall(ratios(results, peers, "tuned_gtsam")) <= 0.83
     assert np.mean([result.misled for result in results]) <= 0.005
 
 

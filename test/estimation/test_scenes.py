@@ -262,3 +262,25 @@ def test_a_yaw_rate_that_the_ranges_contradict_draws_a_warning(factor, is_wrong)
     late = track.time > 45
     wrong = track.yaw_errors(course_of(eight)) > 3 * track.yaw_deviations + 0.1
     assert wrong[late].mean() < 0.05
+
+
+def test_the_covariance_of_a_sparse_radio_is_not_bloated():
+    world = World(BOX, lambda t: eight(2 * t, 1.2), 400, noise=0.1, rate=0.2)
+    world.time = np.arange(len(world.time)) * 5 / len(BOX)
+    world.ranges += np.linalg.norm(world.path(world.time) - BOX[world.which], axis=1)
+    world.ranges += world.random.uniform(0, 0.3, len(BOX))[world.which] - world.distance
+    errors = world.locate(warm_up=10).errors
+    assert errors.inside95 > 0.9
+    assert errors.claimed < 2.0
+
+
+def test_the_height_of_a_tag_in_the_anchors_plane_stays_within_what_the_ranges_allow():
+    track = World(HALL, lambda t: eight(t, 2.5), 100).locate()
+    assert track.misled == 0
+    assert np.percentile([pose.var_z for pose in track.poses], 90) < 1.3**2
+
+
+def test_the_covariance_allows_for_the_survey_of_a_large_site():
+    world = World(HALL[:4] * (10, 10, 1), lambda t: eight(t / 5) * (10, 10, 1), 100, noise=0.03)
+    world.anchors[:, :2] += 0.15
+    assert world.locate(height=0.3).errors.inside95 > 0.9

@@ -1,6 +1,6 @@
 """The constants of the adaptive estimator's models. None describes one radio.
 
-benchmarks/fit_constants.py fits those that it lists, and docs/model.md says how.
+docs/benchmarks.md says where they come from, and what refitting them gives.
 """
 
 from dataclasses import dataclass
@@ -35,7 +35,6 @@ class Constants:
     bias_mean: float = 0.1  # m
     bias: float = 0.2
     bias_by_noise: float = 1.0
-    scale: float = 0.002
     scale_by_noise: float = 0.055  # for each metre of noise
     calibration_distance: float = 250.0  # m of travel over which the two may change
     near_field: float = 0.02  # m; a strong signal is detected early
@@ -50,7 +49,6 @@ class Constants:
     multipath_weight: float = 50.0  # renewals that the prior is worth
     multipath_time: float = 3.0  # s after which the error is renewed...
     multipath_distance: float = 1.5  # ...or metres of travel
-    height_error: float = 0.1  # m by which a tag at a known height is really off it
 
     # A long error is a blocked path (NLOS). With more anchors than eight, one is sooner spared.
     nlos_from: float = 2.7  # deviations of the multipath error
@@ -66,9 +64,9 @@ class Constants:
     late_spread: float = 0.8  # of the lateness
 
     # The reported covariance.
-    survey: float = 0.003  # of the mean range: the anchors' frame and the ground are no truer
+    survey: float = 0.0025  # of the mean range: the anchors' frame and the ground are no truer
     # More of it, on a site whose anchors disagree by more than noise.
-    margin: float = 3.5  # times the filter's covariance is added
+    margin: float = 5.0  # times the filter's covariance is added
     shared_misfit: float = 0.47  # of the links' lasting errors may be a shift that none shows
     latency: float = 0.12  # s, the deviation of a range's time stamp
 

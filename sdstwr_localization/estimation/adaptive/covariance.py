@@ -10,16 +10,21 @@ MOST_LASTING_ERROR = 0.25  # m; a larger one stands out, and is not taken for a 
 
 
 def margins(
-    constants: Constants, misfit: float, links: list[Link], velocity: Vector
+    constants: Constants, misfit: float, foresight: float, links: list[Link], velocity: Vector
 ) -> tuple[float, Triangle]:
     """A factor for the filter's covariance, and a term to add. See `Agreement.misfit`.
 
     Ranges that disagree by more than noise also share errors that no residual shows. Among those
-    is a late time stamp, which puts a moving tag back along its path.
+    is a late time stamp, which puts a moving tag back along its path. Little `foresight` means
+    that the filter's covariance comes from motion between rare ranges, which needs no margin.
     """
     share = 1 - NOISE_ALONE / max(misfit**2, NOISE_ALONE)
-    count = max(len(links), 1)
-    lasting = min(sum([link.misfit for link in links]) / count, MOST_LASTING_ERROR**2)
-    surveyed = constants.survey * sum([link.range for link in links]) / count
-    shift = plus_sphere(ZERO, surveyed**2 + share * constants.shared_misfit**2 * lasting)
-    return 1 + share * constants.margin, plus_outer(shift, velocity, share * constants.latency**2)
+    lasting = min(sum([link.misfit for link in links]) / max(len(links), 1), MOST_LASTING_ERROR**2)
+    shift = plus_sphere(ZERO, share * constants.shared_misfit**2 * lasting)
+    factor = 1 + share * foresight * constants.margin
+    return factor, plus_outer(shift, velocity, share * constants.latency**2)
+
+
+def survey_variance(constants: Constants, links: list[Link]) -> float:
+    """Of the anchors' frame. It is the same in every round, so a fix is better without it."""
+    return (constants.survey * sum([link.range for link in links]) / max(len(links), 1)) ** 2

@@ -53,8 +53,9 @@ class Readout:
         """The tag's."""
         x, y, z, xx, xy, xz, yy, yz, zz, velocity, var_velocity = f.summary()
         k, (dxx, dxy, dxz, dyy, dyz, dzz) = self._watchdog.margin, self._watchdog.added
-        xx, xy, xz = k * xx + dxx, k * xy + dxy, k * xz + dxz
-        yy, yz, zz = k * yy + dyy, k * yz + dyz, k * zz + dzz
+        survey = self._watchdog.survey_variance
+        xx, xy, xz = k * xx + dxx + survey, k * xy + dxy, k * xz + dxz
+        yy, yz, zz = k * yy + dyy + survey, k * yz + dyz, k * zz + dzz + survey
         heading, region = None, self._region
         if propagator.newest and has_heading(f):
             heading, velocity = read_heading(f), self.velocity(f, propagator)

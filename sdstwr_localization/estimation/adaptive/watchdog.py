@@ -6,8 +6,9 @@ from sdstwr_localization.estimation.adaptive import bounds, heading
 from sdstwr_localization.estimation.adaptive.agreement import Agreement
 from sdstwr_localization.estimation.adaptive.belief import Belief
 from sdstwr_localization.estimation.adaptive.constants import Constants
-from sdstwr_localization.estimation.adaptive.covariance import margins
+from sdstwr_localization.estimation.adaptive.covariance import margins, survey_variance
 from sdstwr_localization.estimation.adaptive.exclusion import Exclusion
+from sdstwr_localization.estimation.adaptive.height_limit import limit_height
 from sdstwr_localization.estimation.adaptive.hypotheses import HypothesisSet
 from sdstwr_localization.estimation.adaptive.links import LinkTable
 from sdstwr_localization.estimation.adaptive.region import Region
@@ -29,7 +30,8 @@ AT_REST = (0.0, 0.0, 0.0)
 
 
 class Watchdog:
-    """Its verdict is `state`, and a covariance of `margin` times the filter's, plus `added`."""
+    """Its verdict is `state`, and a covariance of `margin` times the filter's, plus `added`, plus
+    `survey_variance` on each axis."""
 
     def __init__(
         self,
@@ -46,7 +48,7 @@ class Watchdog:
         self._agreement = Agreement(region.axes, problems)
         self._relearning = Relearning(belief, constants.first_noise)
         self.state: State = "tracking"
-        self.margin, self.added = 1.0, ZERO
+        self.margin, self.added, self.survey_variance = 1.0, ZERO, 0.0
         self.is_calm = True  # so the next check may wait a little longer
         self._outside = ""  # in words, if the tag has left the bounds
         self._checked_at = self._confirmed_for = self._ambiguous_for = 0.0  # s
@@ -89,6 +91,7 @@ class Watchdog:
         here = search.snapshot.near(pose.position, 1.0, pose.bias)
         self._exclusion.judge(fresh, of_all.snapshot.residuals(here), leaper, dt)
         self._judge_pose(search, pose, dt)
+        limit_height(belief, search, here)
         if len(search.links) >= belief.axes:
             self._weigh_alternatives(search, pose, here, time, dt)
         self._conclude(fresh, velocity)
@@ -168,8 +171,10 @@ class Watchdog:
 
     def _conclude(self, links: list[Link], velocity: Vector) -> None:
         agreement, hypotheses = self._agreement, self._hypotheses
-        self.margin, added = margins(self._constants, agreement.misfit, links, velocity)
+        foresight = self._belief.sensor.foresight
+        self.margin, added = margins(self._constants, agreement.misfit, foresight, links, velocity)
         self.added = plus_sphere(plus(added, hypotheses.spread), agreement.conflict_variance)
+        self.survey_variance = survey_variance(self._constants, links)
         self._outside = self._explain_outside() if self._region.bounds else ""
         if self._outside or agreement.is_in_conflict:
             self.state = "lost"

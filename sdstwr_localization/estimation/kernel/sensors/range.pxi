@@ -36,6 +36,7 @@ cdef class RangeSensor(Sensor):
     cdef readonly RangeNoise noise
     cdef readonly list links  # those that have states
     cdef public double calibration_share  # of each update that the bias and the scale take
+    cdef readonly double foresight  # 0 to 1: how well ranges are predicted, beside their own errors
     cdef RangeConstants* c
     cdef int axes, radio
     cdef double bias_prior, scale_prior
@@ -164,8 +165,6 @@ cdef class RangeSensor(Sensor):
         self.white = self.noise.with_given(self.noise.white * remoteness, m.variance)
         self.white += square(0.5 * f.speed * (f.time - m.time))
         self.clear_variance = self.noise.multipath * remoteness
-        if self.axes == 2:
-            self.clear_variance += square(self.c.height_error * u[2])
         cdef double stateless = self.advance_link(f, link, m.time)
         link.precision = 1 / (self.white + self.path_variance)
         self.noise.fill(noise, link, self.white + stateless, remoteness)
@@ -240,6 +239,7 @@ cdef class RangeSensor(Sensor):
         cdef double blockage = self.path_variance / self.clear_variance
         cdef double usable = found.responsibility[DIRECT] + found.responsibility[LATE]
         self.noise.learn_shares(link, found)
+        self.foresight += (1 / (1 + found.variance * link.precision) - self.foresight) / 16
         link.weight += (usable * 10 / (9 + blockage) - link.weight) / 4
         link.count_agreement(
             m.time, square(found.value) < AGREEMENT * (found.variance + self.white),

@@ -7,10 +7,10 @@ cdef enum:  # the components of a range's noise
 
 cdef struct RangeConstants:  # adaptive/constants.py explains each
     double first_noise, given_share
-    double bias_mean, bias, bias_by_noise, scale, scale_by_noise, calibration_distance, near_field
+    double bias_mean, bias, bias_by_noise, scale_by_noise, calibration_distance, near_field
     double anchor_bias, anchor_bias_by_noise
     double multipath, multipath_by_noise, multipath_weight, multipath_time, multipath_distance
-    double height_error, nlos_from, nlos_variance, short_fading
+    double nlos_from, nlos_variance, short_fading
     double late_share, very_late_share, outlier_share, lateness, great_lateness, late_spread
 
 cdef double LEAST_NOISE = 1e-4, MOST_NOISE = 100  # m^2
@@ -53,8 +53,7 @@ cdef class RangeNoise:
         return square(self.c.bias) + square(self.c.bias_by_noise) * min(self.white, 0.25)
 
     cdef double usual_scale(self):
-        cdef double variance = square(self.c.scale) + square(self.c.scale_by_noise) * self.white
-        return min(variance, square(MOST_SCALE))
+        return min(square(self.c.scale_by_noise) * self.white, square(MOST_SCALE))
 
     cdef inline double remoteness(self, double distance):
         """Variances grow by this: the farther of the anchors are weaker, and more often blocked."""
