@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from statistics import fmean, median
 from typing import NamedTuple
 
 import numpy as np
@@ -144,19 +145,20 @@ def _merge_repeats(
     for start, end, length in distances:
         a, b = sorted((index[start], index[end]))
         readings.setdefault((a, b), []).append(length)
+    # In plain Python, as numpy is slow on the 45,000 short lists of a large survey.
     groups, strays = [], []
     for (a, b), values in readings.items():
-        lengths = np.array(values)
-        if len(values) == 2 and np.ptp(lengths) > STRAY * sigma:
-            groups += [((a, b), lengths[:1]), ((a, b), lengths[1:])]
+        if len(values) == 2 and abs(values[0] - values[1]) > STRAY * sigma:
+            groups += [((a, b), values[:1]), ((a, b), values[1:])]
             continue
-        off = np.abs(lengths - np.median(lengths))
-        is_stray = off > STRAY * max(sigma, 1.4826 * float(np.median(off)))
-        groups.append(((a, b), lengths[~is_stray]))
-        strays += [Distance(ids[a], ids[b], length) for length in lengths[is_stray].tolist()]
+        middle = median(values)
+        limit = STRAY * max(sigma, 1.4826 * median(abs(value - middle) for value in values))
+        groups.append(((a, b), [value for value in values if abs(value - middle) <= limit]))
+        strays += [Distance(ids[a], ids[b], v) for v in values if abs(v - middle) > limit]
     counts = np.array([len(lengths) for _, lengths in groups])
-    scatter = sum(len(g) * g.var() for _, g in groups) / max(int(np.sum(counts - 1)), 1)
-    means = np.array([lengths.mean() for _, lengths in groups])
+    means = np.array([fmean(lengths) for _, lengths in groups])
+    offsets = np.concatenate([lengths for _, lengths in groups]) - np.repeat(means, counts)
+    scatter = offsets @ offsets / max(int(np.sum(counts - 1)), 1)
     return (
         np.array([pair for pair, _ in groups]),
         means,

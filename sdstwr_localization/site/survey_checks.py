@@ -13,6 +13,7 @@ STATED_SIGMA_WEIGHT = 2  # the stated sigma counts as this many spare lengths in
 CLEAR_LEAD = 6.0  # in chi-square: the best explanation is 20 times as likely as the next
 MAX_BLUNDERS = 5
 MAX_SUSPECTS = 12  # lengths that are tried as the wrong one; all of them, in a small survey
+GROSS = 0.9  # of the cost; if less is left without a length, it may have folded even a dense layout
 
 
 class Blunders(NamedTuple):
@@ -63,14 +64,16 @@ def find_blunders(network: Network, fit: Fit) -> Blunders:
 def _without_each(network: Network, fit: Fit) -> list[tuple[int, Fit]]:
     """The fit without each likely length, the best first."""
     is_small = len(network.lengths) <= 2 * MAX_SUSPECTS
-    likely = np.argsort(-np.abs(network.residuals(fit.points)))[
-        : None if is_small else MAX_SUSPECTS
-    ]
-    trials = []
-    for index in likely.tolist():
+    misses = np.abs(network.residuals(fit.points))
+    is_firm = network.is_firm[network.pairs].all(axis=1)
+    trials: list[tuple[int, Fit]] = []
+    for index in np.argsort(-misses)[: None if is_small else MAX_SUSPECTS].tolist():
+        if is_firm[index] and len(trials) > 1:  # among so many, a wrong one has a large residual
+            continue
         rest = network.without(index)
         fits = [rest.fit(fit.points)]
-        if np.isfinite(rest.rough_spacings()).all():  # a gross blunder may have folded the layout
+        may_have_folded = not is_firm[index] or fits[0].cost < GROSS * fit.cost
+        if may_have_folded and np.isfinite(rest.rough_spacings()).all():
             fits += rest.search(restarts=1, folds=False)
         trials.append((index, min(fits, key=lambda fit: fit.cost)))
     return sorted(trials, key=lambda trial: trial[1].cost)

@@ -13,6 +13,7 @@ from sdstwr_localization.geometry.arrays import Array
 from sdstwr_localization.site.rigidity import rigidity_matrix
 
 MAX_STEPS = 200
+FIRM_TIES = 20  # lengths at one anchor
 MAX_FOLDS = 12  # anchors that are tried on the other side of their neighbours
 
 
@@ -38,6 +39,11 @@ class Network:
     @property
     def pinned(self) -> np.ndarray:
         return ~np.isnan(self.pins[:, 0])
+
+    @property
+    def is_firm(self) -> np.ndarray:
+        """For each anchor, whether it has so many lengths that no single one can move it far."""
+        return np.bincount(self.pairs.ravel(), minlength=self.count) >= FIRM_TIES
 
     @property
     def redundancy(self) -> int:
@@ -101,6 +107,7 @@ class Network:
     def search(self, restarts: int = 6, folds: bool = True) -> list[Fit]:
         """Local minima, the best first."""
         random = np.random.default_rng(0)
+        restarts = min(restarts, 1) if self.is_firm.all() else restarts
         starts = [self._scaled_layout(), *(self._grown_layout(random) for _ in range(restarts))]
         fits = sorted(map(self.fit, starts), key=lambda fit: fit.cost)
         while folds:
@@ -121,8 +128,11 @@ class Network:
 
     def _scaled_layout(self) -> Array:
         """Classical multidimensional scaling, nudged off any line on which it could get stuck."""
-        centring = np.eye(self.count) - 1 / self.count
-        values, vectors = np.linalg.eigh(-centring @ self.rough_spacings() ** 2 @ centring / 2)
+        centring, apart = np.eye(self.count) - 1 / self.count, self.flat_lengths()
+        # Among many chains the shortest is too short, by enough to fold a narrow site.
+        is_known = np.isfinite(apart) & self.is_firm[:, None] & self.is_firm
+        apart = np.where(is_known, apart, self.rough_spacings())
+        values, vectors = np.linalg.eigh(-centring @ apart**2 @ centring / 2)
         nudge = np.random.default_rng(0).normal(0, 0.01, (self.count, 2))
         return vectors[:, -2:] * np.sqrt(np.abs(values[-2:])) + nudge
 
@@ -133,7 +143,8 @@ class Network:
         while not placed.all():
             ties = tied[:, placed].sum(axis=1) + random.random(self.count)
             new = int(np.where(placed, -1, ties).argmax())
-            others = random.permutation(np.flatnonzero(tied[new] & placed))
+            others = np.flatnonzero(tied[new] & placed)
+            others = random.permutation(np.sort(others[np.argsort(flat[new, others])[:FIRM_TIES]]))
             angles = random.uniform(0, 2 * np.pi) + np.linspace(0, 2 * np.pi, 360)
             ring = points[others[0]] + flat[new, others[0]] * np.c_[np.cos(angles), np.sin(angles)]
             misses = np.linalg.norm(ring[:, None] - points[others], axis=2) - flat[new, others]

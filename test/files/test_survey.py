@@ -8,6 +8,7 @@ from sdstwr_localization.files.anchors import read_anchors
 from sdstwr_localization.problems import InputError
 from sdstwr_localization.site.rigidity import is_fixed
 from sdstwr_localization.site.survey import Distance, SurveySettings, survey
+from sdstwr_localization.site.survey_fit import Network
 
 HALL = {"A": (0, 0), "B": (9, 0), "C": (10, 7), "D": (1, 8), "E": (4, 3), "F": (6, -3)}
 EXACT = SurveySettings()
@@ -166,3 +167,23 @@ def test_bad_input_is_named(sdstwr, save, row, options, message):
     outcome = sdstwr("survey", save(as_csv(tape()) + row), *options)
     assert (outcome.status, outcome.out) == (2, "")
     assert message in outcome.err
+
+
+def test_a_long_corridor_with_all_pairs_is_not_folded():
+    spots = np.random.default_rng(1).uniform(0, 1, (60, 2)) * [200, 3]
+    places = {f"{n}.": spot for n, spot in enumerate(spots)}
+    result = survey(tape(places, errors={"2.18.": 30}, noise=0.03), EXACT)
+    assert [r.distance[:2] for r in result.rejected] == [("2.", "18.")]
+    assert result.noise == pytest.approx(0.03, rel=0.05)
+
+
+def test_a_dense_survey_finds_its_blunders_without_searching_anew_for_each(monkeypatch):
+    spots = np.random.default_rng(0).uniform(0, 50, (30, 2))
+    distances = tape(
+        {f"{n}.": spot for n, spot in enumerate(spots)}, None, {"3.7.": 40, "4.9.": 1}, 0.03
+    )
+    searches, search = [], Network.search
+    monkeypatch.setattr(Network, "search", lambda *a, **k: searches.append(1) or search(*a, **k))
+    rejected = survey(distances, EXACT).rejected
+    assert [r.distance[:2] for r in rejected] == [("3.", "7."), ("4.", "9.")]
+    assert len(searches) <= 4  # the first, the last, and one for each blunder
