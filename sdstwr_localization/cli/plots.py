@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sdstwr_localization.anchors import Anchors
+from sdstwr_localization.cli.labels import font_for, plain_text, short_labels
 from sdstwr_localization.evaluation import CHI_SQUARE_95, Errors, Track
 from sdstwr_localization.files.output import FilePath, open_output
 from sdstwr_localization.geometry.arrays import Array
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
 MAX_POINTS = 20_000  # of one line; a picture shows no more
 MAX_NAMED_ANCHORS = 60
+SHORT_LABEL = 4  # characters, which fit in a map's margin
 
 
 def add_plot_option(parser: argparse.ArgumentParser, what: str) -> None:
@@ -48,6 +50,7 @@ def picture(
 ) -> Iterator[list[Axes]]:
     """Axes to draw on, row by row, each `panel` inches. They get legends and are then saved."""
     from matplotlib.figure import Figure
+    from matplotlib.text import Text
 
     figure = Figure(figsize=(panel[0] * columns, panel[1] * rows), constrained_layout=True)
     panels = list(figure.subplots(rows, columns, squeeze=False).flat)
@@ -63,13 +66,11 @@ def picture(
                 "frameon": False,
             }
             axes.legend(ncol=3, fontsize="small", **below)
+    for text in figure.findobj(Text):
+        if font := font_for(text.get_text()):
+            text.set_fontfamily(font)
     with open_output(path, binary=True) as file:
         figure.savefig(file, format=_format(path), dpi=110)
-
-
-def plain_text(text: str) -> str:
-    """An id or a file's name as a label: not read as a formula, nor hidden from the legend."""
-    return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
 
 
 def draw_anchors(axes: Axes, anchors: Anchors, **style: Any) -> None:
@@ -80,10 +81,21 @@ def draw_anchors(axes: Axes, anchors: Anchors, **style: Any) -> None:
     axes.plot([a.x for a in anchors], [a.y for a in anchors], linestyle="none", **style)
     if len(anchors) <= MAX_NAMED_ANCHORS:
         names: dict[tuple[float, float], list[str]] = {}
+        labels = short_labels(anchor.id for anchor in anchors)
         for anchor in anchors:
-            names.setdefault((anchor.x, anchor.y), []).append(plain_text(anchor.id))
+            names.setdefault((anchor.x, anchor.y), []).append(labels[anchor.id])
+        xs = [x for x, _ in names]
         for place, ids in names.items():
-            name = axes.annotate(", ".join(ids), place, xytext=(5, 5), textcoords="offset points")
+            text = ", ".join(ids)
+            # A long label runs towards the middle, or it would leave the picture.
+            runs_left = len(text) > SHORT_LABEL and 2 * place[0] > min(xs) + max(xs)
+            name = axes.annotate(
+                text,
+                place,
+                xytext=(-5 if runs_left else 5, 5),
+                textcoords="offset points",
+                horizontalalignment="right" if runs_left else "left",
+            )
             name.set_path_effects([withStroke(linewidth=2, foreground="white")])  # on a dark map
     _label_as_map(axes)
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.cli import plots
+from sdstwr_localization.cli.labels import short_labels
 from sdstwr_localization.site.alignment import Alignment
 from sdstwr_localization.site.fitting.fit import Fit
 from sdstwr_localization.site.inspection import Inspection
@@ -73,7 +74,8 @@ def _draw_errors(axes: Axes, inspection: Inspection, fit: Fit) -> None:
         spans = [middle - low, high - middle]
         axes.errorbar(middle, rows + nudge, xerr=spans, fmt="o", color=colour, label=label)
     axes.axvline(0, color="black", linewidth=0.8)
-    axes.set_yticks(rows, [plots.plain_text(inspection.series[i].anchor.id) for i in shown])
+    labels = short_labels(one.anchor.id for one in inspection.series)
+    axes.set_yticks(rows, [labels[inspection.series[i].anchor.id] for i in shown])
     axes.invert_yaxis()
     axes.set(xlabel="range minus distance (m): median, 5 to 95 %", ylabel="anchor")
 

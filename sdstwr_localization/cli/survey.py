@@ -11,6 +11,7 @@ import numpy as np
 
 from sdstwr_localization.anchors import MAX_COORDINATE, Anchor, Anchors
 from sdstwr_localization.cli import plots
+from sdstwr_localization.cli.labels import short_labels
 from sdstwr_localization.cli.options import add_settings
 from sdstwr_localization.cli.serial_logs import SerialLog, add_log_options, read_table_or_log
 from sdstwr_localization.cli.verdict import print_verdict, reported_problems
@@ -236,6 +237,7 @@ def _plot(path: str, result: Survey) -> None:
             plots.draw_ellipse(above, np.array(place), covariance, label="" if n else "95 % region")
         shown = sorted(result.residuals + result.rejected, key=lambda r: abs(r.miss))[-MAX_LISTED:]
         colours = ["C3" if residual in result.rejected else "C0" for residual in shown]
-        names = [plots.plain_text(name_of(residual.distance)) for residual in shown]
+        labels = short_labels(places)
+        names = [f"{labels[r.distance.start]} \u2013 {labels[r.distance.end]}" for r in shown]
         bars.barh(range(len(shown)), [r.miss for r in shown], color=colours, tick_label=names)
         bars.set(xlabel="measured minus fitted (m)")
