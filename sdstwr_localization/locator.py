@@ -35,7 +35,7 @@ class Locator:
         """Take ranges and odometry, in any batches, and give the newest estimate, if any."""
         self._engine.add_raw(measurements, self._correct)
         tracker = self._engine.tracker  # asked directly, as this may run for every range
-        return tracker.estimate() if tracker else None
+        return (tracker.estimate() if tracker else None) or self._engine.estimate()
 
     def estimate(self, time: float | None = None) -> Estimate | None:
         """The newest estimate, or that one carried on to a later time."""

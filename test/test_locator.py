@@ -43,3 +43,13 @@ def test_bad_ranges_and_other_tags_are_skipped_with_a_warning():
 def test_a_misspelt_setting_is_refused():
     with pytest.raises(InputError, match="did you mean height"):
         Locator(ROOM, heigth=1)
+
+
+@pytest.mark.parametrize(("gap", "is_too_slow"), [(2.0, False), (7.5, True)])
+def test_a_radio_too_slow_for_a_position_draws_a_warning(gap, is_too_slow):
+    corners = [Anchor(f"{x}{y}", x, y) for x in (0, 8) for y in (0, 6)]
+    locator = Locator(corners, height=0)
+    for step in range(12):
+        estimate = locator.update(Range(step * gap, corners[step % 4].id, 5 + step % 3 / 100))
+    assert (estimate is None) == is_too_slow
+    assert any("raise the radio's rate" in text for text in locator.warnings) == is_too_slow

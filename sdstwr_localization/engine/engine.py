@@ -26,6 +26,7 @@ from sdstwr_localization.engine.timeline import (
     range_timeline,
     source_of,
 )
+from sdstwr_localization.engine.waiting import Waiting
 from sdstwr_localization.estimation.estimate import Estimate, Report
 from sdstwr_localization.estimation.lever_arm import moved_to_base
 from sdstwr_localization.estimation.methods import make_tracker
@@ -101,6 +102,7 @@ class Engine:
         self._rounds = Rounds(len(anchors), 4 if settings.height is None else 3, settings.max_age)
         self._fix: Estimate | None = None
         self._has_fixed = False
+        self._waiting = Waiting(self._problems, self.report)
         self._use_offset()
 
     def configure(self, anchors: Anchors, settings: EstimatorSettings) -> None:
@@ -264,7 +266,10 @@ class Engine:
 
     def estimate(self, time: float | None = None) -> Estimate | None:
         """The pose at the newest range, or carried on to a later time."""
-        return self.tracker.estimate(time) if self.tracker else None
+        estimate = self.tracker.estimate(time) if self.tracker else None
+        if estimate is None and self.tracker:
+            self._waiting.note(self.ranged_at)
+        return estimate
 
     def pose(self, time: float | None = None) -> Estimate | None:
         """The estimate, if it is fit to hand on: finite, and within `coast_limit`."""
