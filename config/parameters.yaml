@@ -73,9 +73,9 @@
 
     # === ranging: How a raw range is checked, averaged and given a variance.
 
-    # A calibrated range below this is a failed reading. Close radios read a little under 0. [-100
+    # A calibrated range below this is a failed reading. Close chirp radios read well under 0. [-100
     # to 100000 m]
-    min_range: -0.5
+    min_range: -3.0
 
     # A calibrated range above this is a failed reading. [0.1 to 1e+06 m]
     max_range: 1000.0
@@ -129,7 +129,7 @@
 
     # === localization: How corrected ranges become a pose.
 
-    # The estimator. All but adaptive are as published. [one of adaptive, mle, wmle, wmle-kf]
+    # The estimator. All but adaptive are the paper's. [one of adaptive, mle, wmle, wmle-kf, ekf]
     method: "adaptive"
 
     # The tag's z, if it is known and constant. Without it the position is solved in 3D. [-1e+08 to
@@ -152,8 +152,8 @@
     # rounds are slower. [0.001 to 600 s]
     max_age: 1.0
 
-    # For wmle-kf: the deviation of the tag's acceleration over a step of 0.1 s. [0.0001 to 1000
-    # m/s^2]
+    # For wmle-kf and ekf: the deviation of the tag's acceleration over a step of 0.1 s. [0.0001 to
+    # 1000 m/s^2]
     acceleration: 2.0
 
     # === localization: The frames of the localization node, under AMCL's names.

@@ -1,13 +1,13 @@
 """The experiment of Liu et al. (2013), repeated by Monte Carlo from what its tables print."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from sdstwr_localization.anchors import Anchor, Anchors
 from sdstwr_localization.estimation.methods import make_tracker
-from sdstwr_localization.estimation.paper import kalman
 from sdstwr_localization.estimation.settings import EstimatorSettings
 from sdstwr_localization.geometry.arrays import Array
 from sdstwr_localization.geometry.layouts import positions_of
@@ -15,7 +15,7 @@ from sdstwr_localization.measurements import Range
 from sdstwr_localization.problems import Problems
 from sdstwr_localization.ranging.correction import Correction
 from sdstwr_localization.ranging.settings import CorrectionSettings
-from sdstwr_localization.ranging.variance import UNKNOWN_VARIANCE
+from sdstwr_localization.settings import Settings, setting
 
 # Table 3.
 ANCHORS = Anchors(
@@ -37,7 +37,6 @@ POINTS = np.column_stack(
     ]
 )
 RATE = 10.0  # Hz
-ROUNDS = 50  # at each point
 
 
 class MeanError(NamedTuple):
@@ -53,24 +52,44 @@ PUBLISHED = {
     "ekf": MeanError(None, 8.78),
 }
 
-ASSUMPTIONS = (
-    "The anchors are those of table 3, and the tag is in their plane.",
-    f"The tag rests at each of table 6's ten points for {ROUNDS} rounds at {RATE:g} Hz. Each"
-    " method starts afresh there, and its last estimate counts.",
-    "A range's error is Gaussian, with its anchor's mean and deviation in table 4, and independent"
-    " of the others. No method knows the mean. The variances are learned from the ranges.",
-    "The paper gives no Q or R. Both filters use this package's default acceleration,"
-    f" {EstimatorSettings().acceleration:g} m/s^2, and R comes from the learned variances.",
-    "Both filters start at the first fix and not at the origin, with P0 = 16 I.",
-)
+METHODS = (*PUBLISHED, "adaptive")
 
 
-def trials(count: int, seed: int) -> Iterator[dict[str, Array]]:
+@dataclass(frozen=True)
+class PaperSettings(Settings):
+    """The size of the Monte Carlo experiment, and what the paper leaves open."""
+
+    trials: int = setting(20, "How often each point is visited.", limits=(1, 10_000))
+    seed: int = setting(0, "The seed of the noise.", limits=(0, 2**32))
+    rounds: int = setting(50, "Rounds at each point.", limits=(1, 10_000))
+    average: int = setting(1, "Samples in the mean that is one range.", limits=(1, 10_000))
+    noise: float = setting(1.0, "Scales table 4's deviations.", limits=(0, 10))
+    bias: float = setting(1.0, "Scales table 4's mean errors.", limits=(0, 10))
+
+
+def assumptions(settings: PaperSettings, acceleration: float) -> list[str]:
+    return [
+        "The anchors are those of table 3, and the tag is in their plane.",
+        f"The tag rests at each of table 6's ten points for {settings.rounds} rounds at {RATE:g} Hz"
+        " (--rounds). Each method starts afresh there, and its last estimate counts.",
+        f"A sample's error is Gaussian and independent, with {settings.bias:g} times its anchor's"
+        f" mean in table 4 (--bias) and {settings.noise:g} times its deviation (--noise). A range"
+        f" is the mean of {settings.average} (--average). No method is told the mean or variance.",
+        f"The paper gives no Q or R. Its filters use an acceleration of {acceleration:g} m/s^2"
+        " (--acceleration), and R comes from the learned variances.",
+        "They start at the first fix and not at the origin, with P0 = 16 I.",
+    ]
+
+
+def trials(settings: PaperSettings, acceleration: float) -> Iterator[dict[str, Array]]:
     """For each trial, every method's estimates of the ten points."""
-    random = np.random.default_rng(seed)
-    for _ in range(count):
-        visits = [_visit(point, random) for point in POINTS]
-        yield {method: np.array([visit[method] for visit in visits]) for method in PUBLISHED}
+    random = np.random.default_rng(settings.seed)
+    for _ in range(settings.trials):
+        visits = [_measure(point, settings, random) for point in POINTS]
+        yield {
+            method: np.array([_last_position(method, acceleration, ranges) for ranges in visits])
+            for method in METHODS
+        }
 
 
 def mean_error(estimates: Array) -> MeanError:
@@ -80,46 +99,25 @@ def mean_error(estimates: Array) -> MeanError:
     return MeanError(float(errors.mean()), float(percent.mean()))
 
 
-def _visit(point: Array, random: np.random.Generator) -> dict[str, Array]:
-    problems = Problems()
-    correction = Correction(ANCHORS, CorrectionSettings(min_range=-100), problems)
+def _measure(point: Array, settings: PaperSettings, random: np.random.Generator) -> list[Range]:
+    # No reading is discarded, however large the noise has been made.
+    correction = Correction(ANCHORS, CorrectionSettings(min_range=-100), Problems())
     distances = np.linalg.norm(positions_of(ANCHORS)[:, :2] - point, axis=1)
-    readings = distances + random.normal(ERROR_MEANS, ERROR_DEVIATIONS, (ROUNDS, len(ANCHORS)))
+    means = settings.bias * np.array(ERROR_MEANS)
+    deviations = settings.noise / np.sqrt(settings.average) * np.array(ERROR_DEVIATIONS)
+    readings = distances + random.normal(means, deviations, (settings.rounds, len(ANCHORS)))
     raw = (
         Range(index / RATE, anchor.id, float(reading))
         for index, row in enumerate(readings)
         for anchor, reading in zip(ANCHORS, row, strict=True)
     )
-    ranges = [corrected for corrected in map(correction.correct, raw) if corrected]
-
-    def last_position(method: str, used: list[Range]) -> Array:
-        tracker = make_tracker(ANCHORS, EstimatorSettings(method=method, height=0.0), problems)
-        for corrected in used:
-            tracker.add_range(corrected)
-        estimate = tracker.estimate()
-        assert estimate is not None
-        return estimate.position[:2]
-
-    first_round, last_round = ranges[: len(ANCHORS)], ranges[-len(ANCHORS) :]
-    return {
-        "mle": last_position("mle", last_round),
-        "wmle": last_position("wmle", last_round),
-        "wmle-kf": last_position("wmle-kf", ranges),
-        "ekf": _plain_ekf(last_position("wmle", first_round), ranges),
-    }
+    return [corrected for corrected in map(correction.correct, raw) if corrected]
 
 
-def _plain_ekf(start: Array, ranges: list[Range]) -> Array:
-    """The same motion model as the published filter, but observing each range."""
-    points = {anchor.id: np.array([anchor.x, anchor.y]) for anchor in ANCHORS}
-    acceleration = EstimatorSettings().acceleration
-    belief = kalman.start(ranges[0].time, start)
-    for measured in ranges:
-        belief = kalman.predict(belief, measured.time, acceleration)
-        offset = belief.mean[:2] - points[measured.anchor]
-        expected = np.linalg.norm(offset)
-        jacobian = np.array([[*(offset / expected), 0, 0]])
-        innovation = np.array([measured.range - expected])
-        noise = np.array([[measured.variance or UNKNOWN_VARIANCE]])
-        belief = kalman.correct(belief, innovation, jacobian, noise)
-    return belief.mean[:2]
+def _last_position(method: str, acceleration: float, ranges: list[Range]) -> Array:
+    settings = EstimatorSettings(method=method, height=0.0, acceleration=acceleration)
+    tracker = make_tracker(ANCHORS, settings, Problems())
+    for corrected in ranges[-len(ANCHORS) :] if method in ("mle", "wmle") else ranges:
+        tracker.add_range(corrected)
+    estimate = tracker.estimate()
+    return estimate.position[:2] if estimate else np.full(2, np.nan)

@@ -5,16 +5,38 @@ import pytest
 
 from sdstwr_localization import experiment
 from sdstwr_localization.cli.main import main
+from sdstwr_localization.measurements import Range
+from sdstwr_localization.problems import Problems
+from sdstwr_localization.ranging.correction import Correction
+from sdstwr_localization.ranging.settings import CorrectionSettings
 
 
 def test_prints_and_plots_every_method_beside_the_paper(tmp_path, capsys):
-    assert main(["paper", "--trials", "3", "--plot", str(tmp_path / "paper.png")]) == 0
+    assert main(["paper", "--trials", "2", "--plot", str(tmp_path / "paper.png")]) == 0
     out = capsys.readouterr().out
-    rows = {words[0]: words[1:] for words in map(str.split, out.splitlines()[3:7])}
-    assert list(rows) == ["mle", "wmle", "wmle-kf", "ekf"]
+    rows = {words[0]: words[1:] for words in map(str.split, out.splitlines()[3:8])}
+    assert list(rows) == ["mle", "wmle", "wmle-kf", "ekf", "adaptive"]
     assert float(rows["wmle-kf"][0]) < 0.8 * float(rows["wmle"][0])
     assert "Assumptions" in out
     assert (tmp_path / "paper.png").read_bytes().startswith(b"\x89PNG")
+
+
+def error(method, acceleration=2.0, **assumed):
+    (trial,) = experiment.trials(experiment.PaperSettings(trials=1, **assumed), acceleration)
+    return experiment.mean_error(trial[method]).metres
+
+
+def test_each_assumption_moves_the_error():
+    assert error("mle", rounds=1, noise=0, bias=0) < 1e-6
+    assert error("mle", rounds=1, average=100) == pytest.approx(error("mle", rounds=1, noise=0.1))
+    assert error("ekf", 1000, rounds=15, bias=0) > 1.3 * error("ekf", 0.01, rounds=15, bias=0)
+
+
+def test_the_default_keeps_the_chirp_noise_of_the_papers_site():
+    noise = np.random.default_rng(0).normal(experiment.ERROR_MEANS[2], 0.8, 2000)
+    nearest = np.linalg.norm(experiment.POINTS - experiment.ANCHORS.find("C").position[:2], axis=1)
+    correction = Correction(experiment.ANCHORS, CorrectionSettings(), Problems())
+    assert all(correction.correct(Range(n, "C", nearest.min() + e)) for n, e in enumerate(noise))
 
 
 def test_the_constants_are_those_of_the_papers_tables(real_data):

@@ -2,7 +2,7 @@
 
 import argparse
 import textwrap
-from dataclasses import dataclass
+from collections.abc import Iterator
 
 import numpy as np
 from tqdm import tqdm
@@ -10,17 +10,10 @@ from tqdm import tqdm
 from sdstwr_localization import experiment
 from sdstwr_localization.cli import plots
 from sdstwr_localization.cli.options import add_settings
+from sdstwr_localization.estimation.settings import EstimatorSettings
+from sdstwr_localization.experiment import PaperSettings
 from sdstwr_localization.files.output import open_output
 from sdstwr_localization.geometry.arrays import Array
-from sdstwr_localization.settings import Settings, setting
-
-
-@dataclass(frozen=True)
-class PaperSettings(Settings):
-    """The size of the Monte Carlo experiment."""
-
-    trials: int = setting(20, "How often each point is visited.", limits=(1, 10_000))
-    seed: int = setting(0, "The seed of the noise.", limits=(0, 2**32))
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,39 +21,41 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     plots.add_plot_option(parser, "where to draw the errors [default paper.png]")
     parser.set_defaults(plot="paper.png")
     add_settings(parser, PaperSettings, "experiment")
+    add_settings(parser, EstimatorSettings, "the filters' Q", only=["acceleration"])
 
 
 def run(args: argparse.Namespace) -> int:
     settings = PaperSettings.pick(vars(args))
-    running = experiment.trials(settings.trials, settings.seed)
+    acceleration = EstimatorSettings.pick(vars(args)).acceleration
+    running = experiment.trials(settings, acceleration)
     trials = list(tqdm(running, total=settings.trials, unit="trial", disable=None, leave=False))
-    estimates = {m: np.array([trial[m] for trial in trials]) for m in experiment.PUBLISHED}
+    estimates = {m: np.array([trial[m] for trial in trials]) for m in experiment.METHODS}
+    lines = [*_table(estimates, settings.trials), *_assumptions(settings, acceleration)]
     with open_output(args.out) as file:
         _draw(args.plot, estimates)
-        file.write("\n".join([*_report(estimates, settings.trials), f"Picture: {args.plot}\n"]))
+        file.write("\n".join([*lines, f"Picture: {args.plot}\n"]))
     return 0
 
 
-def _report(estimates: dict[str, Array], trials: int) -> list[str]:
-    lines = [
-        f"Mean position error over {trials} trials of ten points",
-        "",
-        f"{'method':8} {'ours (m)':>9} {'paper (m)':>10} {'ours (%)':>9} {'paper (%)':>10}",
-    ]
-    for method, theirs in experiment.PUBLISHED.items():
-        ours = experiment.mean_error(estimates[method])
-        metres = "-" if theirs.metres is None else f"{theirs.metres:.2f}"
-        lines.append(
-            f"{method:8} {ours.metres:9.2f} {metres:>10} {ours.percent:9.2f} {theirs.percent:10.2f}"
-        )
-    lines += [
-        "",
-        "The percentage is the paper's: the error over the true point's distance from anchor A.",
-        "",
-        "Assumptions, none of them tuned to fit:",
-    ]
-    bullets = textwrap.TextWrapper(96, initial_indent="- ", subsequent_indent="  ")
-    return [*lines, *map(bullets.fill, experiment.ASSUMPTIONS), ""]
+def _published(method: str) -> list[float]:
+    """In metres and in percent; NaN where the paper has no figure."""
+    return [figure or np.nan for figure in experiment.PUBLISHED.get(method, (None, None))]
+
+
+def _table(estimates: dict[str, Array], trials: int) -> Iterator[str]:
+    yield f"Mean position error over {trials} trials of ten points\n"
+    yield f"{'method':8} {'ours (m)':>9} {'paper (m)':>10} {'ours (%)':>9} {'paper (%)':>10}"
+    for method, found in estimates.items():
+        pairs = zip(experiment.mean_error(found), _published(method), strict=True)
+        figures = "".join(f" {ours:9.2f} {theirs:10.2f}" for ours, theirs in pairs)
+        yield f"{method:8}{figures.replace('nan', '  -')}"
+    yield "\nThe percentage is the paper's: the error over the true point's distance from anchor A."
+
+
+def _assumptions(settings: PaperSettings, acceleration: float) -> list[str]:
+    bullets = textwrap.TextWrapper(96, "- ", "  ", break_on_hyphens=False)
+    assumed = map(bullets.fill, experiment.assumptions(settings, acceleration))
+    return ["", "Assumptions, of which no default is tuned to fit:", *assumed, ""]
 
 
 def _draw(path: str, estimates: dict[str, Array]) -> None:
@@ -73,7 +68,7 @@ def _draw(path: str, estimates: dict[str, Array]) -> None:
         places = np.arange(len(estimates))
         ours = [experiment.mean_error(found) for found in estimates.values()]
         for column, (axes, unit) in enumerate(zip(charts, ("m", "%"), strict=True)):
-            theirs = [error[column] or np.nan for error in experiment.PUBLISHED.values()]
+            theirs = [_published(method)[column] for method in estimates]
             axes.bar(places - 0.2, np.array(ours)[:, column], 0.4, label="ours")
             axes.bar(places + 0.2, theirs, 0.4, label="paper")
             axes.set(xticks=places, xticklabels=list(estimates), title=f"Mean error ({unit})")

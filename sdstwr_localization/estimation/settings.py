@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from sdstwr_localization.problems import InputError
 from sdstwr_localization.settings import Settings, setting
 
-METHODS = ("adaptive", "mle", "wmle", "wmle-kf")
+METHODS = ("adaptive", "mle", "wmle", "wmle-kf", "ekf")
 SIDES = {
     "above": (0.0, 0.0, 1.0),
     "below": (0.0, 0.0, -1.0),
@@ -22,7 +22,7 @@ class EstimatorSettings(Settings):
     """How corrected ranges become a pose."""
 
     method: str = setting(
-        "adaptive", "The estimator. All but adaptive are as published.", choices=METHODS
+        "adaptive", "The estimator. All but adaptive are the paper's.", choices=METHODS
     )
     height: float | None = setting(
         None,
@@ -58,7 +58,7 @@ class EstimatorSettings(Settings):
     )
     acceleration: float = setting(
         2.0,
-        "For wmle-kf: the deviation of the tag's acceleration over a step of 0.1 s.",
+        "For wmle-kf and ekf: the deviation of the tag's acceleration over a step of 0.1 s.",
         unit="m/s^2",
         limits=(1e-4, 1000),
     )

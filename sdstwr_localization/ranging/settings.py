@@ -51,8 +51,8 @@ class CorrectionSettings(Settings):
     """How a raw range is checked, averaged and given a variance."""
 
     min_range: float = setting(
-        -0.5,
-        "A calibrated range below this is a failed reading. Close radios read a little under 0.",
+        -3.0,
+        "A calibrated range below this is a failed reading. Close chirp radios read well under 0.",
         unit="m",
         limits=(-100, 1e5),
     )

@@ -70,6 +70,16 @@ def test_asking_between_ranges_changes_nothing():
     assert asked.poses[-1] == Run(ROOM, ranges, method="wmle-kf", height=1).poses[-1]
 
 
+@pytest.mark.parametrize("height", [1, None])
+def test_the_ekf_tracks_single_ranges_and_uses_them_when_they_are_too_few_for_a_fix(height):
+    ranges = measure(BOX, circle, 12, stagger=True)
+    ranges = [r for r in ranges if r.time < 9 or r.anchor in ("A0", "A1")]
+    ekf, published = (Run(BOX, ranges, method=m, height=height).poses for m in ("ekf", "wmle-kf"))
+    assert rmse([pose for pose in ekf if 2 < pose.time < 9], circle) < 0.15
+    assert ekf[-1].state == "coasting"
+    assert rmse(ekf[-5:], circle) < 0.7 * rmse(published[-5:], circle)
+
+
 def test_a_site_far_from_the_origin_loses_nothing():
     shift = np.array([5e5, 6e6, 0])
     far = site(*(shift + anchor.position for anchor in ROOM))

@@ -1,4 +1,4 @@
-"""The published Kalman filter: constant velocity, with a position fix as the observation."""
+"""The published Kalman filter: constant velocity, observed by a position fix or by a range."""
 
 from typing import NamedTuple
 
@@ -44,6 +44,14 @@ def correct(belief: Belief, innovation: Array, jacobian: Array, noise: Array) ->
     kept = np.eye(len(belief.mean)) - gain @ jacobian
     covariance = kept @ belief.covariance @ kept.T + gain @ noise @ gain.T
     return Belief(belief.time, belief.mean + gain @ innovation, covariance)
+
+
+def observe_range(belief: Belief, offset: Array, metres: float, variance: float) -> Belief:
+    """`offset` is the believed position less the anchor's, in 3D even if the height is known."""
+    size, expected = len(belief.mean) // 2, float(np.linalg.norm(offset))
+    jacobian = np.zeros((1, 2 * size))
+    jacobian[0, :size] = offset[:size] / max(expected, 1e-9)
+    return correct(belief, np.array([metres - expected]), jacobian, np.array([[variance]]))
 
 
 def observe_position(belief: Belief, position: Array, noise: Array) -> Belief:

@@ -1,4 +1,4 @@
-"""The methods of Liu et al. (2013) on a stream of ranges: mle, wmle and wmle-kf."""
+"""The methods of Liu et al. (2013) on a stream of ranges: mle, wmle, wmle-kf and ekf."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -69,6 +69,7 @@ class PublishedTracker:
         self._time = -math.inf
         self._heard: dict[str, _Heard] = {}
         self._unused = 0  # ranges that no settled fix has used yet
+        self._news: dict[str, _Heard] = {}  # the newest of those, for each anchor
         self._settled: _Solution | None = None  # from earlier times; more may come for this one
         self._current: _Solution | InputError | None = None
 
@@ -88,7 +89,7 @@ class PublishedTracker:
             self._settle()
             self._time = corrected.time
         interval = corrected.time - previous.time if previous else 0.0
-        self._heard[anchor.id] = _Heard.of(corrected, interval)
+        self._heard[anchor.id] = self._news[anchor.id] = _Heard.of(corrected, interval)
         self._unused += 1
         self._current = None
 
@@ -112,7 +113,7 @@ class PublishedTracker:
         time = self._time if time is None else max(time, self._time)
         size, state = self._size, self._state(time)
         belief = kalman.predict(solution.belief, time, self._settings.acceleration)
-        if self._settings.method != "wmle-kf":
+        if self._settings.method in ("mle", "wmle"):
             # A snapshot holds still, so the tag may be as far off as the filter has coasted.
             moved = (belief.mean - solution.belief.mean)[:size]
             grown = np.trace((belief.covariance - solution.belief.covariance)[:size, :size])
@@ -167,7 +168,7 @@ class PublishedTracker:
     def _settle(self) -> None:
         current = self._solve_current()
         if isinstance(current, _Solution):
-            self._settled, self._unused = current, 0
+            self._settled, self._unused, self._news = current, 0, {}
         elif self._unused >= 2 * len(self._heard) > 0:  # a first round is incomplete, not wrong
             self._problems.report("no fix", f"no fix: {current}")
 
@@ -208,15 +209,36 @@ class PublishedTracker:
     def _solve(self) -> _Solution:
         oldest = self._time - self._window()
         fresh = {name: heard for name, heard in self._heard.items() if heard.time >= oldest}
-        position, covariance = self._snapshot(fresh, self._time)
-        if self._settled is None or self._time - self._settled.fix.time > SLOWEST_ROUND:
-            belief = kalman.start(self._time, position)
+        settled, is_ekf = self._settled, self._settings.method == "ekf"
+        if settled and self._time - settled.fix.time > SLOWEST_ROUND:
+            settled = None
+        try:
+            position, covariance = self._snapshot(fresh, self._time)
+        except InputError:
+            if not (settled and is_ekf):
+                raise
+            # The EKF uses any range, but the state still tells when there was last a fix.
+            return _Solution(
+                settled.fix, self._observe_ranges(self._predicted(settled), self._news)
+            )
+        belief = self._predicted(settled) if settled else kalman.start(self._time, position)
+        if is_ekf:
+            belief = self._observe_ranges(belief, self._news if settled else fresh)
         else:
-            belief = kalman.predict(self._settled.belief, self._time, self._settings.acceleration)
-        # Ranges that come singly are each in several fixes, and must count once in all.
-        reuse = max(1.0, len(fresh) / self._unused)
-        belief = kalman.observe_position(belief, position, reuse * covariance)
+            # Ranges that come singly are each in several fixes, and must count once in all.
+            reuse = max(1.0, len(fresh) / self._unused)
+            belief = kalman.observe_position(belief, position, reuse * covariance)
         return _Solution(self._as_estimate(self._time, position, covariance), belief)
+
+    def _predicted(self, settled: _Solution) -> kalman.Belief:
+        return kalman.predict(settled.belief, self._time, self._settings.acceleration)
+
+    def _observe_ranges(self, belief: kalman.Belief, ranges: Mapping[str, _Heard]) -> kalman.Belief:
+        height = () if self._settings.height is None else (self._settings.height,)
+        for name, heard in ranges.items():
+            offset = np.array([*belief.mean[: self._size], *height]) - self._points[name]
+            belief = kalman.observe_range(belief, offset, heard.range, heard.variance)
+        return belief
 
     def _motion_variance(self) -> float:
         """The mean square of the tag's speed along one line of sight."""
