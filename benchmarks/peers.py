@@ -190,4 +190,4 @@ def tuned_peers(recordings: Iterable[Recording]) -> PeerErrors:
         best = np.argmin(np.sum(np.log(list(runs.values())), axis=0))
         for name, errors in runs.items():
             tuned[name][peer] = float(errors[best])
-    return tuned
+    return dict(tuned)

@@ -101,6 +101,15 @@ def test_an_initial_pose_gives_the_heading_at_once():
     assert abs(drive.yaw_errors(started.poses)).max() < 0.3
 
 
+def test_a_sure_position_with_a_vague_heading_stays_sure_through_the_lever_arm():
+    started = run([])
+    started.tracker.add_odometry(Odometry(0, 0, 0, 0))
+    started.tracker.set_pose(3, 4, 1, 0.01**2, math.radians(15) ** 2)
+    pose = started.tracker.estimate()
+    assert (pose.x, pose.y) == pytest.approx((3, 4), abs=1e-3)
+    assert max(pose.var_x, pose.var_y) < 0.04**2
+
+
 def test_a_wrong_initial_pose_is_overruled():
     drive, started = Drive(), run([])
     started.tracker.set_pose(*drive.base(0)[:2], drive.yaw(0) + 3, 1e-4, 1e-4)
