@@ -83,7 +83,21 @@ def load_recording(
     ranges, source = builder.finish(), name_of_recording(args)
     if not len(ranges):
         raise InputError(f"{source}: there is no range with a time, an anchor and a number")
+    _refuse_shifted_ids(ranges, anchors, source)
     return Recording(anchors, _of_one_tag(ranges, args.tag, source))
+
+
+def _refuse_shifted_ids(ranges: RangeLog, anchors: Anchors, source: str) -> None:
+    """Ids 0 to 3 against 1 to 4 mostly match, and would give each range to the wrong anchor."""
+    heard, listed = (
+        {plain_id(i) for i in ids} for ids in (ranges.anchor_ids, (a.id for a in anchors))
+    )
+    counted = [{str(n + first) for n in range(len(listed))} for first in (0, 1)]
+    if len(listed) > 2 and counted in ([heard, listed], [listed, heard]):
+        raise InputError(
+            f"{source} counts its anchors from {int('0' not in heard)}, but the anchor file from"
+            f" {int('0' not in listed)}; give the anchors the recording's ids"
+        )
 
 
 def _require_inputs(paths: Sequence[str]) -> None:

@@ -158,7 +158,11 @@ def read_table_or_log(
                 return as_log(log)
         if not isinstance(refusal, NoHeader):
             raise
-        way_out = "--pattern" if os.path.isfile(path) else "--protocol auto"
+        way_out = (
+            "--pattern, as in 'to {anchor}: {range} m'"
+            if os.path.isfile(path)
+            else "--protocol auto"
+        )
         raise InputError(f"{refusal}. If it is a serial log, give {way_out}") from None
 
 

@@ -10,7 +10,7 @@ from sdstwr_localization.anchors import MAX_ANCHORS, Anchor, Anchors
 from sdstwr_localization.files import workbook
 from sdstwr_localization.files.bag_poses import read_bag_anchors
 from sdstwr_localization.files.bags import is_bag
-from sdstwr_localization.files.cells import is_fraction, is_number, quoted
+from sdstwr_localization.files.cells import could_be_ids, is_number, quoted
 from sdstwr_localization.files.columns import ANCHOR, LENGTH, Column, Heading, X, Y, Z
 from sdstwr_localization.files.layout import Row, filled_width, find_header, is_data
 from sdstwr_localization.files.output import FilePath, open_output
@@ -105,7 +105,7 @@ def _take_first_column_for_ids(table: Table) -> None:
     spare = [
         index
         for index, heading in enumerate(table.headings)
-        if not _is_known(heading) and table.sample(index) and _could_be_ids(table.sample(index))
+        if not _is_known(heading) and table.sample(index) and could_be_ids(table.sample(index))
     ]
     if spare != [0]:
         raise InputError(
@@ -120,21 +120,13 @@ def _is_known(heading: Heading) -> bool:
     return any(column.rank(heading) for column in COLUMNS) or bool(_HARMLESS.match(heading.key))
 
 
-def _could_be_ids(texts: Sequence[str]) -> bool:
-    is_measured = any(is_fraction(text) or text.startswith("-") for text in texts)
-    return not is_measured and len(set(texts)) == len(texts)
-
-
 def _usual_names(rows: Sequence[Cells]) -> str | None:
     """Without a header the order is anchor, x, y, z, provided that only the first can be ids."""
-
-    def could_be_ids(index: int) -> bool:
-        return _could_be_ids([row[index].strip() for row in rows])
-
+    firsts, lasts = ([row[place].strip() for row in rows] for place in (0, -1))
     widths = {len(row) for row in rows}
-    if widths not in ({3}, {4}) or not could_be_ids(0):
+    if widths not in ({3}, {4}) or not could_be_ids(firsts):
         return None
-    if all(is_number(row[0]) for row in rows) and (widths == {3} or could_be_ids(-1)):
+    if all(is_number(row[0]) for row in rows) and (widths == {3} or could_be_ids(lasts)):
         return None
     return "anchor,x,y,z" if widths == {4} else "anchor,x,y"
 

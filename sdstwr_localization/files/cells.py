@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 
 from sdstwr_localization.anchors import MAX_ID_LENGTH
@@ -47,6 +47,12 @@ def is_number(text: str) -> bool:
 
 def is_fraction(text: str) -> bool:
     return _FRACTION.fullmatch(plain(text)) is not None
+
+
+def could_be_ids(texts: Sequence[str]) -> bool:
+    """Whether a column's cells all differ, and none looks measured."""
+    is_measured = any(is_fraction(text) or text.startswith("-") for text in texts)
+    return not is_measured and len(set(texts)) == len(texts)
 
 
 def decimal_mark(cells: Iterable[str]) -> tuple[str, bool]:

@@ -1,5 +1,6 @@
 """Where a table of ranges leaves a doubt: the refusal, with the option that settles it."""
 
+import math
 import re
 from collections.abc import Collection, Iterator
 from itertools import pairwise
@@ -11,6 +12,7 @@ from sdstwr_localization.files.table import Table
 from sdstwr_localization.problems import InputError
 
 MAX_ADVISED = 16  # columns of an array
+LEAST_SPREAD = 0.1  # of ranges, in any unit, over a table's first rows
 
 _RANGE_WORD = re.compile(r"range|dis[t_]|dis\b", re.IGNORECASE)
 _TIME_WORD = re.compile("time|stamp", re.IGNORECASE)
@@ -21,6 +23,7 @@ _ABOUT = re.compile(
     r"|bias|offset|flight|min|max",
     re.IGNORECASE,
 )
+_LIST = re.compile(r"(?:array\('\w', )?[\[(] *-?\d[^,; ]*[,; ].*[\])]")
 _LAST_NUMBER = re.compile(r"\d+(?=\D*$)")
 
 
@@ -46,7 +49,36 @@ def _is_rival(table: Table, anchors: Anchors, column: Column, chosen: int, other
     if column is TIME and table.headings[chosen].text == "%time":
         return False
     word = _TIME_WORD if column is TIME else _RANGE_WORD
-    return bool(word.search(name) and not _ABOUT.search(name) and any(table.sample(other)))
+    if _ABOUT.search(name) or not table.sample(other):
+        return False
+    if word.search(name):
+        return True
+    return column is RANGE and _spread(table, chosen) < LEAST_SPREAD < _spread(table, other)
+
+
+def _spread(table: Table, index: int) -> float:
+    """Of a column's first numbers; NaN if it has none, or any that a range cannot be."""
+    numbers = _numbers([text for text in table.sample(index) if not is_failed(text)])
+    return max(numbers) - min(numbers) if numbers and min(numbers) >= 0 else math.nan
+
+
+def _numbers(texts: list[str]) -> list[float]:
+    """None at all, unless each is one."""
+    try:
+        return [float(plain(text).replace(",", ".")) for text in texts]
+    except ValueError:
+        return []
+
+
+def refuse_lists(table: Table) -> None:
+    """A whole round in one cell, as a script writes an array."""
+    index = RANGE.find(table.headings)
+    for candidate in _spare(table) if index is None else [index]:
+        if any(_LIST.fullmatch(text) for text in table.sample(candidate)[:3]):
+            raise InputError(
+                f"each cell of {quoted(table.headings[candidate].text)} holds a list; give each of"
+                " its ranges a column of its own, headed by the anchor's id"
+            )
 
 
 def refuse_overlooked_ids(table: Table, anchors: Anchors, assumed: str) -> None:
@@ -85,11 +117,9 @@ def _rise(texts: list[str]) -> bool:
     """Whether they are clock times, or numbers that hardly ever fall."""
     if all(re.search(r"\d:\d\d", text) for text in texts):
         return True
-    try:
-        numbers = [float(plain(text).replace(",", ".")) for text in texts]
-    except ValueError:
-        return False
-    return sum(later < earlier for earlier, later in pairwise(numbers)) <= len(numbers) / 20
+    numbers = _numbers(texts)
+    falls = sum(later < earlier for earlier, later in pairwise(numbers))
+    return bool(numbers) and falls <= len(numbers) / 20
 
 
 def no_range_column(table: Table, anchors: Anchors) -> InputError:
@@ -116,10 +146,30 @@ def no_range_column(table: Table, anchors: Anchors) -> InputError:
         pairs = [(anchor.id, ranges[int(anchor.id)]) for anchor in anchors]
     else:
         pairs = list(zip([a.id for a in anchors] or "AB", ranges.values(), strict=False))
-    advice = ",".join(f"{name}={table.headings[n].text}" for name, n in pairs[:MAX_ADVISED])
-    return InputError(
-        f"{message} Say whose ranges each holds. If they are in this order, that is"
-        f" --columns '{advice}{',...' * (len(pairs) > MAX_ADVISED)}'"
+    return InputError(f"{message} {_advice(table, pairs)}")
+
+
+def refuse_shifted_numbers(table: Table, anchors: Anchors, columns: dict[int, str]) -> None:
+    """Columns d1 to d4 beside anchors 0 to 3 are counted, not named."""
+    forms = [re.sub(r"\d+", "0", heading.text) for heading in table.headings]
+    named_forms = {forms[index] for index in columns}
+    alike = [index for index, form in enumerate(forms) if form in named_forms]
+    strays = [index for index in alike if index not in columns]
+    missing = [anchor.id for anchor in anchors if anchor.id not in columns.values()]
+    if strays and missing:
+        pairs = list(zip((anchor.id for anchor in anchors), alike, strict=False))
+        raise InputError(
+            f"the column {quoted(table.headings[strays[0]].text)} has no anchor, and anchor"
+            f" {missing[0]} has no column. {_advice(table, pairs)}"
+        )
+
+
+def _advice(table: Table, pairs: list[tuple[str, int]]) -> str:
+    """Each pair is a new name and its column."""
+    names = ",".join(f"{name}={table.headings[n].text}" for name, n in pairs[:MAX_ADVISED])
+    return (
+        "Say whose ranges each holds. If they are in this order, that is"
+        f" --columns '{names}{',...' * (len(pairs) > MAX_ADVISED)}'"
     )
 
 

@@ -168,6 +168,7 @@ def _readings(table: Table, anchors: Anchors, unit: str | None, lone_anchor: str
         raise InputError("these are timestamps; turn them into ranges with `sdstwr ranges` first")
     if (wide and not has_range) or (len(wide) > 1 and not table.has(ANCHOR)):
         return _wide_readings(table, anchors, wide, unit)
+    doubts.refuse_lists(table)
     if not has_range:
         raise doubts.no_range_column(table, anchors)
     doubts.refuse_weak_names(table, anchors)
@@ -281,7 +282,7 @@ def _wide_readings(
             signals[name] = table.numbers(RSSI, index)
         elif not any(column.rank(heading) for column in (TIME, TAG, DATE, NANOSECONDS)):
             unused.append(heading.text)
-    _refuse_shifted_numbers(table, anchors, columns, unused)
+    doubts.refuse_shifted_numbers(table, anchors, columns)
     if unused:
         listing = ", ".join(map(quoted, unused[:8]))
         table.warn("unused column", f"skipped the columns that name no anchor: {listing}")
@@ -297,17 +298,3 @@ def _wide_readings(
         return _Reading(lambda _: name, table.numbers(RANGE, index, unit), rssi)
 
     return [reading(index, name) for index, name in columns.items()]
-
-
-def _refuse_shifted_numbers(
-    table: Table, anchors: Anchors, columns: dict[int, str], unused: list[str]
-) -> None:
-    """Columns d1 to d4 beside anchors 0 to 3 are counted, not named."""
-    forms = {re.sub(r"\d+", "0", table.headings[index].text) for index in columns}
-    strays = [text for text in unused if re.sub(r"\d+", "0", text) in forms]
-    missing = [anchor.id for anchor in anchors if anchor.id not in columns.values()]
-    if strays and missing:
-        raise InputError(
-            f"the column {quoted(strays[0])} has no anchor, and anchor {missing[0]} has no column;"
-            " name the columns after the anchors with --columns"
-        )

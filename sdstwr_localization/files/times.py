@@ -19,6 +19,7 @@ EPOCH_YEARS = (1e9, 4.2e9)  # s: 2001 to 2103. A unit that puts all times there 
 SPREADSHEET_YEARS = (36_892, 73_051)  # the same span, in days since 1899-12-30
 SPREADSHEET_EPOCH = 25_569  # 1970-01-01
 MAX_PLAUSIBLE_STEP = 20  # s between one reading and the next
+MAX_FRACTIONAL_STEP = 120  # the same, where fractions make seconds the likelier unit
 
 DATE = Column("date")
 NANOSECONDS = Column("nanosec", "nsec nsecs nanosecs stampnanosec stampnsec stampnsecs")
@@ -100,13 +101,13 @@ class TimeColumn:
 
     def _check_pace(self, times: Array, sources: Sequence[int]) -> None:
         step, is_whole = _usual_step(times, sources), not (times % 1).any()
-        if not step:
+        if not step or (not is_whole and _within(times, EPOCH_YEARS)):
             return
         if step < 1e-4 and _within(times, SPREADSHEET_YEARS):
             raise InputError("the times look like a spreadsheet's days; say --time-unit day or s")
         doubt = f"the times are {step:g} apart, which is slow for seconds; give the unit"
         doubt += " in the header, as in 'time (ms)', or with --time-unit"
-        if step >= MAX_PLAUSIBLE_STEP * (1 if is_whole else 5):
+        if step >= (MAX_PLAUSIBLE_STEP if is_whole else MAX_FRACTIONAL_STEP):
             raise InputError(doubt)
         if step >= (2 if is_whole else MAX_PLAUSIBLE_STEP):
             self._table.warn("doubtful time unit", doubt)

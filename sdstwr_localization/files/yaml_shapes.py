@@ -7,7 +7,7 @@ from typing import NamedTuple
 from yaml import MappingNode, Node, ScalarNode, SequenceNode
 
 from sdstwr_localization.anchors import MAX_ANCHORS
-from sdstwr_localization.files.cells import is_fraction, is_number, quoted
+from sdstwr_localization.files.cells import could_be_ids, is_number, quoted
 from sdstwr_localization.files.columns import ANCHOR, Heading
 from sdstwr_localization.files.table import Table
 from sdstwr_localization.problems import InputError
@@ -34,15 +34,16 @@ def entries_of(table: Table, root: Node | None) -> Iterator[Entry]:
     """The table is told the line, and what was inferred."""
     if root is None:
         raise InputError("the file is empty")
-    found = list(_search(table, root))
+    found = list(_search(table, root)) or list(_search_by_shape(table, root))
     if len(found) > 1:
         places = " and ".join(str(node.start_mark.line + 1) for node, _ in found[:2])
         raise InputError(f"there are anchors at lines {places}; keep one set")
     node, section = found[0] if found else (root, {})
     if lists := _side_by_side(table, section):
         return lists
-    if isinstance(node, SequenceNode) and node.value and _are_sections(node, section):
-        node = MappingNode("", [(name, section[name.value]) for name in node.value])
+    # A list may only name the anchors, which each have a section beside it.
+    if (names := _list_named(section, _IDS_KEY)) and all(name.value in section for name in names):
+        node = MappingNode("", [(name, section[name.value]) for name in names])
     return _entries(table, node)
 
 
@@ -52,7 +53,7 @@ def _search(table: Table, root: Node) -> Iterator[tuple[Node, dict[str, Node]]]:
     for mapping in sections:
         if not isinstance(mapping, MappingNode) or len(mapping.value) > MAX_SECTIONS:
             continue
-        section = {_text(key): value for key, value in mapping.value}
+        section = _section(mapping)
         lists = [key for key in section if key.lower() == "anchors"]
         lists = lists or [key for key in section if _LIST_KEY.fullmatch(key.lower())]
         if lists or len(_axis_lists(section)) > 1 or _list_named(section, _IDS_KEY):
@@ -70,17 +71,46 @@ def _search(table: Table, root: Node) -> Iterator[tuple[Node, dict[str, Node]]]:
             sections += [value for value in section.values() if value not in sections]
 
 
+def _search_by_shape(table: Table, root: Node) -> Iterator[tuple[Node, dict[str, Node]]]:
+    """Under any other name: each group of entries with positions, less the settings among them."""
+    sections = [root]
+    for node in sections:
+        is_list = isinstance(node, SequenceNode)
+        children = list(node.value) if is_list else list(_section(node).values())
+        entries = [child for child in children if _has_position(child)]
+        if len(entries) > 1 and node is root and len(entries) == len(children):
+            yield node, {}
+        elif len(entries) > 1:
+            _require_metres(root)
+            _require_metres(node)
+            table.note(
+                f"took the entries from line {entries[0].start_mark.line + 1} on for anchors"
+            )
+            kept = [item for item in node.value if is_list or not isinstance(item[1], ScalarNode)]
+            yield type(node)(node.tag, kept, node.start_mark, node.end_mark), {}
+        elif len(sections) + len(children) < MAX_SECTIONS:
+            sections += [child for child in children if child not in sections]
+
+
+def _has_position(node: Node) -> bool:
+    keys = [Heading.parse(key).key for key in _section(node)]
+    return "x" in keys or any(map(_POSITION_KEY.fullmatch, keys))
+
+
+def _section(node: Node) -> dict[str, Node]:
+    pairs = node.value if isinstance(node, MappingNode) else ()
+    return {key.value: value for key, value in pairs if isinstance(key, ScalarNode)}
+
+
 def _has_lists_side_by_side(node: Node) -> bool:
-    if not isinstance(node, MappingNode):
-        return False
-    section = {_text(key): value for key, value in node.value}
+    section = _section(node)
     return bool(_list_named(section, _IDS_KEY)) or len(_axis_lists(section)) > 1
 
 
 def _require_metres(mapping: Node) -> None:
-    for key, value in mapping.value:
-        if _text(key).lower() in ("unit", "units") and value.value not in ("m", "metres", "meters"):
-            raise InputError(f"`{key.value}` is not read; use metres, or keys such as x_mm")
+    for key, value in _section(mapping).items():
+        if key.lower() in ("unit", "units") and value.value not in ("m", "metres", "meters"):
+            raise InputError(f"`{key}` is not read; use metres, or keys such as x_mm")
 
 
 def _list_named(section: dict[str, Node], name: re.Pattern[str]) -> list[Node]:
@@ -122,11 +152,6 @@ def _side_by_side(table: Table, section: dict[str, Node]) -> Iterator[Entry] | N
     )
 
 
-def _are_sections(names: SequenceNode, section: dict[str, Node]) -> bool:
-    """Whether the list only names the anchors, which each have a section beside it."""
-    return all(isinstance(name, ScalarNode) and name.value in section for name in names.value)
-
-
 def _entries(table: Table, anchors: Node) -> Iterator[Entry]:
     """From a list of anchors, or a mapping by id."""
     if isinstance(anchors, ScalarNode):
@@ -135,11 +160,13 @@ def _entries(table: Table, anchors: Node) -> Iterator[Entry]:
         return
     if len(anchors.value) > MAX_ANCHORS:
         raise InputError(f"more than {MAX_ANCHORS:,} anchors")
+    if isinstance(anchors, SequenceNode):
+        _require_ids_first(table, [r.value for r in anchors.value if isinstance(r, SequenceNode)])
     for item in anchors.value:
         key, body = item if isinstance(anchors, MappingNode) else (None, item)
         table.line = line = (key or body).start_mark.line + 1
         if key is None and isinstance(body, SequenceNode) and body.value:
-            key, body = _id_of_row(table, body), SequenceNode("", body.value[1:])
+            key, body = body.value[0], SequenceNode("", body.value[1:])
         elif key is None and isinstance(body, MappingNode) and len(body.value) == 1:
             key, body = body.value[0]
         fields = _fields(table, body)
@@ -155,15 +182,18 @@ def _entries(table: Table, anchors: Node) -> Iterator[Entry]:
         yield Entry(line, fields)
 
 
-def _id_of_row(table: Table, row: SequenceNode) -> Node:
-    """The first of [id, x, y, z], unless it may as well be a coordinate."""
-    first: Node = row.value[0]
-    text = _text(first)
-    if is_number(text) and not getattr(first, "style", None):
-        if len(row.value) < 4 or is_fraction(text) or text.startswith("-"):
-            raise InputError(f"this position has no id, or one that needs quotes; {EXPECTED}")
-        table.note("took each list for [id, x, y, z]")
-    return first
+def _require_ids_first(table: Table, rows: list[list[Node]]) -> None:
+    """A list is [id, x, y, z], unless its first number may as well be a coordinate."""
+    rows = [row for row in rows if row]
+    if not rows or not all(
+        is_number(_text(row[0])) and not getattr(row[0], "style", "") for row in rows
+    ):
+        return
+    table.line = rows[0][0].start_mark.line + 1
+    firsts, lasts = ([_text(row[place]) for row in rows] for place in (0, -1))
+    if min(map(len, rows)) < 4 or not could_be_ids(firsts) or could_be_ids(lasts):
+        raise InputError(f"these lists have no ids, or ids that need quotes; {EXPECTED}")
+    table.note("took each list for [id, x, y, z]")
 
 
 def _fields(table: Table, body: Node, depth: int = 0) -> dict[str, str]:

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 _UTF16 = re.compile(rb"\xff\xfe(?:[^\0]\0){3}|\xfe\xff(?:\0[^\0]){3}")
 _HEX_PAIR = rb"(?:0x)?([0-9A-Fa-f]{2})"
 _HEX_DUMP = re.compile(rb"[\s,]*(?:%s[\s,]*){8,}0?x?[0-9A-Fa-f]?" % _HEX_PAIR)
-_COLOUR = re.compile(rb"\x1b\[[0-9;]*[mK]")
+_ADDED = re.compile(rb"\x1b\[[0-9;]*[mK]|(?:=~){11}= PuTTY log [\d.: ]{20}(?:=~){11}=")
 _TEXT = re.compile(rb"[^\0-\x08]*")
 SAMPLE = 1024  # bytes by which a hex dump is known
 
@@ -28,8 +28,8 @@ def unwrapped(chunks: Iterator[bytes], may_be_hex: bool) -> Iterator[bytes]:
 
 
 def _plain(text: bytes) -> bytes:
-    """Without a terminal's colours, and the hard spaces of text that was copied from a page."""
-    return _COLOUR.sub(b"", text).replace(b"\xc2\xa0", b" ")
+    """Without a terminal's colours, PuTTY's banner, and the hard spaces of a copied page."""
+    return _ADDED.sub(b"", text).replace(b"\xc2\xa0", b" ")
 
 
 def _from_hex(chunks: Iterator[bytes]) -> Iterator[bytes]:

@@ -27,6 +27,8 @@ def read(*paths, problems=None, **options):
     [
         ("r.csv", table("t,anchor,range_raw,R", "{},{},{},0.02")),
         ("r.csv", table("t,anchor,D,UWB distance (m)", "{},{},7,{}")),
+        ("r.csv", table("t,anchor,z_meas,R", "{},{},{},0.02")),
+        ("r.csv", table("time,ranges0,ranges1,ranges2", "{},1.5,2.5,3.5", ROUNDS[::3])),
         ("r.csv", table("time,Device,Peer,range", "{},1,{},{}")),
         ("r.csv", table("T,host_time,anchor,range", "21.5,{},{},{}")),
         ("run_1.csv", table("t,UWB_ID1,UWB_ID2,range", "{},T,{},{}")),
@@ -96,6 +98,21 @@ def test_milliseconds_that_come_in_bursts_are_not_taken_for_seconds(save, repeat
     with pytest.raises(InputError, match="--time-unit"):
         read(path)
     assert read(path, time_unit="ms")[0][0] == pytest.approx(rows[0][0] / 1000)
+
+
+def test_a_list_in_a_cell_is_called_one(save):
+    with pytest.raises(InputError, match="each cell of 'dis_arr' holds a list"):
+        read(save('time,dis_arr\n0.1,"[1.5, 2.5, 3.5]"\n'))
+
+
+def test_a_row_counter_is_not_taken_for_the_anchors_ids(sdstwr, save):
+    site = save(",x,y\n0,0,0\n1,4,0\n2,0,4\n", "anchors.csv")
+    outcome = sdstwr("locate", save(table("time,anchor,range", "{},{},{}")), "--anchors", site)
+    assert "counts its anchors from 1, but the anchor file from 0" in outcome.err
+
+
+def test_the_slowest_simulated_radio_is_still_in_seconds(save):
+    assert read(save("time,1\n0.003,1\n100.003,1\n200.003,1\n"))[-1][0] == 200.003
 
 
 def test_an_inferred_unit_of_time_is_said(save):

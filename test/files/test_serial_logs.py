@@ -57,6 +57,7 @@ def test_every_radios_log_gives_a_track_at_the_stated_rate(locate, protocol):
     outcome = locate(PUTTY + b"".join(rounds(protocol)), "--rate", 5)
     assert end_of(outcome) == pytest.approx([3.8, 3, 2], abs=0.05)
     assert f"protocol {protocol}" in outcome.err
+    assert "PuTTY" not in outcome.err
 
 
 @pytest.mark.parametrize(
