@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,7 +10,7 @@ from sdstwr_localization.anchors import MAX_ANCHORS, Anchor, Anchors
 from sdstwr_localization.files import workbook
 from sdstwr_localization.files.bag_poses import read_bag_anchors
 from sdstwr_localization.files.bags import is_bag
-from sdstwr_localization.files.cells import could_be_ids, is_number, quoted
+from sdstwr_localization.files.cells import could_be_ids, is_number, quoted, whole_id
 from sdstwr_localization.files.columns import ANCHOR, LENGTH, Column, Heading, X, Y, Z
 from sdstwr_localization.files.layout import Row, filled_width, find_header, is_data
 from sdstwr_localization.files.output import FilePath, open_output
@@ -132,7 +132,7 @@ def _usual_names(rows: Sequence[Cells]) -> str | None:
 
 
 def _anchors_in(table: Table) -> Iterator[Anchor]:
-    read_id = table.ids(NAME)
+    read_id = _id_reader(table)
     axes = (X, Y, Z) if table.has(Z) else (X, Y)
     _check_headings(table, axes)
     coordinates = {axis.name: table.numbers(axis) for axis in axes}
@@ -153,6 +153,15 @@ def _anchors_in(table: Table) -> Iterator[Anchor]:
         yield Anchor(name, **values)
     if Z in axes and has_heights is False:
         table.warn("no heights", "the column z is empty, so all anchors are at 0")
+
+
+def _id_reader(table: Table) -> Callable[[Cells], str]:
+    """1.0 is the id 1, unless it stands among such ids as 1.1."""
+    read, texts = table.ids(NAME), table.sample(table.index(NAME))
+    if not texts or any(whole_id(text) == text for text in texts):
+        return read
+    table.note(f"took the id {texts[0]} for {whole_id(texts[0])}, and so on")
+    return lambda cells: whole_id(read(cells))
 
 
 def _check_headings(table: Table, axes: Sequence[Column]) -> None:

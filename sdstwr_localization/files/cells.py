@@ -55,6 +55,12 @@ def could_be_ids(texts: Sequence[str]) -> bool:
     return not is_measured and len(set(texts)) == len(texts)
 
 
+def whole_id(text: str) -> str:
+    """pandas saves the id 12 as 12.0 once its column has been one of floats."""
+    whole = re.fullmatch(r"(\d+)[.,]0+", text)
+    return whole[1] if whole else text
+
+
 def decimal_mark(cells: Iterable[str]) -> tuple[str, bool]:
     """The mark that most fractions have, and whether any shows that it is not for thousands."""
     fractions = [

@@ -13,7 +13,7 @@ import numpy as np
 
 from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.files import range_doubts as doubts
-from sdstwr_localization.files.cells import is_number, quoted
+from sdstwr_localization.files.cells import is_number, quoted, whole_id
 from sdstwr_localization.files.columns import (
     ANCHOR,
     FROM,
@@ -219,12 +219,9 @@ def _either_end(
 
 
 def _with_whole_numbers(read: Callable[[Cells], str], anchors: Anchors) -> Callable[[Cells], str]:
-    """pandas saves the id 12 as 12.0 once a cell of its column is empty."""
-
     @lru_cache(maxsize=4096)
     def mend(name: str) -> str:
-        whole = re.fullmatch(r"(\d+)[.,]0", name)
-        return whole[1] if whole and anchors.find(name) is None else name
+        return name if anchors.find(name) else whole_id(name)
 
     return lambda cells: mend(read(cells))
 

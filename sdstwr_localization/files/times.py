@@ -111,6 +111,8 @@ class TimeColumn:
             raise InputError(doubt)
         if step >= (2 if is_whole else MAX_PLAUSIBLE_STEP):
             self._table.warn("doubtful time unit", doubt)
+        elif step >= 2:
+            self._table.note(f"took the times for seconds, so a round takes {step:.3g} s")
 
     def _keep_form(self, form: str, text: str) -> None:
         if self._form not in ("", form):

@@ -78,6 +78,8 @@ def _search_by_shape(table: Table, root: Node) -> Iterator[tuple[Node, dict[str,
         is_list = isinstance(node, SequenceNode)
         children = list(node.value) if is_list else list(_section(node).values())
         entries = [child for child in children if _has_position(child)]
+        if len(entries) < 2:
+            entries = _numbered_positions(node)
         if len(entries) > 1 and node is root and len(entries) == len(children):
             yield node, {}
         elif len(entries) > 1:
@@ -95,6 +97,16 @@ def _search_by_shape(table: Table, root: Node) -> Iterator[tuple[Node, dict[str,
 def _has_position(node: Node) -> bool:
     keys = [Heading.parse(key).key for key in _section(node)]
     return "x" in keys or any(map(_POSITION_KEY.fullmatch, keys))
+
+
+def _numbered_positions(node: Node) -> list[Node]:
+    """As in `anchor_1: [0, 0, 2]`. Fewer than three are more likely other settings."""
+    lists = [
+        value
+        for key, value in _section(node).items()
+        if re.search(r"\d", key) and isinstance(value, SequenceNode) and len(value.value) in (2, 3)
+    ]
+    return [*lists] if len(lists) > 2 else []
 
 
 def _section(node: Node) -> dict[str, Node]:

@@ -59,7 +59,7 @@ def read_yaml_text(path: FilePath) -> str:
             length += len(line) + 1
             if length > MAX_YAML_LENGTH:
                 raise InputError(f"the file is longer than {MAX_YAML_LENGTH:,} characters")
-            is_remark = line.lstrip().startswith(("```", "//"))
+            is_remark = line.lstrip().startswith(("```", "//", "%YAML:"))  # the last is OpenCV's
             text.append("" if is_remark else line.replace("\u00a0", " ").expandtabs(2))
     return "\n".join(text)
 

@@ -85,10 +85,7 @@ class Decoder:
             if time is None:
                 radio.overhear(data)
             else:
-                # Noise at the wrong speed is no fault of the radio's.
-                radio.problems = self._problems if time > detector.tuned_after else Problems()
                 events += radio.feed(data, time)
-        radio.problems = self._problems
         return self._noting_failures(events)
 
     def _noting_failures(self, events: list[Event]) -> list[Event]:

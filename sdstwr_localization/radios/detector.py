@@ -49,7 +49,6 @@ class Detector(Talker):
         self.trouble = ""  # why nothing has been found, once that is worth telling
         # For the chosen protocol to read again: bytes and their time, or None if they were sent.
         self.history: deque[tuple[bytes, float | None]] = deque()
-        self.tuned_after = -math.inf  # the time of the last bytes heard at another speed
         self._history_size = 0
         self._problems = problems
         self._bauds = (baud,) if baud else BAUDS
@@ -59,12 +58,11 @@ class Detector(Talker):
             if name in RADIO_NAMES
         ]
         self._heard = b""  # in this turn
-        self._heard_at = self._newest_time = -math.inf  # by the script's clock, and by the data's
+        self._heard_at = -math.inf
 
     def feed(self, data: bytes, time: float) -> None:
         self._remember(data, time)
         self._heard, self._heard_at = (self._heard + data)[-ENOUGH:], self._now
-        self._newest_time = time
         for candidate in self._candidates:
             candidate.feed(data, time)
         self._choose()
@@ -111,7 +109,8 @@ class Detector(Talker):
             has_heard = False
             for turn, baud in enumerate(self._bauds):
                 if baud != self.baud:
-                    self.baud, self.tuned_after = baud, self._newest_time
+                    self.baud, self._history_size = baud, 0
+                    self.history.clear()  # noise at the wrong speed is no fault of the radio's
                 is_second_turn = baud in self._bauds[:turn]
                 yield from self._try_baud(LONG_LISTEN if is_second_turn else 0.0)
                 is_first_sound = bool(self._heard) and not has_heard

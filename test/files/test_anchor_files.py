@@ -43,6 +43,7 @@ EXPECTED = Anchors([Anchor("0010", 0, -1.5, 2), Anchor("0E15", 3.25, 0, 2)])
         ("yaml", "anchors: {names: [0010, 0E15], '0010': [0, -1.5, 2], 0E15: [3.25, 0, 2]}"),
         ("yaml", "n: {rate: 9, 0010: {x: 0, y: -1.5, z: 2}, 0E15: {xyz: [3.25, 0, 2]}}"),
         ("yaml", "uwb: {bases: [{id: 0010, pos: [0, -1.5, 2]}, {id: 0E15, pos: [3.25, 0, 2]}]}"),
+        ("yaml", "%YAML:1.0\nids: [0010, 0E15]\npos: [0, -1.5, 2, 3.25, 0, 2]\n"),
         ("yaml", "beacons:\n- 0010: [0, -1.5, 2]\n- 0E15: [3.25, 0, 2]\n"),
         ("json", '[["0010", 0, -1.5, 2], ["0E15", 3.25, 0, 2]]'),
     ],
@@ -119,3 +120,15 @@ def test_a_spreadsheet_does_not_run_an_id(tmp_path):
 @pytest.mark.parametrize("header", ["anchor x y z bias", "Anchor ID x y z"])
 def test_a_header_of_more_words_than_columns_shifts_nothing(save, header):
     assert read_anchors(save(f"{header}\n0010 0 -1.5 2\n0E15 3.25 0 2\n")) == EXPECTED
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "ids"),
+    [
+        ("a.csv", "anchor,x,y\n1.0,0,0\n2.0,5,0\n3.0,0,4\n", ["1", "2", "3"]),
+        ("a.csv", "anchor,x,y\n1.0,0,0\n1.1,5,0\n2.0,0,4\n", ["1.0", "1.1", "2.0"]),
+        ("a.yaml", "node: {rate: 9, A1: [0, 0], A2: [5, 0], A3: [0, 4]}", ["A1", "A2", "A3"]),
+    ],
+)
+def test_ids_that_became_floats_or_stand_among_parameters(save, name, text, ids):
+    assert list(read_anchors(save(text, name))) == list(map(Anchor, ids, (0, 5, 0), (0, 0, 4)))

@@ -115,6 +115,12 @@ def test_the_slowest_simulated_radio_is_still_in_seconds(save):
     assert read(save("time,1\n0.003,1\n100.003,1\n200.003,1\n"))[-1][0] == 200.003
 
 
+def test_slow_rounds_are_said_to_be_taken_for_seconds(sdstwr, save):
+    site = save("anchor,x,y\n1,0,0\n", "anchors.csv")
+    outcome = sdstwr("locate", save("time,d1\n0.5,1\n15.5,1\n30.5,1\n"), "--anchors", site)
+    assert "took the times for seconds, so a round takes 15 s" in outcome.err
+
+
 def test_an_inferred_unit_of_time_is_said(save):
     problems = Problems()
     read(save("time,anchor,range\n1706693400250,1,2\n"), problems=problems)

@@ -69,6 +69,7 @@ def test_every_radios_log_gives_a_track_at_the_stated_rate(locate, protocol):
         ("trek1000", "[{0:%a %b %d %H:%M:%S}.{ms} {0:%Y}] ", OF_DAY),
         ("sdstwr", "{:%Y-%m-%dT%H:%M:%S.%f}-01:30\t", START + 5400),
         ("mauwb", "{0:%m/%d/%Y %I:%M:%S}.{ms} {0:%p}: ", OF_DAY),
+        ("dwm1001", "<{:%H:%M:%S}.{ms}> ", OF_DAY),
         ("dwm1001", "{epoch:.6f} ", START),
     ],
 )

@@ -55,6 +55,12 @@ def test_auto_finds_the_baud_rate_without_sending_anything(baud, seconds):
     assert "broken frame" not in bench.problems.counts
 
 
+def test_noise_at_the_speeds_tried_before_is_not_blamed_on_the_first_line():
+    bench = Bench(DeviceSettings("mauwb", baud=250_000, streaming=True))
+    assert bench.run(5)
+    assert not bench.problems.counts.keys() & {"long line", "broken line"}
+
+
 def test_a_dwm1001_in_tlv_is_polled_and_never_enters_its_shell():
     bench = Bench(DeviceSettings("dwm1001"))
     assert bench.run(3)

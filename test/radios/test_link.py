@@ -4,7 +4,6 @@ import select
 import socket
 import termios
 import time
-import tty
 import types
 
 import pytest
@@ -18,15 +17,6 @@ from sdstwr_localization.simulation.terminal import Player
 from sdstwr_localization.simulation.world import DEFAULT_ANCHORS, World
 
 LINE = b"$SDS,T,A,1,2,3,4\r\n"
-
-
-@pytest.fixture
-def terminal():
-    master, slave = os.openpty()
-    tty.setraw(slave)
-    yield master, os.ttyname(slave)
-    os.close(master)
-    os.close(slave)
 
 
 def test_what_waits_in_the_port_when_it_is_opened_is_kept(terminal):

@@ -6,7 +6,6 @@ import re
 import select
 import shlex
 import subprocess
-import tty
 from pathlib import Path
 
 import pytest
@@ -51,15 +50,6 @@ def recipe(board):
     manual = (ROOT / "docs/radios.md").read_text()
     words = shlex.split(re.search(rf"^\| {board}.*`(--pattern .*?)`", manual, re.MULTILINE)[1])
     return {k[2:].replace("-", "_"): v for k, v in zip(words[::2], words[1::2], strict=True)}
-
-
-@pytest.fixture
-def terminal():
-    master, slave = os.openpty()
-    tty.setraw(slave)
-    yield master, os.ttyname(slave)
-    os.close(master)
-    os.close(slave)
 
 
 def position(ranges, first_id):

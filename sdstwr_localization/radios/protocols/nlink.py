@@ -4,12 +4,10 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.measurements import Range
-from sdstwr_localization.problems import Problems
-from sdstwr_localization.radios.radio import NO_RANGE, Event, Failure, Radio
-from sdstwr_localization.radios.scanner import HEADER, Scanner, number
-from sdstwr_localization.radios.settings import RadioSettings
+from sdstwr_localization.radios.frames import FrameRadio
+from sdstwr_localization.radios.radio import NO_RANGE, Event, Failure
+from sdstwr_localization.radios.scanner import HEADER, number
 
 ANCHOR_FRAME, TAG_FRAME, POSITIONS, TAG_LIST = 0x00, 0x01, 0x03, 0x06
 NODE, ANCHOR, TAG, LAST_ROLE = 0, 1, 2, 6
@@ -35,29 +33,23 @@ NODE_LISTS = {
 }
 
 
-class NLink(Radio):
+class NLink(FrameRadio):
     name = "nlink"
     baud = 921_600
+    start = re.compile(rb"\x55(?:[\x00-\x09]|\Z)")
 
-    def __init__(self, settings: RadioSettings, anchors: Anchors, problems: Problems) -> None:
-        super().__init__(settings, anchors, problems)
-        self._scanner = Scanner(re.compile(rb"\x55(?:[\x00-\x09]|\Z)"), _measure)
-
-    def feed(self, data: bytes, time: float) -> list[Event]:
-        return self._read(self._scanner.scan(data), time)
-
-    def finish(self, time: float) -> list[Event]:
-        return self._read(self._scanner.scan(b"", is_last=True), time)
-
-    def _read(self, pieces: Iterator[tuple[bool, bytes]], time: float) -> list[Event]:
-        events: list[Event] = []
-        for is_frame, piece in pieces:
-            if is_frame:
-                self.frames += 1
-                events += self._parse(piece, time)
-            else:
-                self.problems.report("broken frame", f"skipped {len(piece)} bytes between frames")
-        return events
+    @staticmethod
+    def _measure(data: memoryview) -> int:
+        """One byte of check passes too much, so the layout must be sound as well."""
+        if data[1] == ANCHOR_FRAME:
+            has_roles = all(data[at] == EMPTY or data[at + 1] <= LAST_ROLE for at in SLOTS)
+            return 896 if has_roles and data[894] <= LAST_ROLE and data[895] == 0xEE else 0
+        size, role = (128, data[3]) if data[1] == TAG_FRAME else (number(data, 2, 2), data[4])
+        if not (HEADER + 1 < size <= MAX_FRAME and role <= LAST_ROLE and _fits_layout(data, size)):
+            return 0
+        check, body = data[size - 1], bytes(data[: size - 1])
+        runs_into_next = body[:HEADER] in body[1:]
+        return size if sum(body) % 256 == check and not runs_into_next else 0
 
     def _parse(self, frame: bytes, time: float) -> Iterator[Event]:
         mark = frame[1]
@@ -117,19 +109,6 @@ def _tag_blocks(frame: bytes | memoryview, size: int) -> Iterator[tuple[int, int
         yield begin, end
         if end >= size:
             return
-
-
-def _measure(data: memoryview) -> int:
-    """One byte of check passes too much, so the layout must be sound as well."""
-    if data[1] == ANCHOR_FRAME:
-        has_roles = all(data[at] == EMPTY or data[at + 1] <= LAST_ROLE for at in SLOTS)
-        return 896 if has_roles and data[894] <= LAST_ROLE and data[895] == 0xEE else 0
-    size, role = (128, data[3]) if data[1] == TAG_FRAME else (number(data, 2, 2), data[4])
-    if not (HEADER + 1 < size <= MAX_FRAME and role <= LAST_ROLE and _fits_layout(data, size)):
-        return 0
-    check, body = data[size - 1], bytes(data[: size - 1])
-    runs_into_next = body[:HEADER] in body[1:]
-    return size if sum(body) % 256 == check and not runs_into_next else 0
 
 
 def _fits_layout(data: memoryview, size: int) -> bool:
