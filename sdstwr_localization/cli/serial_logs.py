@@ -159,7 +159,7 @@ def read_table_or_log(
         if not isinstance(refusal, NoHeader):
             raise
         way_out = (
-            "--pattern, as in 'to {anchor}: {range} m'"
+            "--pattern, as in 'to {anchor}: {range} m' or '{range:A},{range:B}'"
             if os.path.isfile(path)
             else "--protocol auto"
         )

@@ -1,11 +1,12 @@
 """The inputs of a survey: distances between anchors, and their heights."""
 
 import math
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from sdstwr_localization.anchors import plain_id
 from sdstwr_localization.files.anchors import NAME
-from sdstwr_localization.files.cells import is_fraction, parse_id
+from sdstwr_localization.files.cells import is_failed, is_fraction, parse_id, quoted
 from sdstwr_localization.files.columns import FROM, LENGTH, RANGE, TO, Column, Z
 from sdstwr_localization.files.layout import Row, filled_width, find_header
 from sdstwr_localization.files.output import FilePath
@@ -35,7 +36,7 @@ def read_distances(
 
 
 def distances_of(readings: Iterable[tuple[str, str, float]], warn: Warn) -> list[Distance]:
-    """Less the failed readings, which radios give as 0, a negative or a huge number."""
+    """A failed reading, which radios give as 0, a negative or a huge number, becomes NaN."""
     distances: list[Distance] = []
     for start, end, length in readings:
         if not (start and end):
@@ -49,7 +50,8 @@ def distances_of(readings: Iterable[tuple[str, str, float]], warn: Warn) -> list
         elif start != end:
             reading = "an empty reading" if math.isnan(length) else f"a reading of {length:g} m"
             warn("failed reading", f"skipped {reading} from {start} to {end}")
-    if not distances:
+            distances.append(Distance(start, end, math.nan))
+    if all(math.isnan(distance.length) for distance in distances):
         raise InputError("there are no distances in it")
     return _spelt_alike(distances, warn)
 
@@ -91,19 +93,33 @@ def _header(rows: Sequence[Row], columns: Sequence[Column]) -> int | None:
 
 
 def _entries(table: Table, unit: str | None) -> Iterator[tuple[str, str, float]]:
-    corner, *others = table.headings
+    others = table.headings[1:]
     if len(others) < 3 or any(c.rank(h) > 1 for c in (DISTANCE, FROM, TO) for h in others):
         start, end, length = table.ids(FROM), table.ids(TO), table.numbers(DISTANCE, unit=unit)
         return ((start(cells), end(cells), length(cells)) for cells in table)
-    readers = {
-        n: table.numbers(DISTANCE, n, corner.unit or unit) for n in range(1, len(others) + 1)
-    }
-    return (
-        (parse_id(cells[0]), parse_id(others[n - 1].text), read(cells))
-        for cells in table
-        for n, read in readers.items()
-        if cells[n].strip()
-    )
+    return _matrix_entries(table, unit)
+
+
+def _matrix_entries(table: Table, unit: str | None) -> Iterator[tuple[str, str, float]]:
+    """The rows' ids come first, unless a column called anchor names the first column."""
+    samples = [table.sample(n) for n in range(len(table.headings))]
+    side = NAME.find(table.headings) or 0
+    if table.headings[0].text not in samples[side]:
+        side = 0
+    row_ids = set(map(plain_id, samples[side]))
+    readers = {}
+    for n, (heading, texts) in enumerate(zip(table.headings, samples, strict=True)):
+        if n == side:
+            continue
+        is_prose = any(not is_failed(text) and not re.match(r"\W*\d", text) for text in texts)
+        if is_prose and plain_id(heading.text) not in row_ids:
+            table.warn("unused column", f"{quoted(heading.text)} is not used")
+        else:
+            readers[n] = table.numbers(DISTANCE, n, table.headings[side].unit or unit)
+    for cells in table:
+        for n, read in readers.items():
+            if cells[n].strip():
+                yield parse_id(cells[side]), parse_id(table.headings[n].text), read(cells)
 
 
 def _spelt_alike(distances: list[Distance], warn: Warn) -> list[Distance]:

@@ -326,7 +326,7 @@ class Table:
         named = len(self.headings)
         self._width = max(named, max(set(widths), key=widths.count, default=0))
         if widths and named > max(len(row.cells) for row in rows):
-            raise InputError(f"--columns has {named} names, but the file has {max(widths)} columns")
+            raise NoHeader(f"--columns has {named} names, but the file has {max(widths)} columns")
         if named < self._width:
             self.warn("unnamed columns", f"read only the first {named} of {self._width} columns")
         return rows

@@ -21,7 +21,7 @@ _CLOCK = (
     rb"(?: (?P<half>[AP]M))?(?:Z|(?P<zone>[+-]\d\d):?(?P<zone_minutes>\d\d))?(?: \d{4}(?=\]))?"
 )
 _END = rb"(?:[\])>]:?|(?=[\s,;]|: |$))(?: ?(?:->|>|[-|,;:](?!\d)|[,;]))?[ \t]?"
-_CALENDAR = re.compile(rb'"?[\[(<]?(?:%s)?%s%s' % (_DATE, _CLOCK, _END))
+_CALENDAR = re.compile(rb' *"?[\[(<]?(?:%s)?%s%s' % (_DATE, _CLOCK, _END))
 # Seconds since 1970 as `ts` prints them, or since the start as in grabserial's [12.5 0.1].
 _SECONDS = re.compile(
     rb"(?:\[ *(?P<elapsed>\d{1,10}\.\d{3,9})(?: [\d.]+)?(?=\])|(?P<epoch>1\d{9}(?:\.\d{1,9})?))"

@@ -1,5 +1,6 @@
 """Anchor coordinates from the distances between the anchors."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from statistics import fmean, median
@@ -12,7 +13,12 @@ from sdstwr_localization.geometry.arrays import Array
 from sdstwr_localization.problems import InputError
 from sdstwr_localization.settings import Settings, setting
 from sdstwr_localization.site.rigidity import Pair, all_pairs, is_fixed, pairs_to_add
-from sdstwr_localization.site.survey_checks import find_blunders, noise_factor, telling_pair
+from sdstwr_localization.site.survey_checks import (
+    confirmed,
+    find_blunders,
+    noise_factor,
+    telling_pair,
+)
 from sdstwr_localization.site.survey_fit import Fit, Network
 
 MAX_SURVEYED = 300  # anchors
@@ -33,7 +39,7 @@ class SurveySettings(Settings):
 
 
 class Distance(NamedTuple):
-    """In a straight line from one anchor to another."""
+    """In a straight line from one anchor to another. A failed reading is NaN."""
 
     start: str
     end: str
@@ -62,8 +68,9 @@ class Survey:
 
 
 def anchor_ids(distances: Sequence[Distance]) -> list[str]:
-    """In the order of their first mention."""
-    return list(dict.fromkeys(name for d in distances for name in (d.start, d.end)))
+    """Those with a reading, in the order of their first mention. A failed one turns no frame."""
+    measured = {name for d in distances if not math.isnan(d.length) for name in d[:2]}
+    return [n for n in dict.fromkeys(name for d in distances for name in d[:2]) if n in measured]
 
 
 def survey(
@@ -91,13 +98,16 @@ def survey(
     _require_fixed(whole, ids, "")
 
     network, fits = whole, whole.search()
-    wrong, suspects = find_blunders(whole, fits[0])
+    wrong, suspects = blamed = find_blunders(whole, fits[0])
     context = "".join(f"{name_of(measured[n])} does not fit, and without it " for n in wrong[:1])
     if wrong:
-        for index in sorted(wrong, reverse=True):
-            network = network.without(index)
+        network = whole.without(*wrong)
         _require_fixed(network, ids, context)
         fits = network.search()
+        wrong, suspects = confirmed(whole, blamed, fits[0])
+        if wrong != blamed.wrong:
+            network = whole.without(*wrong)
+            fits = sorted((network.fit(fit.points) for fit in fits), key=lambda fit: fit.cost)
     if not suspects:
         _require_unique(network, fits, ids, context)
 
@@ -143,8 +153,9 @@ def _merge_repeats(
     index = {name: n for n, name in enumerate(ids)}
     readings: dict[Pair, list[float]] = {}
     for start, end, length in distances:
-        a, b = sorted((index[start], index[end]))
-        readings.setdefault((a, b), []).append(length)
+        if not math.isnan(length):
+            a, b = sorted((index[start], index[end]))
+            readings.setdefault((a, b), []).append(length)
     # In plain Python, as numpy is slow on the 45,000 short lists of a large survey.
     groups, strays = [], []
     for (a, b), values in readings.items():

@@ -11,6 +11,7 @@ from sdstwr_localization.site.survey_fit import Fit, Network, spacings
 FALSE_ALARMS = 0.02  # the share of sound surveys in which a length may be blamed
 STATED_SIGMA_WEIGHT = 2  # the stated sigma counts as this many spare lengths in judging the noise
 CLEAR_LEAD = 6.0  # in chi-square: the best explanation is 20 times as likely as the next
+CLEAR_MISS = 3.0  # deviations
 MAX_BLUNDERS = 5
 MAX_SUSPECTS = 12  # lengths that are tried as the wrong one; all of them, in a small survey
 GROSS = 0.9  # of the cost; if less is left without a length, it may have folded even a dense layout
@@ -73,10 +74,24 @@ def _without_each(network: Network, fit: Fit) -> list[tuple[int, Fit]]:
         rest = network.without(index)
         fits = [rest.fit(fit.points)]
         may_have_folded = not is_firm[index] or fits[0].cost < GROSS * fit.cost
-        if may_have_folded and np.isfinite(rest.rough_spacings()).all():
+        if is_firm[index] and trials:  # the first trial has searched all but the same network
+            fits.append(rest.fit(trials[0][1].points))
+        elif may_have_folded and np.isfinite(rest.rough_spacings()).all():
             fits += rest.search(restarts=1, folds=False)
         trials.append((index, min(fits, key=lambda fit: fit.cost)))
     return sorted(trials, key=lambda trial: trial[1].cost)
+
+
+def confirmed(whole: Network, blunders: Blunders, fit: Fit) -> Blunders:
+    """Less those that fit the layout without the wrong ones: they were blamed for a passing fold.
+
+    A suspect is part of that fit, so only firm anchors cannot have given way to it.
+    """
+    noise = noise_factor(whole.without(*blunders.wrong), fit.cost)
+    misses = whole.residuals(fit.points) ** 2 > CLEAR_MISS**2 * noise
+    suspects = blunders.suspects
+    are_cleared = whole.is_firm[whole.pairs[suspects]].all() and not misses[suspects].any()
+    return Blunders([n for n in blunders.wrong if misses[n]], [] if are_cleared else suspects)
 
 
 def telling_pair(network: Network, fits: list[Fit]) -> tuple[Pair, float, float] | None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -51,15 +52,17 @@ class Network:
         held = 2 * int(self.pinned.sum()) or 3
         return len(self.lengths) - (2 * self.count - held)
 
-    def without(self, index: int) -> "Network":
-        kept = np.arange(len(self.lengths)) != index
+    def without(self, *indices: int) -> "Network":
+        return self._only(np.delete(np.arange(len(self.lengths)), list(indices)))
+
+    def _only(self, kept: np.ndarray) -> "Network":
         return replace(
             self, pairs=self.pairs[kept], lengths=self.lengths[kept], sigmas=self.sigmas[kept]
         )
 
     def fitted_lengths(self, points: Array) -> Array:
-        places = np.column_stack([points, self.heights])
-        return np.linalg.norm(places[self.pairs[:, 0]] - places[self.pairs[:, 1]], axis=1)
+        a, b = self.pairs.T
+        return np.sqrt(sum((axis[a] - axis[b]) ** 2 for axis in (*points.T, self.heights)))
 
     def residuals(self, points: Array) -> Array:
         """Measured minus fitted, in sigmas."""
@@ -160,8 +163,9 @@ class Network:
             across = np.linalg.eigh((neighbours - centre).T @ (neighbours - centre))[1][:, 0]
             trial = points.copy()
             trial[anchor] -= 2 * across * (across @ (points[anchor] - centre))
-            trials.append(trial)
-        return iter(sorted(trials, key=lambda p: np.sum(self.residuals(p) ** 2))[:MAX_FOLDS])
+            own = self._only((self.pairs[:, 0] == anchor) | (self.pairs[:, 1] == anchor))
+            trials.append((np.sum(own.residuals(trial) ** 2 - own.residuals(points) ** 2), trial))
+        return (trial for _, trial in sorted(trials, key=itemgetter(0))[:MAX_FOLDS])
 
 
 def spacings(points: Array) -> Array:

@@ -69,7 +69,7 @@ def test_every_radios_log_gives_a_track_at_the_stated_rate(locate, protocol):
         ("trek1000", "[{0:%a %b %d %H:%M:%S}.{ms} {0:%Y}] ", OF_DAY),
         ("sdstwr", "{:%Y-%m-%dT%H:%M:%S.%f}-01:30\t", START + 5400),
         ("mauwb", "{0:%m/%d/%Y %I:%M:%S}.{ms} {0:%p}: ", OF_DAY),
-        ("dwm1001", "<{:%H:%M:%S}.{ms}> ", OF_DAY),
+        ("dwm1001", " <{:%H:%M:%S}.{ms}> ", OF_DAY),
         ("dwm1001", "{epoch:.6f} ", START),
     ],
 )
@@ -144,3 +144,12 @@ def test_calibrate_and_survey_take_logs_too(sdstwr, save):
     sides = [(1, 2, 400), (1, 3, 300), (2, 3, 500)]
     log = save("".join(f"*RRN:{a:012},{b:012},0,{cm:06}\r\n" for a, b, cm in sides))
     assert [(row["x"], row["y"]) for row in sdstwr("survey", log).rows][2] == ("0.0", "3.0")
+
+
+def test_stamped_lines_of_numbers_are_told_the_pattern_that_reads_them(sdstwr, save):
+    site = save("anchor,x,y\nA,0,0\nB,6,0\nC,0,8\n", "anchors.csv")
+    log = save("".join(f"14:03:1{n}.000 -> 5.0,5.0,5.0\n" for n in range(4)))
+    command = ("locate", log, "--anchors", site, "--height", 0)
+    assert "'{range:A},{range:B}'" in sdstwr(*command, "--columns", "time,A,B,C").err
+    outcome = sdstwr(*command, "--pattern", "{range:A},{range:B},{range:C}")
+    assert end_of(outcome) == pytest.approx([50_593, 3, 4], abs=0.05, rel=0)

@@ -141,6 +141,8 @@ def test_enough_pairs_may_still_fold_about_two_anchors():
         "Tape, hall 1\nAnchor 1;Anchor 2;Length (cm)\n1;2;300\n1;3;400,0\n2;3;500\n",
         "1 2 3.0\n1 3 4.0\n2 3 5.0\n",
         ",1,2,3\n1,0,3,4\n2,,0,5\n3,,,0\n",
+        "anchor,1,2,3,Remarks\n1,0,3,4,checked\n2,3,0,5,\n3,4,5,0,2nd try\n",
+        "from,to,distance\n1,2,n/a\n1,9,0\n1,3,4\n2,3,5\n2,1,3\n",
         "time,tag,anchor,range\n0,1,2,3\n1,01,3,4\n2,3,2,5\n3,3,2,NaN\n",
     ],
 )
@@ -152,6 +154,11 @@ def test_distances_as_people_save_them(sdstwr, save, text):
         ("2", pytest.approx(3), 0),
         ("3", pytest.approx(0, abs=1e-5), pytest.approx(4)),
     ]
+
+
+def test_a_matrix_may_have_its_ids_in_any_column(sdstwr, save):
+    rows = sdstwr("survey", save("B,C,anchor,A\n3,4,A,0\n0,5,B,3\n5,0,C,4\n")).rows
+    assert [(row["anchor"], float(row["x"])) for row in rows] == [("A", 0), ("B", 3), ("C", 0)]
 
 
 @pytest.mark.parametrize(
@@ -175,6 +182,14 @@ def test_a_long_corridor_with_all_pairs_is_not_folded():
     result = survey(tape(places, errors={"2.18.": 30}, noise=0.03), EXACT)
     assert [r.distance[:2] for r in result.rejected] == [("2.", "18.")]
     assert result.noise == pytest.approx(0.03, rel=0.05)
+
+
+def test_a_sound_distance_is_not_blamed_for_a_fold_that_blunders_left():
+    spots = np.random.default_rng(23).uniform(0, 1, (40, 2)) * [100, 3]
+    places = {f"{n}.": spot for n, spot in enumerate(spots)}
+    errors = {"2.18.": 10, "5.9.": 10, "7.30.": 10}
+    rejected = survey(tape(places, errors=errors, noise=0.03), EXACT).rejected
+    assert {"".join(r.distance[:2]) for r in rejected} == errors.keys()
 
 
 def test_a_dense_survey_finds_its_blunders_without_searching_anew_for_each(monkeypatch):
