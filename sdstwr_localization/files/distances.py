@@ -47,7 +47,7 @@ def distances_of(readings: Iterable[tuple[str, str, float]], warn: Warn) -> list
             raise InputError(f"more than {MAX_DISTANCES:,} distances")
         if 0 < length <= MAX_DISTANCE:
             distances.append(Distance(start, end, length))
-        elif start != end:
+        elif plain_id(start) != plain_id(end):
             reading = "an empty reading" if math.isnan(length) else f"a reading of {length:g} m"
             warn("failed reading", f"skipped {reading} from {start} to {end}")
             distances.append(Distance(start, end, math.nan))
@@ -85,8 +85,8 @@ def _header(rows: Sequence[Row], columns: Sequence[Column]) -> int | None:
     if (header := find_header(rows, columns)) is not None:
         return header
     for index, row in enumerate(rows):
-        ids = [text.strip() for text in row.cells[1 : filled_width(row.cells)]]
-        below = [other.cells[0].strip() for other in rows[index + 1 :] if not other.is_comment]
+        ids = [plain_id(text) for text in row.cells[1 : filled_width(row.cells)]]
+        below = [plain_id(other.cells[0]) for other in rows[index + 1 :] if not other.is_comment]
         if len(ids) > 2 and ids[: len(below)] == below and len(below) >= min(len(ids) - 1, 200):
             return index
     return None
@@ -106,7 +106,7 @@ def _matrix_entries(table: Table, unit: str | None) -> Iterator[tuple[str, str, 
     side = NAME.find(table.headings) or 0
     if table.headings[0].text not in samples[side]:
         side = 0
-    row_ids = set(map(plain_id, samples[side]))
+    row_ids = {plain_id(text): place for place, text in enumerate(samples[side])}
     readers = {}
     for n, (heading, texts) in enumerate(zip(table.headings, samples, strict=True)):
         if n == side:
@@ -116,10 +116,12 @@ def _matrix_entries(table: Table, unit: str | None) -> Iterator[tuple[str, str, 
             table.warn("unused column", f"{quoted(heading.text)} is not used")
         else:
             readers[n] = table.numbers(DISTANCE, n, table.headings[side].unit or unit)
+    # In the rows' order, which then sets the frame.
+    order = sorted(readers, key=lambda n: row_ids.get(plain_id(table.headings[n].text), math.inf))
     for cells in table:
-        for n, read in readers.items():
+        for n in order:
             if cells[n].strip():
-                yield parse_id(cells[side]), parse_id(table.headings[n].text), read(cells)
+                yield parse_id(cells[side]), parse_id(table.headings[n].text), readers[n](cells)
 
 
 def _spelt_alike(distances: list[Distance], warn: Warn) -> list[Distance]:

@@ -141,6 +141,7 @@ def test_enough_pairs_may_still_fold_about_two_anchors():
         "Tape, hall 1\nAnchor 1;Anchor 2;Length (cm)\n1;2;300\n1;3;400,0\n2;3;500\n",
         "1 2 3.0\n1 3 4.0\n2 3 5.0\n",
         ",1,2,3\n1,0,3,4\n2,,0,5\n3,,,0\n",
+        "anchor,01,2,3\n1,0,3,4\n2,3,0,5\n3,4,5,0\n",
         "anchor,1,2,3,Remarks\n1,0,3,4,checked\n2,3,0,5,\n3,4,5,0,2nd try\n",
         "from,to,distance\n1,2,n/a\n1,9,0\n1,3,4\n2,3,5\n2,1,3\n",
         "time,tag,anchor,range\n0,1,2,3\n1,01,3,4\n2,3,2,5\n3,3,2,NaN\n",
@@ -157,7 +158,7 @@ def test_distances_as_people_save_them(sdstwr, save, text):
 
 
 def test_a_matrix_may_have_its_ids_in_any_column(sdstwr, save):
-    rows = sdstwr("survey", save("B,C,anchor,A\n3,4,A,0\n0,5,B,3\n5,0,C,4\n")).rows
+    rows = sdstwr("survey", save("C,B,anchor,A\n4,3,A,0\n5,0,B,3\n0,5,C,4\n")).rows
     assert [(row["anchor"], float(row["x"])) for row in rows] == [("A", 0), ("B", 3), ("C", 0)]
 
 
