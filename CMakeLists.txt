@@ -18,14 +18,6 @@ else()
   set(python_dir ${PYTHON_INSTALL_DIR})
 endif()
 
-# rosidl_generate_interfaces has called ament_python_install_package, and a second call is an
-# error. So our modules join its folder, where our __init__.py replaces its empty one.
-install(DIRECTORY ${PROJECT_NAME}/ DESTINATION ${python_dir}/${PROJECT_NAME}
-  PATTERN "__pycache__" EXCLUDE
-  PATTERN "*.so" EXCLUDE)
-# For reading and writing bags without ROS.
-install(DIRECTORY msg/ DESTINATION ${python_dir}/${PROJECT_NAME}/files/definitions)
-
 set(kernel_source ${CMAKE_CURRENT_SOURCE_DIR}/${PROJECT_NAME}/kernel.pyx)
 find_package(Python3 REQUIRED COMPONENTS Interpreter Development.Module)
 file(GLOB_RECURSE kernel_parts CONFIGURE_DEPENDS ${PROJECT_NAME}/estimation/kernel/*.pxi)
@@ -37,6 +29,7 @@ install(TARGETS kernel DESTINATION ${python_dir}/${PROJECT_NAME})
 
 if(WITH_ROS)
   install(PROGRAMS scripts/serial_bridge scripts/ranging scripts/localization scripts/simulator
+    scripts/ekf_starter
     DESTINATION lib/${PROJECT_NAME})
   install(PROGRAMS scripts/sdstwr DESTINATION bin)
   install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME}
@@ -50,3 +43,12 @@ if(WITH_ROS)
   ament_export_dependencies(rosidl_default_runtime)
   ament_package()
 endif()
+
+# rosidl_generate_interfaces has called ament_python_install_package, and up to Kilted a second call
+# is an error. So our modules join its folder. They come last, for our __init__.py to replace its
+# empty one, which later releases install from within ament_package().
+install(DIRECTORY ${PROJECT_NAME}/ DESTINATION ${python_dir}/${PROJECT_NAME}
+  PATTERN "__pycache__" EXCLUDE
+  PATTERN "*.so" EXCLUDE)
+# For reading and writing bags without ROS.
+install(DIRECTORY msg/ DESTINATION ${python_dir}/${PROJECT_NAME}/files/definitions)

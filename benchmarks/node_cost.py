@@ -17,9 +17,13 @@ from pathlib import Path
 
 import numpy as np
 from geometry_msgs.msg import PoseWithCovarianceStamped
+from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from rclpy.serialization import serialize_message
+from tf2_msgs.msg import TFMessage
 
+from sdstwr_localization.engine.inputs import FrameLink
+from sdstwr_localization.engine.odometry import integrated
 from sdstwr_localization.files.anchors import write_anchors
 from sdstwr_localization.msg import RangeArray
 from sdstwr_localization.nodes.conversions import encode
@@ -30,8 +34,10 @@ from sdstwr_localization.simulation.settings import SimulationSettings
 from sdstwr_localization.simulation.world import DEFAULT_ANCHORS, World
 
 NODE, RELAY = "sdstwr_localization.nodes.localization", "node_relay"
-CASES = {  # tags, rounds a second of each, and whether `fix` has a subscriber
+ODOMETRY_RATE = 50  # Hz
+CASES = {  # tags, rounds a second of each, whether `fix` has a subscriber, and whether it drives
     "1 tag at 10 Hz": (1, 10, False),
+    "1 tag at 10 Hz, with 50 Hz odometry and TF": (1, 10, False, True),
     "1 tag at 100 Hz": (1, 100, False),
     "1 tag at 100 Hz, with `fix`": (1, 100, True),
     "100 tags at 10 Hz": (100, 10, False),
@@ -44,13 +50,22 @@ _numbers = itertools.count()
 class Subject:
     """A process under test, and the node that feeds it and times its answers."""
 
-    def __init__(self, stack, runner, module, anchors, tags, rate, fix=False):
+    def __init__(self, stack, runner, module, anchors, tags, rate, fix=False, drives=False):
         namespace = f"/subject{next(_numbers)}"
         values = {"anchors": anchors, "height": 0.0, "fleet": tags > 1, "fix": fix}
+        values["tf_broadcast"] = drives
         self._process = subprocess.Popen(
             [
                 *(sys.executable, "-c", f"from {module} import main; main()"),
-                *("--ros-args", "--log-level", "error", "-r", f"__ns:={namespace}"),
+                *(
+                    "--ros-args",
+                    "--log-level",
+                    "error",
+                    "-r",
+                    f"__ns:={namespace}",
+                    "-r",
+                    "/tf:=tf",
+                ),
                 *(word for name, value in values.items() for word in ("-p", f"{name}:={value}")),
             ],
             cwd=Path(__file__).parent,
@@ -71,6 +86,11 @@ class Subject:
         if fix:
             node.create_subscription(PoseWithCovarianceStamped, "fix", len, STREAM, raw=True)
         self._publisher = node.create_publisher(RangeArray, "ranges", STREAM)
+        self._odom = node.create_publisher(Odometry, "odom", STREAM) if drives else None
+        self._tf = node.create_publisher(TFMessage, "tf", STREAM)
+        self._readings = integrated(world.odometry(), "odom", "base_link")
+        if drives:
+            node.create_subscription(TFMessage, "tf", len, STREAM, raw=True)
         runner.spin(until=self._publisher.get_subscription_count)
         for _ in range(3):  # discovery, and the filters' start
             self.play_a_second(patience=0.3)
@@ -89,9 +109,16 @@ class Subject:
     def play_a_second(self, patience=PATIENCE):
         """Gives the CPU seconds that it took."""
         before, start = self._cpu(), time.perf_counter()
-        for count in range(1, self.rate + 1):
-            self.send()
-            while (left := start + count / self.rate - time.perf_counter()) > 0:
+        steps = ODOMETRY_RATE if self._odom else self.rate
+        for count in range(1, steps + 1):
+            if self._odom:
+                reading = next(self._readings)
+                self._odom.publish(encode.odometry(reading))
+                link = FrameLink(reading.time, "odom", "base_link", reading.pose)
+                self._tf.publish(encode.transforms(link))
+            if count % (steps // self.rate) == 0:
+                self.send()
+            while (left := start + count / steps - time.perf_counter()) > 0:
                 self._runner.spin_once(left)
         self.await_poses(0, patience)
         return self._cpu() - before
@@ -143,6 +170,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=int, default=30, help="of each case, for each node")
     parser.add_argument("--rounds", type=int, default=1_000_000, help="of the memory run")
+    parser.add_argument("--only", default="", help="the cases with these words in their name")
     args = parser.parse_args()
     os.environ.update(loopback_environment())
     with tempfile.TemporaryDirectory() as folder:
@@ -151,7 +179,7 @@ def main():
         if args.seconds:
             print("| load | CPU a round, µs: node / relay | latency, 99 %, µs | dropped |")
             print("|---|---|---|---|")
-            for name in CASES:
+            for name in (name for name in CASES if args.only in name):
                 compare(anchors, name, args.seconds)
         if args.rounds:
             watch_memory(anchors, args.rounds)

@@ -1,10 +1,13 @@
 """The peer in node_cost.py: a bare rclpy node with the localization node's executor and topics.
 
-It takes each batch of ranges and publishes a pose that it has not computed.
+It takes each batch of ranges and publishes a pose that it has not computed. With `tf_broadcast` it
+also hears the odometry and /tf, and sends a transform with each pose.
 """
 
-from geometry_msgs.msg import PoseWithCovarianceStamped
+from geometry_msgs.msg import PoseWithCovarianceStamped, TransformStamped
+from nav_msgs.msg import Odometry
 from rclpy.node import Node
+from tf2_msgs.msg import TFMessage
 
 from sdstwr_localization.msg import RangeArray
 from sdstwr_localization.nodes.runner import run_node
@@ -18,6 +21,11 @@ class Relay(Node):
         self._topics = ["pose", "fix"] if self.declare_parameter("fix", False).value else ["pose"]
         self._outputs = {}
         self.create_subscription(RangeArray, "ranges", self._on_ranges, STREAM)
+        self._tf = None
+        if self.declare_parameter("tf_broadcast", False).value:
+            self.create_subscription(Odometry, "odom", id, STREAM)
+            self.create_subscription(TFMessage, "/tf", id, STREAM)
+            self._tf = self.create_publisher(TFMessage, "/tf", OUTPUT)
 
     def _on_ranges(self, batch):
         topics = [f"tag_{batch.ranges[0].tag}/pose"] if self._is_fleet else self._topics
@@ -26,6 +34,8 @@ class Relay(Node):
             if topic not in self._outputs:
                 self._outputs[topic] = self.create_publisher(type(pose), topic, OUTPUT)
             self._outputs[topic].publish(pose)
+        if self._tf:
+            self._tf.publish(TFMessage(transforms=[TransformStamped(header=batch.header)]))
 
 
 def main():

@@ -127,6 +127,12 @@
     # Which of those nodes this is, from 0. [0 to 999]
     share_index: 0
 
+    # === localization: When the pose is not good enough.
+
+    # The diagnostics give ERROR if the pose's horizontal standard deviation exceeds this. [0.001 to
+    # 1e+06 m]
+    max_uncertainty: ""
+
     # === localization: How corrected ranges become a pose.
 
     # The estimator. All but adaptive are the paper's. [one of adaptive, mle, wmle, wmle-kf, ekf]
@@ -179,3 +185,26 @@
     # How long odometry alone carries the pose and the transform on after the last range. [0 to
     # 1e+06 s]
     coast_limit: 60.0
+
+    # === localization: How the localization node starts.
+
+    # Become active at once, and wait for no lifecycle manager.
+    autostart: true
+
+    # Where to keep the pose and what was learned, for the next start.
+    state_file: ""
+
+    # Start from initial_pose, unless a saved state fits.
+    set_initial_pose: false
+
+    # The robot's x. [-1e+08 to 1e+08 m]
+    initial_pose.x: 0.0
+
+    # The robot's y. [-1e+08 to 1e+08 m]
+    initial_pose.y: 0.0
+
+    # Ignored, as by AMCL. [m]
+    initial_pose.z: 0.0
+
+    # The robot's heading. [-100 to 100 rad]
+    initial_pose.yaw: 0.0

@@ -15,6 +15,7 @@ from launch.actions import (
     DeclareLaunchArgument,
     EmitEvent,
     ExecuteProcess,
+    LogInfo,
     OpaqueFunction,
     RegisterEventHandler,
     Shutdown,
@@ -22,17 +23,24 @@ from launch.actions import (
 from launch.conditions import IfCondition
 from launch.event_handlers import OnProcessExit, OnProcessIO
 from launch.events import matches_action
-from launch.events.process import SignalProcess
+from launch.events.process import ShutdownProcess, SignalProcess
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from sdstwr_localization.files import bag_topics
+from sdstwr_localization.files.bag_series import next_in_series
+from sdstwr_localization.files.bag_settings import read_bag_settings
+from sdstwr_localization.nodes.settings import ALL_SETTINGS
+from sdstwr_localization.nodes.signals import REFUSED
+from sdstwr_localization.problems import InputError, Problems
 from sdstwr_localization.ranging.drivers import DriverSettings
+from sdstwr_localization.settings import describe
 
 PACKAGE = "sdstwr_localization"
 SDSTWR = (sys.executable, "-m", PACKAGE)
 CONFIG = Path(__file__).resolve().parents[1] / "config"
+RESPAWN_DELAY = 0.5  # s
 
 # An argument that is left empty leaves the parameter of that name to the parameter file.
 PARAMETERS = {
@@ -46,6 +54,9 @@ PARAMETERS = {
     "topic": "Another driver's topics of ranges, to use in place of a serial port.",
     "fleet": "Follow every tag that is heard.",
     "tf_broadcast": "Publish the transform from map to odom.",
+    "state_file": "Where to keep the pose and what was learned, for the next start.",
+    "max_uncertainty": "The pose's standard deviation in metres, over which it is in ERROR.",
+    "autostart": "Activate the localization node at once; false leaves it to a lifecycle manager.",
 }
 ARGUMENTS = {
     "params_file": (str(CONFIG / "parameters.yaml"), "The parameters of all three nodes."),
@@ -53,9 +64,12 @@ ARGUMENTS = {
     "odom": ("/odom", "The topic of the robot's odometry."),
     "use_sim_time": ("false", "Follow /clock."),
     "bridge": ("", "Start the serial bridge. By default it starts unless topic or replay is set."),
-    "record": ("", "Record the inputs and outputs into this new folder."),
+    "respawn": ("true", "Start a node again if it dies, unless it refused its settings."),
+    "record": ("", "Record the inputs and outputs into this folder, or into a new one beside it."),
+    "record_max_size": ("", "Delete the oldest of those recordings to stay under so many MB."),
     "replay": ("", "Feed the nodes from this bag, on its clock, and end with it."),
     "replay_rate": ("1", "The replay's speed, as a multiple of the recording's."),
+    "replace_tf": ("false", "Leave map to odom out of a replay, for another node to publish."),
     "rviz": ("false", "Start RViz."),
     "rviz_config": (str(CONFIG / "localization.rviz"), "RViz's view."),
 }
@@ -79,8 +93,9 @@ def start(context):
     for name in ("anchors", "params_file"):
         if given[name]:
             given[name] = existing_file(name, given[name])
+    recorded, remarks = recorded_settings(given) if given["replay"] else ({}, [])
     if given["replay"]:
-        given["use_sim_time"] = "true"
+        given["use_sim_time"], given["respawn"] = "true", "false"
     has_other_source = given["replay"] or (given["topic"] and not given["port"])
     given["bridge"] = given["bridge"] or str(not has_other_source)
     namespace = "/" + given["namespace"].strip("/")
@@ -88,6 +103,10 @@ def start(context):
     # As text, or YAML would make a number of an id such as 0010. The nodes parse it.
     chosen = {n: ParameterValue(given[n], value_type=str) for n in PARAMETERS if given[n]}
     files = [given["params_file"]] if given["params_file"] else []
+    is_users_file = given["params_file"] != ARGUMENTS["params_file"][0]
+    layers = [recorded, *files] if is_users_file else [*files, recorded]
+    # A replay must neither resume from the robot's state nor write over it.
+    chosen = ({"state_file": ""} if given["replay"] else {}) | chosen
 
     def node(name, **options):
         return Node(
@@ -95,8 +114,9 @@ def start(context):
             executable=name,
             name=name,
             namespace=given["namespace"],
-            parameters=[*files, chosen | clock],
+            parameters=[*filter(None, layers), chosen | clock],
             output="screen",
+            **respawning(context),
             **options,
         )
 
@@ -105,9 +125,11 @@ def start(context):
         node("ranging"),
         node("localization", remappings=[("odom", given["odom"]), ("initialpose", "/initialpose")]),
     ]
-    playing = [player(given)] if given["replay"] else []
+    replaces_tf = is_on("replace_tf").evaluate(context) or given["tf_broadcast"].lower() == "true"
+    playing = [player(given, replaces_tf)] if given["replay"] else []
     ends_with_bag = playing and not is_on("rviz").evaluate(context)
     return [
+        *(LogInfo(msg=remark) for remark in remarks),
         *ending_in_turn([*playing, *nodes] if ends_with_bag else playing, ends_with_bag),
         *nodes,
         Node(
@@ -124,6 +146,50 @@ def start(context):
         ),
         *bag_processes(context, playing),
     ]
+
+
+def respawning(context):
+    """The options of a process that is started again unless it ends with REFUSED."""
+
+    def on_exit(event, context):
+        if event.returncode != REFUSED or context.is_shutdown:
+            return None
+        return [EmitEvent(event=ShutdownProcess(process_matcher=matches_action(event.action)))]
+
+    if not is_on("respawn").evaluate(context):
+        return {}
+    return {"respawn": True, "respawn_delay": RESPAWN_DELAY, "on_exit": on_exit}
+
+
+def recorded_settings(given):
+    """The parameters that the bag holds, and remarks. Its names replace the default ones."""
+    bag = given["replay"] = str(Path(given["replay"]).expanduser())
+    if not Path(bag).exists():
+        raise FileNotFoundError(f"replay: there is no bag {bag}")
+    if not find_spec("rosbags"):
+        return {}, ["without the Python package rosbags, the bag's settings and /tf are left out"]
+    problems = Problems()
+    try:
+        recorded = read_bag_settings(bag, problems)
+    except InputError:
+        return {}, []  # the player will say why
+    for name in ("namespace", "odom"):
+        if given[name] == ARGUMENTS[name][0]:
+            given[name] = getattr(recorded, name) or given[name]
+    given["topic"] = given["topic"] or ",".join(recorded.values.get("topic", ()))
+    parameters = {
+        setting.parameter: ParameterValue(as_text(recorded.values[setting.name]), value_type=str)
+        for settings in ALL_SETTINGS
+        for setting in describe(settings)
+        if setting.name in recorded.values
+    }
+    return parameters, list(problems.messages.values())
+
+
+def as_text(value):
+    if isinstance(value, list):
+        return ",".join(map(str, value))
+    return "" if value is None else str(value)
 
 
 def ending_in_turn(processes, then_shut_down):
@@ -154,47 +220,48 @@ def bag_processes(context, playing):
     given = context.launch_configurations
     if not given["record"]:
         return playing
-    recording = recorder(given, is_on("use_sim_time").evaluate(context))
+    recording = recorder(context)
 
     def start_once(_output):
-        """The player waits for the recorder to speak, so that the beginning is recorded too."""
+        """The player starts once the recorder speaks, and then waits for it to subscribe."""
         return [playing.pop()] if playing else None
 
     when_ready = OnProcessIO(target_action=recording, on_stdout=start_once, on_stderr=start_once)
     return [RegisterEventHandler(when_ready), recording]
 
 
-def recorder(given, use_sim_time):
-    """rosbag2's if it is installed, as it copes with a higher load."""
-    bag = str(Path(given["record"]).expanduser())
-    if Path(bag).exists():
-        raise FileExistsError(f"record: {bag} exists already")
-    if "ros2bag" in get_packages_with_prefixes():
+def recorder(context):
+    """rosbag2's if it is installed, as it copes with a higher load; but it has no cap."""
+    given, use_sim_time = context.launch_configurations, is_on("use_sim_time").evaluate(context)
+    bag, cap = Path(given["record"]).expanduser().absolute(), given["record_max_size"]
+    if "ros2bag" in get_packages_with_prefixes() and not cap:
+        bag = next_in_series(bag)
+        if bag.is_dir():
+            bag.rmdir()  # it is empty, and rosbag2 would refuse it
         more = [given["odom"], *DriverSettings(topic=given["topic"]).topic]
         regex = bag_topics.as_regex(bag_topics.recorded(given["namespace"], more))
-        command = ["ros2", "bag", "record", "--output", bag, "--regex", regex]
+        command = ["ros2", "bag", "record", "--output", str(bag), "--regex", regex]
         command += ["--use-sim-time"] if use_sim_time else []
-    else:
-        options = [f"--{name}={given[name]}" for name in ("namespace", "odom", "topic")]
-        command = [*SDSTWR, "record", bag, *options, "--ros-args"]
-        command += ["-p", f"use_sim_time:={str(use_sim_time).lower()}"]
-    return ExecuteProcess(cmd=command, name="recorder", output="screen")
+        return ExecuteProcess(cmd=command, name="recorder", output="screen")
+    options = [f"--{name}={given[name]}" for name in ("namespace", "odom", "topic")]
+    command = [*SDSTWR, "record", str(bag), *options, "--series", f"--max-size={cap}", "--ros-args"]
+    command += ["-p", f"use_sim_time:={str(use_sim_time).lower()}"]
+    return ExecuteProcess(cmd=command, name="recorder", output="screen", **respawning(context))
 
 
-def player(given):
+def player(given, replaces_tf):
     """Ours if rosbags is installed, as it waits for the nodes and plays ROS 1 bags too."""
-    bag, rate = Path(given["replay"]).expanduser(), given["replay_rate"]
-    if not bag.exists():
-        raise FileNotFoundError(f"replay: there is no bag {bag}")
+    bag, rate = Path(given["replay"]), given["replay_rate"]
     if find_spec("rosbags") or not (bag / "metadata.yaml").is_file():
         command = [*SDSTWR, "play", str(bag), "--rate", rate, "--wait", "30"]
         command += ["--wait-for-recorder"] if given["record"] else []
+        command += ["--replace-tf"] if replaces_tf else []
     else:
         facts = yaml.safe_load((bag / "metadata.yaml").read_text())["rosbag2_bagfile_information"]
         listed = [topic["topic_metadata"] for topic in facts["topics_with_message_count"]]
         topics = bag_topics.replayed({topic["name"]: topic["type"] for topic in listed})
         command = ["ros2", "bag", "play", str(bag), "--rate", rate, "--clock", "100"]
-        command += ["--delay", "3", "--topics", *topics]
+        command += ["--delay", "3", "--topics", *(topic for topic in topics if topic != "/tf")]
     return ExecuteProcess(cmd=command, name="player", output="screen")
 
 

@@ -43,7 +43,7 @@ def serve_map(context):
             parameters=[clock | {"yaml_filename": ParameterValue(str(path), value_type=str)}],
             output="screen",
         ),
-        # It manages the map server alone; our nodes have no lifecycle and need no bond.
+        # It manages the map server alone; the localization node starts by itself.
         Node(
             package="nav2_lifecycle_manager",
             executable="lifecycle_manager",

@@ -26,6 +26,9 @@ def generate_launch_description():
             DeclareLaunchArgument(
                 "tf_broadcast", default_value="false", description="The EKF owns map to odom."
             ),
+            DeclareLaunchArgument(
+                "replace_tf", default_value="true", description="So it does in a replay."
+            ),
             IncludeLaunchDescription(
                 PythonLaunchDescriptionSource(str(HERE / "localization.launch.py"))
             ),
@@ -43,8 +46,19 @@ def start_filter(context):
             executable="ekf_node",
             name="ekf_map",
             namespace=given["namespace"],
-            parameters=[given["ekf_params_file"], clock],
-            remappings=[("odom", given["odom"])],
+            # Until it has a fix it would put the robot at the map's origin.
+            parameters=[given["ekf_params_file"], clock | {"disabled_at_startup": True}],
+            remappings=[
+                ("odom", given["odom"]),
+                ("rostopic://set_pose", "/initialpose"),
+                ("reset", "ekf_map/reset"),  # the localization node has one of another type
+            ],
             output="screen",
-        )
+        ),
+        Node(
+            package="sdstwr_localization",
+            executable="ekf_starter",
+            namespace=given["namespace"],
+            output="screen",
+        ),
     ]

@@ -92,7 +92,7 @@ def section(settings, nodes, helps):
         default = as_yaml(setting.default).replace('"', "")
         count = f"{setting.length or 'list of'} values" if setting.is_list else ""
         allowed = "; ".join(filter(None, [count, setting.allowed or setting.unit]))
-        cells = [f"`{setting.name}`", default and f"`{default}`", allowed, setting.description]
+        cells = [f"`{setting.parameter}`", default and f"`{default}`", allowed, setting.description]
         lines.append("| " + " | ".join(cell.replace("|", r"\|") for cell in cells) + " |")
     return "\n".join(lines) + "\n"
 
@@ -123,7 +123,7 @@ def parameter_file():
                 written.add(setting.name)
                 allowed = setting.allowed or setting.unit
                 lines += ["", *comment(setting.description + (f" [{allowed}]" if allowed else ""))]
-                lines.append(f"    {setting.name}: {as_yaml(setting.default)}")
+                lines.append(f"    {setting.parameter}: {as_yaml(setting.default)}")
     return "\n".join(lines) + "\n"
 
 

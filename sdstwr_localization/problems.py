@@ -19,6 +19,7 @@ class Problems:
         self.counts: Counter[str] = Counter()
         self.messages: dict[str, str] = {}
         self.notes: list[str] = []
+        self.ended: set[str] = set()  # the kinds whose cause is known to be gone
         self._unread: dict[str, str] = {}
 
     def note(self, message: str) -> None:
@@ -29,6 +30,7 @@ class Problems:
     def report(self, kind: str, message: str) -> None:
         self.counts[kind] += 1
         self.messages[kind] = self._unread[kind] = message
+        self.ended.discard(kind)
 
     def take_unread(self) -> dict[str, str]:
         """The newest message of each kind reported since the last call."""

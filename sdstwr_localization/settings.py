@@ -24,13 +24,15 @@ def setting(
     limits: tuple[float, float] | None = None,
     choices: Sequence[str] = (),
     length: int | None = None,
+    parameter: str = "",
 ) -> Any:
     """Declare a field typed bool, int, float, str, `tuple[one of those, ...]` or `... | None`.
 
     `limits` are inclusive. `length` is the number of items in a tuple that is not empty.
+    `parameter` is its name in ROS, where that can be no field's name.
     """
     facts = dict(description=description, unit=unit, limits=limits, choices=choices, length=length)
-    return field(default=default, metadata=facts)
+    return field(default=default, metadata=facts | {"alias": parameter})
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,11 @@ class Setting:
     limits: tuple[float, float] | None
     choices: Sequence[str]
     length: int | None
+    alias: str = ""
+
+    @property
+    def parameter(self) -> str:
+        return self.alias or self.name
 
     def parse(self, value: Any) -> Any:
         """The typed, checked value of what a user gave, as text or otherwise.
@@ -102,7 +109,7 @@ class Setting:
         return int(number) if self.kind is int else number
 
     def _refusal(self, value: Any, wanted: str) -> InputError:
-        return InputError(f"{self.name} must be {wanted}, not {value!r}")
+        return InputError(f"{self.parameter} must be {wanted}, not {value!r}")
 
 
 SettingsT = TypeVar("SettingsT", bound="Settings")

@@ -33,7 +33,7 @@ ALLOWED = {
 # The mathematics takes its time from the data, and does no I/O.
 PURE = CORE | {"experiment", "locator", "messages", "site"}
 IMPURE = {"datetime", "io", "logging", "os", "pathlib", "socket", "subprocess", "sys", "time"}
-COMMANDS_WITH_ROS = {"demo", "play", "record", "run"}
+COMMANDS_WITH_ROS = {"demo", "play", "record", "run", "status"}
 
 
 def imports_of(source):

@@ -60,10 +60,10 @@ def run(args: argparse.Namespace) -> int:
     refuse_overwrite(args.out, [*args.ranges, args.truth, args.align or None])
     if calibrate_pair.is_wanted(args):
         return calibrate_pair.run(args)
-    settings = EstimatorSettings.pick(vars(args))
     with reported_problems() as problems:
         recording = load_recording(args, problems)
         truth, poses = _references(args, problems)
+    settings = EstimatorSettings.pick(vars(args))
     mount = settings.tag_offset or _recorded_mount(args)
     if truth is not None:
         truth = _of_the_tag(truth, mount, settings.height)

@@ -25,10 +25,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    height = EstimatorSettings.pick(vars(args)).height
     with reported_problems() as problems:
         recording = load_recording(args, problems)
-    inspection = inspect_recording(args, recording, height)
+    inspection = inspect_recording(args, recording, EstimatorSettings.pick(vars(args)).height)
     print(*inspection.findings, _summary(inspection), sep="\n")
     if args.plot:
         site_plots.plot_inspection(args.plot, inspection)

@@ -12,6 +12,7 @@ from sdstwr_localization.cli.options import add_settings
 from sdstwr_localization.cli.progress import progress_bar, reporting
 from sdstwr_localization.cli.recording import (
     add_recording_options,
+    adopt_recorded_settings,
     load_links,
     load_odometry,
     load_recording,
@@ -34,6 +35,7 @@ from sdstwr_localization.files.tracks import write_tum
 from sdstwr_localization.files.writers import write_track
 from sdstwr_localization.geometry.arrays import Array
 from sdstwr_localization.measurements import Odometry
+from sdstwr_localization.nodes.settings import FrameSettings
 from sdstwr_localization.problems import InputError, Problems
 from sdstwr_localization.ranging.correction import Correction
 from sdstwr_localization.ranging.settings import CorrectionSettings
@@ -59,10 +61,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    settings, checks = EstimatorSettings.pick(vars(args)), CorrectionSettings.pick(vars(args))
     refuse_overwrite(args.out, [*args.ranges, args.anchors, args.odom])
     sample: list[Estimate] = []
     with reported_problems() as problems:
+        adopt_recorded_settings(args, problems)
+        settings, checks = EstimatorSettings.pick(vars(args)), CorrectionSettings.pick(vars(args))
+        frames = FrameSettings.pick(vars(args)).names
         anchors, ranges = load_recording(args, problems)
         odometry = load_odometry(args, problems)
         times = np.array([row.time for row in odometry])
@@ -70,7 +74,7 @@ def run(args: argparse.Namespace) -> int:
             _require_overlap(times, ranges.time)
         links = load_links(args) if odometry else []
         try:
-            engine = Engine(anchors, settings, problems)
+            engine = Engine(anchors, settings, problems, frames=frames)
         except InputError as error:
             raise InputError(f"{args.anchors or args.ranges[0]}: {error}") from None
         engine.add(*links)
@@ -79,7 +83,9 @@ def run(args: argparse.Namespace) -> int:
         with progress_bar("locating") as report:
             if args.smooth:
                 usable = RangeLog.of(filter(None, map(correct, ranges))).as_recorded()
-                estimates = smooth(usable, anchors, settings, problems, odometry, report, links)
+                estimates = smooth(
+                    usable, anchors, settings, problems, odometry, report, links, frames
+                )
             else:
                 raw = reporting(ranges, len(ranges), report)
                 estimates = engine.track(filter(None, map(correct, raw)), odometry)

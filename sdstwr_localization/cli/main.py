@@ -18,6 +18,7 @@ COMMANDS = {
     "demo": "run the three nodes on a simulated radio",
     "listen": "show a live table of what a radio hears",
     "run": "run the three nodes on a real radio",
+    "status": "say whether a running system's pose can be used",
     "survey": "find the anchors' coordinates from the distances between them",
     "coverage": "map the error to expect from a layout of anchors",
     "check": "say what is wrong with a recording and its anchors",

@@ -5,8 +5,10 @@ import sys
 from dataclasses import dataclass
 
 from sdstwr_localization.cli.options import add_settings, print_problems
-from sdstwr_localization.files.bag_topics import replayed
+from sdstwr_localization.files.bag_settings import settings_in
+from sdstwr_localization.files.bag_topics import own_transforms, replayed
 from sdstwr_localization.files.bags import listing, open_bag
+from sdstwr_localization.messages import types
 from sdstwr_localization.nodes.player import Player
 from sdstwr_localization.nodes.runner import running
 from sdstwr_localization.problems import InputError, Problems
@@ -20,6 +22,7 @@ class PlaySettings(Settings):
     rate: float = setting(1.0, "The speed, as a multiple of the recording's.", limits=(0.01, 1000))
     loop: bool = setting(False, "Start again at the end, until Ctrl-C.")
     all: bool = setting(False, "Play the nodes' recorded outputs too, and not only their inputs.")
+    replace_tf: bool = setting(False, "Leave map to odom out of /tf, even if it was not ours.")
     wait: float = setting(
         3.0, "How long to wait for a subscriber before starting.", unit="s", limits=(0, 3600)
     )
@@ -45,7 +48,10 @@ def run(args: argparse.Namespace) -> int:
             raise InputError(f"there is nothing to play; {bag.contents()}")
         if outputs := [topic for topic in bag.topics if topic not in (*topics, "/clock")]:
             print(f"leaving out the outputs (--all plays them):{listing(outputs)}", file=sys.stderr)
-        player = runner.add(Player(bag, topics, problems, lambda: runner.interrupted))
+        is_ours = bag.of_type(types.EXCHANGES, types.RANGES) or settings.replace_tf
+        own = own_transforms(settings_in(bag, Problems()).values, settings.replace_tf)
+        leaves_out = own if is_ours and not settings.all else None
+        player = runner.add(Player(bag, topics, problems, lambda: runner.interrupted, leaves_out))
         print_problems(problems)
         problems.messages.clear()
         player.wait(settings.wait, settings.wait_for_recorder)

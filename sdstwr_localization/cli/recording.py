@@ -20,9 +20,12 @@ from sdstwr_localization.cli.serial_logs import (
     read_table_or_log,
 )
 from sdstwr_localization.engine.inputs import FrameLink, OdometryReading
+from sdstwr_localization.engine.tags import FleetSettings
+from sdstwr_localization.estimation.settings import EstimatorSettings
 from sdstwr_localization.evaluation import Track
 from sdstwr_localization.files.anchors import read_anchors, read_anchors_beside_ranges
 from sdstwr_localization.files.bag_poses import read_bag_links, read_bag_odometry, read_bag_track
+from sdstwr_localization.files.bag_settings import RecordedSettings, read_bag_settings
 from sdstwr_localization.files.bags import is_bag
 from sdstwr_localization.files.odometry import read_odometry
 from sdstwr_localization.files.range_log import RangeLog, RangeLogBuilder
@@ -31,8 +34,21 @@ from sdstwr_localization.files.round_clock import RoundClock
 from sdstwr_localization.files.settings import TableSettings
 from sdstwr_localization.files.tracks import read_track
 from sdstwr_localization.measurements import Odometry
+from sdstwr_localization.nodes.settings import FrameSettings
 from sdstwr_localization.problems import InputError, Problems
-from sdstwr_localization.ranging.settings import TimingSettings
+from sdstwr_localization.ranging.drivers import DriverSettings
+from sdstwr_localization.ranging.settings import CorrectionSettings, TimingSettings
+from sdstwr_localization.settings import describe
+
+# The settings of the nodes that bear on a track.
+REPEATED = (
+    DriverSettings,
+    TimingSettings,
+    CorrectionSettings,
+    FleetSettings,
+    EstimatorSettings,
+    FrameSettings,
+)
 
 
 class Recording(NamedTuple):
@@ -59,8 +75,8 @@ def load_recording(
     args: argparse.Namespace, problems: Problems, lone_anchor: str = ""
 ) -> Recording:
     """With `lone_anchor` it is of one pair, which needs neither --anchors nor a column of ids."""
+    adopt_recorded_settings(args, problems)
     settings = TableSettings.pick(vars(args))
-    _require_inputs(args.ranges)
     if args.anchors:
         anchors = read_anchors(args.anchors, problems)
     else:
@@ -100,6 +116,27 @@ def _refuse_shifted_ids(ranges: RangeLog, anchors: Anchors, source: str) -> None
         )
 
 
+def adopt_recorded_settings(args: argparse.Namespace, problems: Problems) -> None:
+    """Fill in the options that were not given from the first bag's settings, once."""
+    if "recorded" in args:
+        return
+    _require_inputs(args.ranges)
+    bag = next(filter(is_bag, args.ranges), None)
+    args.recorded = read_bag_settings(bag, problems) if bag else RecordedSettings({})
+    taken = []
+    for declared in (setting for settings in REPEATED for setting in describe(settings)):
+        if declared.name in args.recorded.values and getattr(args, declared.name, None) is None:
+            try:
+                value = declared.parse(args.recorded.values[declared.name])
+            except InputError as error:
+                raise InputError(f"{bag}: of its settings, {error}") from None
+            if value != declared.default:
+                setattr(args, declared.name, value)
+                taken.append(f"{declared.name} {value}")
+    if taken:
+        problems.note(f"took the settings of the recording: {', '.join(taken)}")
+
+
 def _require_inputs(paths: Sequence[str]) -> None:
     """Before anything is asked of them, so that a wrong name is not blamed on something else."""
     for path in paths:
@@ -110,7 +147,7 @@ def _require_inputs(paths: Sequence[str]) -> None:
 def load_odometry(args: argparse.Namespace, problems: Problems) -> list[Odometry | OdometryReading]:
     """What --odom names, as it was recorded: a table, a bag, a topic of the recording, or none.
 
-    By default it is the recording's own topic `odom`, which the node would have used too.
+    By default it is the topic that the recording's node used, or else its own `odom`.
     """
     bags, source = list(filter(is_bag, args.ranges)), args.odom
     if source == "none":
@@ -122,7 +159,9 @@ def load_odometry(args: argparse.Namespace, problems: Problems) -> list[Odometry
         return [*read_odometry(source, problems, unit, sort=False)]
     if source and not re.fullmatch(r"[\w/]+", source):
         raise InputError(f"--odom: {source} is neither a file nor a topic")
-    return [row for bag in bags for row in read_bag_odometry(bag, source or "", False, problems)]
+    usual = args.recorded.odom
+    read = partial(read_bag_odometry, topic=source or "", required=False, problems=problems)
+    return [row for bag in bags for row in read(bag, usual=usual)]
 
 
 def load_links(args: argparse.Namespace) -> list[FrameLink]:

@@ -83,7 +83,7 @@ class Engine:
         self.odometry = Stream("odometry", odometry_timeline(), problems)
         self.ranges.is_awaited = True
         self._merge = Merge(self.ranges, [self.odometry])
-        self._anchors, self._settings, self._problems = anchors, settings, problems
+        self.anchors, self._settings, self._problems = anchors, settings, problems
         self._new_tracker, self._coast_limit = new_tracker, coast_limit
         self._choice = TagChoice(None, problems)
         self._initial_pose: InitialPose | None = None  # that awaits its turn
@@ -95,7 +95,7 @@ class Engine:
 
     def reset(self) -> None:
         """Forget the track and all that was learned."""
-        anchors, settings = self._anchors, self._settings
+        anchors, settings = self.anchors, self._settings
         self.tracker = self._new_tracker(anchors, settings, self._problems) if anchors else None
         self.placed_at: PlanarPose | None = None  # the initial pose, as of the odometry then
         self._placed_time = -math.inf
@@ -109,13 +109,13 @@ class Engine:
         """Change to a new tracker. A parked robot could not find its heading again, so keep it."""
         motion = self.robot.motion
         was = self.pose(motion.time if motion else None)
-        self._anchors, self._settings = anchors, settings
+        self.anchors, self._settings = anchors, settings
         self.robot.given_offset = settings.tag_offset
         self.ranges.timeline.round_size = range_timeline(anchors).round_size
         self.reset()
         if was and was.heading and was.heading.var_yaw < USEFUL_HEADING:
             pose = PlanarPose(was.x, was.y, was.heading.yaw)
-            self._place(pose, max(was.var_x, was.var_y), was.heading.var_yaw)
+            self.place(pose, max(was.var_x, was.var_y), was.heading.var_yaw)
 
     def choose_tag(self, wanted: str) -> None:
         """Follow this tag, or the first one heard if it is empty."""
@@ -126,6 +126,14 @@ class Engine:
         """Say how two frames of the robot are fixed to each other."""
         self.robot.add_link(parent, child, transform)
         self._use_offset()
+
+    def place(self, pose: PlanarPose, var_xy: float, var_yaw: float) -> None:
+        """Say where the robot is now."""
+        if self.tracker:
+            variances = (max(variance, LEAST_INITIAL_VARIANCE) for variance in (var_xy, var_yaw))
+            self.tracker.set_pose(*pose, *variances)
+            if motion := self.robot.motion:
+                self.placed_at, self._placed_time = pose, motion.time
 
     def expect_jump(self) -> None:
         """The clock has jumped back, so the stamps are about to."""
@@ -162,7 +170,7 @@ class Engine:
     def receive(self, batch: Iterable[Input], arrival: float = math.nan) -> None:
         """Take one message's contents, for `steps`. `arrival` is the time on a steady clock."""
         self._batch += 1
-        timeline, tracker = self.ranges.timeline, self.tracker
+        timeline = self.ranges.timeline
         # Ranges need no queue while there is nothing to merge them with.
         is_direct = self.is_idle and not self._used_batch and self._merge.has_only_ranges
         self.is_idle = False
@@ -170,6 +178,7 @@ class Engine:
             if isinstance(item, Range):
                 if not (item.tag == self.tag or self._follows(item)):
                     continue
+                tracker = self.tracker  # a change of tag may have replaced it
                 if is_direct and tracker and timeline.continues(item.time, item.anchor, arrival):
                     tracker.add_range(item)
                     self._rounds.unsorted.append(item)
@@ -309,6 +318,10 @@ class Engine:
         self._choice.heard = max(self._choice.heard, self.ranges.timeline.newest)
         if self._choice.accepts(measured.tag, measured.time):
             self.tag = measured.tag
+            if self._choice.was_misled:
+                self._choice.was_misled = False
+                self.ranges.queue.clear()
+                self.reset()
         return measured.tag == self.tag
 
     def _admit(self, stream: Stream, item: Measurement, arrival: float) -> None:
@@ -341,15 +354,8 @@ class Engine:
     def _use_initial_pose(self) -> Iterator[Step]:
         told, self._initial_pose = self._initial_pose, None
         if told:
-            self._place(self.robot.driven_on(told), told.var_xy, told.var_yaw)
+            self.place(self.robot.driven_on(told), told.var_xy, told.var_yaw)
             yield Step(Event.INITIAL_POSE, told.time)
-
-    def _place(self, pose: PlanarPose, var_xy: float, var_yaw: float) -> None:
-        if self.tracker:
-            variances = (max(variance, LEAST_INITIAL_VARIANCE) for variance in (var_xy, var_yaw))
-            self.tracker.set_pose(*pose, *variances)
-            if motion := self.robot.motion:
-                self.placed_at, self._placed_time = pose, motion.time
 
     def _start_lap(self, stream: Stream) -> None:
         self._problems.report(

@@ -14,6 +14,7 @@ import numpy as np
 from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.engine.engine import Engine, Event
 from sdstwr_localization.engine.inputs import FrameLink, OdometryReading
+from sdstwr_localization.engine.robot import Frames
 from sdstwr_localization.estimation.adaptive.fusion import SHARED, Pass, fuse, most_continuous
 from sdstwr_localization.estimation.adaptive.region import Region
 from sdstwr_localization.estimation.adaptive.tracker import AdaptiveTracker
@@ -67,6 +68,7 @@ def smooth(
     odometry: Sequence[Odometry | OdometryReading] = (),
     progress: Callable[[float], object] | None = None,
     links: Sequence[FrameLink] = (),
+    frames: Frames | None = None,
 ) -> Iterator[Estimate]:
     """An estimate for each distinct time of the corrected ranges. See `Engine.play`."""
     if settings.method != "adaptive":
@@ -74,7 +76,7 @@ def smooth(
     tracker = _Rerun(anchors, settings, problems)
 
     def new_engine(counting: Problems) -> Engine:
-        engine = Engine(anchors, settings, counting, lambda *_: tracker)
+        engine = Engine(anchors, settings, counting, lambda *_: tracker, frames)
         engine.add(*links)
         return engine
 

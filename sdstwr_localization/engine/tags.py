@@ -4,12 +4,14 @@ import math
 import re
 import zlib
 from dataclasses import dataclass
+from itertools import takewhile
 
 from sdstwr_localization.anchors import MAX_ID_LENGTH, plain_id
 from sdstwr_localization.problems import InputError, Problems
 from sdstwr_localization.settings import Settings, setting
 
 REPLACED_AFTER = 10.0  # s of silence, after which a new id is taken for the same tag
+MAX_FORMER = 100
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,7 @@ class TagChoice:
     """Follows the wanted tag, however it is spelt, or else the first one heard.
 
     Some firmware draws a new id at each start. So a tag that has always been alone may be
-    succeeded by a new id; one that has had company never is, or a robot could turn into another.
+    succeeded by a new id, until it is back; one that has had company never is.
     """
 
     def __init__(self, wanted: str | None, problems: Problems) -> None:
@@ -62,7 +64,8 @@ class TagChoice:
         self._wanted = wanted
         self._problems = problems
         self.heard = -math.inf  # when the followed tag last was
-        self._former: tuple[str, float] | None = None  # the tag that it succeeded, and its `heard`
+        self._former: dict[str, float] = {}  # the tags that were succeeded, and when each was heard
+        self.was_misled = False  # whether the last change of tag ended a time with a stranger
         self._had_company = False
         self.followed: str | None = None  # as the radio spells it
 
@@ -89,10 +92,24 @@ class TagChoice:
             return not tag or plain_id(tag) == plain_id(self._wanted)
         if self.followed is None:
             return True
-        if self._former and tag == self._former[0] and time - self._former[1] < REPLACED_AFTER:
-            self._former, self._had_company = None, True
-            return True  # it was never silent: its successor had a stray stamp
+        if tag in self._former:
+            # If it was never silent, its successor had a stray stamp.
+            self.was_misled = time - self._former[tag] >= REPLACED_AFTER
+            self._former = dict(takewhile(lambda item: item[0] != tag, self._former.items()))
+            self._had_company = True
+            self._report_change(f"tag {tag!r} is back, so {self.followed!r} was another tag")
+            return True
         self._had_company |= not time - self.heard >= REPLACED_AFTER
-        if not self._had_company:
-            self._former = self.followed, self.heard
-        return not self._had_company
+        if self._had_company:
+            return False
+        if len(self._former) < MAX_FORMER:
+            self._former[self.followed] = self.heard
+        self._report_change(
+            f"tag {self.followed!r} has been silent for {time - self.heard:.0f} s: following"
+            f" {tag[:MAX_ID_LENGTH]!r} instead, which may be its new id or another robot"
+        )
+        return True
+
+    def _report_change(self, words: str) -> None:
+        advice = "" if self._wanted is None else "; set tag (--tag) to follow only one"
+        self._problems.report("tag changed", words + advice)

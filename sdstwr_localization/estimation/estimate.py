@@ -1,6 +1,7 @@
 """What an estimator gives out."""
 
 import math
+from collections.abc import Mapping
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -85,3 +86,12 @@ class Report(NamedTuple):
     bias: float
     scale: float
     anchors: tuple[AnchorReport, ...]
+
+
+class Learned(NamedTuple):
+    """What an estimator has learned of the radios, as in a `Report`."""
+
+    noise: float
+    bias: float
+    scale: float
+    anchor_biases: Mapping[str, float]

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Protocol
 
-from sdstwr_localization.estimation.estimate import Estimate, Report
+from sdstwr_localization.estimation.estimate import Estimate, Learned, Report
 from sdstwr_localization.measurements import Odometry, Range
 
 
@@ -21,6 +21,9 @@ class Tracker(Protocol):
 
     def set_pose(self, x: float, y: float, yaw: float, var_xy: float, var_yaw: float) -> None:
         """Say where the robot is now."""
+
+    def recall(self, learned: Learned) -> None:
+        """Go on from what an earlier run learned, if the method learns at all."""
 
     def estimate(self, time: float | None = None) -> Estimate | None:
         """The pose at the newest range, or coasted on to a later time; None before the first."""

@@ -76,18 +76,40 @@ def create_bag(path: FilePath) -> Iterator[BagOutput]:
             shutil.copyfileobj(source, file)
 
 
-@contextmanager
-def create_live_bag(path: FilePath) -> Iterator[BagOutput]:
+class LiveBag(BagOutput):
     """A folder with an mcap file that grows in place, so that a crash loses only the end."""
-    _refuse_existing(Path(path))
-    if Path(path).is_dir():
-        Path(path).rmdir()
-    writer = _ros2_writer(Path(path), ".mcap")
-    writer.open()
-    try:
-        yield BagOutput(writer)
-    finally:
-        writer.close()
+
+    def __init__(self, path: Path) -> None:
+        _refuse_existing(path)
+        if path.is_dir():
+            path.rmdir()
+        super().__init__(_ros2_writer(path, ".mcap"))
+        self.path = path
+        self._writer.open()
+
+    @property
+    def size(self) -> int:
+        """In bytes, with what is yet to be flushed."""
+        storage = self._writer.storage
+        return int(storage.bio.tell() + storage.chunk.bio.tell())
+
+    def write(self, topic: str, nanoseconds: int, data: bytes | memoryview) -> None:
+        with _naming_write_errors(self.path):
+            super().write(topic, nanoseconds, data)
+
+    def flush(self) -> None:
+        """By itself rosbags writes only whole megabytes."""
+        storage = self._writer.storage
+        if storage.chunk.msgs:
+            with _naming_write_errors(self.path):
+                storage.close_chunk()
+                storage.bio.flush()
+                os.fsync(storage.bio.fileno())
+
+    def close(self) -> None:
+        if self._writer.storage:
+            with _naming_write_errors(self.path):
+                self._writer.close()
 
 
 @contextmanager

@@ -50,11 +50,17 @@ def anchors_in(bag: Bag) -> Anchors:
 
 
 def read_bag_odometry(
-    path: FilePath, topic: str = "", required: bool = True, problems: Problems | None = None
+    path: FilePath,
+    topic: str = "",
+    required: bool = True,
+    problems: Problems | None = None,
+    usual: str = "",
 ) -> list[OdometryReading]:
-    """In the order of receipt. If it is not required, only a lone topic `odom` is taken."""
+    """In the order of receipt. If it is not required, only `usual` or a lone `odom` is taken."""
     row = decode.ODOMETRY
     with open_bag(path, problems) as bag:
+        if usual and not topic:
+            return _read_input(bag, row, [usual] if usual in bag.of_type(row.type) else [])
         if not (topic or required or len(_usual_topics(bag, row)) == 1):
             return []
         chosen = _choose(bag, "odometry", (row.type,), topic, (row.name,))

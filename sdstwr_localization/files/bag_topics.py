@@ -1,15 +1,24 @@
 """Which topics a recording holds, and which of them a replay feeds to the nodes."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 from sdstwr_localization.files import bags
 from sdstwr_localization.messages import types
 from sdstwr_localization.ranging.driver_types import layout_of
 
 # Relative names are in the nodes' namespace.
-INPUTS = ("exchanges", "raw_ranges", "radio_anchors", "anchors", "/tf_static", "/initialpose")
-OUTPUTS = ("ranges", "pose", "fix", "odometry", "status", "tag_*/*", "/tf", "/diagnostics")
+INPUTS = (
+    "exchanges",
+    "raw_ranges",
+    "radio_anchors",
+    "anchors",
+    "/tf",
+    "/tf_static",
+    "/initialpose",
+)
+OUTPUTS = ("ranges", "pose", "fix", "odometry", "status", "tag_*/*", "settings", "/diagnostics")
 # For judging or decoding afterwards, and for aligning the anchors to a map.
 EXTRAS = ("serial", "truth", "/amcl_pose")
 
@@ -30,7 +39,10 @@ def as_regex(patterns: Sequence[str]) -> str:
 
 
 def replayed(topics: dict[str, str]) -> list[str]:
-    """Of a bag's topics and types: all but what the nodes will make anew from the rest."""
+    """Of a bag's topics and types: all but what the nodes will make anew from the rest.
+
+    /tf is among them, though the nodes may have made a part of it: see `own_transforms`.
+    """
     ours = [topic for topic, kind in topics.items() if kind in (types.EXCHANGES, types.RANGES)]
     has_raw = any(bags.last_name(topic) != "ranges" for topic in ours) or any(
         layout_of(kind) for kind in topics.values()
@@ -38,3 +50,19 @@ def replayed(topics: dict[str, str]) -> list[str]:
     made = [name for name in (*OUTPUTS, "markers") if has_raw or name != "ranges"]
     outputs = [name for topic in ours for name in in_namespace(made, topic.rpartition("/")[0])]
     return [topic for topic in topics if not re.match(as_regex([*outputs, "/clock"]), topic)]
+
+
+def own_transforms(recorded: Mapping[str, Any], any_owner: bool) -> Callable[[str, str], bool]:
+    """Tells by parent and child whether the localization node sent a transform, by its settings.
+
+    Without settings it may have. `any_owner` counts AMCL's or an EKF's in its place too.
+    """
+    is_sender = any_owner or recorded.get("tf_broadcast", True)
+    world = recorded.get("global_frame_id", "map")
+    children = recorded.get("odom_frame_id", "odom"), recorded.get("tag_frame_id", "tag")
+
+    def is_own(parent: str, child: str) -> bool:
+        is_of_fleet = recorded.get("fleet", True) and child.startswith("tag_")
+        return bool(is_sender and parent == world and (child in children or is_of_fleet))
+
+    return is_own

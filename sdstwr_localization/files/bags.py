@@ -33,7 +33,10 @@ def names_a_bag(path: FilePath | None) -> bool:
 
 def require_rosbags() -> None:
     if importlib.util.find_spec("rosbags") is None:
-        raise InputError("bags need the Python package rosbags: pip install rosbags")
+        raise InputError(
+            "bags need the Python package rosbags: pip install rosbags (outside a virtual"
+            " environment, Ubuntu 24.04 wants --user --break-system-packages too)"
+        )
 
 
 def last_name(topic: str) -> str:

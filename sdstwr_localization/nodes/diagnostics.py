@@ -8,19 +8,31 @@ from typing import NamedTuple
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
+from sdstwr_localization.engine.verdict import Level
 from sdstwr_localization.nodes.runner import wall_timer
 from sdstwr_localization.problems import Problems
 
-OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
+OK, WARN, ERROR = Level.OK, Level.WARN, Level.ERROR
 PERIOD = 1.0  # s
-RECENT = 5.0  # s for which a problem keeps the level at WARN
+RECENT = 15.0  # s for which a problem is shown; some are reported only every 5 or 10 s
+
+# Problems that leave the level alone. If they cost the pose, its own line says so.
+HARMLESS = {
+    # A healthy radio has these, as anchors go out of reach and other robots pass.
+    *("failed range", "failed reading", "range too short", "range too long", "duplicate"),
+    *("broken frame", "broken line", "no reply", "stray reply", "between anchors", "other tag"),
+    *("late range", "late odometry", "stray stamp", "positions only", "cold start"),
+    # Another line shows these for as long as they last.
+    *("faulty anchor", "frozen anchor", "anchors disagree", "ambiguous", "outside bounds"),
+    *("no fix", "no position", "no anchors", "no odometry", "no driver topic"),
+}
 
 
 class Part(NamedTuple):
     """One line of the diagnostics."""
 
     name: str
-    level: bytes
+    level: Level
     message: str
     values: Mapping[str, object] = {}
 
@@ -50,7 +62,11 @@ class Diagnostics:
         self._counts: Counter[str] = Counter()
         self._risen: dict[str, float] = {}
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
-        wall_timer(node, PERIOD, self._publish)
+        self._timer = wall_timer(node, PERIOD, self._publish)
+
+    def publish_now(self) -> None:
+        self._timer.reset()
+        self._publish()
 
     def _publish(self) -> None:
         counts = Counter(dict(self._problems.counts))  # another thread may be counting
@@ -63,14 +79,16 @@ class Diagnostics:
             self._publisher.publish(message)
 
     def _rejects(self) -> Part:
-        recent = [kind for kind, risen in self._risen.items() if time.monotonic() < risen + RECENT]
-        text = "; ".join(self._problems.messages.get(kind, kind) for kind in recent)
-        return Part("problems", WARN if recent else OK, text or "none lately", self._counts)
+        oldest, ended = time.monotonic() - RECENT, self._problems.ended
+        recent = [kind for kind, at in self._risen.items() if at > oldest and kind not in ended]
+        harmful = [kind for kind in recent if kind not in HARMLESS]
+        text = "; ".join(self._problems.messages.get(kind, kind) for kind in harmful or recent)
+        return Part("problems", WARN if harmful else OK, text or "none lately", self._counts)
 
     def _status(self, part: Part) -> DiagnosticStatus:
         return DiagnosticStatus(
             name=f"{self._node.get_name()}: {part.name}",
-            level=part.level,
+            level=bytes([part.level]),
             message=part.message,
             hardware_id=self._node.get_fully_qualified_name(),
             values=[

@@ -14,12 +14,12 @@ from sdstwr_localization.messages import decode
 from sdstwr_localization.nodes.diagnostics import OK, WARN, Part
 from sdstwr_localization.nodes.inputs import Inputs
 from sdstwr_localization.nodes.poses import PoseTopic
-from sdstwr_localization.nodes.settings import FrameSettings
+from sdstwr_localization.nodes.settings import FrameSettings, StartSettings
 from sdstwr_localization.nodes.tag import Tag
 from sdstwr_localization.nodes.topics import OUTPUT, STREAM
 from sdstwr_localization.nodes.transforms import tag_transform
 from sdstwr_localization.nodes.wire import ExactStamps
-from sdstwr_localization.problems import Problems
+from sdstwr_localization.problems import InputError, Problems
 
 MAX_TOPIC_LENGTH = 240  # DDS allows 255 with its own prefix
 
@@ -31,9 +31,13 @@ class Fleet:
         self,
         node: Node,
         frames: FrameSettings,
+        start: StartSettings,
         new_engine: Callable[[], Engine],
         problems: Problems,
     ) -> None:
+        if start.state_file or start.set_initial_pose:
+            raise InputError("state_file and set_initial_pose are for one robot, not for a fleet")
+        self.is_active = False
         self._node = node
         self._frame = frames.global_frame_id
         self._new_engine = new_engine
@@ -55,6 +59,9 @@ class Fleet:
 
     def receive(self, batch: Sequence[Range], arrival: float) -> None:
         self._due += self._fleet.receive(batch, arrival)
+        for tag, newest in {measured.tag: measured for measured in batch}.items():
+            if tag in self._members:
+                self._members[tag][0].pace.note(newest.anchor, newest.time)
 
     def advance(self, now: float, waits: bool) -> bool:
         due, self._due = self._due, []
@@ -65,6 +72,9 @@ class Fleet:
     def finish(self) -> None:
         for name, engine in self._fleet.engines.items():
             self._publish(name, engine.finish())
+
+    def close(self) -> None:
+        """A fleet keeps no state."""
 
     def tick(self) -> None:
         for name, (tag, _) in list(self._members.items()):
@@ -83,8 +93,9 @@ class Fleet:
     def _publish(self, name: str, steps: Iterable[Step]) -> None:
         tag, topic = self._members[name]
         for _ in steps:
-            if estimate := tag.pose():
+            if (estimate := tag.pose()) and self.is_active:
                 topic.publish(estimate, self._stamps)
+                tag.note_published(estimate)
                 if self._tf:
                     self._tf.publish(tag_transform(self._frame, tag_name(name), estimate))
 

@@ -1,5 +1,6 @@
 """The trackers' reports, for `status`, /diagnostics and the colours of the markers."""
 
+import time
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from statistics import median
@@ -9,13 +10,21 @@ from std_msgs.msg import Header
 
 import sdstwr_localization.msg as msg
 from sdstwr_localization.anchors import Anchors
+from sdstwr_localization.engine.verdict import Steady, Verdict
 from sdstwr_localization.estimation.estimate import AnchorReport, Report
 from sdstwr_localization.geometry.layouts import list_ids
-from sdstwr_localization.nodes.diagnostics import ERROR, OK, WARN, Part
+from sdstwr_localization.nodes.diagnostics import OK, WARN, Part
 
 SILENT_AFTER = 3.0  # s
 DISTRUSTED_BELOW = 0.3  # of the weight
+BLOCKED_BRIEFLY = 10.0  # s; a forklift or a row of shelves has passed by then
 MAX_LISTED_ANCHORS = 64  # in a larger site, most are simply out of reach
+ANCHOR_VALUES = {
+    "age (s)": "age",
+    "residual (m)": "residual",
+    "weight": "weight",
+    "bias (m)": "bias",
+}
 
 Condition = Literal["good", "distrusted", "silent"]
 Hearing = Mapping[str, Sequence[AnchorReport]]
@@ -41,37 +50,48 @@ def condition(anchor: str, hearing: Hearing) -> Condition:
     return "distrusted" if weight < DISTRUSTED_BELOW else "good"
 
 
-def anchor_parts(anchors: Anchors, hearing: Hearing) -> Iterator[Part]:
-    listed = [a.id for a in anchors if a.id in hearing or len(anchors) <= MAX_LISTED_ANCHORS]
-    for anchor in listed[:MAX_LISTED_ANCHORS]:
-        verdict, views = condition(anchor, hearing), hearing.get(anchor, ())
-        fields = {
-            "age (s)": "age",
-            "residual (m)": "residual",
-            "weight": "weight",
-            "bias (m)": "bias",
+class AnchorLines:
+    """A silent anchor is OK, as it may be out of reach. So is one that is briefly blocked."""
+
+    def __init__(self) -> None:
+        self._levels: dict[str, Steady] = {}
+
+    def parts(self, anchors: Anchors, hearing: Hearing) -> Iterator[Part]:
+        listed = [a.id for a in anchors if a.id in hearing or len(anchors) <= MAX_LISTED_ANCHORS]
+        self._levels = {
+            anchor: self._levels.get(anchor) or Steady(Verdict(OK, "good"), BLOCKED_BRIEFLY)
+            for anchor in listed[:MAX_LISTED_ANCHORS]
         }
-        values = {
-            key: median(getattr(view, field) for view in views)
-            for key, field in (fields.items() if views else ())
-        }
-        yield Part(f"anchor {anchor}", OK if verdict == "good" else WARN, verdict, values)
+        for anchor, steady in self._levels.items():
+            word, views = condition(anchor, hearing), hearing.get(anchor, ())
+            newest = Verdict(WARN if word == "distrusted" else OK, word)
+            level, reason = steady.update(time.monotonic(), newest)
+            values = {
+                key: median(getattr(view, field) for view in views)
+                for key, field in (ANCHOR_VALUES.items() if views else ())
+            }
+            yield Part(f"anchor {anchor}", level, reason if level else word, values)
 
 
-def filter_part(reports: Mapping[str, Report], rate: float) -> Part:
-    """The state of the one tag, or a count of a fleet's states."""
+def overall(verdicts: Mapping[str, Verdict]) -> Verdict:
+    """That of the one tag. A fleet's is ERROR only if each tag's is, since tags come and go."""
+    if len(verdicts) == 1:
+        return next(iter(verdicts.values()))
+    levels = Counter(verdict.level for verdict in verdicts.values())
+    troubled = [tag for tag, verdict in verdicts.items() if verdict.level]
+    summary = f"{levels[OK]} tracking" + (f"; not {list_ids(troubled)}" if troubled else "")
+    return Verdict(min(levels) if len(levels) == 1 else WARN, summary if levels else "no ranges")
+
+
+def filter_part(verdict: Verdict, reports: Mapping[str, Report], rate: float) -> Part:
     values: dict[str, object] = {"ranges (Hz)": rate}
-    states = Counter(report.state for report in reports.values())
-    level = OK if set(states) == {"tracking"} else ERROR if set(states) == {"lost"} else WARN
     if len(reports) == 1:
         ((tag, report),) = reports.items()
         values |= {"tag": tag, "noise (m)": report.noise, "bias (m)": report.bias}
-        values |= {"scale": report.scale}
-        return Part("filter", level, ": ".join(filter(None, report[:2])), values)
-    for state in states.keys() - {"tracking"}:
+        return Part("filter", *verdict, values | {"scale": report.scale})
+    for state in {report.state for report in reports.values()} - {"tracking"}:
         values[state] = list_ids([tag for tag, report in reports.items() if report.state == state])
-    summary = ", ".join(f"{count} {state}" for state, count in states.most_common())
-    return Part("filter", level, summary or "no ranges", values)
+    return Part("filter", *verdict, values)
 
 
 def status_message(header: Header, tag: str, report: Report) -> msg.Status:

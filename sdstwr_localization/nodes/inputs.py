@@ -4,10 +4,12 @@ import math
 import struct
 import time
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from itertools import chain
 from typing import Any, Protocol
 
 from rclpy.node import Node
+from rclpy.subscription import Subscription
 
 from sdstwr_localization.engine.inputs import Input
 from sdstwr_localization.messages.decode import RANGES, InputTopic
@@ -44,7 +46,7 @@ class Inputs:
     ) -> None:
         self.counts: Counter[str] = Counter()  # of what each topic has held
         self._node, self._receiver, self._stamps, self._problems = node, receiver, stamps, problems
-        self._callbacks = set(map(self._subscribe, topics))
+        self._subscriptions = list(map(self._subscribe, topics))
         self._is_replay = node.get_parameter("use_sim_time").value
         self.expects_several = len(topics) > 1  # of the topics to have messages
         self._is_taking = False
@@ -57,14 +59,13 @@ class Inputs:
     def take(self) -> None:
         """Hand over the messages that are waiting, without advancing."""
         self._is_taking = True
-        ours = [s for s in self._node.subscriptions if s.callback in self._callbacks]
-        if not take_pending(ours):
+        if not take_pending(list(chain(*self._subscriptions))):
             self._problems.report(
                 "overload", "the node is far behind and may lose messages; slow a replay down"
             )
         self._is_taking = False
 
-    def _subscribe(self, topic: InputTopic) -> Callable[[Any], None]:
+    def _subscribe(self, topic: InputTopic) -> list[Subscription]:
         decode = self._read_ranges if topic is RANGES else topic.decode
 
         def on_message(message: Any) -> None:
@@ -76,10 +77,8 @@ class Inputs:
 
         node, kind = self._node, message_class(topic.type)
         if topic.is_latched:
-            node.create_subscription(kind, topic.name, on_message, LATCHED_QUEUE)
-        else:
-            subscribe_to_stream(node, kind, topic.name, on_message, raw=topic is RANGES)
-        return on_message
+            return [node.create_subscription(kind, topic.name, on_message, LATCHED_QUEUE)]
+        return subscribe_to_stream(node, kind, topic.name, on_message, raw=topic is RANGES)
 
     def _read_ranges(self, data: bytes) -> Sequence[Input]:
         try:

@@ -2,9 +2,9 @@
 
 import itertools
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
-from rclpy.node import Node
 from std_msgs.msg import Header
 from std_srvs.srv import Trigger
 from visualization_msgs.msg import MarkerArray
@@ -12,21 +12,22 @@ from visualization_msgs.msg import MarkerArray
 import sdstwr_localization.msg as msg
 from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.engine.engine import Engine
-from sdstwr_localization.engine.robot import Frames
 from sdstwr_localization.engine.tags import FleetSettings
+from sdstwr_localization.engine.verdict import HealthSettings, Verdict
 from sdstwr_localization.estimation.methods import make_tracker
 from sdstwr_localization.estimation.settings import EstimatorSettings
-from sdstwr_localization.messages.decode import RANGES
+from sdstwr_localization.messages.decode import ODOMETRY, RANGES
 from sdstwr_localization.nodes import health
 from sdstwr_localization.nodes.anchor_source import AnchorSource
-from sdstwr_localization.nodes.diagnostics import Diagnostics, Part, Rate
+from sdstwr_localization.nodes.diagnostics import ERROR, WARN, Diagnostics, Part, Rate
 from sdstwr_localization.nodes.fleet import Fleet
+from sdstwr_localization.nodes.lifecycle import ManagedNode
 from sdstwr_localization.nodes.markers import Scene, Sighting
-from sdstwr_localization.nodes.parameters import Values, declare_settings
+from sdstwr_localization.nodes.parameters import SettingsTopic, Values, declare_settings
 from sdstwr_localization.nodes.problem_log import ProblemLog
 from sdstwr_localization.nodes.robot import Robot
-from sdstwr_localization.nodes.runner import now, on_jump_back, run_node, wall_timer
-from sdstwr_localization.nodes.settings import AnchorSettings, FrameSettings
+from sdstwr_localization.nodes.runner import on_jump_back, run_node, running_time, wall_timer
+from sdstwr_localization.nodes.settings import AnchorSettings, FrameSettings, StartSettings
 from sdstwr_localization.nodes.topics import LATCHED, STREAM
 from sdstwr_localization.problems import Problems
 from sdstwr_localization.settings import describe
@@ -35,15 +36,22 @@ TICK = 0.25  # s
 FLEET_TICKS = 4  # a fleet's status and markers go out only on every so many ticks
 
 
-class LocalizationNode(Node):
+class LocalizationNode(ManagedNode):
     """Holds the settings and anchors, and shows the health. A Robot or a Fleet gives the poses."""
 
-    SETTINGS = (AnchorSettings, EstimatorSettings, FleetSettings, FrameSettings)
+    SETTINGS = (
+        AnchorSettings,
+        EstimatorSettings,
+        FleetSettings,
+        FrameSettings,
+        HealthSettings,
+        StartSettings,
+    )
 
     def __init__(self, **kwargs: Any) -> None:
         super().__init__("localization", **kwargs)
         self.problems = Problems()
-        fixed = ["fleet", *(setting.name for setting in describe(FrameSettings))]
+        fixed = ["fleet", *(s.name for s in (*describe(FrameSettings), *describe(StartSettings)))]
         values = declare_settings(self, *self.SETTINGS, on_change=self._on_change, fixed=fixed)
         self._frames = frames = FrameSettings.pick(values)
         self._frame = frames.global_frame_id
@@ -51,13 +59,15 @@ class LocalizationNode(Node):
         self._estimator = EstimatorSettings.pick(values)
         self._anchors = Anchors()
         self._scene = Scene(self._anchors, self._frame)
+        start = StartSettings.pick(values)
         self._follower = (Fleet if self._fleet.fleet else Robot)(
-            self, frames, self._new_engine, self.problems
+            self, frames, start, self._new_engine, self.problems
         )
+        self._announcer = SettingsTopic(self)
         self._status = self.create_publisher(msg.Status, "status", STREAM)
         self._markers = self.create_publisher(MarkerArray, "markers", LATCHED)
         self._source = AnchorSource(self, self.problems, self._use_anchors, self._frame)
-        self._on_change(values, {"anchors"} if values["anchors"] else set())
+        self._on_change(values, {"anchors"} if values["anchors"] else set(), at_start=True)
 
         self._rate = Rate()
         self._ticks = itertools.cycle(range(FLEET_TICKS if self._fleet.fleet else 1))
@@ -65,30 +75,42 @@ class LocalizationNode(Node):
         self.create_service(Trigger, "reset", self._on_reset)
         wall_timer(self, TICK, self._tick)
         ProblemLog(self, self.problems)
-        Diagnostics(self, self.problems, self._diagnose)
+        self._verdict, self._anchor_lines = Verdict(WARN, "starting"), health.AnchorLines()
+        self._diagnostics = Diagnostics(self, self.problems, self._diagnose)
+        if start.autostart:
+            self.start_by_itself()
+
+    def set_active(self, is_active: bool) -> None:
+        """An inactive node goes on filtering, so that a pause does not cost the heading."""
+        self.is_active = self._follower.is_active = is_active
+        self._judge()
+
+    def forget(self) -> None:
+        for tag in self._follower.tags:
+            tag.engine.reset()
 
     def finish(self) -> None:
         self._follower.finish()
 
-    def _new_engine(self) -> Engine:
-        settings = self._frames
-        frames = Frames(
-            settings.global_frame_id,
-            settings.base_frame_id,
-            settings.tag_frame_id,
-            settings.odom_frame_id if settings.tf_broadcast else "",
-        )
-        site = self._anchors, self._estimator, self.problems
-        return Engine(*site, frames=frames, coast_limit=settings.coast_limit)
+    def destroy_node(self) -> None:
+        self._follower.close()
+        super().destroy_node()
 
-    def _on_change(self, values: Values, names: set[str]) -> None:
+    def _new_engine(self) -> Engine:
+        site = self._anchors, self._estimator, self.problems
+        return Engine(*site, frames=self._frames.names, coast_limit=self._frames.coast_limit)
+
+    def _on_change(self, values: Values, names: set[str], at_start: bool = False) -> None:
         estimator, fleet = EstimatorSettings.pick(values), FleetSettings.pick(values)
         if "anchors" in names:
-            self._source.load(values["anchors"], lambda anchors: self._retune(anchors, estimator))
+            self._source.load(
+                values["anchors"], partial(self._retune, estimator=estimator), at_start
+            )
         else:
             self._retune(self._anchors, estimator)
-        self._fleet = fleet
+        self._fleet, self._health = fleet, HealthSettings.pick(values)
         self._follower.configure(fleet)
+        self._announcer.announce(values, odom=self.resolve_topic_name(ODOMETRY.name))
 
     def _use_anchors(self, anchors: Anchors) -> None:
         self._retune(anchors, self._estimator)
@@ -105,8 +127,7 @@ class LocalizationNode(Node):
         self._markers.publish(self._scene.draw([], {}, self._fleet.share_index))
 
     def _on_reset(self, _request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-        for tag in self._follower.tags:
-            tag.engine.reset()
+        self.forget()
         response.success, response.message = True, "starting afresh"
         return response
 
@@ -115,13 +136,31 @@ class LocalizationNode(Node):
             tag.engine.expect_jump()
 
     def _tick(self) -> None:
-        time = now(self)
+        time = running_time(self)
         for tag in self._follower.tags:
             tag.tick(time)
         self._follower.tick()
         self._follower.inputs.tick()
-        if next(self._ticks) == 0:
+        self._judge()
+        if next(self._ticks) == 0 and self.is_active:
             self._show()
+
+    def _judge(self) -> None:
+        was, tags = self._verdict.level, self._follower.tags
+        if self.is_active:
+            self._verdict = health.overall({tag.name: tag.judge(self._health) for tag in tags})
+        else:
+            self._verdict = Verdict(WARN, "not active: it waits for its lifecycle manager")
+        level, reason = self._verdict
+        if level is was:
+            return
+        self._diagnostics.publish_now()
+        if level is ERROR:
+            self.get_logger().error(f"the pose is not to be used: {reason}")
+        elif level is WARN:
+            self.get_logger().warning(f"the pose is in doubt: {reason}")
+        else:
+            self.get_logger().info(f"the pose is good: {reason}")
 
     def _show(self) -> None:
         wants_status = self._status.get_subscription_count()
@@ -141,9 +180,10 @@ class LocalizationNode(Node):
     def _diagnose(self) -> Iterator[Part]:
         reports = {tag.name: tag.report() for tag in self._follower.tags}
         self._rate.count = self._follower.inputs.counts[RANGES.name]
-        yield health.filter_part(reports, self._rate.take())
+        yield health.filter_part(self._verdict, reports, self._rate.take())
         yield from self._follower.diagnose()
-        yield from health.anchor_parts(self._anchors, health.heard_lately(list(reports.values())))
+        hearing = health.heard_lately(list(reports.values()))
+        yield from self._anchor_lines.parts(self._anchors, hearing)
 
 
 def main() -> None:

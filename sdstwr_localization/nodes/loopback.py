@@ -2,26 +2,49 @@
 
 import os
 import socket
+import sys
 from pathlib import Path
 
-PROFILE = Path(__file__).with_name("loopback.xml")
+FAST_DDS_PROFILE = Path(__file__).with_name("loopback.xml")
+CYCLONE_DDS_PROFILE = Path(__file__).with_name("loopback_cyclone.xml")
 _DOMAINS = 100  # the ports of higher domains are among Linux's ephemeral ones
 
 
 def loopback_environment(domain: int | None = None) -> dict[str, str]:
     """The variables to set before `rclpy.init`. By default the domain is one not in use.
 
-    ROS's own setting LOCALHOST sends only to 127.0.0.1, but it listens on every interface.
+    ROS's own setting LOCALHOST sends only to 127.0.0.1, but it listens on every interface. It is
+    all that there is for any other middleware.
     """
-    return {
-        "RMW_IMPLEMENTATION": "rmw_fastrtps_cpp",
-        "FASTRTPS_DEFAULT_PROFILES_FILE": str(PROFILE),
-        "FASTDDS_DEFAULT_PROFILES_FILE": str(PROFILE),
-        "ROS_AUTOMATIC_DISCOVERY_RANGE": "SYSTEM_DEFAULT",
+    middleware = os.environ.get("RMW_IMPLEMENTATION") or "rmw_fastrtps_cpp"
+    has_profile = "fastrtps" in middleware or "cyclonedds" in middleware
+    # Fast DDS 3 warns of the old name, which is the only one that Fast DDS 2 reads.
+    old_name = (
+        {} if _has_fast_dds_3() else {"FASTRTPS_DEFAULT_PROFILES_FILE": str(FAST_DDS_PROFILE)}
+    )
+    return old_name | {
+        "FASTDDS_DEFAULT_PROFILES_FILE": str(FAST_DDS_PROFILE),
+        "CYCLONEDDS_URI": f"file://{CYCLONE_DDS_PROFILE}",
+        "ROS_AUTOMATIC_DISCOVERY_RANGE": "SYSTEM_DEFAULT" if has_profile else "LOCALHOST",
+        **({} if has_profile else {"ROS_LOCALHOST_ONLY": "1"}),
         "ROS_DISCOVERY_SERVER": "",
         "ROS_STATIC_PEERS": "",
         "ROS_DOMAIN_ID": str(_unused_domain() if domain is None else domain),
     }
+
+
+def _has_fast_dds_3() -> bool:
+    """By its library's name. The wheels install into Python's prefix."""
+    prefixes = [
+        *filter(None, os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep)),
+        sys.prefix,
+    ]
+
+    def has(name: str) -> bool:
+        patterns = f"lib*/{name}.so*", f"lib/*/{name}.so*"
+        return any(any(Path(prefix).glob(pattern)) for prefix in prefixes for pattern in patterns)
+
+    return has("libfastdds") and not has("libfastrtps")
 
 
 def _unused_domain() -> int:

@@ -20,6 +20,7 @@ TRAIL_STEP = 0.05  # m
 CIRCLE_SEGMENTS = 64
 MAX_CIRCLES = 12
 MAX_NAMES = 200
+MAX_LETTER_HEIGHT = 2.5  # m
 LIFETIME = Duration(sec=2)  # of what moves, so that nothing looks alive after the node has ended
 
 COLOURS = {
@@ -59,6 +60,7 @@ class Scene:
         self._frame = frame
         spans = [max(axis) - min(axis) for axis in zip(*(a.position for a in anchors), strict=True)]
         self._size = min(max(0.03 * max(spans, default=0.0), 0.1), 1.5)
+        self._letters = min(3 * self._size, MAX_LETTER_HEIGHT)
         self._anchor_points = _points(anchor.position for anchor in anchors)
 
     def draw(self, tags: Sequence[Sighting], hearing: Hearing, share: int = 0) -> MarkerArray:
@@ -106,9 +108,9 @@ class Scene:
                 yield self._line("ranges", number, points, COLOURS[condition(heard.id, hearing)])
 
     def _text(self, name: str, number: int, text: str, at: Vector, tint: ColorRGBA) -> Marker:
-        label = self._marker(name, number, Marker.TEXT_VIEW_FACING, 1.2 * self._size, tint)
+        label = self._marker(name, number, Marker.TEXT_VIEW_FACING, self._letters, tint)
         label.text = text
-        step = 1.5 * self._size  # clear of the thing itself, from above and from the side
+        step = self._size + self._letters / 2  # clear of the thing, from above and from the side
         (label.pose.position,) = _points([(at[0], at[1] + step, at[2] + step)])
         label.lifetime = LIFETIME
         return label

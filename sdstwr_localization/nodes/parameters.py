@@ -1,18 +1,23 @@
 """Settings as ROS parameters: declared, described and checked."""
 
 import difflib
+import json
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from rclpy.node import Node
 from rclpy.parameter import Parameter
+from std_msgs.msg import String
 
 from sdstwr_localization.nodes.settings import ALL_SETTINGS
+from sdstwr_localization.nodes.topics import LATCHED
 from sdstwr_localization.problems import InputError
 from sdstwr_localization.settings import Setting, Settings, describe
 
 Values = Mapping[str, Any]
+
+_ROS_NAMES = {s.name: s.parameter for settings in ALL_SETTINGS for s in describe(settings)}
 
 
 def declare_settings(
@@ -27,26 +32,26 @@ def declare_settings(
     may refuse them by raising InputError, before it has altered anything. The settings named in
     `fixed` are read-only, as all are without `on_change`.
     """
-    declared = {setting.name: setting for settings in classes for setting in describe(settings)}
+    declared = {s.parameter: s for settings in classes for s in describe(settings)}
     values = {}
     for name, setting in declared.items():
-        descriptor = _descriptor(setting, read_only=on_change is None or name in fixed)
+        descriptor = _descriptor(setting, read_only=on_change is None or setting.name in fixed)
         given = node.declare_parameter(name, _ros_value(setting.default), descriptor).value
-        values[name] = _parse(setting, given)
+        values[setting.name] = _parse(setting, given)
     _warn_of_misspellings(node, declared)
 
     def on_set(parameters: list[Parameter]) -> SetParametersResult:
-        ours = [parameter for parameter in parameters if parameter.name in declared]
+        ours = [(declared[p.name], p.value) for p in parameters if p.name in declared]
         if not ours or on_change is None:
             return SetParametersResult(successful=True)
         try:
             changed = dict(values)
-            for parameter in ours:
-                if parameter.value is None:
-                    raise InputError(f"{parameter.name} cannot be deleted")
-                changed[parameter.name] = _parse(declared[parameter.name], parameter.value)
+            for setting, value in ours:
+                if value is None:
+                    raise InputError(f"{setting.parameter} cannot be deleted")
+                changed[setting.name] = _parse(setting, value)
             # Humble has no callback after the setting, so the change is applied here.
-            on_change(changed, {parameter.name for parameter in ours})
+            on_change(changed, {setting.name for setting, _ in ours})
         except (InputError, OSError) as error:
             node.get_logger().warning(f"refused: {error}")
             return SetParametersResult(successful=False, reason=str(error))
@@ -59,12 +64,24 @@ def declare_settings(
 
 def overrides(values: Values) -> list[Parameter]:
     """Values as a node's `parameter_overrides`."""
-    return [Parameter(name, value=_ros_value(value)) for name, value in values.items()]
+    return [Parameter(_ROS_NAMES.get(n, n), value=_ros_value(v)) for n, v in values.items()]
+
+
+class SettingsTopic:
+    """Announces a node's settings on the latched topic `settings`, for a recording to hold."""
+
+    def __init__(self, node: Node) -> None:
+        self._node = node
+        self._publisher = node.create_publisher(String, "settings", LATCHED)
+
+    def announce(self, values: Values, **topics: str) -> None:
+        text = json.dumps({"node": self._node.get_name(), "settings": values, "topics": topics})
+        self._publisher.publish(String(data=text))
 
 
 def _warn_of_misspellings(node: Node, declared: Collection[str]) -> None:
     """ROS drops an unknown parameter in silence. It may be another node's: name near misses."""
-    known = {setting.name for settings in ALL_SETTINGS for setting in describe(settings)}
+    known = set(_ROS_NAMES.values())
     for name in getattr(node, "_parameter_overrides", {}).keys() - known - set(declared):
         for near in difflib.get_close_matches(name, declared, n=1, cutoff=0.8):
             node.get_logger().warning(f"there is no parameter {name}; did you mean {near}?")

@@ -14,6 +14,7 @@ from rosgraph_msgs.msg import Clock
 
 from sdstwr_localization.files import bags
 from sdstwr_localization.messages import types
+from sdstwr_localization.messages.decode import links_from_message
 from sdstwr_localization.nodes.conversions import message_class
 from sdstwr_localization.nodes.topic_watch import PERIOD
 from sdstwr_localization.nodes.topics import STREAM
@@ -37,11 +38,13 @@ class Player(Node):
         topics: Sequence[str],
         problems: Problems,
         stopped: Callable[[], bool],
+        leaves_out: Callable[[str, str], bool] | None = None,
         **kwargs: Any,
     ) -> None:
+        """`leaves_out` is asked of each transform on /tf, by its parent and its child."""
         super().__init__("player", **kwargs)
         self._bag = bag
-        self._stopped = stopped
+        self._stopped, self._leaves_out = stopped, leaves_out
         self._clock_publisher = self.create_publisher(Clock, "/clock", 1)
         self._clock_due = 0.0
         self._outlets: dict[str, Any] = {}
@@ -125,10 +128,26 @@ class Player(Node):
 
     def _publish(self, topic: str, data: bytes) -> None:
         outlet = self._outlets[topic]
-        if topic not in self._converted:
+        is_sifted = (
+            self._leaves_out and topic == "/tf" and self._bag.topics[topic] == types.TRANSFORMS
+        )
+        if not (is_sifted or topic in self._converted):
             outlet.publish(bytes(data))
-        elif (message := self._bag.decode(topic, data)) is not None:
-            outlet.publish(_filled(outlet.msg_type(), message))
+        elif (message := self._bag.decode(topic, data)) is None:
+            return
+        elif is_sifted and self._drop_transforms(message):
+            if message.transforms:
+                outlet.publish(_filled(outlet.msg_type(), message))
+        else:
+            is_converted = topic in self._converted
+            outlet.publish(_filled(outlet.msg_type(), message) if is_converted else bytes(data))
+
+    def _drop_transforms(self, message: Any) -> bool:
+        """Whether there were any to leave out."""
+        assert self._leaves_out
+        links = list(zip(message.transforms, links_from_message(message), strict=True))
+        message.transforms[:] = [t for t, link in links if not self._leaves_out(*link[1:3])]
+        return len(message.transforms) < len(links)
 
     def _is_heard(self, for_recorder: bool) -> bool:
         """Whether the ranges reach a node and any recorder, and the corrected ones a node too.

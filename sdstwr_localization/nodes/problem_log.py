@@ -31,6 +31,9 @@ class ProblemLog:
         now = time.monotonic()
         for kind in list(self._waiting):
             logged, pause = self._last.get(kind, (now, 0.0))
+            if kind in self._problems.ended:
+                del self._waiting[kind]  # it would follow the good news, and seem to undo it
+                continue
             if now < logged + pause:
                 continue
             lasting = now < logged + 2 * pause

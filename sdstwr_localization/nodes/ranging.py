@@ -1,6 +1,7 @@
 """The `ranging` node: exchanges and raw ranges in, corrected ranges out."""
 
 import math
+import time
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -16,7 +17,7 @@ from sdstwr_localization.nodes.conversions import encode
 from sdstwr_localization.nodes.diagnostics import ERROR, OK, WARN, Diagnostics, Part, Rate
 from sdstwr_localization.nodes.driver_inputs import DriverInputs
 from sdstwr_localization.nodes.health import MAX_LISTED_ANCHORS
-from sdstwr_localization.nodes.parameters import Values, declare_settings
+from sdstwr_localization.nodes.parameters import SettingsTopic, Values, declare_settings
 from sdstwr_localization.nodes.problem_log import ProblemLog
 from sdstwr_localization.nodes.runner import on_jump_back, run_node
 from sdstwr_localization.nodes.settings import AnchorSettings
@@ -24,6 +25,7 @@ from sdstwr_localization.nodes.topics import STREAM, subscribe_to_stream
 from sdstwr_localization.problems import Problems
 from sdstwr_localization.ranging.correction import Correction
 from sdstwr_localization.ranging.drivers import DriverSettings
+from sdstwr_localization.ranging.pace import Pace
 from sdstwr_localization.ranging.settings import CorrectionSettings, TimingSettings
 from sdstwr_localization.ranging.timing import Timing
 from sdstwr_localization.settings import describe
@@ -37,10 +39,12 @@ class RangingNode(Node):
         self.problems = Problems()
         fixed = [setting.name for setting in describe(DriverSettings)]
         values = declare_settings(self, *self.SETTINGS, on_change=self._on_change, fixed=fixed)
+        self._announcer = SettingsTopic(self)
         self._source = AnchorSource(self, self.problems, self._use_anchors)
-        self._on_change(values, {"anchors"} if values["anchors"] else set())
+        self._on_change(values, {"anchors"} if values["anchors"] else set(), at_start=True)
 
         self._rate_in, self._rate_out = Rate(), Rate()
+        self._pace, self._heard_at, self._passed_at = Pace(), -math.inf, -math.inf
         self._counts: Counter[str] = Counter()
         self._variances: dict[str, float | None] = {}
         self._publisher = self.create_publisher(msg.RangeArray, "ranges", STREAM)
@@ -57,12 +61,13 @@ class RangingNode(Node):
     def finish(self) -> None:
         self._drivers.flush()
 
-    def _on_change(self, values: Values, names: set[str]) -> None:
+    def _on_change(self, values: Values, names: set[str], at_start: bool = False) -> None:
         timing, correction = TimingSettings.pick(values), CorrectionSettings.pick(values)
         if "anchors" in names:
-            self._source.load(values["anchors"], use=lambda _anchors: None)
+            self._source.load(values["anchors"], lambda _anchors: None, at_start)
         self._timing, self._settings = Timing(timing, self.problems), correction
         self._use_anchors(self._source.anchors)
+        self._announcer.announce(values)
 
     def _use_anchors(self, anchors: Anchors) -> None:
         self._correction = Correction(anchors, self._settings, self.problems)
@@ -78,14 +83,20 @@ class RangingNode(Node):
         corrected = []
         for reading in raw:
             self._rate_in.count += 1
+            self._heard_at = time.monotonic()
             if reading and (good := self._correction.correct(reading)):
                 corrected.append(good)
                 self._counts[good.anchor] += 1
                 self._variances[good.anchor] = good.variance
         if corrected:
             self._rate_out.count += len(corrected)
+            self._passed_at = self._heard_at
+            self._pace.note(corrected[0].anchor, self._passed_at)
             stamps = {decode.to_seconds(item.stamp): item.stamp for item in stamped}
             self._publisher.publish(encode.ranges(corrected, stamps))
+
+    def _is_overdue(self, since: float) -> bool:
+        return time.monotonic() > since + self._pace.patience
 
     def _diagnose(self) -> Iterator[Part]:
         rate_in, rate_out = self._rate_in.take(), self._rate_out.take()
@@ -95,9 +106,9 @@ class RangingNode(Node):
             if variance := self._variances[anchor]:
                 values[f"anchor {anchor} noise (m)"] = math.sqrt(variance)
         self._counts.clear()
-        if rate_out:
+        if not self._is_overdue(self._passed_at):
             yield Part("ranges", OK, f"{rate_out:.0f} a second", values)
-        elif rate_in and self._settings.average == 1:
+        elif not self._is_overdue(self._heard_at) and self._settings.average == 1:
             yield Part("ranges", ERROR, "every reading is rejected", values)
         else:
             yield Part("ranges", WARN, "no ranges", values)

@@ -11,13 +11,15 @@ from sdstwr_localization.engine.inputs import Input
 from sdstwr_localization.engine.tags import FleetSettings
 from sdstwr_localization.estimation.estimate import Estimate
 from sdstwr_localization.geometry.se2 import PlanarPose
+from sdstwr_localization.measurements import Range
 from sdstwr_localization.messages import decode
 from sdstwr_localization.nodes.conversions import encode
 from sdstwr_localization.nodes.diagnostics import Part, Rate
 from sdstwr_localization.nodes.inputs import Inputs
 from sdstwr_localization.nodes.poses import PoseTopic
 from sdstwr_localization.nodes.robot_health import RobotHealth
-from sdstwr_localization.nodes.settings import FrameSettings
+from sdstwr_localization.nodes.settings import FrameSettings, StartSettings
+from sdstwr_localization.nodes.state_file import StateFile
 from sdstwr_localization.nodes.tag import Tag
 from sdstwr_localization.nodes.topics import STREAM
 from sdstwr_localization.nodes.transforms import Transforms
@@ -27,6 +29,7 @@ from sdstwr_localization.problems import Problems
 REFRESH_PERIOD = 0.095  # s between the outputs that odometry brings: 10 Hz, with room for jitter
 LEAST_TF_PERIOD = 0.015  # s
 STEPS_BETWEEN_TAKES = 500
+INITIAL_VARIANCES = 0.5**2, math.radians(15) ** 2  # m^2 and rad^2, as RViz gives them
 
 
 class Robot:
@@ -36,11 +39,18 @@ class Robot:
         self,
         node: Node,
         frames: FrameSettings,
+        start: StartSettings,
         new_engine: Callable[[], Engine],
         problems: Problems,
     ) -> None:
         self._node, self._frames, self._problems = node, frames, problems
+        self.is_active = False
         self._engine = new_engine()
+        self._state = (
+            StateFile(start.state_file, self._engine, problems) if start.state_file else None
+        )
+        told = PlanarPose(start.initial_pose_x, start.initial_pose_y, start.initial_pose_yaw)
+        self._initial_pose = told if start.set_initial_pose else None
         self._tag = Tag(self._engine)
         self._wanted_tag: str | None = None
         self._stamps = ExactStamps()
@@ -67,6 +77,8 @@ class Robot:
 
     def receive(self, batch: Sequence[Input], arrival: float) -> None:
         self._engine.receive(batch, arrival)
+        if batch and isinstance(first := batch[0], Range) and first.tag == self._engine.tag:
+            self._tag.pace.note(first.anchor, first.time)
 
     def advance(self, now: float, waits: bool) -> bool:
         steps = self._engine.steps(now, waits)
@@ -76,7 +88,13 @@ class Robot:
     def finish(self) -> None:
         self._publish_all(self._engine.finish())
 
+    def close(self) -> None:
+        if self._state:
+            self._state.close()
+
     def tick(self) -> None:
+        if self._state:
+            self._state.tick()
         if not self._has_odometry_source and self._node.count_publishers(self._odometry_topic):
             self._has_odometry_source = self._engine.odometry.is_awaited = True
         self.inputs.expects_several = self._has_odometry_source
@@ -103,16 +121,27 @@ class Robot:
         for event, time in steps:
             if self._tracker is not self._engine.tracker:
                 self._begin()
+            if event is Event.INITIAL_POSE:
+                self._after_initial_pose()
+                continue
+            if self._initial_pose and self._engine.tracker:
+                self._use_initial_pose(self._initial_pose)
             if event is Event.RANGES:
                 self._after_ranges()
-            elif event is Event.ODOMETRY:
+            elif self.is_active:
                 self._after_odometry(time)
-            else:
-                self._after_initial_pose()
+
+    def _use_initial_pose(self, pose: PlanarPose) -> None:
+        """It is the robot's, so it waits for the first measurement to say when that is."""
+        self._initial_pose = None
+        self._engine.place(pose, *INITIAL_VARIANCES)
+        self._turn_odom_frame()
 
     def _after_ranges(self) -> None:
+        if self._state:
+            self._state.after_ranges()
         estimate = self._tag.pose()
-        if estimate is None:
+        if estimate is None or not self.is_active:
             return
         self._publish(estimate)
         if self._frames.tf_broadcast:
@@ -133,12 +162,20 @@ class Robot:
                 self._broadcast(estimate)
 
     def _after_initial_pose(self) -> None:
+        """What the user says now wins over the parameters and the state file."""
+        self._initial_pose = None
+        if self._state:
+            self._state.do_not_resume()
+        self._turn_odom_frame()
+
+    def _turn_odom_frame(self) -> None:
         pose, motion = self._engine.placed_at, self._engine.robot.motion
         if pose and motion and (base := self._base_in_odom(motion.time)):
             self._odom_in_map = pose.then(base.inverse())
 
     def _publish(self, estimate: Estimate) -> None:
         self._pose.publish(estimate, self._stamps)
+        self._tag.note_published(estimate)
         if self._odometry_out.get_subscription_count():
             frames, motion = self._frames, self._health.motion_at(estimate.time)
             is_tag = any(self._engine.robot.offset) and not estimate.heading

@@ -1,8 +1,10 @@
 """The lines of /diagnostics on a robot's odometry and heading."""
 
 import math
+import time
 from collections.abc import Iterator
 
+from sdstwr_localization.engine.verdict import Steady, Verdict
 from sdstwr_localization.measurements import Odometry
 from sdstwr_localization.nodes.diagnostics import ERROR, OK, WARN, Part
 from sdstwr_localization.nodes.settings import FrameSettings
@@ -10,17 +12,21 @@ from sdstwr_localization.nodes.tag import Tag
 
 MISSING_AFTER = 2.0  # s
 KNOWN_HEADING = math.radians(20) ** 2  # rad^2
+UNKNOWN_HEADING = Verdict(
+    WARN, "unknown: with the method adaptive, drive a metre or give an initial pose"
+)
 
 
 class RobotHealth:
     def __init__(self, tag: Tag, frames: FrameSettings, topic: str) -> None:
         self._tag, self._frames, self._topic = tag, frames, topic
         self._awaited_since: float | None = None
+        self._heading = Steady(UNKNOWN_HEADING, warn_after=0.0)
 
-    def motion_at(self, time: float) -> Odometry | None:
+    def motion_at(self, at: float) -> Odometry | None:
         """The newest motion, unless it is long past by that time."""
         newest = self._tag.engine.robot.motion
-        return newest if newest and time < newest.time + MISSING_AFTER else None
+        return newest if newest and at < newest.time + MISSING_AFTER else None
 
     def missing_odometry(self) -> str:
         """In words; empty if it flows, or is not needed."""
@@ -55,8 +61,6 @@ class RobotHealth:
         values: dict[str, object] = {"tag offset (m)": offset if any(offset) else "not given"}
         if heading:
             values["deviation (deg)"] = math.degrees(math.sqrt(heading.var_yaw))
-        if heading and heading.var_yaw < KNOWN_HEADING:
-            yield Part("heading", OK, "known", values)
-        else:
-            advice = "unknown: with the method adaptive, drive a metre or give an initial pose"
-            yield Part("heading", WARN, advice, values)
+        is_known = heading and heading.var_yaw < KNOWN_HEADING
+        newest = Verdict(OK, "known") if is_known else UNKNOWN_HEADING
+        yield Part("heading", *self._heading.update(time.monotonic(), newest), values)

@@ -18,7 +18,7 @@ from rclpy.signals import SignalHandlerOptions
 from rclpy.timer import Timer
 
 from sdstwr_localization.engine.timeline import JUMP
-from sdstwr_localization.nodes.signals import ending_signals
+from sdstwr_localization.nodes.signals import REFUSED, ending_signals
 from sdstwr_localization.nodes.topics import take_pending
 from sdstwr_localization.problems import InputError
 
@@ -85,15 +85,16 @@ def running(ros_args: Sequence[str] | None = None) -> Iterator[Runner]:
 
 
 def run_node(make_node: Callable[[], Node]) -> None:
-    """The `main` of an executable. Bad input at start-up ends it with one line and status 2."""
+    """The `main` of an executable. Bad input at start-up ends it with one line and REFUSED."""
+    node = None
     try:
         with running() as runner:
             node = runner.add(make_node())
-            runner.spin()
+            runner.spin(until=lambda: getattr(node, "is_done", False))
             finish_replay(node)
     except (InputError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
-        sys.exit(2)
+        sys.exit(REFUSED if node is None else 1)
     except KeyboardInterrupt:
         pass
     # Launch passes on the Ctrl-C that the terminal has sent already.
@@ -124,6 +125,11 @@ def now(node: Node) -> float:
     """The node's time in seconds, which is simulated under `use_sim_time`."""
     seconds: float = node.get_clock().now().nanoseconds / 1e9
     return seconds
+
+
+def running_time(node: Node) -> float:
+    """Seconds that stand still with simulated time, but take no step with the system's clock."""
+    return now(node) if node.get_parameter("use_sim_time").value else time.monotonic()
 
 
 def on_jump_back(node: Node, callback: Callable[[], None]) -> JumpHandle:

@@ -13,6 +13,7 @@ from rclpy.node import Node
 import sdstwr_localization.msg as msg
 from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.engine.timeline import JUMP
+from sdstwr_localization.engine.verdict import Level
 from sdstwr_localization.measurements import Exchange, Range
 from sdstwr_localization.messages import decode
 from sdstwr_localization.nodes.anchor_source import AnchorSource
@@ -48,7 +49,7 @@ class SerialBridge(Node):
         values = declare_settings(self, *self.SETTINGS, on_change=self._on_change, fixed=fixed)
         self._source = AnchorSource(self, self.problems, use=lambda _anchors: None)
         if values["anchors"]:
-            self._source.load(values["anchors"])
+            self._source.load(values["anchors"], at_start=True)
 
         self._exchanges = self.create_publisher(msg.ExchangeArray, "exchanges", STREAM)
         self._ranges = self.create_publisher(msg.RangeArray, "raw_ranges", STREAM)
@@ -175,7 +176,7 @@ class SerialBridge(Node):
         extra = {"baud": self._decoder.baud, "connections": receiver.connections}
         yield self._link_part(level, receiver.fault or "receiving ranges", **extra)
 
-    def _link_part(self, level: bytes, message: str, **extra: object) -> Part:
+    def _link_part(self, level: Level, message: str, **extra: object) -> Part:
         radio = self._decoder.radio
         values = {
             "port": self._link_settings.port,

@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass
 
+from sdstwr_localization.engine.robot import Frames
 from sdstwr_localization.engine.tags import FleetSettings
+from sdstwr_localization.engine.verdict import HealthSettings
 from sdstwr_localization.estimation.settings import EstimatorSettings
 from sdstwr_localization.problems import InputError
 from sdstwr_localization.radios.settings import LinkSettings, RadioSettings
@@ -53,6 +55,34 @@ class FrameSettings(Settings):
         ):
             raise InputError(f"global_frame_id must not be a robot's frame: {self.global_frame_id}")
 
+    @property
+    def names(self) -> Frames:
+        odom = self.odom_frame_id if self.tf_broadcast else ""
+        return Frames(self.global_frame_id, self.base_frame_id, self.tag_frame_id, odom)
+
+
+@dataclass(frozen=True)
+class StartSettings(Settings):
+    """How the localization node starts."""
+
+    autostart: bool = setting(True, "Become active at once, and wait for no lifecycle manager.")
+    state_file: str = setting(
+        "", "Where to keep the pose and what was learned, for the next start."
+    )
+    set_initial_pose: bool = setting(False, "Start from initial_pose, unless a saved state fits.")
+    initial_pose_x: float = setting(
+        0.0, "The robot's x.", unit="m", limits=(-1e8, 1e8), parameter="initial_pose.x"
+    )
+    initial_pose_y: float = setting(
+        0.0, "The robot's y.", unit="m", limits=(-1e8, 1e8), parameter="initial_pose.y"
+    )
+    initial_pose_z: float = setting(
+        0.0, "Ignored, as by AMCL.", unit="m", parameter="initial_pose.z"
+    )
+    initial_pose_yaw: float = setting(
+        0.0, "The robot's heading.", unit="rad", limits=(-100, 100), parameter="initial_pose.yaw"
+    )
+
 
 # Those of the three nodes together, each with a title.
 ALL_SETTINGS: dict[type[Settings], str] = {
@@ -62,6 +92,8 @@ ALL_SETTINGS: dict[type[Settings], str] = {
     EstimatorSettings: "estimator",
     FleetSettings: "tags",
     FrameSettings: "frames",
+    HealthSettings: "health",
+    StartSettings: "start",
     TimingSettings: "timestamps",
     CorrectionSettings: "ranges",
     DriverSettings: "other drivers",

@@ -1,6 +1,8 @@
-"""Which signals end a running node or command. It needs no ROS."""
+"""How a running node or command ends. It needs no ROS."""
 
 import signal
+
+REFUSED = 2  # the exit status after bad settings, which a new start would not mend
 
 
 def ending_signals() -> list[signal.Signals]:

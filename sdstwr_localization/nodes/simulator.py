@@ -27,6 +27,8 @@ from sdstwr_localization.simulation.settings import (
 from sdstwr_localization.simulation.terminal import Player
 from sdstwr_localization.simulation.world import DEFAULT_ANCHORS, World
 
+SITE_FRAME = "simulated_site"
+
 
 class Simulator(Node):
     """`port` is what the bridge is to open. Nothing moves until it has."""
@@ -47,6 +49,9 @@ class Simulator(Node):
         self.world = World(self.anchors, SimulationSettings.pick(values))
         self._frames = FrameSettings.pick(values)
         self._truth = self.create_publisher(PoseStamped, "truth", OUTPUT)
+        # RViz knows a frame only once TF has named it.
+        site = FrameLink(now(self), self._frames.global_frame_id, SITE_FRAME, Transform())
+        self.create_publisher(TFMessage, "/tf_static", LATCHED).publish(encode.transforms(site))
         self._wheels = (
             _Wheels(self, self.world, self._frames) if values["publish_odometry"] else None
         )

@@ -1,6 +1,7 @@
 """The quality of service of the topics."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 from rclpy.node import Node
@@ -17,18 +18,27 @@ LATCHED_QUEUE = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCA
 
 
 def subscribe_to_stream(
-    node: Node, kind: type, topic: str, callback: Callable[[Any], None], raw: bool = False
-) -> None:
-    """Subscribe reliably, so as to lose nothing, unless a publisher offers only best effort."""
+    node: Node, kind: type, topic: str, callback: Callable[[Any], None], **options: Any
+) -> list[Subscription]:
+    """Subscribe reliably, so as to lose nothing, unless a publisher offers only best effort.
+
+    Gives the list of the subscriptions, which may grow. The reliable one is then muted and not
+    destroyed, as rclpy crashes on the events that are still queued for it (rclpy issue 1644).
+    """
+
+    def unless_muted(message: Any) -> None:
+        if len(made) == 1:
+            callback(message)
 
     def fall_back(_event: object) -> None:
-        if node.destroy_subscription(reliable):
-            node.create_subscription(kind, topic, callback, BEST_EFFORT_STREAM, raw=raw)
+        if len(made) == 1:
+            take_pending(made)
+            made.append(subscribe(callback, BEST_EFFORT_STREAM))
 
-    events = SubscriptionEventCallbacks(incompatible_qos=fall_back)
-    reliable = node.create_subscription(
-        kind, topic, callback, STREAM, event_callbacks=events, raw=raw
-    )
+    subscribe = partial(node.create_subscription, kind, topic, **options)
+    events = SubscriptionEventCallbacks(incompatible_qos=fall_back, use_default_callbacks=False)
+    made = [subscribe(unless_muted, STREAM, event_callbacks=events)]
+    return made
 
 
 def take_pending(subscriptions: Sequence[Subscription]) -> bool:

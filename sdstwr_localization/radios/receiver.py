@@ -19,6 +19,7 @@ SILENCE = 3.0  # s without a range before that is a fault, unless the radio is k
 SLOWEST = 12.0  # s; a longer gap was an outage, and says nothing of the radio's pace
 PACE_MEMORY = 0.9  # of the longest gap, what is left after each read that brings ranges
 RECENT = 256  # bytes kept to show
+LINK_FAULTS = ("no link", "silence", "no ranges", "no known radio", "no reply")  # that a range ends
 
 
 class Receiver:
@@ -143,6 +144,7 @@ class Receiver:
 
     def _note_ranges(self) -> None:
         if self.fault:
+            self._problems.ended.update(LINK_FAULTS)
             self._announce(f"receiving ranges from {self.describe()}")
         gap = time.monotonic() - self._last_range
         self._pace = max(gap if gap < SLOWEST else 0.0, self._pace * PACE_MEMORY)

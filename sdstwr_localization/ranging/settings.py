@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from sdstwr_localization.problems import InputError
 from sdstwr_localization.settings import Settings, setting
 
 SPEED_OF_LIGHT = 299_792_458.0  # m/s
@@ -62,3 +63,10 @@ class CorrectionSettings(Settings):
     average: int = setting(
         1, "Give the mean of this many ranges of a pair as one.", limits=(1, 10_000)
     )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.min_range >= self.max_range:
+            raise InputError(
+                f"min_range, {self.min_range:g} m, must be under max_range, {self.max_range:g} m"
+            )

@@ -1,3 +1,4 @@
+import math
 import re
 
 import numpy as np
@@ -5,8 +6,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from sdstwr_localization import Locator, Range
 from sdstwr_localization.engine.tags import FleetSettings, TagChoice, tag_name
 from sdstwr_localization.problems import InputError, Problems
+from sdstwr_localization.simulation.world import DEFAULT_ANCHORS
 
 
 def test_the_first_tag_heard_is_followed_and_the_others_are_named():
@@ -66,3 +69,23 @@ def test_each_tag_is_in_one_share_and_the_shares_are_about_even(count):
 def test_settings_that_contradict_each_other_are_refused(values):
     with pytest.raises(InputError):
         FleetSettings(**values)
+
+
+def test_a_change_of_tag_warns_and_the_first_one_wins_when_it_is_back():
+    problems = Problems()
+    choice = TagChoice("", problems)
+    assert choice.accepts("ours", 0.0) and choice.accepts("stranger", 11.0)
+    assert "following 'stranger' instead" in problems.messages["tag changed"]
+    assert choice.accepts("another", 30.0) and choice.accepts("ours", 30.1)
+    assert "'ours' is back" in problems.messages["tag changed"]
+    assert not choice.accepts("stranger", 30.2) and not choice.accepts("another", 99.0)
+
+
+def test_nothing_of_a_strangers_track_is_left_when_the_tag_is_back():
+    locator = Locator(DEFAULT_ANCHORS, height=0)
+    for tag, start, x in (("ours", 0, 1.0), ("stranger", 15, 3.0), ("ours", 19, 1.0)):
+        for step in range(40 if start < 19 else 3):
+            for n, a in enumerate(DEFAULT_ANCHORS):
+                metres = math.dist(a.position, (x, 2, 0)) + 1e-3 * math.sin(step + n)
+                pose = locator.update(Range(start + step / 10, a.id, metres, tag))
+        assert pose.x == pytest.approx(x, abs=0.1)

@@ -5,7 +5,7 @@ import pytest
 
 from sdstwr_localization.anchors import Anchor, Anchors
 from sdstwr_localization.measurements import Range
-from sdstwr_localization.problems import Problems
+from sdstwr_localization.problems import InputError, Problems
 from sdstwr_localization.ranging.correction import Correction
 from sdstwr_localization.ranging.settings import CorrectionSettings
 
@@ -99,3 +99,8 @@ def test_a_spell_of_wild_ranges_is_soon_forgotten():
 def test_a_frozen_anchor_does_not_look_precise():
     readings = np.append(np.random.default_rng(3).normal(5, 0.05, 200), np.full(3000, 5.0))
     assert learned_sigma(np.arange(3200) / 10, readings) > 0.04
+
+
+def test_limits_that_no_range_could_pass_are_refused():
+    with pytest.raises(InputError, match="min_range, 20 m, must be under max_range, 10 m"):
+        CorrectionSettings(min_range=20, max_range=10)

@@ -1,3 +1,4 @@
+import importlib.util
 import itertools
 import os
 
@@ -8,6 +9,7 @@ from rclpy.signals import SignalHandlerOptions
 
 from sdstwr_localization.nodes.runner import make_executor
 
+collect_ignore = [] if importlib.util.find_spec("tf2_ros") else ["test_tf2_listener.py"]
 _numbers = itertools.count()
 
 

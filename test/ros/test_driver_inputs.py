@@ -1,6 +1,7 @@
 import pytest
 from geometry_msgs.msg import Point32, Polygon
 from rclpy.qos import qos_profile_sensor_data
+from room import anchor_file
 from sensor_msgs.msg import Range
 
 from sdstwr_localization.anchors import Anchor, Anchors
@@ -45,3 +46,32 @@ def test_any_type_is_read_by_paths_and_a_bad_message_is_counted(graph, anchors):
     assert "points[].x is 1.5, which is no id" in node.problems.messages["unreadable message"]
     publisher.publish(Polygon(points=[Point32(x=1.0, y=300.0), Point32(x=2.0, y=400.0)]))
     assert heard(graph.wait(lambda: batches)) == {("", "1", 2.5), ("", "2", 4.0)}
+
+
+CROWD = """
+import sys, rclpy
+from rclpy.qos import qos_profile_sensor_data as best_effort
+from sensor_msgs.msg import Range
+
+rclpy.init()
+node = rclpy.create_node("crowd", namespace=sys.argv[1])
+outlets = [node.create_publisher(Range, f"uwb/a{n % 40}/range", best_effort) for n in range(160)]
+node.create_timer(0.5, lambda: [o.publish(Range(range=2.0, max_range=9.0)) for o in outlets[:40]])
+rclpy.spin(node)
+"""
+
+
+def test_many_best_effort_publishers_that_come_at_once_crash_nothing(graph, tmp_path):
+    anchors = anchor_file(tmp_path, [Anchor(f"a{n}", n, n % 3) for n in range(40)])
+    topic = f"'{graph.namespace}/uwb/{{anchor}}/range'"
+    node = graph.start_node("ranging", anchors=anchors, topic=topic)
+    batches = graph.listen(RangeArray, "ranges")
+    for _ in range(2):
+        graph.start("-c", CROWD, graph.namespace)
+
+    def is_settled():
+        heard = {r.anchor for batch in batches for r in batch.ranges}
+        return len(heard) == 40 or node.popen.poll() is not None
+
+    graph.wait(is_settled)
+    assert node.stop() == 0, node.output

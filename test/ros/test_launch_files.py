@@ -1,8 +1,11 @@
 """The installed launch files under the real launch_ros, with every node in its own process."""
 
+import itertools
 import math
 import os
 import re
+import signal
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -10,12 +13,22 @@ import pytest
 import yaml
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
 from rcl_interfaces.srv import GetParameters
+from rclpy.node import Node
 from rclpy.parameter import parameter_value_to_python
+from room import batch, round_at
+from std_msgs.msg import String
+from std_srvs.srv import Empty
+from tf2_msgs.msg import TFMessage
+from visualization_msgs.msg import Marker, MarkerArray
 
 from sdstwr_localization.cli.main import main
+from sdstwr_localization.files.anchors import read_anchors
 from sdstwr_localization.files.bag_poses import read_bag_track
 from sdstwr_localization.files.bags import open_bag
 from sdstwr_localization.messages.decode import to_seconds
+from sdstwr_localization.msg import RangeArray
+from sdstwr_localization.nodes.runner import wall_timer
+from sdstwr_localization.nodes.topics import LATCHED_QUEUE
 
 pytest.importorskip("launch_ros")
 
@@ -39,8 +52,13 @@ def error_of(pose, truths):
 def test_the_demo_follows_the_truth_and_ends_cleanly(graph, launch):
     poses = graph.listen(PoseWithCovarianceStamped, "pose")
     truths = graph.listen(PoseStamped, "truth")
+    frames = graph.listen(TFMessage, "/tf_static", LATCHED_QUEUE)
+    pictures = graph.listen(MarkerArray, "markers")
     process = launch("demo.launch.py", rviz="false")
-    graph.wait(lambda: truths and len(poses) >= 30)
+    graph.wait(lambda: truths and frames and pictures and len(poses) >= 30)
+    assert frames[0].transforms[0].header.frame_id == "map"
+    labels = [m.scale.z for m in pictures[-1].markers if m.type == Marker.TEXT_VIEW_FACING]
+    assert min(labels) >= 0.3  # m; about 20 pixels in RViz's first view
     assert sorted(error_of(pose, truths) for pose in poses[-15:])[7] < 0.5
     assert process.stop() == 0
     assert process.output.count("process has finished cleanly") == 4, process.output
@@ -172,3 +190,44 @@ def test_robot_localization_fuses_the_fix_and_alone_owns_the_transform(graph, la
     assert np.flatnonzero(ekf["pose0_config"]).tolist() == [0, 1]
     assert np.reshape(ekf["initial_estimate_covariance"], (15, 15))[0, 0] > 100
     assert parameters_of(graph, "localization", "tf_broadcast") == ["false"]
+    assert ekf["disabled_at_startup"]
+
+    # A node with the EKF's remappings and names, to see where they end up.
+    remaps = [word for word in arguments.split() if ":=" in word]
+    stand_in = graph.add(partial(Node, "ekf"), *remaps)
+    enabled = []
+    stand_in.create_service(Empty, "enable", lambda _, answer: enabled.append(1) or answer)
+    assert stand_in.resolve_topic_name("set_pose") == "/initialpose"
+    assert stand_in.resolve_service_name("reset") == f"{graph.namespace}/ekf_map/reset"
+    ranges = graph.publisher(RangeArray, "ranges")
+    graph.wait(lambda: graph.probe.count_subscribers(f"{graph.namespace}/fix"))
+    graph.idle(0.5)
+    assert not enabled
+    anchors, times = read_anchors(CONFIG / "paper_anchors.csv"), itertools.count(100, 0.1)
+
+    def send():
+        ranges.publish(batch(round_at(next(times), (1, 1, 0), anchors)))
+
+    wall_timer(graph.probe, 0.1, send)
+    graph.wait(lambda: enabled and re.search("ekf_starter.*finished cleanly", process.output))
+
+
+def test_a_node_that_dies_is_started_again_but_not_one_that_refused(graph, launch, tmp_path):
+    settings = graph.listen(String, "settings", LATCHED_QUEUE)
+    options = dict(anchors=CONFIG / "paper_anchors.csv", port=tmp_path / "radio", baud="fast")
+    process = launch("localization.launch.py", **options)
+
+    def pids(name):
+        return re.findall(rf"\[{name}-\d\]: process started with pid \[(\d+)", process.output)
+
+    graph.wait(lambda: len(settings) == 2 and "baud must be" in process.output)
+    os.kill(int(pids("localization")[0]), signal.SIGKILL)
+    graph.wait(lambda: len(settings) == 3)
+    assert [len(pids(name)) for name in ("serial_bridge", "ranging", "localization")] == [1, 1, 2]
+    assert process.stop() == 0
+
+
+def test_rviz_is_given_no_covariance_to_draw_for_a_disabled_display():
+    view = yaml.safe_load((CONFIG / "localization.rviz").read_text())
+    (fix,) = (d for d in view["Visualization Manager"]["Displays"] if not d["Enabled"])
+    assert not fix["Covariance"]["Value"]

@@ -84,6 +84,7 @@ def hosts():
 def on(host):
     """DDS as it comes, but without the shared memory that would go round the network."""
     unset = ("-u", "FASTRTPS_DEFAULT_PROFILES_FILE", "-u", "FASTDDS_DEFAULT_PROFILES_FILE")
+    unset += ("-u", "CYCLONEDDS_URI")
     return ("ip", "netns", "exec", host, "env", *unset, "FASTDDS_BUILTIN_TRANSPORTS=UDPv4")
 
 

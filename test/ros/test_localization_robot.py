@@ -8,6 +8,7 @@ import pytest
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from rclpy.parameter import Parameter
+from robot_recording import RobotRecording
 from room import ROOM, anchor_file, position_of, reached
 from tf2_msgs.msg import TFMessage
 
@@ -283,3 +284,16 @@ def test_odometry_on_another_clock_is_set_aside(graph, tmp_path):
     graph.wait(lambda: "use_sim_time" in drive.node.problems.messages.get("no odometry", ""))
     time, pose = between(drive.poses, 3, 4)[-1]
     assert math.dist(position_of(pose)[:2], drive.world.tag_position(time)[:2]) < 0.2
+
+
+def test_a_lap_of_a_looping_bag_is_not_taken_for_late_odometry(graph, tmp_path):
+    bag = RobotRecording(1.5).write_bag(tmp_path / "run.mcap")
+    remaps = [f"/sdstwr/{name}:={graph.namespace}/{name}" for name in ("raw_ranges", "anchors")]
+    remaps += [f"/{name}:={graph.namespace}/{name}" for name in ("odom", "clock", "tf_static")]
+    options = dict(height=0, tf_broadcast=True, use_sim_time=True)
+    graph.add(RangingNode, *remaps, use_sim_time=True)
+    node = graph.add(LocalizationNode, *remaps, "/tf:=tf", **options)
+    words = ["--loop", "--wait", "30", "--ros-args", *(w for r in remaps for w in ("-r", r))]
+    graph.start("-m", "sdstwr_localization", "play", bag, *words)
+    graph.wait(lambda: node.problems.counts["time jump"] == 3)
+    assert "no odometry" not in node.problems.counts

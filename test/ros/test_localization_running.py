@@ -123,8 +123,8 @@ def test_diagnostics_and_markers_name_a_silent_and_a_distrusted_anchor(graph, tm
         line = graph.wait(
             lambda name=name, verdict=verdict: says(diagnostics, graph, name, verdict)
         )
-        assert (line.level == DiagnosticStatus.OK) == (verdict == "good")
-    ranging = next(s for m in diagnostics for s in m.status if s.name == "ranging: ranges")
+        assert line.level == DiagnosticStatus.OK  # out of reach, or not blocked for long
+    ranging = graph.wait(lambda: says(diagnostics, graph, "ranging: ranges", ""))
     assert {"in (Hz)", "out (Hz)"} <= {pair.key for pair in ranging.values}
     colours = [COLOURS[name].g for name in ("good", "distrusted", *["good"] * 4, "silent")]
     spheres = (picture.markers[0] for picture in pictures)

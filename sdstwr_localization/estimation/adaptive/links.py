@@ -1,6 +1,7 @@
 """Which anchors are heard, which of them have states in the filter, and which ranges are stale."""
 
 import math
+from collections.abc import Mapping
 
 from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.estimation.adaptive.belief import Belief
@@ -32,6 +33,7 @@ class LinkTable:
         self._max_age, self._problems = max_age, problems
         self._by_id: dict[str, Link] = {}
         self.open: list[Link] = []
+        self._recalled: dict[str, float] = {}  # the biases of anchors that are yet to be heard
         self._period = 0.0  # s, of a round
         self._resolution = math.inf  # m, the least step between two readings of one anchor
         self._last_to_move: Link | None = None
@@ -102,6 +104,11 @@ class LinkTable:
                 self._close(link)
                 self._open(link)
 
+    def recall(self, anchor_biases: Mapping[str, float]) -> None:
+        self._recalled = dict(anchor_biases)
+        for link in self.open:
+            self._recall_bias(link)
+
     def forget_times(self) -> None:
         for link in self._by_id.values():
             link.forget_times()
@@ -118,6 +125,11 @@ class LinkTable:
         sensor = self._belief.sensor
         sensor.open(self._belief.filter, link, len(sensor.links) < MAX_WITH_STATES)
         self.open.append(link)
+        self._recall_bias(link)
+
+    def _recall_bias(self, link: Link) -> None:
+        if link.state >= 0 and link.anchor.id in self._recalled:
+            self._belief.filter.means[:, link.state] = self._recalled.pop(link.anchor.id)
 
     def _close(self, link: Link) -> None:
         self._belief.sensor.close(self._belief.filter, link)

@@ -3,6 +3,7 @@
 import math
 
 from sdstwr_localization.estimation.adaptive.belief import Belief
+from sdstwr_localization.estimation.estimate import Learned
 from sdstwr_localization.kernel import Link, Snapshot
 
 ABSURD_SCALE = 0.15
@@ -15,13 +16,18 @@ UNUSUAL_CALIBRATIONS = [(step / 5, 1.0) for step in range(-15, 26) if abs(step) 
 
 
 class Relearning:
-    """Each method says whether it changed the belief, whose position must then be found anew."""
+    """After a change of the belief, which a result of True shows, its position must be set anew."""
 
     def __init__(self, belief: Belief, first_noise: float) -> None:
         self._belief, self._assumed = belief, first_noise**2
         self._roughest = 0.0  # the variance that came with the ranges, at its largest
         # The calibration that has fitted lately, and the first and the last time that it did.
         self._candidate = (0.0, 1.0), 0.0, -math.inf
+
+    def recall(self, learned: Learned) -> None:
+        self._roughest = learned.noise**2
+        self._belief.sensor.noise.forget(self._roughest)
+        self._belief.sensor.assume_calibration(self._belief.filter, learned.bias, learned.scale)
 
     def takes_new_noise(self, fresh: list[Link]) -> bool:
         """When the radio's noise is first known, and when a spell of wild ranges has passed."""

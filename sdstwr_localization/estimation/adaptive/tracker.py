@@ -19,7 +19,7 @@ from sdstwr_localization.estimation.adaptive.propagator import STANDING, Propaga
 from sdstwr_localization.estimation.adaptive.readout import Readout
 from sdstwr_localization.estimation.adaptive.region import Region
 from sdstwr_localization.estimation.adaptive.watchdog import Watchdog
-from sdstwr_localization.estimation.estimate import LOST_AFTER, Estimate, Report, State
+from sdstwr_localization.estimation.estimate import LOST_AFTER, Estimate, Learned, Report, State
 from sdstwr_localization.estimation.lever_arm import moved_to_base
 from sdstwr_localization.estimation.settings import EstimatorSettings
 from sdstwr_localization.geometry.arrays import Array
@@ -129,6 +129,10 @@ class AdaptiveTracker:
         self._watchdog.forget()
         self._odometry_monitor.forget()
         self._run_from(time)
+
+    def recall(self, learned: Learned) -> None:
+        self._watchdog.recall(learned)
+        self._links.recall(learned.anchor_biases)
 
     def estimate(self, time: float | None = None) -> Estimate | None:
         estimate = self.estimate_tag(time)

@@ -14,7 +14,7 @@ from sdstwr_localization.estimation.adaptive.links import LinkTable
 from sdstwr_localization.estimation.adaptive.region import Region
 from sdstwr_localization.estimation.adaptive.relearning import Relearning
 from sdstwr_localization.estimation.adaptive.search import Search
-from sdstwr_localization.estimation.estimate import State
+from sdstwr_localization.estimation.estimate import Learned, State
 from sdstwr_localization.geometry.arrays import Vector
 from sdstwr_localization.geometry.layouts import list_ids
 from sdstwr_localization.geometry.triangles import ZERO, plus, plus_sphere
@@ -109,6 +109,9 @@ class Watchdog:
         self._hypotheses.forget()
         self._exclusion.forget()
         self._conclude([], AT_REST)
+
+    def recall(self, learned: Learned) -> None:
+        self._relearning.recall(learned)
 
     def explain(self) -> str:
         """What is amiss, in words; empty if nothing is."""

@@ -13,6 +13,7 @@ from sdstwr_localization.estimation.estimate import (
     SLOWEST_ROUND,
     AnchorReport,
     Estimate,
+    Learned,
     Report,
     State,
 )
@@ -101,6 +102,9 @@ class PublishedTracker:
 
     def set_pose(self, x: float, y: float, yaw: float, var_xy: float, var_yaw: float) -> None:
         self._leave_unused("initial pose")
+
+    def recall(self, learned: Learned) -> None:
+        """The published methods learn nothing."""
 
     def _leave_unused(self, what: str) -> None:
         if (kind := f"unused {what}") not in self._problems.counts:
