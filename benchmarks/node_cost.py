@@ -57,15 +57,8 @@ class Subject:
         self._process = subprocess.Popen(
             [
                 *(sys.executable, "-c", f"from {module} import main; main()"),
-                *(
-                    "--ros-args",
-                    "--log-level",
-                    "error",
-                    "-r",
-                    f"__ns:={namespace}",
-                    "-r",
-                    "/tf:=tf",
-                ),
+                *("--ros-args", "--log-level", "fatal"),  # it rightly finds the other's turn silent
+                *("-r", f"__ns:={namespace}", "-r", "/tf:=tf"),
                 *(word for name, value in values.items() for word in ("-p", f"{name}:={value}")),
             ],
             cwd=Path(__file__).parent,

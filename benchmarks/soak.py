@@ -1,8 +1,8 @@
 """Runs the launch file on a simulated robot through 20 faults, and times each recovery.
 
-It fails unless after each the pose is right within 5 s, and the verdict of `sdstwr status` was never
-OK for over 2 s while the pose was wrong or missing. It needs launch_ros. The clock that steps is
-/clock, since the system's is not a benchmark's to set.
+It fails unless after each the pose is right within 5 s, and the verdict of `sdstwr status` was
+never OK for over 2 s while the pose was wrong or missing. It needs launch_ros. The clock that steps
+is /clock, since the system's is not a benchmark's to set.
 """
 
 import math

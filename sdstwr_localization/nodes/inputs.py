@@ -12,7 +12,7 @@ from rclpy.node import Node
 from rclpy.subscription import Subscription
 
 from sdstwr_localization.engine.inputs import Input
-from sdstwr_localization.messages.decode import RANGES, InputTopic
+from sdstwr_localization.messages.decode import ODOMETRY, RANGES, InputTopic
 from sdstwr_localization.nodes import wire
 from sdstwr_localization.nodes.conversions import message_class
 from sdstwr_localization.nodes.topics import LATCHED_QUEUE, subscribe_to_stream, take_pending
@@ -66,10 +66,15 @@ class Inputs:
         self._is_taking = False
 
     def _subscribe(self, topic: InputTopic) -> list[Subscription]:
-        decode = self._read_ranges if topic is RANGES else topic.decode
+        read_bytes = {RANGES: self._read_ranges, ODOMETRY: wire.read_odometry}.get(topic)
 
         def on_message(message: Any) -> None:
-            batch = decode(message)
+            try:
+                batch = (read_bytes or topic.decode)(message)
+            except struct.error:
+                words = f"skipped a message on {topic.name} that is no {topic.type.split('/')[-1]}"
+                self._problems.report("bad message", words)
+                return
             self.counts[topic.name] += len(batch)
             self._receiver.receive(batch, time.monotonic())
             if not self._is_taking:
@@ -78,16 +83,10 @@ class Inputs:
         node, kind = self._node, message_class(topic.type)
         if topic.is_latched:
             return [node.create_subscription(kind, topic.name, on_message, LATCHED_QUEUE)]
-        return subscribe_to_stream(node, kind, topic.name, on_message, raw=topic is RANGES)
+        return subscribe_to_stream(node, kind, topic.name, on_message, raw=bool(read_bytes))
 
     def _read_ranges(self, data: bytes) -> Sequence[Input]:
-        try:
-            ranges, stamps = wire.read_ranges(data)
-        except struct.error:
-            self._problems.report(
-                "bad message", "skipped a message on ranges that is no RangeArray"
-            )
-            return []
+        ranges, stamps = wire.read_ranges(data)
         self._stamps.remember(stamps)
         return ranges
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
+from rclpy.publisher import Publisher, PublisherEventCallbacks
 from std_msgs.msg import Header
 from std_srvs.srv import Trigger
 from visualization_msgs.msg import MarkerArray
@@ -79,6 +80,14 @@ class LocalizationNode(ManagedNode):
         self._diagnostics = Diagnostics(self, self.problems, self._diagnose)
         if start.autostart:
             self.start_by_itself()
+
+    def create_publisher(self, *args: Any, **kwargs: Any) -> Publisher:
+        """With no handler of QoS events, since Humble's executor visits each at every wake-up.
+
+        A subscriber that does not fit still gets its own warning.
+        """
+        kwargs["event_callbacks"] = PublisherEventCallbacks(use_default_callbacks=False)
+        return super().create_publisher(*args, **kwargs)
 
     def set_active(self, is_active: bool) -> None:
         """An inactive node goes on filtering, so that a pause does not cost the heading."""

@@ -93,6 +93,7 @@ class Robot:
             self._state.close()
 
     def tick(self) -> None:
+        self._transforms.catch_up()
         if self._state:
             self._state.tick()
         if not self._has_odometry_source and self._node.count_publishers(self._odometry_topic):

@@ -1,7 +1,12 @@
 """TF in and out, on `tf2_msgs` alone: `tf2_ros` has no wheel."""
 
+import struct
+from collections import deque
+
+from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.subscription import Subscription
 from tf2_msgs.msg import TFMessage
 
 from sdstwr_localization.engine.inputs import FrameLink, OdometryReading
@@ -9,19 +14,26 @@ from sdstwr_localization.engine.odometry import PathRecorder
 from sdstwr_localization.estimation.estimate import Estimate
 from sdstwr_localization.geometry.se2 import PlanarPose
 from sdstwr_localization.geometry.static_transforms import StaticTransforms, Transform
-from sdstwr_localization.messages.decode import links_from_message, to_seconds
-from sdstwr_localization.nodes.conversions import encode
+from sdstwr_localization.messages.encode import split_seconds
 from sdstwr_localization.nodes.settings import FrameSettings
-from sdstwr_localization.nodes.topics import OUTPUT
+from sdstwr_localization.nodes.topics import OUTPUT, take_pending
+from sdstwr_localization.nodes.wire import read_links, write_link
 from sdstwr_localization.problems import Problems
 
-HEARING = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
+HEARING = QoSProfile(depth=2000, reliability=ReliabilityPolicy.BEST_EFFORT)
 MAX_AWAITED_ECHOES = 5000
 
 
-def tag_transform(parent: str, child: str, estimate: Estimate) -> TFMessage:
+class Polled(ReentrantCallbackGroup):
+    """Keeps a subscription from waking Humble's executor, which rebuilds its wait set each time."""
+
+    def can_execute(self, _entity: object) -> bool:
+        return False
+
+
+def tag_transform(parent: str, child: str, estimate: Estimate) -> bytes:
     """It is not post-dated, since the tag moves."""
-    return encode.transforms(FrameLink(estimate.time, parent, child, Transform(estimate[1:4])))
+    return write_link(FrameLink(estimate.time, parent, child, Transform(estimate[1:4])))
 
 
 class Transforms:
@@ -35,21 +47,34 @@ class Transforms:
         self._problems = problems
         self._odom = PathRecorder()
         self._awaited: dict[tuple[float, float], None] = {}
+        self._hearing: list[Subscription] = []
+        self._unread: deque[bytes] = deque(maxlen=HEARING.depth)
         if frames.tf_broadcast:
             self._publisher = node.create_publisher(TFMessage, "/tf", OUTPUT)
-            node.create_subscription(TFMessage, "/tf", self._on_moving, HEARING)
+            subscription = node.create_subscription(
+                TFMessage, "/tf", self._keep, HEARING, callback_group=Polled(), raw=True
+            )
+            self._hearing.append(subscription)
+
+    def catch_up(self) -> None:
+        take_pending(self._hearing)
+        while self._unread:
+            try:
+                self._on_moving(read_links(self._unread.popleft()))
+            except struct.error:
+                self._problems.report("bad message", "skipped a message on /tf that is cut short")
 
     def base_in_odom(self, time: float) -> PlanarPose | None:
         """As /tf has it, which is what others will compose our transform with."""
+        self.catch_up()
         return self._odom.at(time)
 
     def send_odom(self, odom_in_map: PlanarPose, time: float) -> None:
         frames = self._frames
         until, pose = time + frames.transform_tolerance, Transform.level(odom_in_map)
-        message = encode.transforms(
-            FrameLink(until, frames.global_frame_id, frames.odom_frame_id, pose)
-        )
-        self._awaited[to_seconds(message.transforms[0].header.stamp), odom_in_map.x] = None
+        message = write_link(FrameLink(until, frames.global_frame_id, frames.odom_frame_id, pose))
+        sec, nanosec = split_seconds(until)
+        self._awaited[sec + nanosec * 1e-9, odom_in_map.x] = None
         if len(self._awaited) > MAX_AWAITED_ECHOES:
             del self._awaited[next(iter(self._awaited))]
         self._publisher.publish(message)
@@ -63,9 +88,12 @@ class Transforms:
             message = tag_transform(frames.global_frame_id, frames.tag_frame_id, estimate)
             self._publisher.publish(message)
 
-    def _on_moving(self, message: TFMessage) -> None:
+    def _keep(self, data: bytes) -> None:
+        self._unread.append(data)
+
+    def _on_moving(self, links: list[FrameLink]) -> None:
         frames = self._frames
-        for time, parent, child, transform in links_from_message(message):
+        for time, parent, child, transform in links:
             if child == frames.odom_frame_id:
                 # Each transform of ours comes back once; any other is somebody else's.
                 if self._awaited.pop((time, transform.translation[0]), "absent"):

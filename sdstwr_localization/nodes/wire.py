@@ -1,16 +1,25 @@
-"""Reads `RangeArray` and writes `PoseWithCovarianceStamped` as CDR bytes.
+"""Reads and writes the messages that the localization node handles most, as CDR bytes.
 
-These two messages pass once a round, and building them as Python objects costs more than the
-estimate between them does. A test holds both to rclpy's own serializer.
+Building them as Python objects costs more than the estimate between them does. Tests hold each to
+rclpy's own serializer. A reader raises struct.error for bytes that are too few.
 """
 
 import struct
 
+from nav_msgs.msg import Odometry
 from rclpy.serialization import deserialize_message
+from tf2_msgs.msg import TFMessage
 
 import sdstwr_localization.msg as msg
+from sdstwr_localization.engine.inputs import FrameLink, OdometryReading
+from sdstwr_localization.geometry import so3
+from sdstwr_localization.geometry.static_transforms import Transform
 from sdstwr_localization.measurements import Range
-from sdstwr_localization.messages.decode import ranges_from_message
+from sdstwr_localization.messages.decode import (
+    links_from_message,
+    odometry_from_message,
+    ranges_from_message,
+)
 from sdstwr_localization.messages.encode import split_seconds
 
 Stamps = dict[float, tuple[int, int]]  # the exact sec and nanosec of each time
@@ -21,6 +30,8 @@ _LITTLE_ENDIAN_CDR = b"\0\1\0\0"
 _read_length = struct.Struct("<I").unpack_from
 _read_stamp_and_length = struct.Struct("<iII").unpack_from
 _read_numbers = struct.Struct("<ddf").unpack_from
+_read_pose = struct.Struct("<7d").unpack_from
+_read_pose_and_twist = struct.Struct("<7d288x6d").unpack_from  # past the pose's covariance
 
 
 def read_ranges(data: bytes) -> tuple[list[Range], Stamps]:
@@ -50,6 +61,49 @@ def _read_through_rclpy(data: bytes) -> tuple[list[Range], Stamps]:
     ranges = ranges_from_message(message)
     items = zip(ranges, message.ranges, strict=True)
     return ranges, {r.time: (item.stamp.sec, item.stamp.nanosec) for r, item in items}
+
+
+def read_odometry(data: bytes) -> list[OdometryReading]:
+    if data[:2] != _LITTLE_ENDIAN_CDR[:2]:
+        return odometry_from_message(deserialize_message(data, Odometry))
+    time, frame, child, at = _read_frames(data, 4)
+    numbers = _read_pose_and_twist(data, at)
+    return [OdometryReading(time, _transform(numbers), numbers[7:10], numbers[10:], frame, child)]
+
+
+def read_links(data: bytes) -> list[FrameLink]:
+    if data[:2] != _LITTLE_ENDIAN_CDR[:2]:
+        return links_from_message(deserialize_message(data, TFMessage))
+    links, at = [], 8
+    for _ in range(_read_length(data, 4)[0]):
+        time, parent, child, at = _read_frames(data, at)
+        links.append(FrameLink(time, parent, child, _transform(_read_pose(data, at))))
+        at += 56
+    return links
+
+
+def write_link(link: FrameLink) -> bytes:
+    """A `TFMessage` of one transform."""
+    data = _LITTLE_ENDIAN_CDR + struct.pack("<IiI", 1, *split_seconds(link.time))
+    for name in (link.parent.encode(), link.child.encode()):
+        data += bytes(-len(data) % 4) + struct.pack("<I", len(name) + 1) + name + b"\0"
+    numbers = *link.transform.translation, *link.transform.rotation
+    return data + bytes((4 - len(data)) % 8) + struct.pack("<7d", *numbers)
+
+
+def _read_frames(data: bytes, at: int) -> tuple[float, str, str, int]:
+    """Of a header and a child frame: the time, both frames, and where the numbers begin."""
+    sec, nanosec, length = _read_stamp_and_length(data, at)
+    frame = data[at + 12 : at + 11 + length].decode(errors="replace")
+    at = at + 12 + length + 3 & ~3
+    (length,) = _read_length(data, at)
+    child = data[at + 4 : at + 3 + length].decode(errors="replace")
+    return sec + nanosec * 1e-9, frame.lstrip("/"), child.lstrip("/"), (at + length + 7 & ~7) + 4
+
+
+def _transform(numbers: tuple[float, ...]) -> Transform:
+    x, y, z, qx, qy, qz, qw = numbers[:7]
+    return Transform((x, y, z), so3.normalized((qx, qy, qz, qw)))
 
 
 class ExactStamps:

@@ -117,4 +117,4 @@ def test_more_states_than_the_filter_holds_are_refused():
 def test_the_moments_of_a_truncated_gaussian(low, width):
     high = max(low + width, -3)
     expected = truncnorm.stats(low, high) if high - low > 0.01 else ((low + high) / 2, 0)
-    assert truncated_moments(low, high) == pytest.approx(expected, abs=1e-4)
+    assert truncated_moments(low, high) == pytest.approx(np.array(expected), abs=1e-4)

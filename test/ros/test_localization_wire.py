@@ -8,8 +8,12 @@ from rclpy.serialization import deserialize_message, serialize_message
 from std_msgs.msg import Header
 
 from sdstwr_localization import msg
+from sdstwr_localization.engine.inputs import FrameLink, OdometryReading
+from sdstwr_localization.geometry.static_transforms import Transform
+from sdstwr_localization.messages import decode
 from sdstwr_localization.messages.decode import ranges_from_message, to_seconds
 from sdstwr_localization.nodes import wire
+from sdstwr_localization.nodes.conversions import encode
 
 text = st.text(st.characters(codec="utf-8", exclude_characters="\0"), max_size=12)
 stamps = st.builds(Time, sec=st.integers(-(2**31), 2**31 - 1), nanosec=st.integers(0, 10**9 - 1))
@@ -49,3 +53,22 @@ def test_a_pose_is_written_as_rclpy_reads_it(frame, stamp):
     assert message.header == Header(stamp=stamp, frame_id=frame)
     read = [at.x, at.y, at.z, turn.x, turn.y, turn.z, turn.w, *message.pose.covariance]
     assert read == list(range(43))
+
+
+FRAMES = st.text("abé_/", max_size=9)
+NUMBERS = st.tuples(*3 * [st.floats(-1e6, 1e6)])
+TRANSFORMS = st.builds(Transform, NUMBERS, st.tuples(*4 * [st.floats(-1, 1)]))
+LINKS = st.builds(FrameLink, st.floats(0, 2e9), FRAMES, FRAMES, TRANSFORMS)
+
+
+@given(st.builds(OdometryReading, st.floats(0, 2e9), TRANSFORMS, NUMBERS, NUMBERS, FRAMES, FRAMES))
+def test_odometry_is_read_as_rclpy_reads_it(reading):
+    message = encode.odometry(reading)
+    assert wire.read_odometry(serialize_message(message)) == decode.odometry_from_message(message)
+
+
+@given(st.lists(LINKS, max_size=3), LINKS)
+def test_transforms_are_read_and_written_as_by_rclpy(links, link):
+    message = encode.transforms(*links)
+    assert wire.read_links(serialize_message(message)) == decode.links_from_message(message)
+    assert deserialize_message(wire.write_link(link), type(message)) == encode.transforms(link)

@@ -43,5 +43,6 @@ class Observability:
         """In words; empty if there is none."""
         if len(usable) >= self.needed:
             return ""
-        names = list_ids([link.anchor.id for link in usable]) or "none"
-        return f"too few anchors: hearing {names}, and a fix needs {self.needed}"
+        names = list_ids([link.anchor.id for link in usable])
+        listed = f" ({names})" if names else ""
+        return f"too few anchors: hearing {len(usable)}{listed}, and a fix needs {self.needed}"
