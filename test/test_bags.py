@@ -206,8 +206,10 @@ def test_a_failed_write_leaves_the_old_bag_and_no_folder_is_replaced(tmp_path):
 
 
 def test_a_replay_leaves_out_what_the_nodes_make_anew():
-    inputs = dict.fromkeys(["/a/anchors", "/b/pose", "/odom", "/tf_static"], "other")
-    outputs = dict.fromkeys(["/a/pose", "/a/fix", "/a/tag_7/pose", "/tf", "/clock"], "other")
+    inputs = dict.fromkeys(["/a/anchors", "/b/pose", "/odom", "/tf", "/tf_static"], "other")
+    outputs = dict.fromkeys(
+        ["/a/pose", "/a/fix", "/a/tag_7/pose", "/a/settings", "/clock"], "other"
+    )
     corrected, raw = {"/a/ranges": RANGES}, {"/a/raw_ranges": RANGES}
     assert replayed(inputs | outputs | corrected | raw) == [*inputs, *raw]
     assert replayed(inputs | outputs | corrected) == [*inputs, *corrected]

@@ -1,5 +1,6 @@
 """Starts ROS, spins nodes, and ends cleanly on Ctrl-C, SIGTERM or a closed terminal."""
 
+import faulthandler
 import gc
 import signal
 import sys
@@ -30,6 +31,7 @@ except ImportError:
 
 SIGNAL_DELAY = 0.1  # s; the longest that a signal waits to be seen
 HAND_OVER = 4.0  # s for the last messages to be acknowledged; launch allows 5 s for ending
+SHUTDOWN_LIMIT = 10.0  # s, after which a process that hangs in its clean-up ends with a stack dump
 
 NodeT = TypeVar("NodeT", bound=Node)
 
@@ -66,6 +68,7 @@ class Runner:
 def running(ros_args: Sequence[str] | None = None) -> Iterator[Runner]:
     """ROS, started with these arguments or else the process's, and shut down afterwards."""
     with ExitStack() as cleanup:
+        cleanup.callback(faulthandler.cancel_dump_traceback_later)
         try:
             # rclpy's own handlers shut ROS down under a callback that is about to publish.
             args = None if ros_args is None else list(ros_args)
@@ -82,6 +85,9 @@ def running(ros_args: Sequence[str] | None = None) -> Iterator[Runner]:
             yield runner
         except ParameterException as error:
             raise InputError(str(error)) from None
+        finally:
+            # Nothing in Python can end a deadlock in DDS, and the ending signals are caught.
+            faulthandler.dump_traceback_later(SHUTDOWN_LIMIT, exit=True, file=2)
 
 
 def run_node(make_node: Callable[[], Node]) -> None:

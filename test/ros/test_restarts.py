@@ -149,3 +149,25 @@ def test_anchors_in_another_frame_are_refused(graph, tmp_path):
     graph.wait(lambda: len(heard) == 2 and node.problems.counts["bad anchors"])
     assert "in the frame 'hall'" in node.problems.messages["bad anchors"]
     assert Parked(graph).pose().x == pytest.approx(3, abs=0.1)
+
+
+HANGING_NODE = """
+import threading
+from rclpy.node import Node
+from sdstwr_localization.nodes import runner
+
+class Hanging(Node):
+    is_done = True
+
+    def destroy_node(self):
+        threading.Event().wait()
+
+runner.SHUTDOWN_LIMIT = 0.2
+runner.run_node(lambda: Hanging("hanging"))
+"""
+
+
+def test_a_node_that_hangs_in_its_shutdown_ends_and_says_where(graph):
+    process = graph.start("-c", HANGING_NODE)
+    assert process.finish() == 1
+    assert "in destroy_node" in process.output
