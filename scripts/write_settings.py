@@ -84,7 +84,6 @@ def section(settings, nodes, helps):
     ]
     uses = [f"- Nodes: {listed(nodes)}"] if nodes else []
     uses += [f"- Commands: {', '.join(commands)}"] if commands else []
-    uses += [f"- Python: `{settings.__module__}.{settings.__name__}`"]
     title = re.sub(r"\B([A-Z])", r" \1", settings.__name__.removesuffix("Settings")).capitalize()
     lines = [f"## {title}\n\n{summary(settings)}".rstrip(), "", *uses, ""]
     lines += ["| name | default | allowed | meaning |", "|---|---|---|---|"]

@@ -32,7 +32,7 @@ from sdstwr_localization.radios.settings import LinkSettings, RadioSettings
 from sdstwr_localization.settings import describe
 
 MAX_HOLD = 0.012  # s; with the wait of one more read, a batch is held for under 20 ms
-DISCOVERY = 3.0  # s after the start in which a batch waits for a first subscriber
+DISCOVERY = 7.0  # s from the start that a batch waits for a subscriber; DDS retries after 3 s
 TOPIC_PORT = "topic://"
 SENT = "sent"  # the frame_id, on `serial`, of the bytes that went to the radio
 

@@ -127,8 +127,8 @@ def test_diagnostics_and_markers_name_a_silent_and_a_distrusted_anchor(graph, tm
     ranging = graph.wait(lambda: says(diagnostics, graph, "ranging: ranges", ""))
     assert {"in (Hz)", "out (Hz)"} <= {pair.key for pair in ranging.values}
     colours = [COLOURS[name].g for name in ("good", "distrusted", *["good"] * 4, "silent")]
-    spheres = (picture.markers[0] for picture in pictures)
-    assert any([c.g for c in marker.colors] == pytest.approx(colours) for marker in spheres)
+    wanted = pytest.approx(colours)
+    graph.wait(lambda: any([c.g for c in p.markers[0].colors] == wanted for p in pictures))
 
 
 class Bag:
