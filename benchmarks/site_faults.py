@@ -2,7 +2,6 @@
 
 import argparse
 import copy
-import os
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
@@ -10,7 +9,7 @@ from itertools import combinations
 from pathlib import Path
 
 import numpy as np
-from recordings import Recording, load_recordings
+from recordings import FOLDERS, Recording, data_folder, load_recordings
 
 from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.files.ranges import read_ranges
@@ -27,9 +26,10 @@ OF_THE_FILE = ("moved", "swapped", "rough", "disputed", "unit")
 
 
 class Site:
-    def __init__(self, recording: Recording) -> None:
+    def __init__(self, recording: Recording, folder: Path) -> None:
         self.recording, self.anchors = recording, recording.anchors
-        path = Path(os.environ["SDSTWR_TEST_DATA"], "data", recording.name, "ranges.csv")
+        paths = (folder / part / recording.name / "ranges.csv" for part in FOLDERS)
+        path = next(filter(Path.exists, paths))
         self._raw = read_ranges([path], self.anchors, Problems())
 
     def inspect(self, anchors: Anchors, unit: float = 1.0) -> Inspection:
@@ -107,12 +107,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=("check", "calibrate", "untouched"))
     only = parser.parse_args().only
-    sites = {recording.name: Site(recording) for recording in load_recordings()}
-    if sites and only in (None, "check"):
+    if not (folder := data_folder()):
+        return
+    sites = {recording.name: Site(recording, folder) for recording in load_recordings(folder)}
+    if only in (None, "check"):
         sweep_check([sites[name] for name in SWEPT])
-    if sites and only in (None, "calibrate"):
+    if only in (None, "calibrate"):
         sweep_calibrate(sites[SWEPT[0]])
-    if sites and only in (None, "untouched"):
+    if only in (None, "untouched"):
         untouched(list(sites.values()))
 
 

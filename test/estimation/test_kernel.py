@@ -10,7 +10,14 @@ from sdstwr_localization.anchors import Anchor
 from sdstwr_localization.estimation.adaptive import heading
 from sdstwr_localization.estimation.adaptive.bounds import truncated_moments
 from sdstwr_localization.estimation.adaptive.constants import CONSTANTS
-from sdstwr_localization.kernel import ConstantVelocity, Filter, Link, OdometryMotion, RangeSensor
+from sdstwr_localization.kernel import (
+    ConstantVelocity,
+    Filter,
+    Link,
+    OdometryMotion,
+    RangeSensor,
+    Snapshot,
+)
 
 STEP = 1e-6
 NOISELESS = ((0.0, 0.3), (0.0, 30.0), (0.0, 3.0))
@@ -118,3 +125,11 @@ def test_the_moments_of_a_truncated_gaussian(low, width):
     high = max(low + width, -3)
     expected = truncnorm.stats(low, high) if high - low > 0.01 else ((low + high) / 2, 0)
     assert truncated_moments(low, high) == pytest.approx(np.array(expected), abs=1e-4)
+
+
+@given(st.floats(2, 48), st.floats(0.1, 4), st.floats(-3, 3))
+def test_a_fit_near_a_line_of_anchors_is_no_worse_than_its_start(x, y, error):
+    snapshot = Snapshot(*ranging(2)[:2], False)
+    for anchor in (Anchor("A", 0, 0), Anchor("B", 50, 0)):
+        snapshot.add(Link(anchor), np.hypot(x - anchor.x, y) + error, 1.0)
+    assert snapshot.near((x, y, 0)).cost <= snapshot.cost((x, y, 0), 0) + 0.2

@@ -171,9 +171,10 @@ def test_a_quiet_radio_that_prints_whole_centimetres_is_not_frozen():
     assert not track.warnings
 
 
+@pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize(("reach", "most"), [(120, 0.6), (60, 0.9)])
-def test_a_tunnel_with_chirp_radios_along_one_wall(reach, most):
-    world = World(WALL, along_the_tunnel, 150, noise=1.1, rate=5)
+def test_a_tunnel_with_chirp_radios_along_one_wall(reach, most, seed):
+    world = World(WALL, along_the_tunnel, 150, noise=1.1, rate=5, seed=seed)
     world.ranges = np.where(world.distance < reach, world.ranges + 0.2, np.nan)
     track = world.locate(height=1.5, bounds=(0, 400, 0, 4))
     track.assert_useful()

@@ -12,6 +12,8 @@ cdef double LONG_TAIL = 8, SHORT_TAIL = 2  # deviations
 cdef double LEAST_DENSITY = 2e-5
 cdef double FAULT_COST = 5  # the most that one faulty anchor costs, long or short
 
+cdef double TOLERATED_LOSS = 0.01  # of cost, in one step of the solver
+
 cdef double SLACK = 0.05  # m of lasting error beyond what the filter's states take up
 cdef double MOST_ROUGHNESS = 3  # times the usual variance
 cdef double DOUBTED_SHARE = 0.15  # of the square of a calibration that is not trusted
@@ -173,11 +175,12 @@ cdef class Snapshot:
     cdef Fit solve(self, start, double bias, int steps, double blur, bint may_move):
         cdef Fit fit = Fit.__new__(Fit)
         cdef int i, a, step
-        cdef double[3] p = start, u, pull, coupling
+        cdef double[3] p = start, u, pull, coupling, best
         cdef double[6] normal
         cdef double residual, sigma, weight, cost, worst, total, plain, length
         cdef double bias_pull, bias_weight, moved = 1
-        for step in range(steps + 1):
+        cdef double best_cost = INFINITY, best_bias = 0, kept
+        for step in range(steps + 2):
             memset(normal, 0, sizeof(normal))
             # The weak prior keeps a direction that no range sees finite: about a range wide.
             add_to_diagonal(normal, 1 / square(self.reach))
@@ -197,9 +200,18 @@ cdef class Snapshot:
                     pull[a] += weight * u[a] * residual
                     coupling[a] += weight * u[a]
                 add_outer(normal, u, weight)
+            # Near a line of anchors a step can overshoot by metres, so one that loses is cut back.
+            if fit.cost > best_cost + TOLERATED_LOSS:
+                kept = 0.25 if step < steps else 0
+                for a in range(3):
+                    p[a] = best[a] + kept * (p[a] - best[a])
+                bias = best_bias + kept * (bias - best_bias)
+                continue
+            if blur == 1 and may_move:
+                best, best_bias, best_cost = p, bias, fit.cost
             add_outer(normal, coupling, -1 / bias_weight)  # the Schur complement of the bias
             invert(normal, fit.triangle)
-            if step == steps or (blur == 1 and moved < 1e-2):
+            if step >= steps or (blur == 1 and moved < 1e-2):
                 break
             for a in range(3):
                 pull[a] = (pull[a] - coupling[a] * bias_pull / bias_weight) * may_move
