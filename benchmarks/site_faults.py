@@ -1,7 +1,6 @@
 """Faults put into public recordings: how many `check` names, and what `calibrate` makes of them."""
 
 import argparse
-import copy
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
@@ -14,8 +13,6 @@ from recordings import FOLDERS, Recording, data_folder, load_recordings
 from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.files.ranges import read_ranges
 from sdstwr_localization.problems import Problems
-from sdstwr_localization.ranging.correction import Correction
-from sdstwr_localization.ranging.settings import CorrectionSettings
 from sdstwr_localization.site.calibration import calibrate
 from sdstwr_localization.site.fitting.series import sort_by_anchor
 from sdstwr_localization.site.fitting.units import UNITS
@@ -35,13 +32,10 @@ class Site:
     def inspect(self, anchors: Anchors, unit: float = 1.0) -> Inspection:
         raw = self._raw
         heard = sort_by_anchor(anchors, raw.time, raw.range / unit, raw.anchor, raw.anchor_ids)
-        return inspect(heard, self.recording.settings.height)
+        return inspect(heard, self.recording.height)
 
     def error(self, anchors: Anchors) -> float:
-        recording = copy.copy(self.recording)
-        correct = Correction(anchors, CorrectionSettings(), Problems()).correct
-        recording.anchors, recording.ranges = anchors, list(filter(None, map(correct, self._raw)))
-        return recording.locate().errors.rmse
+        return replace(self.recording, anchors=anchors).locate().errors.rmse
 
     def moved(self, name: str, dx: float, dy: float, dz: float) -> Anchors:
         return Anchors(

@@ -132,4 +132,4 @@ def test_a_fit_near_a_line_of_anchors_is_no_worse_than_its_start(x, y, error):
     snapshot = Snapshot(*ranging(2)[:2], False)
     for anchor in (Anchor("A", 0, 0), Anchor("B", 50, 0)):
         snapshot.add(Link(anchor), np.hypot(x - anchor.x, y) + error, 1.0)
-    assert snapshot.near((x, y, 0)).cost <= snapshot.cost((x, y, 0), 0) + 0.2
+    assert snapshot.near((x, y, 0)).cost <= snapshot.cost((x, y, 0), 0) + 0.01

@@ -12,7 +12,7 @@ cdef double LONG_TAIL = 8, SHORT_TAIL = 2  # deviations
 cdef double LEAST_DENSITY = 2e-5
 cdef double FAULT_COST = 5  # the most that one faulty anchor costs, long or short
 
-cdef double TOLERATED_LOSS = 0.01  # of cost, in one step of the solver
+cdef double TOLERATED_LOSS = 0.01  # by which a fit may cost more than the best on its way
 
 cdef double SLACK = 0.05  # m of lasting error beyond what the filter's states take up
 cdef double MOST_ROUGHNESS = 3  # times the usual variance
@@ -179,8 +179,8 @@ cdef class Snapshot:
         cdef double[6] normal
         cdef double residual, sigma, weight, cost, worst, total, plain, length
         cdef double bias_pull, bias_weight, moved = 1
-        cdef double best_cost = INFINITY, best_bias = 0, kept
-        for step in range(steps + 2):
+        cdef double best_cost = INFINITY, best_bias = 0
+        for step in range(steps + 1):
             memset(normal, 0, sizeof(normal))
             # The weak prior keeps a direction that no range sees finite: about a range wide.
             add_to_diagonal(normal, 1 / square(self.reach))
@@ -200,18 +200,11 @@ cdef class Snapshot:
                     pull[a] += weight * u[a] * residual
                     coupling[a] += weight * u[a]
                 add_outer(normal, u, weight)
-            # Near a line of anchors a step can overshoot by metres, so one that loses is cut back.
-            if fit.cost > best_cost + TOLERATED_LOSS:
-                kept = 0.25 if step < steps else 0
-                for a in range(3):
-                    p[a] = best[a] + kept * (p[a] - best[a])
-                bias = best_bias + kept * (bias - best_bias)
-                continue
-            if blur == 1 and may_move:
-                best, best_bias, best_cost = p, bias, fit.cost
             add_outer(normal, coupling, -1 / bias_weight)  # the Schur complement of the bias
             invert(normal, fit.triangle)
-            if step >= steps or (blur == 1 and moved < 1e-2):
+            if blur == 1 and fit.cost < best_cost:
+                best, best_bias, best_cost = p, bias, fit.cost
+            if step == steps or (blur == 1 and moved < 1e-2):
                 break
             for a in range(3):
                 pull[a] = (pull[a] - coupling[a] * bias_pull / bias_weight) * may_move
@@ -223,6 +216,10 @@ cdef class Snapshot:
             bias += bias_pull / bias_weight
             moved = dot(u, pull) + square(bias_pull) / bias_weight + blur - 1
             blur = max(blur * 0.6, 1)
+        # Steps may lose, which gets them along a curved valley. But near a line of anchors they
+        # overshoot by metres and never settle.
+        if may_move and fit.cost > best_cost + TOLERATED_LOSS:
+            return self.solve((best[0], best[1], best[2]), best_bias, 0, 1, False)
         if self.count > self.sensor.axes + 1:  # so the rest can show that one is faulty
             fit.cost -= max(worst - FAULT_COST, 0)
         # The weights are not inverse variances: scale by their mean, and allow for their scatter.
