@@ -32,7 +32,7 @@ demo: setup
 
 # The pytest plugins of a ROS installation do not work with a current pytest.
 test: setup .venv/.has-test
-	$(ACTIVATE) && PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 python -m pytest $(ARGS)
+	$(ACTIVATE) && PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 python -m pytest -p xdist.plugin -n 2 $(ARGS)
 
 lint: setup .venv/.has-lint
 	$(ACTIVATE) && ruff check && ruff format --check && mypy

@@ -12,7 +12,7 @@ from recordings import FOLDERS, Recording, data_folder, load_recordings
 
 from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.files.ranges import read_ranges
-from sdstwr_localization.problems import Problems
+from sdstwr_localization.problems import InputError, Problems
 from sdstwr_localization.site.calibration import calibrate
 from sdstwr_localization.site.fitting.series import sort_by_anchor
 from sdstwr_localization.site.fitting.units import UNITS
@@ -92,9 +92,12 @@ def untouched(sites: list[Site]) -> None:
         inspection, before = site.inspect(site.anchors), site.error(site.anchors)
         kinds = [problem.kind for problem in inspection.problems]
         false = sum(kind in OF_THE_FILE for kind in kinds)
-        ratio = site.error(calibrate(inspection).anchors) / before
+        try:
+            ratio = f"{site.error(calibrate(inspection).anchors) / before:.2f}"
+        except InputError:
+            ratio = "refused"
         listed = ", ".join(sorted(set(kinds)))
-        print(f"| {site.recording.name} | {listed} | {false} | {before:.3f} | {ratio:.2f} |")
+        print(f"| {site.recording.name} | {listed} | {false} | {before:.3f} | {ratio} |")
 
 
 def main() -> None:
