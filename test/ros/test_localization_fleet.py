@@ -46,7 +46,7 @@ def test_past_the_limit_a_tag_waits_until_another_has_left(graph, tmp_path):
     ranges = graph.publisher(msg.RangeArray, "ranges")
     ranges.publish(batch(round_at(0, (1, 1, 1), tag="1") + round_at(0, (2, 2, 1), tag="2")))
     graph.wait(lambda: node.problems.counts["too many tags"])
-    assert graph.probe.count_publishers("tag_1/pose") == 1
+    graph.wait(lambda: graph.probe.count_publishers("tag_1/pose") == 1)
     node.set_parameters([Parameter("forget_after", value=0.5)])
     graph.wait(lambda: not graph.probe.count_publishers("tag_1/pose"))
     assert not second

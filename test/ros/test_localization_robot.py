@@ -263,7 +263,8 @@ def test_a_tag_on_a_robot_is_not_given_a_second_parent(graph, tmp_path):
 
 def test_tf_is_off_by_default(graph, tmp_path):
     graph.add(LocalizationNode, "/tf:=tf", anchors=anchor_file(tmp_path))
-    assert graph.probe.count_publishers("pose") == 1 and not graph.probe.count_publishers("tf")
+    graph.wait(lambda: graph.probe.count_publishers("pose") == 1)
+    assert not graph.probe.count_publishers("tf")
 
 
 @pytest.mark.parametrize("topic", ["tf", "static"])
