@@ -1,7 +1,6 @@
 """TF in and out, on `tf2_msgs` alone: `tf2_ros` has no wheel."""
 
 import struct
-from collections import deque
 
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
@@ -48,21 +47,15 @@ class Transforms:
         self._odom = PathRecorder()
         self._awaited: dict[tuple[float, float], None] = {}
         self._hearing: list[Subscription] = []
-        self._unread: deque[bytes] = deque(maxlen=HEARING.depth)
         if frames.tf_broadcast:
             self._publisher = node.create_publisher(TFMessage, "/tf", OUTPUT)
             subscription = node.create_subscription(
-                TFMessage, "/tf", self._keep, HEARING, callback_group=Polled(), raw=True
+                TFMessage, "/tf", self._on_moving, HEARING, callback_group=Polled(), raw=True
             )
             self._hearing.append(subscription)
 
     def catch_up(self) -> None:
         take_pending(self._hearing)
-        while self._unread:
-            try:
-                self._on_moving(read_links(self._unread.popleft()))
-            except struct.error:
-                self._problems.report("bad message", "skipped a message on /tf that is cut short")
 
     def base_in_odom(self, time: float) -> PlanarPose | None:
         """As /tf has it, which is what others will compose our transform with."""
@@ -88,10 +81,12 @@ class Transforms:
             message = tag_transform(frames.global_frame_id, frames.tag_frame_id, estimate)
             self._publisher.publish(message)
 
-    def _keep(self, data: bytes) -> None:
-        self._unread.append(data)
-
-    def _on_moving(self, links: list[FrameLink]) -> None:
+    def _on_moving(self, data: bytes) -> None:
+        try:
+            links = read_links(data)
+        except struct.error:
+            self._problems.report("bad message", "skipped a message on /tf that is cut short")
+            return
         frames = self._frames
         for time, parent, child, transform in links:
             if child == frames.odom_frame_id:
