@@ -5,14 +5,12 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import combinations
-from pathlib import Path
 
 import numpy as np
-from recordings import FOLDERS, Recording, data_folder, load_recordings
+from recordings import Recording, data_folder, load_recordings
 
 from sdstwr_localization.anchors import Anchors
-from sdstwr_localization.files.ranges import read_ranges
-from sdstwr_localization.problems import InputError, Problems
+from sdstwr_localization.problems import InputError
 from sdstwr_localization.site.calibration import calibrate
 from sdstwr_localization.site.fitting.series import sort_by_anchor
 from sdstwr_localization.site.fitting.units import UNITS
@@ -23,15 +21,15 @@ OF_THE_FILE = ("moved", "swapped", "rough", "disputed", "unit")
 
 
 class Site:
-    def __init__(self, recording: Recording, folder: Path) -> None:
+    def __init__(self, recording: Recording) -> None:
         self.recording, self.anchors = recording, recording.anchors
-        paths = (folder / part / recording.name / "ranges.csv" for part in FOLDERS)
-        path = next(filter(Path.exists, paths))
-        self._raw = read_ranges([path], self.anchors, Problems())
+        numbers: dict[str, int] = {}
+        self._which = np.array([numbers.setdefault(r.anchor, len(numbers)) for r in recording.raw])
+        self._ids = list(numbers)
+        self._times, self._ranges = np.transpose([(r.time, r.range) for r in recording.raw])
 
     def inspect(self, anchors: Anchors, unit: float = 1.0) -> Inspection:
-        raw = self._raw
-        heard = sort_by_anchor(anchors, raw.time, raw.range / unit, raw.anchor, raw.anchor_ids)
+        heard = sort_by_anchor(anchors, self._times, self._ranges / unit, self._which, self._ids)
         return inspect(heard, self.recording.height)
 
     def error(self, anchors: Anchors) -> float:
@@ -106,7 +104,7 @@ def main() -> None:
     only = parser.parse_args().only
     if not (folder := data_folder()):
         return
-    sites = {recording.name: Site(recording, folder) for recording in load_recordings(folder)}
+    sites = {recording.name: Site(recording) for recording in load_recordings(folder)}
     if only in (None, "check"):
         sweep_check([sites[name] for name in SWEPT])
     if only in (None, "calibrate"):
