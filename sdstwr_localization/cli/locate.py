@@ -7,7 +7,9 @@ from itertools import chain
 import numpy as np
 
 from sdstwr_localization.anchors import Anchors
-from sdstwr_localization.cli import plots
+from sdstwr_localization.cli import locate_live, plots
+from sdstwr_localization.cli.live_options import add_live_options, is_live
+from sdstwr_localization.cli.map_options import add_map_options, load_map
 from sdstwr_localization.cli.options import add_settings
 from sdstwr_localization.cli.progress import progress_bar, reporting
 from sdstwr_localization.cli.recording import (
@@ -27,6 +29,7 @@ from sdstwr_localization.engine.timeline import odometry_timeline, range_timelin
 from sdstwr_localization.estimation.estimate import Estimate
 from sdstwr_localization.estimation.settings import EstimatorSettings
 from sdstwr_localization.evaluation import Track
+from sdstwr_localization.files.backdrop import Backdrop
 from sdstwr_localization.files.bag_writer import write_track_bag
 from sdstwr_localization.files.bags import names_a_bag
 from sdstwr_localization.files.output import refuse_overwrite
@@ -57,11 +60,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     plots.add_plot_option(parser, "draw the track and its uncertainty")
     add_settings(parser, EstimatorSettings, "estimation")
     add_settings(parser, CorrectionSettings, "checking the ranges")
-    add_recording_options(parser)
+    add_recording_options(parser, nargs="*")
+    add_live_options(parser)
+    add_map_options(parser, "under the --plot")
 
 
 def run(args: argparse.Namespace) -> int:
-    refuse_overwrite(args.out, [*args.ranges, args.anchors, args.odom])
+    if is_live(args):
+        return locate_live.run(args)
+    if not args.ranges:
+        raise InputError("give a recording, or --port for a live radio")
+    if args.map and not args.plot:
+        raise InputError("--map is drawn under the track: give --plot too")
+    backdrop = load_map(args)
+    refuse_overwrite(args.out, [*args.ranges, args.anchors, args.odom, args.map])
+    refuse_overwrite(args.plot, [args.map])
     sample: list[Estimate] = []
     with reported_problems() as problems:
         adopt_recorded_settings(args, problems)
@@ -96,7 +109,7 @@ def run(args: argparse.Namespace) -> int:
             estimates = _sampled(estimates, sample) if args.plot else estimates
             _write(args.out, estimates, anchors, with_yaw=bool(odometry))
     if args.plot:
-        _plot(args.plot, Track.of(sample), anchors, 3 if settings.height is None else 2)
+        _plot(args.plot, Track.of(sample), anchors, 3 if settings.height is None else 2, backdrop)
     return 0
 
 
@@ -172,12 +185,16 @@ def _sampled(estimates: Iterable[Estimate], sample: list[Estimate]) -> Iterator[
         yield estimate
 
 
-def _plot(path: str, track: Track, anchors: Anchors, dimensions: int) -> None:
+def _plot(
+    path: str, track: Track, anchors: Anchors, dimensions: int, backdrop: Backdrop | None
+) -> None:
     assert track.covariance is not None
     with plots.picture(path, columns=2) as (above, spread):
         plots.draw_path(above, track, "track")
         plots.draw_anchors(above, anchors)
         plots.draw_ellipses(above, track, ELLIPSES)
+        if backdrop:
+            plots.draw_backdrop(above, backdrop)
         time = track.time - track.time[0]
         for axis, name in enumerate("xyz"[:dimensions]):
             spread.semilogy(time, track.covariance[:, axis, axis] ** 0.5, linewidth=0.8, label=name)

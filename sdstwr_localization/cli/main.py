@@ -23,7 +23,7 @@ COMMANDS = {
     "coverage": "map the error to expect from a layout of anchors",
     "check": "say what is wrong with a recording and its anchors",
     "calibrate": "refine the anchors from a recording",
-    "locate": "turn a recording of ranges into a track",
+    "locate": "turn a recording of ranges, or a live radio, into a track",
     "evaluate": "judge tracks against the truth",
     "decode": "turn saved serial bytes into ranges",
     "ranges": "turn raw timestamps into ranges",

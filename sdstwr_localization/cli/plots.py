@@ -13,6 +13,7 @@ import numpy as np
 from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.cli.labels import font_for, plain_text, short_labels
 from sdstwr_localization.evaluation import CHI_SQUARE_95, Errors, Track
+from sdstwr_localization.files.backdrop import Backdrop
 from sdstwr_localization.files.output import FilePath, open_output
 from sdstwr_localization.geometry.arrays import Array
 
@@ -98,6 +99,18 @@ def draw_anchors(axes: Axes, anchors: Anchors, **style: Any) -> None:
             )
             name.set_path_effects([withStroke(linewidth=2, foreground="white")])  # on a dark map
     _label_as_map(axes)
+
+
+def draw_backdrop(axes: Axes, backdrop: Backdrop) -> None:
+    """A floor plan under what has been drawn, which stays in view however large the plan is."""
+    from matplotlib.image import AxesImage
+    from matplotlib.transforms import Affine2D
+
+    (x, y, yaw), (width, height) = backdrop.origin, backdrop.size
+    place = Affine2D().rotate(yaw).translate(x, y) + axes.transData
+    image = AxesImage(axes, extent=(0, width, 0, height), transform=place, alpha=0.6)
+    image.set_data(np.asarray(backdrop.picture))
+    axes.add_image(image).set_clip_path(axes.patch)
 
 
 def draw_path(axes: Axes, track: Track, label: str, **style: Any) -> None:

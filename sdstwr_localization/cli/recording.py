@@ -58,9 +58,9 @@ class Recording(NamedTuple):
     ranges: RangeLog
 
 
-def add_recording_options(parser: argparse.ArgumentParser) -> None:
+def add_recording_options(parser: argparse.ArgumentParser, nargs: str = "+") -> None:
     parser.add_argument(
-        "ranges", nargs="+", metavar="RANGES", help="tables of raw ranges, serial logs or bags"
+        "ranges", nargs=nargs, metavar="RANGES", help="tables of raw ranges, serial logs or bags"
     )
     parser.add_argument(
         "--anchors", metavar="FILE", help="a table or a YAML file, unless the recording holds them"

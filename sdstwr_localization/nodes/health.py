@@ -1,22 +1,20 @@
-"""The trackers' reports, for `status`, /diagnostics and the colours of the markers."""
+"""The trackers' reports, for `status` and /diagnostics."""
 
 import time
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from statistics import median
-from typing import Literal
 
 from std_msgs.msg import Header
 
 import sdstwr_localization.msg as msg
 from sdstwr_localization.anchors import Anchors
+from sdstwr_localization.engine.anchor_health import Hearing, condition
 from sdstwr_localization.engine.verdict import Steady, Verdict
 from sdstwr_localization.estimation.estimate import AnchorReport, Report
 from sdstwr_localization.geometry.layouts import list_ids
 from sdstwr_localization.nodes.diagnostics import OK, WARN, Part
 
-SILENT_AFTER = 3.0  # s
-DISTRUSTED_BELOW = 0.3  # of the weight
 BLOCKED_BRIEFLY = 10.0  # s; a forklift or a row of shelves has passed by then
 MAX_LISTED_ANCHORS = 64  # in a larger site, most are simply out of reach
 ANCHOR_VALUES = {
@@ -25,29 +23,6 @@ ANCHOR_VALUES = {
     "weight": "weight",
     "bias (m)": "bias",
 }
-
-Condition = Literal["good", "distrusted", "silent"]
-Hearing = Mapping[str, Sequence[AnchorReport]]
-
-
-def heard_lately(reports: Sequence[Report]) -> Hearing:
-    """For each anchor, what the tags that still hear it make of it."""
-    hearing: dict[str, list[AnchorReport]] = {}
-    for report in reports:
-        # A parked tag may slow down to a round in several seconds.
-        ages = [heard.age for heard in report.anchors] if report.state == "tracking" else []
-        oldest = SILENT_AFTER + min(ages, default=0.0)
-        for heard in report.anchors:
-            if heard.age <= oldest:
-                hearing.setdefault(heard.id, []).append(heard)
-    return hearing
-
-
-def condition(anchor: str, hearing: Hearing) -> Condition:
-    if anchor not in hearing:
-        return "silent"
-    weight = median(heard.weight for heard in hearing[anchor])
-    return "distrusted" if weight < DISTRUSTED_BELOW else "good"
 
 
 class AnchorLines:

@@ -12,6 +12,7 @@ from visualization_msgs.msg import MarkerArray
 
 import sdstwr_localization.msg as msg
 from sdstwr_localization.anchors import Anchors
+from sdstwr_localization.engine.anchor_health import heard_lately
 from sdstwr_localization.engine.engine import Engine
 from sdstwr_localization.engine.tags import FleetSettings
 from sdstwr_localization.engine.verdict import HealthSettings, Verdict
@@ -183,7 +184,7 @@ class LocalizationNode(ManagedNode):
                 self._status.publish(health.status_message(header, tag.name, report))
         if wants_markers:
             tags = [Sighting(tag.name, report.state, tag.trail) for tag, report in reports.items()]
-            hearing = health.heard_lately(list(reports.values()))
+            hearing = heard_lately(list(reports.values()))
             self._markers.publish(self._scene.draw(tags, hearing, self._fleet.share_index))
 
     def _diagnose(self) -> Iterator[Part]:
@@ -191,7 +192,7 @@ class LocalizationNode(ManagedNode):
         self._rate.count = self._follower.inputs.counts[RANGES.name]
         yield health.filter_part(self._verdict, reports, self._rate.take())
         yield from self._follower.diagnose()
-        hearing = health.heard_lately(list(reports.values()))
+        hearing = heard_lately(list(reports.values()))
         yield from self._anchor_lines.parts(self._anchors, hearing)
 
 

@@ -11,9 +11,9 @@ from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
 from sdstwr_localization.anchors import Anchors
+from sdstwr_localization.engine.anchor_health import Hearing, condition
 from sdstwr_localization.estimation.estimate import State
 from sdstwr_localization.geometry.arrays import Vector
-from sdstwr_localization.nodes.health import Hearing, condition
 
 TRAIL_POINTS = 600  # of all tags together
 TRAIL_STEP = 0.05  # m

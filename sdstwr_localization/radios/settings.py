@@ -67,3 +67,10 @@ class RadioSettings(Settings):
     swarmbee_tags: tuple[str, ...] = setting(
         (), "The ids of the tags that a swarm bee asks for when it is itself an anchor."
     )
+
+
+@dataclass(frozen=True)
+class ListenSettings(Settings):
+    duration: float | None = setting(
+        None, "How long to listen, if not until Ctrl-C.", unit="s", limits=(0.01, 1e9)
+    )

@@ -1,0 +1,82 @@
+"""`sdstwr locate --port`: the track of a live radio, a row at a time."""
+
+import argparse
+import math
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import redirect_stdout
+from itertools import chain, groupby
+from operator import attrgetter
+
+from sdstwr_localization.anchors import Anchors
+from sdstwr_localization.cli.live_options import open_radio
+from sdstwr_localization.cli.verdict import reported_problems
+from sdstwr_localization.engine.engine import NO_ANCHORS, Engine
+from sdstwr_localization.estimation.estimate import Estimate
+from sdstwr_localization.estimation.settings import EstimatorSettings
+from sdstwr_localization.files.bags import names_a_bag
+from sdstwr_localization.files.output import open_output, refuse_overwrite
+from sdstwr_localization.files.writers import write_track
+from sdstwr_localization.nodes.signals import caught_signals
+from sdstwr_localization.problems import InputError, Problems
+from sdstwr_localization.radios.live import LiveRanges
+from sdstwr_localization.radios.settings import ListenSettings
+
+ONLY_FOR_RECORDINGS = ("odom", "imu", "rangefinder", "tags", "smooth", "plot", "map")
+
+
+def run(args: argparse.Namespace) -> int:
+    for name in ONLY_FOR_RECORDINGS:
+        if getattr(args, name, None):
+            raise InputError(f"--{name} needs a recording; `sdstwr listen --out` makes one")
+    if args.out and (names_a_bag(args.out) or args.out.endswith(".tum")):
+        raise InputError(f"{args.out}: a live track is written as CSV")
+    refuse_overwrite(args.out, [args.anchors])
+    settings = EstimatorSettings.pick(vars(args))
+    end = time.monotonic() + (ListenSettings.pick(vars(args)).duration or math.inf)
+    with reported_problems() as problems, caught_signals() as interrupted:
+        engine = Engine(Anchors(), settings, problems)
+        engine.choose_tag(args.tag or "")
+        with open_radio(args, problems, lambda found: engine.configure(found, settings)) as radio:
+            poses = _poses(radio, engine, problems, end, interrupted)
+            if (first := next(poses, None)) is None:
+                raise InputError(f"no position: {_why_no_position(radio, engine)}")
+            with open_output(args.out) as file, redirect_stdout(file):
+                write_track(None, _flushed(chain([first], poses)))
+    return 0
+
+
+def _poses(
+    radio: LiveRanges, engine: Engine, problems: Problems, end: float, interrupted: list[int]
+) -> Iterator[Estimate]:
+    """One for each time of the ranges, as from a recording."""
+    told: set[str] = set()
+    while not interrupted and time.monotonic() < end:
+        ranges, now = radio.step(), time.monotonic()
+        batches = [list(together) for _, together in groupby(ranges, attrgetter("time"))]
+        for batch in batches or [[]]:  # the passing of time may settle a stamp that is in doubt
+            engine.receive(batch, now)
+            yield from (pose for _ in engine.steps(now) if (pose := engine.pose()))
+        if radio.heard.pairs and not radio.anchors:
+            problems.report("no anchors", NO_ANCHORS)
+        _warn(problems, told)
+
+
+def _flushed(poses: Iterator[Estimate]) -> Iterator[Estimate]:
+    for pose in poses:
+        yield pose
+        sys.stdout.flush()
+
+
+def _warn(problems: Problems, told: set[str]) -> None:
+    """Of each kind at once, and again only if it has ended in between."""
+    told -= problems.ended
+    for kind, message in problems.take_unread().items():
+        if kind not in told:
+            told.add(kind)
+            print(f"warning: {message}", file=sys.stderr)
+
+
+def _why_no_position(radio: LiveRanges, engine: Engine) -> str:
+    return radio.receiver.fault or engine.report().detail or "too few ranges are usable"

@@ -1,0 +1,62 @@
+"""Helpers for the tests of commands that run until they are stopped, with no ROS to import."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+
+from sdstwr_localization.simulation.settings import DeviceSettings, SimulationSettings
+from sdstwr_localization.simulation.terminal import Player
+from sdstwr_localization.simulation.world import DEFAULT_ANCHORS, World
+
+PATIENCE = 30.0  # s; only a failing test waits this long
+SPOT = (3.0, 2.0)
+
+# None in sys.modules makes the import fail, as it does where the ROS wheels are absent.
+WITHOUT_ROS = """
+import sys
+sys.modules.update(dict.fromkeys(["rclpy", "rosidl_runtime_py", "sdstwr_localization.msg"]))
+from sdstwr_localization.cli.main import main
+sys.exit(main())
+"""
+
+
+def parked_radio(link="", anchors=DEFAULT_ANCHORS, protocol="sdstwr", **simulation):
+    values = dict(path="still", centre=SPOT, height=0.3, channel="gaussian", noise=(0.02,))
+    world = World(anchors, SimulationSettings(**values | simulation))
+    return Player(world, DeviceSettings(protocol=protocol), str(link))
+
+
+@contextmanager
+def command(*words):
+    """`sdstwr` in a process of its own, with its output buffered as in a user's pipe."""
+    environment = {k: v for k, v in os.environ.items() if k != "PYTHONUNBUFFERED"}
+    with subprocess.Popen(
+        [sys.executable, "-c", WITHOUT_ROS, *map(str, words)],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        env=environment,
+    ) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def stop(process):
+    """Ctrl-C. Gives the exit status and what was said on standard error."""
+    process.send_signal(signal.SIGINT)
+    _, said = process.communicate(timeout=PATIENCE)
+    return process.returncode, said
+
+
+def wait(condition):
+    """Until the condition gives something true, which is returned."""
+    deadline = time.monotonic() + PATIENCE
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.02)
+    return result
