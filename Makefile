@@ -28,7 +28,7 @@ CREATED := .venv/.created-for-$(ROS)
 setup: $(INSTALLED)
 
 demo: setup
-	$(ACTIVATE) && sdstwr demo --plot demo.png
+	$(ACTIVATE) && sdstwr demo --plot demo.png $(ARGS)
 
 # The pytest plugins of a ROS installation do not work with a current pytest.
 test: setup .venv/.has-test

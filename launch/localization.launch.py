@@ -36,6 +36,7 @@ from sdstwr_localization.nodes.signals import REFUSED
 from sdstwr_localization.problems import InputError, Problems
 from sdstwr_localization.ranging.drivers import DriverSettings
 from sdstwr_localization.settings import describe
+from sdstwr_localization.view.settings import PageSettings
 
 PACKAGE = "sdstwr_localization"
 SDSTWR = (sys.executable, "-m", PACKAGE)
@@ -70,6 +71,9 @@ ARGUMENTS = {
     "replay": ("", "Feed the nodes from this bag, on its clock, and end with it."),
     "replay_rate": ("1", "The replay's speed, as a multiple of the recording's."),
     "replace_tf": ("false", "Leave map to odom out of a replay, for another node to publish."),
+    "view": ("false", "Serve the live page."),
+    "view_listen": (PageSettings.listen, "Its HOST:PORT."),
+    "map": ("", "A Nav2 map's YAML file, to show on it."),
     "rviz": ("false", "Start RViz."),
     "rviz_config": (str(CONFIG / "localization.rviz"), "RViz's view."),
 }
@@ -127,7 +131,8 @@ def start(context):
     ]
     replaces_tf = is_on("replace_tf").evaluate(context) or given["tf_broadcast"].lower() == "true"
     playing = [player(given, replaces_tf)] if given["replay"] else []
-    ends_with_bag = playing and not is_on("rviz").evaluate(context)
+    is_watched = any(is_on(name).evaluate(context) for name in ("rviz", "view"))
+    ends_with_bag = playing and not is_watched
     return [
         *(LogInfo(msg=remark) for remark in remarks),
         *ending_in_turn([*playing, *nodes] if ends_with_bag else playing, ends_with_bag),
@@ -144,8 +149,18 @@ def start(context):
             output="screen",
             condition=is_on("rviz"),
         ),
+        *([page(context)] if is_on("view").evaluate(context) else []),
         *bag_processes(context, playing),
     ]
+
+
+def page(context):
+    """In a process of its own, so that no browser takes time from the estimator."""
+    given = context.launch_configurations
+    command = [*SDSTWR, "view", f"--namespace={given['namespace']}"]
+    command += [f"--listen={given['view_listen']}"]
+    command += [f"--map={existing_file('map', given['map'])}"] if given["map"] else []
+    return ExecuteProcess(cmd=command, name="view", output="screen", **respawning(context))
 
 
 def respawning(context):

@@ -4,6 +4,17 @@ from collections import Counter
 
 MAX_NOTES = 30
 
+# Problems that are no cause for alarm. If they cost the pose, its own line says so.
+HARMLESS = {
+    # A healthy radio has these, as anchors go out of reach and other robots pass.
+    *("failed range", "failed reading", "range too short", "range too long", "duplicate"),
+    *("broken frame", "broken line", "no reply", "stray reply", "between anchors", "other tag"),
+    *("late range", "late odometry", "stray stamp", "positions only", "cold start"),
+    # Another line shows these for as long as they last.
+    *("faulty anchor", "frozen anchor", "anchors disagree", "ambiguous", "outside bounds"),
+    *("no fix", "no position", "no anchors", "no odometry", "no driver topic"),
+}
+
 
 class InputError(ValueError):
     """Input that cannot be used. The text names the cause and is fit to show to a user."""

@@ -1,4 +1,4 @@
-"""What every test shares: DDS on loopback, repeatable hypothesis runs and the real recordings."""
+"""What every test shares: DDS on loopback, repeatable hypothesis runs, a browser, real data."""
 
 import importlib.util
 import os
@@ -26,6 +26,27 @@ settings.register_profile(
 settings.load_profile("repeatable")
 
 collect_ignore = [] if importlib.util.find_spec("rclpy") else ["ros"]
+
+
+@pytest.fixture(scope="session")
+def browser():
+    pytest.importorskip("selenium")
+    from browser import PROGRAMS, chromium
+
+    if not all(PROGRAMS):
+        pytest.skip("chromium and chromedriver are not on the PATH")
+    with chromium() as opened:
+        yield opened
+
+
+@pytest.fixture
+def page(browser):
+    """The browser, which has left the page afterwards. A fault in a script fails the test."""
+    from browser import Page
+
+    yield Page(browser)
+    browser.get("about:blank")
+    assert [entry for entry in browser.get_log("browser") if entry["source"] != "network"] == []
 
 
 @pytest.fixture(scope="session")

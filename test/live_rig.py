@@ -1,11 +1,14 @@
 """Helpers for the tests of commands that run until they are stopped, with no ROS to import."""
 
+import json
 import os
+import re
 import signal
 import subprocess
 import sys
 import time
 from contextlib import contextmanager
+from urllib.request import ProxyHandler, build_opener
 
 from sdstwr_localization.simulation.settings import DeviceSettings, SimulationSettings
 from sdstwr_localization.simulation.terminal import Player
@@ -53,10 +56,25 @@ def stop(process):
     return process.returncode, said
 
 
-def wait(condition):
+def wait(condition, explain=str):
     """Until the condition gives something true, which is returned."""
     deadline = time.monotonic() + PATIENCE
     while not (result := condition()):
-        assert time.monotonic() < deadline, "timed out"
+        assert time.monotonic() < deadline, f"timed out: {explain()}"
         time.sleep(0.02)
     return result
+
+
+@contextmanager
+def view(*words):
+    """`sdstwr view` on a free port, unless the words name one. The process has the page's `url`."""
+    with command("view", "--listen", "127.0.0.1:0", *words) as process:
+        found = re.search(r"http://\S+", process.stdout.readline())
+        assert found, process.stderr.read()
+        process.url = found[0]
+        yield process
+
+
+def get(url):
+    with build_opener(ProxyHandler({})).open(url, timeout=PATIENCE) as response:
+        return json.load(response)

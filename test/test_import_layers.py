@@ -27,6 +27,7 @@ ALLOWED = {
     "radios": CORE | {"serial"},
     "simulation": CORE | {"radios"},
     "files": CORE | {"messages", "site", "PIL", "openpyxl", "rosbags", "yaml"},
+    "view": CORE | {"files", "radios", "tornado"},
     "__init__": CORE | {"locator"},
     "__main__": {"cli"},
 }

@@ -6,37 +6,49 @@ import os
 import sys
 import tempfile
 import time
+from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 
 from sdstwr_localization.cli import plots
 from sdstwr_localization.cli.options import add_settings
+from sdstwr_localization.cli.view import open_page
 from sdstwr_localization.estimation.settings import EstimatorSettings
 from sdstwr_localization.evaluation import Errors, Track, compare
 from sdstwr_localization.files.anchors import write_anchors
 from sdstwr_localization.nodes.loopback import loopback_environment
 from sdstwr_localization.nodes.onlooker import Onlooker
-from sdstwr_localization.nodes.pipeline import add_node, add_pipeline, start_ros
+from sdstwr_localization.nodes.pipeline import NAMESPACE, add_node, add_pipeline, start_ros
 from sdstwr_localization.nodes.runner import Runner
 from sdstwr_localization.nodes.simulator import Simulator
+from sdstwr_localization.nodes.viewer import Viewer
 from sdstwr_localization.problems import InputError
 from sdstwr_localization.settings import Settings, setting
 from sdstwr_localization.simulation.settings import DeviceSettings, SimulationSettings
 from sdstwr_localization.simulation.world import DEFAULT_ANCHORS
+from sdstwr_localization.view.board import Board
+from sdstwr_localization.view.settings import PageSettings
 
 TAG_HEIGHT = 0.3  # m
 SPEED = 1.0  # m/s; one lap takes about 20 s
 FIRST_POSE_PATIENCE = 30.0  # s
+LONGEST = 3600  # s
 
 
 @dataclass(frozen=True)
 class DemoSettings(Settings):
-    duration: float = setting(20.0, "How long the tag drives.", unit="s", limits=(1, 3600))
+    duration: float = setting(20.0, "How long the tag drives.", unit="s", limits=(1, LONGEST))
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     plots.add_plot_option(parser, "where to save the picture [default demo.png]")
     parser.set_defaults(plot="demo.png")
+    parser.add_argument(
+        "--view",
+        action="store_true",
+        help="serve the live page, and drive with odometry until Ctrl-C, for an hour at most",
+    )
+    add_settings(parser, PageSettings, "page")
     add_settings(parser, DemoSettings, "demo")
     add_settings(parser, EstimatorSettings, "estimator", only=["method"])
     add_settings(parser, SimulationSettings, "simulation", only=["channel", "seed"])
@@ -44,7 +56,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    duration = DemoSettings.pick(vars(args)).duration
+    duration = DemoSettings.pick(({"duration": LONGEST} if args.view else {}) | vars(args)).duration
     simulation = SimulationSettings.pick(vars(args))
     values = {
         "method": EstimatorSettings.pick(vars(args)).method,
@@ -53,17 +65,26 @@ def run(args: argparse.Namespace) -> int:
         "seed": simulation.seed,
         "height": TAG_HEIGHT,
         "speed": SPEED,
+        "publish_odometry": args.view,  # for a heading to show
     }
+    board = Board("nodes", f"{NAMESPACE}, on a simulated radio")
+    page = open_page(args, board, None) if args.view else nullcontext()
     os.environ.update(loopback_environment())
-    with tempfile.TemporaryDirectory() as folder, start_ros() as runner:
+    with page, tempfile.TemporaryDirectory() as folder, start_ros() as runner:
         anchors = str(Path(folder, "anchors.csv"))
         write_anchors(anchors, DEFAULT_ANCHORS)
         seen = add_node(runner, Onlooker, {})
+        if args.view:
+            runner.add(Viewer(board, max_tags=1, namespace=NAMESPACE))
         port = add_node(runner, Simulator, {**values, "anchors": anchors}).port
         print(f"A simulated {simulation.channel} radio speaks {values['protocol']} on {port}.")
         print("serial_bridge -> ranging -> localization -> /sdstwr/pose\n", flush=True)
         add_pipeline(runner, {**values, "anchors": anchors, "port": port})
-        _watch(runner, seen, duration)
+        _await_first_pose(runner, seen)
+        if args.view:
+            _spin_until(runner, time.monotonic() + duration)
+        else:
+            _watch(runner, seen, duration)
     if runner.interrupted and len(seen.poses) < 2:
         return 130
 
@@ -76,15 +97,20 @@ def run(args: argparse.Namespace) -> int:
     )
     _draw(args.plot, track, fixes, truth, errors)
     print(f"The picture is in {args.plot}.")
+    if not args.view:
+        print("To watch it in a browser: sdstwr demo --view, or make demo ARGS=--view")
     return 0
 
 
-def _watch(runner: Runner, seen: Onlooker, duration: float) -> None:
-    """Spin for the duration, from the first pose on, and show a pose each second."""
+def _await_first_pose(runner: Runner, seen: Onlooker) -> None:
     deadline = time.monotonic() + FIRST_POSE_PATIENCE
     runner.spin(until=lambda: bool(seen.poses and seen.truth) or time.monotonic() > deadline)
     if not ((seen.poses and seen.truth) or runner.interrupted):
         raise InputError(f"no pose came in {FIRST_POSE_PATIENCE:g} s; is loopback UDP blocked?")
+
+
+def _watch(runner: Runner, seen: Onlooker, duration: float) -> None:
+    """Spin for the duration, and show a pose each second."""
     start = time.monotonic()
     print("  time      x      y   sigma   error  (m)", flush=True)
     for second in range(1, math.ceil(duration) + 1):

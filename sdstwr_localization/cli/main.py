@@ -17,6 +17,7 @@ from sdstwr_localization.problems import InputError
 COMMANDS = {
     "demo": "run the three nodes on a simulated radio",
     "listen": "show a live table of what a radio hears",
+    "view": "serve a live page that shows the site from above",
     "run": "run the three nodes on a real radio",
     "status": "say whether a running system's pose can be used",
     "survey": "find the anchors' coordinates from the distances between them",

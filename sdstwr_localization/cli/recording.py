@@ -52,7 +52,7 @@ REPEATED = (
 
 
 class Recording(NamedTuple):
-    """A site's anchors and one tag's raw ranges, of which there is at least one."""
+    """A site's anchors and raw ranges, as a rule one tag's, of which there is at least one."""
 
     anchors: Anchors
     ranges: RangeLog
@@ -72,7 +72,7 @@ def add_recording_options(parser: argparse.ArgumentParser, nargs: str = "+") -> 
 
 
 def load_recording(
-    args: argparse.Namespace, problems: Problems, lone_anchor: str = ""
+    args: argparse.Namespace, problems: Problems, lone_anchor: str = "", every_tag: bool = False
 ) -> Recording:
     """With `lone_anchor` it is of one pair, which needs neither --anchors nor a column of ids."""
     adopt_recorded_settings(args, problems)
@@ -100,7 +100,7 @@ def load_recording(
     if not len(ranges):
         raise InputError(f"{source}: there is no range with a time, an anchor and a number")
     _refuse_shifted_ids(ranges, anchors, source)
-    return Recording(anchors, _of_one_tag(ranges, args.tag, source))
+    return Recording(anchors, ranges if every_tag else _of_one_tag(ranges, args.tag, source))
 
 
 def _refuse_shifted_ids(ranges: RangeLog, anchors: Anchors, source: str) -> None:

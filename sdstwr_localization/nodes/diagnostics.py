@@ -10,22 +10,11 @@ from rclpy.node import Node
 
 from sdstwr_localization.engine.verdict import Level
 from sdstwr_localization.nodes.runner import wall_timer
-from sdstwr_localization.problems import Problems
+from sdstwr_localization.problems import HARMLESS, Problems
 
 OK, WARN, ERROR = Level.OK, Level.WARN, Level.ERROR
 PERIOD = 1.0  # s
 RECENT = 15.0  # s for which a problem is shown; some are reported only every 5 or 10 s
-
-# Problems that leave the level alone. If they cost the pose, its own line says so.
-HARMLESS = {
-    # A healthy radio has these, as anchors go out of reach and other robots pass.
-    *("failed range", "failed reading", "range too short", "range too long", "duplicate"),
-    *("broken frame", "broken line", "no reply", "stray reply", "between anchors", "other tag"),
-    *("late range", "late odometry", "stray stamp", "positions only", "cold start"),
-    # Another line shows these for as long as they last.
-    *("faulty anchor", "frozen anchor", "anchors disagree", "ambiguous", "outside bounds"),
-    *("no fix", "no position", "no anchors", "no odometry", "no driver topic"),
-}
 
 
 class Part(NamedTuple):

@@ -16,8 +16,8 @@ STALE_AFTER = 1.6 * PERIOD
 class HealthCheck(Node):
     """Give it the namespace of the nodes."""
 
-    def __init__(self, **kwargs: Any) -> None:
-        super().__init__("health_check", start_parameter_services=False, **kwargs)
+    def __init__(self, name: str = "health_check", **kwargs: Any) -> None:
+        super().__init__(name, start_parameter_services=False, **kwargs)
         self._heard: dict[str, tuple[float, list[Part]]] = {}  # by node: when, and what
         self.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, OUTPUT)
 

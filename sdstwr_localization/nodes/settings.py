@@ -1,5 +1,6 @@
 """The settings that only nodes have. This module needs no ROS."""
 
+import re
 from dataclasses import dataclass
 
 from sdstwr_localization.engine.robot import Frames
@@ -82,6 +83,21 @@ class StartSettings(Settings):
     initial_pose_yaw: float = setting(
         0.0, "The robot's heading.", unit="rad", limits=(-100, 100), parameter="initial_pose.yaw"
     )
+
+
+@dataclass(frozen=True)
+class StatusSettings(Settings):
+    """Which running nodes to ask."""
+
+    namespace: str = setting("sdstwr", "The namespace of the nodes.")
+    timeout: float = setting(8.0, "How long to wait for them.", unit="s", limits=(0.1, 3600))
+
+    @property
+    def absolute_namespace(self) -> str:
+        namespace = "/" + self.namespace.strip("/")
+        if not re.fullmatch(r"/|(/[A-Za-z_]\w*)+", namespace, re.ASCII):
+            raise InputError(f"{self.namespace!r} is no valid namespace")
+        return namespace
 
 
 # Those of the three nodes together, each with a title.

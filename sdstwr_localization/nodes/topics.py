@@ -12,6 +12,8 @@ from rclpy.subscription import Subscription, SubscriptionEventCallbacks
 STREAM = QoSProfile(depth=5000)
 BEST_EFFORT_STREAM = QoSProfile(depth=STREAM.depth, reliability=ReliabilityPolicy.BEST_EFFORT)
 OUTPUT = QoSProfile(depth=100)
+# Best effort, so that no node ever waits for what only shows its poses.
+NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 # To hear every publisher of a latched topic, and not just the last to be found.
 LATCHED_QUEUE = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)

@@ -1,0 +1,1 @@
+"""The live page: a board that a source fills, and a server that shows it. It needs no ROS."""

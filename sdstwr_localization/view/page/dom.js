@@ -1,0 +1,28 @@
+// Writes to the page. All is set as text, never as markup, since ids come from a radio.
+
+export const element = (id) => document.getElementById(id);
+
+export function setText(node, text) {
+  if (node.textContent !== text) node.textContent = text;
+}
+
+export function setLevel(node, { text, level }) {
+  setText(node, text);
+  if (node.dataset.level !== level) node.dataset.level = level;
+}
+
+// Gives a list or a table's body so many children, and keeps those that it has.
+export function resize(parent, count, create) {
+  while (parent.children.length > count) parent.lastElementChild.remove();
+  while (parent.children.length < count) parent.append(create());
+}
+
+// A cell is text, or { text, level }.
+export function fillTable(body, rows) {
+  resize(body, rows.length, () => document.createElement("tr"));
+  rows.forEach((cells, index) => {
+    const row = body.children[index];
+    resize(row, cells.length, () => document.createElement("td"));
+    cells.forEach((cell, column) => (cell.level ? setLevel : setText)(row.children[column], cell));
+  });
+}

@@ -1,0 +1,100 @@
+// Draws one frame of the site, from the bottom layer up.
+
+import { drawGrid } from "./grid.js";
+import { drawLabels } from "./labels.js";
+import { paint } from "./pen.js";
+import {
+  colourOf,
+  drawAnchor,
+  drawChoice,
+  drawRange,
+  drawRegion,
+  drawTag,
+  lookOf,
+} from "./symbols.js";
+
+const MAX_CIRCLES = 12; // the nearest
+const CROWD = 30; // symbols in view; more are drawn smaller, and good anchors go unnamed
+const TRAIL_SHADES = 4;
+const LARGEST = 1e5; // pixels; a larger circle is slow to draw, and no one sees it
+
+export function drawScene(pen, theme, camera, { site, frame, trails }) {
+  const conditions = new Map(frame.conditions);
+  const inView = (things) => things.filter(({ place }) => camera.shows(place, theme.rem));
+  const anchors = inView(
+    site.anchors.map(({ id, x, y }) => ({
+      id,
+      place: camera.toScreen(x, y),
+      condition: conditions.get(id) ?? "silent",
+    })),
+  );
+  const placed = frame.tags
+    .filter((tag) => tag.pose)
+    .map((tag) => ({ ...tag, place: camera.toScreen(tag.pose.x, tag.pose.y), look: lookOf(tag) }))
+    .sort((a, b) => (a.id === frame.chosen) - (b.id === frame.chosen));
+  const tags = inView(placed);
+  const isCrowded = anchors.length > CROWD;
+  const anchorSize = theme.rem * (isCrowded ? 0.33 : 0.6);
+  const sizeOf = (tag) => theme.rem * (tags.length > CROWD && tag.id !== frame.chosen ? 0.33 : 0.5);
+
+  drawGrid(pen, theme, camera);
+  drawRanges(pen, theme, camera, site, frame.ranges);
+  drawTrails(pen, theme, camera, trails, frame);
+  for (const { pose, place, look } of placed) {
+    const radii = [pose.major, pose.minor].map((radius) =>
+      Math.min(radius * camera.scale, LARGEST),
+    );
+    if (radii[0] > theme.rem / 3) drawRegion(pen, theme, place, radii, pose.tilt, look);
+  }
+  for (const { place, condition } of anchors) drawAnchor(pen, theme, place, anchorSize, condition);
+  for (const tag of tags)
+    drawTag(pen, theme, tag.place, sizeOf(tag), tag.look, tag.pose.heading ?? tag.pose.course);
+  const chosen = tags.find(({ id }) => id === frame.chosen);
+  if (chosen && frame.tags.length > 1) drawChoice(pen, theme, chosen.place, sizeOf(chosen));
+
+  const tagLabels = tags.reverse().map((tag) => ({
+    ...tag,
+    note: tag.look === "tracking" ? "" : tag.state,
+    clearance: 1.6 * sizeOf(tag),
+    colour: colourOf(theme, tag.look),
+  }));
+  const anchorLabels = anchors
+    .filter(({ condition }) => !isCrowded || condition === "distrusted")
+    .map((anchor) => ({
+      ...anchor,
+      note: anchor.condition === "good" ? "" : anchor.condition,
+      clearance: 1.1 * anchorSize,
+      colour: anchor.condition === "good" ? theme.ink : colourOf(theme, anchor.condition),
+    }));
+  drawLabels(pen, theme, camera, [...tagLabels, ...anchorLabels]);
+}
+
+function drawRanges(pen, theme, camera, site, ranges) {
+  const nearest = [...ranges].sort((a, b) => a.range - b.range).slice(0, MAX_CIRCLES);
+  for (const { anchor, radius, condition } of nearest) {
+    const centre = site.anchors.find(({ id }) => id === anchor);
+    if (centre && radius > 0 && radius * camera.scale < LARGEST) {
+      drawRange(pen, theme, camera.toScreen(centre.x, centre.y), radius * camera.scale, condition);
+    }
+  }
+}
+
+// Older parts are fainter.
+function drawTrails(pen, theme, camera, trails, { time, trailSeconds }) {
+  const shadeOf = ([at]) =>
+    Math.min(Math.floor((TRAIL_SHADES * Math.max(time - at, 0)) / trailSeconds), TRAIL_SHADES - 1);
+  const width = theme.rem * (trails.byTag.size > CROWD ? 0.07 : 0.17);
+  pen.lineJoin = "bevel";
+  for (const points of trails.byTag.values()) {
+    pen.beginPath();
+    points.forEach((point, index) => {
+      const place = camera.toScreen(point[1], point[2]);
+      const [shade, next] = [shadeOf(point), points[index + 1]];
+      pen.lineTo(...place);
+      if (next && shadeOf(next) === shade) return;
+      paint(pen, { stroke: theme.tag, width, alpha: 0.8 * (1 - shade / TRAIL_SHADES) });
+      pen.beginPath();
+      pen.moveTo(...place);
+    });
+  }
+}

@@ -1,0 +1,95 @@
+"""Fills a board from a live radio, with an engine for each tag."""
+
+import math
+import time
+from itertools import islice
+
+from sdstwr_localization.anchors import Anchors, plain_id
+from sdstwr_localization.engine.engine import Engine
+from sdstwr_localization.engine.fleet import FleetEngines
+from sdstwr_localization.engine.tags import FleetSettings
+from sdstwr_localization.estimation.settings import EstimatorSettings
+from sdstwr_localization.problems import HARMLESS, Problems
+from sdstwr_localization.radios.live import LiveRanges
+from sdstwr_localization.radios.receiver import LINK_FAULTS
+from sdstwr_localization.view.board import MAX_HEARD, Board
+
+TICK = 0.25  # s
+REPORTS_A_TICK = 25  # in a larger fleet the tags take turns, as a report costs several ranges
+WARNING_STAYS = 5.0  # s
+
+
+class RadioFeed:
+    """Follows every tag that is heard, or only `settings.tag`."""
+
+    def __init__(
+        self,
+        board: Board,
+        estimator: EstimatorSettings,
+        settings: FleetSettings,
+        problems: Problems,
+    ) -> None:
+        self._board, self._estimator, self._problems = board, estimator, problems
+        self._fleet = FleetEngines(self._new_engine, problems)
+        self._fleet.configure(settings)
+        self._heard_at: dict[str, float] = {}  # in the order in which reports are due
+        self._warned_at: dict[str, float] = {}
+        self._ticked_at = -math.inf
+        self._has_position = False
+
+    def use_anchors(self, anchors: Anchors) -> None:
+        self._board.anchors = anchors
+        for engine in self._fleet.engines.values():
+            engine.configure(anchors, self._estimator)
+
+    def step(self, radio: LiveRanges) -> None:
+        ranges, now = radio.step(), time.monotonic()
+        for tag in self._fleet.receive(ranges, now):
+            is_new, self._heard_at[tag] = tag not in self._heard_at, now
+            self._advance(tag, now)
+            if is_new:
+                self._report(tag, now)
+        self._board.fault = radio.receiver.fault
+        if now >= self._ticked_at + TICK:
+            self._ticked_at = now
+            self._tick(now)
+            rows = () if self._has_position else radio.heard.rows(time.time(), radio.reported)
+            self._board.heard = list(islice(rows, MAX_HEARD))
+
+    def _new_engine(self, tag: str) -> Engine | None:
+        wanted = self._fleet.settings.tag
+        if wanted and tag and plain_id(tag) != plain_id(wanted):
+            if not self._fleet.engines:
+                self._problems.report("wrong tag", f"hearing tag {tag!r}, but not {wanted!r}")
+            return None
+        return Engine(self._board.anchors, self._estimator, self._problems)
+
+    def _advance(self, tag: str, now: float) -> None:
+        engine = self._fleet.engines[tag]
+        if list(engine.steps(now)) and (pose := engine.pose()):
+            self._board.add_pose(tag, now, pose)
+            self._has_position = True
+
+    def _report(self, tag: str, now: float) -> None:
+        engine, heard_at = self._fleet.engines[tag], self._heard_at.pop(tag)
+        self._heard_at[tag] = heard_at
+        present = engine.ranged_at + now - heard_at
+        report = engine.report(present if math.isfinite(present) else None)
+        self._board.add_report(tag, now, report)
+
+    def _tick(self, now: float) -> None:
+        for tag, heard_at in list(self._heard_at.items())[:REPORTS_A_TICK]:
+            # The last tag stays, to show where it was.
+            if now > heard_at + self._fleet.settings.forget_after and len(self._heard_at) > 1:
+                del self._heard_at[tag], self._fleet.engines[tag]
+                self._board.forget(tag)
+            else:
+                self._advance(tag, now)
+                self._report(tag, now)
+        problems = self._problems
+        self._warned_at.update(dict.fromkeys(problems.take_unread(), now))
+        self._board.warnings = [
+            problems.messages[kind]
+            for kind, at in self._warned_at.items()
+            if now < at + WARNING_STAYS and kind not in {*HARMLESS, *LINK_FAULTS, *problems.ended}
+        ]
