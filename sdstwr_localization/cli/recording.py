@@ -81,6 +81,18 @@ def load_recording(
         anchors = read_anchors(args.anchors, problems)
     else:
         anchors = Anchors() if lone_anchor else _own_anchors(args, settings, problems)
+    return Recording(anchors, load_ranges(args, anchors, problems, lone_anchor, every_tag))
+
+
+def load_ranges(
+    args: argparse.Namespace,
+    anchors: Anchors,
+    problems: Problems,
+    lone_anchor: str = "",
+    every_tag: bool = False,
+) -> RangeLog:
+    """The anchors only help to tell which names are ids, so there need be none."""
+    settings = TableSettings.pick(vars(args))
     builder, rounds = RangeLogBuilder(), RoundClock(settings.rate, problems)
 
     def add_log(log: SerialLog) -> None:
@@ -100,7 +112,7 @@ def load_recording(
     if not len(ranges):
         raise InputError(f"{source}: there is no range with a time, an anchor and a number")
     _refuse_shifted_ids(ranges, anchors, source)
-    return Recording(anchors, ranges if every_tag else _of_one_tag(ranges, args.tag, source))
+    return ranges if every_tag else _of_one_tag(ranges, args.tag, source)
 
 
 def _refuse_shifted_ids(ranges: RangeLog, anchors: Anchors, source: str) -> None:

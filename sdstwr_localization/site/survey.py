@@ -20,6 +20,13 @@ from sdstwr_localization.site.survey_checks import (
     telling_pair,
 )
 from sdstwr_localization.site.survey_fit import Fit, Network
+from sdstwr_localization.site.survey_frame import (
+    Pins,
+    baseline_of,
+    held_places,
+    on_lone_pin,
+    oriented,
+)
 
 MAX_SURVEYED = 300  # anchors
 STRAY = 5.0  # deviations from the other readings of its pair, past which a reading is left out
@@ -27,7 +34,7 @@ STRAY = 5.0  # deviations from the other readings of its pair, past which a read
 
 @dataclass(frozen=True)
 class SurveySettings(Settings):
-    """How distances become a layout."""
+    """How distances, or a walk, become a layout."""
 
     sigma: float = setting(
         0.03,
@@ -36,6 +43,12 @@ class SurveySettings(Settings):
         limits=(1e-4, 100),
     )
     mirror: bool = setting(False, "Give the mirror image, which distances cannot tell apart.")
+    tolerance: float = setting(
+        0.2,
+        "A walk is refused if it leaves the layout less certain than this. Chirp radios need more.",
+        unit="m",
+        limits=(1e-3, 100),
+    )
 
 
 class Distance(NamedTuple):
@@ -77,7 +90,7 @@ def survey(
     distances: Sequence[Distance],
     settings: SurveySettings,
     heights: Mapping[str, float] | None = None,
-    pins: Mapping[str, tuple[float, float]] | None = None,
+    pins: Pins | None = None,
 ) -> Survey:
     """The least-squares layout. Heights default to 0.
 
@@ -87,9 +100,7 @@ def survey(
     ids, heights, pins = anchor_ids(distances), heights or {}, pins or {}
     if not 2 <= len(ids) <= MAX_SURVEYED:
         raise InputError(f"a survey takes 2 to {MAX_SURVEYED} anchors, not {len(ids)}")
-    if len(set(pins.values())) < len(pins):
-        raise InputError("two anchors are pinned to the same x and y; pin only one of them")
-    held = np.array([pins.get(n, (np.nan,) * 2) if len(pins) > 1 else (np.nan,) * 2 for n in ids])
+    held = held_places(pins, ids)
     pairs, lengths, sigmas, strays = _merge_repeats(distances, ids, settings.sigma)
     whole = Network(pairs, lengths, sigmas, np.array([heights.get(n, 0.0) for n in ids]), held)
     measured = [
@@ -112,12 +123,10 @@ def survey(
         _require_unique(network, fits, ids, context)
 
     clear = 3 * settings.sigma
-    baseline = _baseline(fits[0].points, range(len(ids)), clear)
-    points, turn = _oriented(fits[0].points, network.pinned, baseline, settings.mirror, clear)
+    baseline = baseline_of(fits[0].points, range(len(ids)), clear)
+    points, turn = oriented(fits[0].points, network.pinned, baseline, settings.mirror, clear)
     covariances = _covariances(network, Fit(points, fits[0].cost), baseline[1])
-    if len(pins) == 1:
-        ((name, place),) = pins.items()
-        points = points + place - points[ids.index(name)]
+    points = on_lone_pin(points, pins, ids)
     anchors = Anchors(
         Anchor(n, x, y, heights.get(n, 0.0)) for n, (x, y) in zip(ids, points.tolist(), strict=True)
     )
@@ -199,39 +208,6 @@ def _require_unique(network: Network, fits: list[Fit], ids: list[str], context: 
             f" Measure {ids[a]}-{ids[b]} next, which is {one:.2f} m in one"
             f" and {other:.2f} m in the other"
         )
-
-
-def _baseline(points: Array, among: Sequence[int], clear: float) -> tuple[int, int]:
-    """The first of some anchors, and the next that is not right above or below it."""
-    gaps = np.linalg.norm(points[list(among[1:])] - points[among[0]], axis=1)
-    return among[0], among[1 + int(np.argmax(gaps >= min(clear, gaps.max())))]
-
-
-def _axes(points: Array, baseline: tuple[int, int]) -> Array:
-    """Unit vectors along a baseline and to its left, as columns."""
-    x, y = points[baseline[1]] - points[baseline[0]]
-    angle = np.arctan2(y, x)
-    return np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
-
-
-def _oriented(
-    points: Array, pinned: np.ndarray, baseline: tuple[int, int], mirror: bool, clear: float
-) -> tuple[Array, tuple[int, int, int] | None]:
-    """The points in the promised frame, and three that were taken to run anticlockwise."""
-    local = (points - points[0]) @ _axes(points, baseline)
-    off_line = np.abs(local[:, 1])
-    third = int(np.argmax(off_line >= min(max(clear, 0.05 * off_line.max()), off_line.max())))
-    flip = (1, -1 if (local[third, 1] < 0) != mirror else 1)
-    turn = (0, third, baseline[1]) if mirror else (*baseline, third)
-    placed = local * flip
-    if pinned.any():
-        hinge = _baseline(points, np.flatnonzero(pinned).tolist(), clear)
-        axes, origin = _axes(points, hinge), points[hinge[0]]
-        local = (points - origin) @ axes
-        if np.abs(local[pinned, 1]).max() > clear:
-            return points, None
-        placed = np.where(pinned[:, None], points, origin + (local * flip) @ axes.T)
-    return placed, turn if off_line[third] > clear else None
 
 
 def _covariances(network: Network, fit: Fit, on_x_axis: int) -> Array:

@@ -22,6 +22,7 @@ KNOWN = 0.02  # m, the deviation of a position that the user gave
 UNKNOWN_HEIGHT = 2.0  # m, the prior deviation
 MAX_STEPS = 30
 SETTLED = 0.03  # a change in cost that no decision depends on
+LEAST_CAUTION, MOST_CAUTION = 1e-3, 100.0  # times the usual damping of a step
 
 
 def relocated(fit: Fit, without: int | None = None) -> Fit:
@@ -48,6 +49,35 @@ def adjusted(fit: Fit, steps: int = MAX_STEPS) -> Fit:
     return fit
 
 
+def converged(fit: Fit, steps: int = MAX_STEPS) -> Fit:
+    """Levenberg-Marquardt, for a site that is free throughout.
+
+    There the anchors and the tag can move together at little cost, which damped steps do slowly.
+    """
+    caution = 1.0
+    for _ in range(steps):
+        trial = _step(fit, caution)
+        tag = _tag_equations(trial)
+        trial = replace(trial, tag=trial.tag + (tag.covariance @ tag.pull[..., None])[..., 0])
+        gain = _misfit(fit) - _misfit(
+            replace(trial, range_errors=fit.range_errors, climb=fit.climb)
+        )
+        if gain < -SETTLED and caution < MOST_CAUTION:
+            caution *= 8
+            continue
+        is_settled = abs(fit.cost - trial.cost) < SETTLED and abs(gain) < SETTLED
+        fit, caution = trial, max(caution / 3, LEAST_CAUTION)
+        if is_settled and caution < 0.1:
+            break
+    return evaluated(fit)
+
+
+def evaluated(fit: Fit) -> Fit:
+    """With the cost and the covariance that it has where it stands, and without damping."""
+    stepped = _step(fit, LEAST_CAUTION)
+    return replace(fit, cost=stepped.cost, covariance=stepped.covariance)
+
+
 def cheapest(fits: Iterable[Fit]) -> Fit:
     return min(fits, key=attrgetter("cost"))
 
@@ -72,14 +102,14 @@ class _TagEquations(NamedTuple):
     floats: Array  # (k,), the prior's precision in z where its mean is the site's height
 
 
-def _tag_equations(fit: Fit) -> _TagEquations:
+def _tag_equations(fit: Fit, caution: float = 1.0) -> _TagEquations:
     (distances, directions), trust = fit.sight, fit.weighed.trust
     unknown = np.isnan(fit.known)
     precision = np.where(unknown, [0.0, 0.0, (fit.climb or LEVEL) ** -2], KNOWN**-2)
     offset = fit.tag - np.where(unknown, [0.0, 0.0, fit.site[HEIGHT]], fit.known)
     slopes = directions * fit.site[SCALE]
     weighted = np.swapaxes(slopes * trust[..., None], 1, 2)
-    normal = weighted @ slopes + damping(trust, fit.errors, distances)
+    normal = weighted @ slopes + caution * damping(trust, fit.errors, distances)
     covariance = np.linalg.inv(normal + precision[..., None] * np.eye(3))
     pull = (weighted @ fit.errors[..., None])[..., 0] - precision * offset
     floats = precision[:, 2] * unknown[:, 2]
@@ -112,9 +142,9 @@ def _site_equations(fit: Fit, tag: _TagEquations, free: Mask) -> tuple[Array, Ar
     return normal[:-1, :-1], pull[:-1], coupling[..., :-1]
 
 
-def _step(fit: Fit) -> Fit:
+def _step(fit: Fit, caution: float = 1.0) -> Fit:
     """One Gauss-Newton step. The tag's positions are eliminated first (Schur's complement)."""
-    tag, free, weight = _tag_equations(fit), fit.prior_sigma > 0, fit.weight
+    tag, free, weight = _tag_equations(fit, caution), fit.prior_sigma > 0, fit.weight
     normal, pull, coupling = _site_equations(fit, tag, free)
     prior_precision, drift = fit.prior_sigma[free] ** -2, (fit.site - fit.prior)[free]
     normal = normal + np.diag(prior_precision + _site_damping(fit)[free])
@@ -148,6 +178,14 @@ def _step(fit: Fit) -> Fit:
         cost=float(weight @ _snapshot_costs(fit, tag) + (prior_precision @ drift**2 + occam) / 2),
         covariance=covariance,
     )
+
+
+def _misfit(fit: Fit) -> float:
+    """What a step makes smaller, where no position of the tag is known."""
+    free = fit.prior_sigma > 0
+    heights = (fit.tag[:, 2] - fit.site[HEIGHT]) / (fit.climb or LEVEL)
+    strain = np.sum(((fit.site - fit.prior)[free] / fit.prior_sigma[free]) ** 2)
+    return float(fit.weight @ (fit.weighed.loss.sum(axis=1) + heights**2 / 2) + strain / 2)
 
 
 def _site_damping(fit: Fit) -> Array:

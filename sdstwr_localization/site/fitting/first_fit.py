@@ -40,15 +40,11 @@ def first_fit(
     if not len(snapshots):
         return None
     fit = relocated(unfitted(series, snapshots, height, truth))
-    radius = max(
-        PLACE,
-        PLACE_PER_RANGE * float(np.median(snapshots.range[snapshots.heard])),
-        PLACE_PER_JITTER * typical_jitter(series),
-    )
+    radius = place_radius(series, snapshots)
     count = max(SNAPSHOTS, SNAPSHOTS_PER_ANCHOR * int(np.count_nonzero(fit.places)))
     is_known = ~np.isnan(fit.known[:, 0])
     groups = [rows for rows in map(np.flatnonzero, (is_known, ~is_known)) if len(rows)]
-    kept = np.sort(np.hstack([rows[_spread(fit.tag[rows], radius, count)] for rows in groups]))
+    kept = np.sort(np.hstack([rows[spread_rows(fit.tag[rows], radius, count)] for rows in groups]))
     fit = unfitted(series, snapshots.take(kept), height, truth)
     fit = _weighed_by_place(relocated(fit), radius, 1.0)
     fit = at_best_height(fit) if height is None else adjusted(fit)
@@ -93,22 +89,30 @@ def unfitted(
     )
 
 
+def place_radius(series: Sequence[Series], snapshots: Snapshots) -> float:
+    return max(
+        PLACE,
+        PLACE_PER_RANGE * float(np.median(snapshots.range[snapshots.heard])),
+        PLACE_PER_JITTER * typical_jitter(series),
+    )
+
+
 def _known(times: Array, truth: Track | None) -> Array:
     if truth is None:
         return np.full((len(times), 3), np.nan)
     return np.where(covered(times, truth)[:, None], positions_at(times, truth), np.nan)
 
 
-def _company(positions: Array, radius: float) -> Array:
+def company(positions: Array, radius: float) -> Array:
     """How many of the positions, itself among them, share each one's place."""
     return cKDTree(positions).query_ball_point(positions, radius, return_length=True) * 1.0
 
 
-def _spread(positions: Array, radius: float, count: int) -> Indices:
+def spread_rows(positions: Array, radius: float, count: int) -> Indices:
     """About so many rows, such that an hour in one spot does not crowd out a minute's walk."""
     if len(positions) <= count:
         return np.arange(len(positions))
-    share = 1 / _company(positions, radius)
+    share = 1 / company(positions, radius)
     share *= count / share.sum()
     while np.minimum(share, 1).sum() < 0.9 * count:
         share *= 1.2
@@ -117,21 +121,23 @@ def _spread(positions: Array, radius: float, count: int) -> Indices:
 
 def _weighed_by_place(fit: Fit, radius: float, shared: float) -> Fit:
     """Staying in a place averages errors away, but for the part that is shared there."""
-    return replace(fit, weight=1 / (1 + (_company(fit.tag, radius) - 1) * shared))
+    return replace(fit, weight=1 / (1 + (company(fit.tag, radius) - 1) * shared))
 
 
 def _shared_error(fit: Fit, radius: float) -> float:
     """The correlation of an anchor's errors within a place, once no fault can be the cause."""
     loose = np.zeros(len(fit.site), dtype=bool)
     per_anchor(loose)[fit.places > 0, :BIAS] = True
-    fit = adjusted(fit.freed(loose, LOOSE), 12)
-    rows, slots = np.nonzero(fit.snapshots.heard)
-    errors = np.full((len(fit.tag), len(fit.positions)), np.nan)
-    errors[rows, fit.snapshots.anchor[rows, slots]] = (fit.errors / fit.weighed.sigma)[rows, slots]
+    measured = error_correlation(adjusted(fit.freed(loose, LOOSE), 12), radius)
+    jitter = np.median(fit.snapshots.jitter[fit.snapshots.heard])
+    return float(np.clip(measured, min(0.5, 1 / (1 + (jitter / ALWAYS_SHARED) ** 2)), 1.0))
+
+
+def error_correlation(fit: Fit, radius: float) -> float:
+    """That of an anchor's errors within a place."""
+    errors = fit.snapshots.by_anchor(fit.errors / fit.weighed.sigma, len(fit.positions))
     pairs = cKDTree(fit.tag).query_pairs(radius, output_type="ndarray")
     first, second = errors.clip(-3, 3)[pairs[:: 1 + len(pairs) // MAX_PAIRS].T]
     measured = np.nansum(first * second) / (np.nansum((first**2 + second**2) / 2) + 1e-9)
-    jitter = np.median(fit.snapshots.jitter[fit.snapshots.heard])
-    least = min(0.5, 1 / (1 + (jitter / ALWAYS_SHARED) ** 2))
     # Doubled, since the fit has taken up some of it, and errors are alike beyond a place too.
-    return float(np.clip(2 * measured, least, 1.0))
+    return float(2 * measured)

@@ -118,6 +118,11 @@ class Fit:
         totals = self.snapshots.sums(self.weight[:, None] * values, len(self.positions))
         return totals / np.maximum(self.places, 1e-9)
 
+    def of_rows(self, rows: Indices | Mask) -> "Fit":
+        """With only some of the snapshots."""
+        kept = {name: getattr(self, name)[rows] for name in ("weight", "known", "tag")}
+        return replace(self, snapshots=self.snapshots.take(rows), **kept)
+
     def freed(self, index: Index, sigma: float | Array) -> "Fit":
         """With a wider prior for some values of the site."""
         prior_sigma = self.prior_sigma.copy()

@@ -35,6 +35,13 @@ class Snapshots:
     def without(self, anchor: int) -> "Snapshots":
         return replace(self, heard=self.heard & (self.anchor != anchor))
 
+    def by_anchor(self, values: Array, anchors: int) -> Array:
+        """A value that is given for each slot, with a column for each anchor; NaN if unheard."""
+        rows, slots = np.nonzero(self.heard)
+        table = np.full((len(self), anchors), np.nan)
+        table[rows, self.anchor[rows, slots]] = values[rows, slots]
+        return table
+
     def sums(self, values: Array, anchors: int) -> Array:
         """The total, for each anchor, of a value that is given for each slot."""
         sums = np.bincount(self.anchor.ravel(), (values * self.heard).ravel(), anchors)

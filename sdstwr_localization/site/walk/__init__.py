@@ -1,0 +1,1 @@
+"""The anchors of a site from one tag that was carried about."""
