@@ -75,7 +75,8 @@ def serving(address: Address, board: Board, backdrop: Backdrop | None) -> Iterat
 async def _serve(
     application: Application, sockets: list[socket.socket], stopped: "asyncio.Future[None]"
 ) -> None:
-    server = _BoundedServer(application, max_header_size=MAX_REQUEST, max_body_size=MAX_REQUEST)
+    limits = dict(max_header_size=MAX_REQUEST, max_body_size=MAX_REQUEST)
+    server = _BoundedServer(application, max_buffer_size=4 * MAX_REQUEST, **limits)
     server.add_sockets(sockets)
     await stopped
     server.stop()
