@@ -20,7 +20,7 @@ COMMANDS = {
     "view": "serve a live page that shows the site from above",
     "run": "run the three nodes on a real radio",
     "status": "say whether a running system's pose can be used",
-    "survey": "find the anchors' coordinates from the distances between them",
+    "survey": "find the anchors' coordinates from a walk, or from their distances",
     "coverage": "map the error to expect from a layout of anchors",
     "check": "say what is wrong with a recording and its anchors",
     "calibrate": "refine the anchors from a recording",

@@ -4,7 +4,7 @@ import math
 import time
 from itertools import islice
 
-from sdstwr_localization.anchors import Anchors, plain_id
+from sdstwr_localization.anchors import MAX_ID_LENGTH, Anchors, plain_id
 from sdstwr_localization.engine.engine import Engine
 from sdstwr_localization.engine.fleet import FleetEngines
 from sdstwr_localization.engine.tags import FleetSettings
@@ -36,6 +36,7 @@ class RadioFeed:
         self._warned_at: dict[str, float] = {}
         self._ticked_at = -math.inf
         self._has_position = False
+        self._only_others = ""  # why nothing shows, until the wanted tag is heard
 
     def use_anchors(self, anchors: Anchors) -> None:
         self._board.anchors = anchors
@@ -49,7 +50,7 @@ class RadioFeed:
             self._advance(tag, now)
             if is_new:
                 self._report(tag, now)
-        self._board.fault = radio.receiver.fault
+        self._board.fault = radio.receiver.fault or ("" if self._heard_at else self._only_others)
         if now >= self._ticked_at + TICK:
             self._ticked_at = now
             self._tick(now)
@@ -59,8 +60,7 @@ class RadioFeed:
     def _new_engine(self, tag: str) -> Engine | None:
         wanted = self._fleet.settings.tag
         if wanted and tag and plain_id(tag) != plain_id(wanted):
-            if not self._fleet.engines:
-                self._problems.report("wrong tag", f"hearing tag {tag!r}, but not {wanted!r}")
+            self._only_others = f"hearing tag {tag[:MAX_ID_LENGTH]!r}, but not {wanted!r}"
             return None
         return Engine(self._board.anchors, self._estimator, self._problems)
 

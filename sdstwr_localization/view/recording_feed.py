@@ -7,7 +7,7 @@ from sdstwr_localization.engine.engine import Engine, Event, Step
 from sdstwr_localization.view.board import Board
 
 REPORT_PERIOD = 0.25  # s
-# A longer recording is thinned evenly, to about 150 MB.
+# A longer recording is thinned evenly, to about 250 MB.
 MAX_POSES = 200_000
 MAX_ANCHOR_REPORTS = 300_000
 

@@ -111,3 +111,25 @@ def test_without_ros_it_asks_for_a_source():
     with command("view") as process:
         assert process.wait(PATIENCE) == 2
         assert "give --port or a recording" in process.stderr.read()
+
+
+@pytest.mark.parametrize(
+    ("options", "tags", "words"),
+    [
+        ([], ["100", "101", "102"], ""),
+        (["--tag", "0x101"], ["101"], ""),
+        (["--tag", "7"], [], "but not '7'"),
+        (["--max-tags", "2"], ["100", "101"], "max_tags is 2"),
+    ],
+)
+def test_which_of_a_radios_tags_are_shown(options, tags, words):
+    def is_so():
+        frame = get(process.url + "frame")
+        said = frame["fault"] + "".join(frame["warnings"])
+        return [tag["id"] for tag in frame["tags"] if tag["pose"]] == tags and words in said
+
+    with (
+        parked_radio(tags=3, dropouts=0) as radio,
+        view("--port", radio.port, "--anchors", "anchors.csv", *options) as process,
+    ):
+        wait(is_so)

@@ -45,7 +45,8 @@ export class Camera {
     this.pan(left - moved[0], top - moved[1]);
   }
 
-  fit(places, margin) {
+  // `covered` is how much more to leave free at the bottom.
+  fit(places, margin, covered) {
     if (!places.length) return;
     const [[west, east], [south, north]] = [0, 1].map((axis) => {
       const values = places.map((place) => place[axis]);
@@ -54,7 +55,8 @@ export class Camera {
     this.x = (west + east) / 2;
     this.y = (south + north) / 2;
     const across = (this.width - 2 * margin) / Math.max(east - west, LEAST_EXTENT);
-    const upwards = (this.height - 2 * margin) / Math.max(north - south, LEAST_EXTENT);
+    const upwards = (this.height - 2 * margin - covered) / Math.max(north - south, LEAST_EXTENT);
     this.scale = limited(Math.min(across, upwards));
+    this.pan(0, -covered / 2);
   }
 }

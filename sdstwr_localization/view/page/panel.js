@@ -22,7 +22,7 @@ export function showSite({ kind, source, anchors }) {
   const prefix = { radio: "Radio on", recording: "Recording", nodes: "ROS nodes in" }[kind];
   setText(element("source"), `${prefix} ${source}`);
   setText(element("next-holder"), isRadio ? "this command with Ctrl-C" : "the nodes");
-  setText(element("next-listen"), `sdstwr listen --port ${port} --duration 60 --out walk.csv`);
+  setText(element("next-listen"), `sdstwr listen --port ${port} --duration 120 --out walk.csv`);
   setText(element("next-view"), `sdstwr view --port ${port} --anchors anchors.csv --height 1`);
   document.body.classList.toggle("no-site", !anchors.length);
   element("anchors").hidden = element("legend").hidden = !anchors.length;

@@ -18,6 +18,8 @@ const CROWD = 30; // symbols in view; more are drawn smaller, and good anchors g
 const TRAIL_SHADES = 4;
 const LARGEST = 1e5; // pixels; a larger circle is slow to draw, and no one sees it
 
+const directionOf = ({ pose }) => pose.heading ?? pose.course;
+
 export function drawScene(pen, theme, camera, { site, frame, trails }) {
   const conditions = new Map(frame.conditions);
   const inView = (things) => things.filter(({ place }) => camera.shows(place, theme.rem));
@@ -47,15 +49,14 @@ export function drawScene(pen, theme, camera, { site, frame, trails }) {
     if (radii[0] > theme.rem / 3) drawRegion(pen, theme, place, radii, pose.tilt, look);
   }
   for (const { place, condition } of anchors) drawAnchor(pen, theme, place, anchorSize, condition);
-  for (const tag of tags)
-    drawTag(pen, theme, tag.place, sizeOf(tag), tag.look, tag.pose.heading ?? tag.pose.course);
+  for (const tag of tags) drawTag(pen, theme, tag.place, sizeOf(tag), tag.look, directionOf(tag));
   const chosen = tags.find(({ id }) => id === frame.chosen);
   if (chosen && frame.tags.length > 1) drawChoice(pen, theme, chosen.place, sizeOf(chosen));
 
   const tagLabels = tags.reverse().map((tag) => ({
     ...tag,
     note: tag.look === "tracking" ? "" : tag.state,
-    clearance: 1.6 * sizeOf(tag),
+    clearance: (directionOf(tag) == null ? 1.6 : 2.5) * sizeOf(tag),
     colour: colourOf(theme, tag.look),
   }));
   const anchorLabels = anchors

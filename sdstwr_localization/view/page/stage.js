@@ -10,6 +10,7 @@ import { drawScene } from "./scene.js";
 import { metres } from "./words.js";
 
 const MARGIN = 3.4; // rem around what is fitted
+const BOTTOM_MARGIN = 5.4; // rem, with room for the buttons
 const REACH = 2; // rem within which a tap chooses a tag
 
 export class Stage {
@@ -77,9 +78,11 @@ export class Stage {
   #fit({ site, frame }) {
     const camera = this.#camera;
     const margin = Math.min(MARGIN * this.#theme.rem, camera.width / 14);
-    const places = site.anchors.map(({ x, y }) => [x, y]);
+    const places = site.anchors
+      .map(({ x, y }) => [x, y])
+      .concat(site.map ? cornersOf(site.map) : []);
     const fit = () =>
-      camera.fit([...places, ...(site.map ? cornersOf(site.map) : []), ...this.#strays], margin);
+      camera.fit([...places, ...this.#strays], margin, BOTTOM_MARGIN * this.#theme.rem - margin);
     fit();
     for (const { pose, state } of frame.tags) {
       if (
