@@ -84,14 +84,14 @@ def run(args: argparse.Namespace) -> int:
         odometry = load_odometry(args, problems)
         times = np.array([row.time for row in odometry])
         if odometry:
-            _require_overlap(times, ranges.time)
+            require_overlap(times, ranges.time)
         links = load_links(args) if odometry else []
         try:
             engine = Engine(anchors, settings, problems, frames=frames)
         except InputError as error:
             raise InputError(f"{args.anchors or args.ranges[0]}: {error}") from None
         engine.add(*links)
-        ranges, odometry = _ranges_to_play(ranges, anchors), _odometry_to_play(odometry, times)
+        ranges, odometry = ranges_to_play(ranges, anchors), odometry_to_play(odometry, times)
         correct = Correction(anchors, checks, problems).correct
         with progress_bar("locating") as report:
             if args.smooth:
@@ -118,7 +118,7 @@ def _why_no_position(engine: Engine) -> str:
     return report.detail if report.anchors else "too few are usable, or from too few anchors"
 
 
-def _require_overlap(odometry: Array, ranges: Array) -> None:
+def require_overlap(odometry: Array, ranges: Array) -> None:
     """Both are times."""
     first, last = odometry.min(), odometry.max()
     if first > ranges[-1] or last < ranges[0]:
@@ -128,13 +128,13 @@ def _require_overlap(odometry: Array, ranges: Array) -> None:
         )
 
 
-def _ranges_to_play(ranges: RangeLog, anchors: Anchors) -> RangeLog:
+def ranges_to_play(ranges: RangeLog, anchors: Anchors) -> RangeLog:
     places = np.argsort(ranges.row)
     recorded = ranges.take(places)
     return recorded.take(playing_order(recorded, places, range_timeline(anchors)))
 
 
-def _odometry_to_play(
+def odometry_to_play(
     recorded: list[Odometry | OdometryReading], times: Array
 ) -> list[Odometry | OdometryReading]:
     places = np.argsort(np.argsort(times, kind="stable"))

@@ -106,7 +106,7 @@ def load_ranges(
             if is_bag(path):
                 add_bag_ranges(builder, path, anchors, args, problems)
             else:
-                as_table = partial(add_table, path, _part_of(report, done, len(args.ranges)))
+                as_table = partial(add_table, path, part_of(report, done, len(args.ranges)))
                 read_table_or_log(path, args, anchors, problems, as_table, add_log)
     ranges, source = builder.finish(), name_of_recording(args)
     if not len(ranges):
@@ -217,7 +217,7 @@ def _reported(log: SerialLog) -> Anchors:
     return log.radio.reported_anchors
 
 
-def _part_of(report: Callable[[float], None], done: int, count: int) -> Callable[[float], None]:
+def part_of(report: Callable[[float], None], done: int, count: int) -> Callable[[float], None]:
     return lambda share: report((done + share) / count)
 
 

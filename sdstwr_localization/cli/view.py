@@ -15,11 +15,12 @@ from sdstwr_localization.cli.view_recording import load_board
 from sdstwr_localization.engine.tags import FleetSettings
 from sdstwr_localization.estimation.settings import EstimatorSettings
 from sdstwr_localization.files.backdrop import Backdrop
-from sdstwr_localization.nodes.settings import StatusSettings
+from sdstwr_localization.nodes.settings import ALL_SETTINGS, StatusSettings
 from sdstwr_localization.nodes.signals import caught_signals
 from sdstwr_localization.problems import InputError
 from sdstwr_localization.radios.settings import ListenSettings
 from sdstwr_localization.ranging.settings import CorrectionSettings
+from sdstwr_localization.settings import describe
 from sdstwr_localization.view.address import LOOPBACK, Address
 from sdstwr_localization.view.board import Board
 from sdstwr_localization.view.radio_feed import RadioFeed
@@ -87,9 +88,10 @@ def _show_recording(args: argparse.Namespace, backdrop: Backdrop | None) -> None
 
 
 def _show_nodes(args: argparse.Namespace, backdrop: Backdrop | None) -> None:
-    for name in ("anchors", "tag", "height", "method", "protocol"):
-        if getattr(args, name, None):
-            raise InputError(f"--{name} needs --port or a recording; running nodes have their own")
+    for name in (s.name for settings in ALL_SETTINGS for s in describe(settings)):
+        if name != "max_tags" and getattr(args, name, None):
+            flag = "--" + name.replace("_", "-")
+            raise InputError(f"{flag} needs --port or a recording; running nodes have their own")
     try:
         from sdstwr_localization.nodes.runner import running
         from sdstwr_localization.nodes.viewer import Viewer

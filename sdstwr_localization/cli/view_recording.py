@@ -4,15 +4,15 @@ import argparse
 
 import numpy as np
 
-from sdstwr_localization.cli.locate import _odometry_to_play, _ranges_to_play, _require_overlap
+from sdstwr_localization.cli.locate import odometry_to_play, ranges_to_play, require_overlap
 from sdstwr_localization.cli.progress import progress_bar, reporting
 from sdstwr_localization.cli.recording import (
-    _part_of,
     adopt_recorded_settings,
     load_links,
     load_odometry,
     load_recording,
     name_of_recording,
+    part_of,
 )
 from sdstwr_localization.engine.engine import Engine
 from sdstwr_localization.engine.tags import FleetSettings
@@ -29,6 +29,7 @@ def load_board(args: argparse.Namespace, problems: Problems) -> Board:
     adopt_recorded_settings(args, problems)
     values, name = vars(args), name_of_recording(args)
     settings, checks = EstimatorSettings.pick(values), CorrectionSettings.pick(values)
+    frames = FrameSettings.pick(values).names
     max_tags = FleetSettings.pick(values | {"tag": ""}).max_tags
     anchors, ranges = load_recording(args, problems, every_tag=not args.tag)
     tags = [tag for tag in ranges.tag_counts() if tag] or [""]
@@ -39,23 +40,21 @@ def load_board(args: argparse.Namespace, problems: Problems) -> Board:
     odometry = load_odometry(args, problems) if len(tags) == 1 else []
     times = np.array([row.time for row in odometry])
     if odometry:
-        _require_overlap(times, ranges.time)
-    links, odometry = load_links(args) if odometry else [], _odometry_to_play(odometry, times)
+        require_overlap(times, ranges.time)
+    links, odometry = load_links(args) if odometry else [], odometry_to_play(odometry, times)
 
     board = Board("recording", name)
     board.anchors = anchors
-    total = len(np.unique(ranges.time + 1j * ranges.tag))
+    total = len(np.unique(ranges.time + 1j * ranges.tag))  # distinct pairs of a time and a tag
     with progress_bar("locating") as report:
         for done, tag in enumerate(tags):
             try:
-                engine = Engine(
-                    anchors, settings, problems, frames=FrameSettings.pick(values).names
-                )
+                engine = Engine(anchors, settings, problems, frames=frames)
             except InputError as error:
                 raise InputError(f"{args.anchors or name}: {error}") from None
             engine.add(*links)
-            own = _ranges_to_play(ranges.of_tags([tag]) if tags[1:] else ranges, anchors)
-            raw = reporting(own, len(own), _part_of(report, done, len(tags)))
+            own = ranges_to_play(ranges.of_tags([tag]) if tags[1:] else ranges, anchors)
+            raw = reporting(own, len(own), part_of(report, done, len(tags)))
             usable = filter(None, map(Correction(anchors, checks, problems).correct, raw))
             add_track(board, tag, engine, engine.play(usable, odometry), total)
     if board.span is None:

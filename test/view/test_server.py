@@ -95,6 +95,7 @@ def test_a_browser_that_has_stopped_reading_holds_nothing_up():
         (["--port", "radio", "--odom", "odom.csv"], "goes with a recording"),
         (["--port", "radio", "--map-scale", "0.1"], "give it with --map"),
         (["--anchors", "anchors.csv"], "--anchors needs --port or a recording"),
+        (["--max-range", "50"], "--max-range needs --port or a recording"),
     ],
 )
 def test_what_is_refused(capsys, words, cause):
