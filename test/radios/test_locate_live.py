@@ -5,7 +5,7 @@ from itertools import islice
 from pathlib import Path
 
 import pytest
-from live_rig import PATIENCE, SPOT, command, parked_radio, stop
+from live_rig import PATIENCE, SPOT, command, parked_radio, stop, wait
 
 from sdstwr_localization.cli.main import main
 from sdstwr_localization.files.anchors import write_anchors
@@ -58,10 +58,14 @@ def test_the_radios_own_anchors_serve_without_a_file():
     assert error_of(last) < 0.2
 
 
-def test_one_tag_of_several_goes_to_a_file():
-    with parked_radio(tags=3, rate=50) as radio:
-        words = ["--port", radio.port, "--tag", "101", "--duration", "2", "--out", "track.csv"]
-        assert main(["locate", *words, *SITE]) == 0
+def test_one_tag_of_several_goes_to_a_file_that_ctrl_c_completes():
+    words = ["--tag", "101", "--out", "track.csv", *SITE]
+    with (
+        parked_radio(tags=3, rate=50) as radio,
+        command("locate", "--port", radio.port, *words) as process,
+    ):
+        wait(lambda: any(draft.read_text().count("\n") > 40 for draft in Path().glob(".*.part")))
+        assert stop(process)[0] == 0
         truth = radio.device.world.truth(0, "101")[:2]
     *_, last = csv.DictReader(Path("track.csv").read_text().splitlines())
     assert math.dist((float(last["x"]), float(last["y"])), truth) < 0.1 < math.dist(truth, SPOT)

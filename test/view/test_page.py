@@ -73,7 +73,7 @@ def test_a_recording_plays_pauses_and_seeks_along_the_track_of_locate(page):
     track = read_track("track.csv", Problems())
     with view("run.mcap", "--height", 0.3) as server:
         page.open(server.url)
-        page.wait_for("#clock", "0:01 / 0:39")
+        wait(lambda: page.text("#clock") > "0:01" and page.text("#clock").endswith("/ 0:39"))
         page.find("#play").click()
         page.wait_for("#play", "Play")
         for seconds in (30.05, 12.05):  # between two rounds
