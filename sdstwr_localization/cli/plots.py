@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
 MAX_POINTS = 20_000  # of one line; a picture shows no more
+PLAN_MARGIN = 0.5  # of the extent of what is drawn; a whole building would dwarf one room's track
 MAX_NAMED_ANCHORS = 60
 SHORT_LABEL = 4  # characters, which fit in a map's margin
 
@@ -102,13 +103,19 @@ def draw_anchors(axes: Axes, anchors: Anchors, **style: Any) -> None:
 
 
 def draw_backdrop(axes: Axes, backdrop: Backdrop) -> None:
-    """A floor plan under what has been drawn, which stays in view however large the plan is."""
+    """A floor plan under what has been drawn, with as much around that as fits PLAN_MARGIN."""
     from matplotlib.image import AxesImage
     from matplotlib.transforms import Affine2D
 
     (x, y, yaw), (width, height) = backdrop.origin, backdrop.size
-    place = Affine2D().rotate(yaw).translate(x, y) + axes.transData
-    image = AxesImage(axes, extent=(0, width, 0, height), transform=place, alpha=0.6)
+    place = Affine2D().rotate(yaw).translate(x, y)
+    corners = place.transform([(0, 0), (width, 0), (0, height), (width, height)])
+    reach = axes.dataLim.padded(PLAN_MARGIN * max(axes.dataLim.size))
+    axes.update_datalim(np.clip(corners, reach.min, reach.max))
+    axes.autoscale_view()
+    axes.set_facecolor("0.93")  # for a map's free space to stand out from the unknown
+    extent = (0, width, 0, height)
+    image = AxesImage(axes, extent=extent, transform=place + axes.transData, alpha=0.6)
     image.set_data(np.asarray(backdrop.picture))
     axes.add_image(image).set_clip_path(axes.patch)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
@@ -45,16 +46,10 @@ class Backdrop(NamedTuple):
 
 
 def read_backdrop(path: FilePath, settings: MapSettings) -> Backdrop:
-    from PIL import Image
-
-    origin: tuple[float, ...]
     if Path(path).suffix.lower() in (".yaml", ".yml"):
         if settings != MapSettings():
             raise InputError(f"{path} has its own scale and origin: leave the options out")
-        plan = read_map(path)
-        kinds = np.where(plan.walls, np.uint8(2), plan.free)[::-1]
-        picture = Image.fromarray(np.array([UNKNOWN, FREE, WALL], np.uint8)[kinds])
-        scale, origin = plan.resolution, plan.origin
+        picture, scale, origin = _read_known_part(path)
     else:
         picture = _read_picture(path)
         if settings.map_scale is None:
@@ -66,6 +61,20 @@ def read_backdrop(path: FilePath, settings: MapSettings) -> Backdrop:
     size = scale * picture.width, scale * picture.height
     picture.thumbnail((MAX_SIDE, MAX_SIDE))
     return Backdrop(picture, size, origin)
+
+
+def _read_known_part(path: FilePath) -> tuple[Image, float, tuple[float, ...]]:
+    """With its scale and origin. A mapper may save a room in the middle of 200 m of unknown."""
+    from PIL import Image
+
+    plan = read_map(path)
+    kinds = np.where(plan.walls, np.uint8(2), plan.free)
+    columns, rows = (np.flatnonzero(kinds.any(axis=axis)) for axis in (0, 1))
+    kinds = kinds[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
+    picture = Image.fromarray(np.array([UNKNOWN, FREE, WALL], np.uint8)[kinds[::-1]])
+    x, y, yaw = plan.origin
+    corner = complex(x, y) + complex(columns[0], rows[0]) * cmath.rect(plan.resolution, yaw)
+    return picture, plan.resolution, (corner.real, corner.imag, yaw)
 
 
 def _read_picture(path: FilePath) -> Image:

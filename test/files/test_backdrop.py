@@ -30,6 +30,15 @@ def test_a_nav2_map_keeps_its_place_and_its_way_up():
         read_backdrop("map.yaml", SCALED)
 
 
+def test_a_nav2_map_loses_its_unknown_rim_and_stays_in_place():
+    grey = np.full((100, 200), 205, np.uint8)
+    grey[60:90, 20:30] = 254  # 20 cells from the left, and 10 from the bottom
+    Image.fromarray(grey).save("map.pgm")
+    Path("map.yaml").write_text(f"image: map.pgm\nresolution: 0.5\norigin: [1, 2, {math.pi / 2}]")
+    _, size, origin = read_backdrop("map.yaml", MapSettings())
+    assert size == (5, 15) and origin == pytest.approx((1 - 5, 2 + 10, math.pi / 2))
+
+
 def test_a_photograph_is_turned_upright():
     exif = Image.Exif()
     exif[0x0112] = 6  # the orientation: turn it clockwise
@@ -62,6 +71,18 @@ def test_what_is_refused(monkeypatch):
     monkeypatch.setattr(backdrop, "MAX_PIXELS", 2000)
     with pytest.raises(InputError, match="more than 2,000 pixels"):
         read_backdrop("plan.png", SCALED)
+
+
+def test_locate_shows_the_walls_around_the_anchors():
+    main(["simulate", "--duration", "3", "--out", "run.csv", "--save-anchors", "anchors.csv"])
+    plan = Image.new("RGB", (160, 140), MAGENTA)
+    plan.paste("white", (2, 2, 158, 138))  # the walls are 3 m beyond the anchors
+    plan.save("plan.png")
+    plot = ["--plot", "a.png", "--map", "plan.png", "--map-scale", "0.1", "--map-origin", "-3,-3,0"]
+    assert main(["locate", "run.csv", "--anchors", "anchors.csv", *plot]) == 0
+    red, green, blue = np.asarray(Image.open("a.png").convert("RGB"), int).T
+    across, down = np.ptp(np.nonzero((red > 220) & (blue > 220) & (green < 130)), axis=1)
+    assert across / down == pytest.approx(16 / 14, rel=0.02)
 
 
 def test_locate_draws_the_plan_where_it_lies(capsys):
