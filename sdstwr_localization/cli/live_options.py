@@ -1,9 +1,11 @@
 """The options of the commands that take a live radio in place of a recording."""
 
 import argparse
+import shlex
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
+from typing import Any
 
 from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.cli.options import add_settings
@@ -16,6 +18,7 @@ from sdstwr_localization.radios.receiver import Receiver
 from sdstwr_localization.radios.settings import LinkSettings, ListenSettings, RadioSettings
 from sdstwr_localization.ranging.settings import CorrectionSettings, TimingSettings
 from sdstwr_localization.ranging.timing import Timing
+from sdstwr_localization.settings import describe
 
 # The rest of a radio's settings are among a recording's, for serial logs.
 DRIVING = ("start_command", "poll_rate", "swarmbee_mode", "swarmbee_tags")
@@ -35,14 +38,23 @@ def is_live(args: argparse.Namespace) -> bool:
     return "port" in args
 
 
+def radio_options(args: argparse.Namespace) -> str:
+    """Those given that say how to read the radio, to type again in another command."""
+    values, words = _with_pattern_unit(args), []
+    for settings in (LinkSettings, RadioSettings, TimingSettings):
+        for name in (declared.name for declared in describe(settings) if declared.name in values):
+            words.append("--" + name.replace("_", "-"))
+            if values[name] is not True:
+                words.append(values[name])
+    return shlex.join(words)
+
+
 @contextmanager
 def open_radio(
     args: argparse.Namespace, problems: Problems, use: Callable[[Anchors], None]
 ) -> Iterator[LiveRanges]:
     """`use` gets the file's anchors before the port is touched, or else each set of the radio's."""
-    values = vars(args)
-    if "range_unit" in values:
-        values = {"pattern_unit": args.range_unit} | values
+    values = _with_pattern_unit(args)
     anchors = read_anchors(args.anchors, problems) if args.anchors else Anchors()
     estimator = EstimatorSettings.pick(values)
 
@@ -59,6 +71,10 @@ def open_radio(
     link, radio = LinkSettings.pick(values), RadioSettings.pick(values)
     with closing(Receiver(link, radio, anchors, problems, announce=_announce)) as receiver:
         yield LiveRanges(receiver, anchors, timing, checks, problems, check_and_use)
+
+
+def _with_pattern_unit(args: argparse.Namespace) -> dict[str, Any]:
+    return ({"pattern_unit": args.range_unit} if "range_unit" in args else {}) | vars(args)
 
 
 def _announce(news: str) -> None:

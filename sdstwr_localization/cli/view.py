@@ -6,7 +6,12 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from sdstwr_localization.cli.live_options import add_live_options, is_live, open_radio
+from sdstwr_localization.cli.live_options import (
+    add_live_options,
+    is_live,
+    open_radio,
+    radio_options,
+)
 from sdstwr_localization.cli.map_options import add_map_options, load_map
 from sdstwr_localization.cli.options import add_settings
 from sdstwr_localization.cli.recording import add_recording_options
@@ -66,7 +71,8 @@ def open_page(args: argparse.Namespace, board: Board, backdrop: Backdrop | None)
 
 
 def _show_radio(args: argparse.Namespace, backdrop: Backdrop | None) -> None:
-    board, estimator = Board("radio", args.port), EstimatorSettings.pick(vars(args))
+    board = Board("radio", args.port, radio_options(args))
+    estimator = EstimatorSettings.pick(vars(args))
     tags = FleetSettings.pick(vars(args) | {"tag": args.tag or ""})
     with reported_problems() as problems, caught_signals() as interrupted:
         feed = RadioFeed(board, estimator, tags, problems)
@@ -98,10 +104,8 @@ def _show_nodes(args: argparse.Namespace, backdrop: Backdrop | None) -> None:
     except ModuleNotFoundError:
         raise InputError("give --port or a recording; only running nodes need ROS 2") from None
     namespace = StatusSettings.pick(vars(args)).absolute_namespace
-    board, max_tags = (
-        Board("nodes", namespace),
-        FleetSettings.pick(vars(args) | {"tag": ""}).max_tags,
-    )
+    board = Board("nodes", namespace)
+    max_tags = FleetSettings.pick(vars(args) | {"tag": ""}).max_tags
     with running([]) as runner, open_page(args, board, backdrop):
         runner.add(Viewer(board, max_tags, namespace=namespace))
         end = _end_of(args)

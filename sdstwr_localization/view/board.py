@@ -22,8 +22,9 @@ class Board:
     The public attributes are replaced whole and never changed in place, so they need no lock.
     """
 
-    def __init__(self, kind: Kind, source: str) -> None:
+    def __init__(self, kind: Kind, source: str, radio_options: str = "--port PORT") -> None:
         self.kind, self.source = kind, source
+        self.radio_options = radio_options  # for the commands that the page suggests
         self.anchors = Anchors()
         self.span: tuple[float, float] | None = None  # a recording's first and last time
         self.fault = ""  # why no data comes

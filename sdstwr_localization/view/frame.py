@@ -22,6 +22,7 @@ def describe_site(board: Board, anchors: Anchors, backdrop: Backdrop | None) -> 
     return {
         "kind": board.kind,
         "source": board.source,
+        "radioOptions": board.radio_options,
         "span": board.span,
         "anchors": [{"id": a.id, "x": a.x, "y": a.y, "z": a.z} for a in anchors],
         "map": {"size": backdrop.size, "origin": backdrop.origin} if backdrop else None,

@@ -1,6 +1,8 @@
 """The page in real Chromium, served by `sdstwr view` with no ROS to import."""
 
 import math
+import re
+import shlex
 import signal
 from urllib.parse import urlsplit
 
@@ -60,10 +62,14 @@ def test_it_says_when_the_data_or_the_server_stops_and_comes_back_by_itself(page
 
 
 def test_before_there_are_anchors_it_shows_what_is_heard_and_what_to_do(page):
-    with parked_radio() as radio, view("--port", radio.port) as server:
+    options = ["--port", "my radio", "--keep-dtr", "--protocol", "sdstwr"]
+    with parked_radio("my radio"), view(*options) as server:
         page.open(server.url)
-        page.wait_for("#heard-rows", "4 100 6.")  # anchor 4 is 6.7 m from the tag
-        assert f"sdstwr listen --port {radio.port} " in page.text("#next")
+        # Anchor 4 is 6.7 m from the tag.
+        wait(lambda: re.search(r"4\s100\s6\.", page.text("#heard-rows")))
+        for command in ("listen", "view"):
+            words = shlex.split(page.text(f"#next-{command}"))
+            assert words[:7] == ["sdstwr", command, *options]
         assert "No anchors" in page.text("#headline")
 
 

@@ -11,6 +11,13 @@ export function setLevel(node, { text, level }) {
   if (node.dataset.level !== level) node.dataset.level = level;
 }
 
+// Each option is a box, so that a line breaks between two and not at a hyphen.
+export function setCommand(node, command) {
+  const parts = command.match(/.+?(?: (?=--)|$)/gs);
+  resize(node, parts.length, () => document.createElement("span"));
+  parts.forEach((part, index) => setText(node.children[index], part));
+}
+
 // Gives a list or a table's body so many children, and keeps those that it has.
 export function resize(parent, count, create) {
   while (parent.children.length > count) parent.lastElementChild.remove();

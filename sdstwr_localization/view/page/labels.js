@@ -8,7 +8,7 @@ function shortened(text) {
   return [...characters.slice(0, LONGEST / 2), "…", ...characters.slice(1 - LONGEST / 2)].join("");
 }
 
-// Each label is { id, note, place, clearance, colour }.
+// Each label is { id, note, place, clearance, colour }, and perhaps the places that it `avoids`.
 export function drawLabels(pen, theme, camera, labels) {
   const height = 0.87 * theme.rem;
   const taken = [];
@@ -17,7 +17,7 @@ export function drawLabels(pen, theme, camera, labels) {
   pen.lineWidth = height / 4;
   pen.lineJoin = "round";
   pen.setLineDash([]);
-  for (const { id, note, place, clearance, colour } of labels) {
+  for (const { id, note, place, clearance, colour, avoids = [] } of labels) {
     const text = [shortened(id), note].filter(Boolean).join(" · ");
     const { width } = pen.measureText(text);
     const left = Math.min(Math.max(place[0] - width / 2, 2), camera.width - width - 2);
@@ -26,7 +26,10 @@ export function drawLabels(pen, theme, camera, labels) {
       Math.abs(other.bottom - bottom) < 1.2 * height &&
       left < other.left + other.width + height / 2 &&
       other.left < left + width + height / 2;
-    if (!text || taken.some(covers)) continue;
+    const hides = ([x, y]) =>
+      Math.abs(x - left - width / 2) < (width + height) / 2 &&
+      Math.abs(y - bottom + 0.35 * height) < 0.7 * height;
+    if (!text || taken.some(covers) || avoids.some(hides)) continue;
     taken.push({ left, bottom, width });
     pen.fillStyle = colour;
     pen.strokeText(text, left, bottom);

@@ -1,6 +1,6 @@
 // The words and tables beside the map.
 
-import { element, fillTable, resize, setLevel, setText } from "./dom.js";
+import { element, fillTable, resize, setCommand, setLevel, setText } from "./dom.js";
 import * as words from "./words.js";
 
 const MAX_ROWS = 256;
@@ -16,14 +16,16 @@ export function watchTagRows(onChoose) {
   element("tag-rows").onkeydown = (event) => event.key === "Enter" && choose(event);
 }
 
-export function showSite({ kind, source, anchors }) {
-  const isRadio = kind === "radio";
-  const port = isRadio ? source : "PORT";
+export function showSite({ kind, source, radioOptions, anchors }) {
   const prefix = { radio: "Radio on", recording: "Recording", nodes: "ROS nodes in" }[kind];
   setText(element("source"), `${prefix} ${source}`);
-  setText(element("next-holder"), isRadio ? "this command with Ctrl-C" : "the nodes");
-  setText(element("next-listen"), `sdstwr listen --port ${port} --duration 120 --out walk.csv`);
-  setText(element("next-view"), `sdstwr view --port ${port} --anchors anchors.csv --height 1`);
+  setText(element("next-holder"), kind === "radio" ? "this command with Ctrl-C" : "the nodes");
+  const commands = {
+    "next-listen": `sdstwr listen ${radioOptions} --duration 120 --out walk.csv`,
+    "next-survey": "sdstwr survey --walk walk.csv --heights 2.4 --height 1 --out anchors.csv",
+    "next-view": `sdstwr view ${radioOptions} --anchors anchors.csv --height 1`,
+  };
+  for (const [id, command] of Object.entries(commands)) setCommand(element(id), command);
   document.body.classList.toggle("no-site", !anchors.length);
   element("anchors").hidden = element("legend").hidden = !anchors.length;
   tablesAt = -Infinity;

@@ -14,7 +14,7 @@ import {
 } from "./symbols.js";
 
 const MAX_CIRCLES = 12; // the nearest
-const CROWD = 30; // symbols in view; more are drawn smaller, and good anchors go unnamed
+const CROWD = 30; // symbols in view; more are drawn smaller, and anchors go unnamed unless distrusted
 const TRAIL_SHADES = 4;
 const LARGEST = 1e5; // pixels; a larger circle is slow to draw, and no one sees it
 
@@ -30,14 +30,17 @@ export function drawScene(pen, theme, camera, { site, frame, trails }) {
       condition: conditions.get(id) ?? "silent",
     })),
   );
+  // The last are drawn on top, and named first.
+  const rank = (tag) => (tag.id === frame.chosen ? 2 : Number(tag.look !== "tracking"));
   const placed = frame.tags
     .filter((tag) => tag.pose)
     .map((tag) => ({ ...tag, place: camera.toScreen(tag.pose.x, tag.pose.y), look: lookOf(tag) }))
-    .sort((a, b) => (a.id === frame.chosen) - (b.id === frame.chosen));
+    .sort((a, b) => rank(a) - rank(b));
   const tags = inView(placed);
   const isCrowded = anchors.length > CROWD;
-  const anchorSize = theme.rem * (isCrowded ? 0.33 : 0.6);
-  const sizeOf = (tag) => theme.rem * (tags.length > CROWD && tag.id !== frame.chosen ? 0.33 : 0.5);
+  const anchorSize = isCrowded ? sizeInCrowd(theme, anchors) : 0.6 * theme.rem;
+  const tagSize = tags.length > CROWD ? sizeInCrowd(theme, tags) : 0.5 * theme.rem;
+  const sizeOf = (tag) => (rank(tag) ? 0.5 * theme.rem : tagSize);
 
   drawGrid(pen, theme, camera);
   drawRanges(pen, theme, camera, site, frame.ranges);
@@ -53,11 +56,13 @@ export function drawScene(pen, theme, camera, { site, frame, trails }) {
   const chosen = tags.find(({ id }) => id === frame.chosen);
   if (chosen && frame.tags.length > 1) drawChoice(pen, theme, chosen.place, sizeOf(chosen));
 
+  const tagPlaces = tags.map(({ place }) => place);
   const tagLabels = tags.reverse().map((tag) => ({
     ...tag,
     note: tag.look === "tracking" ? "" : tag.state,
     clearance: (directionOf(tag) == null ? 1.6 : 2.5) * sizeOf(tag),
     colour: colourOf(theme, tag.look),
+    avoids: rank(tag) ? [] : tagPlaces,
   }));
   const anchorLabels = anchors
     .filter(({ condition }) => !isCrowded || condition === "distrusted")
@@ -68,6 +73,17 @@ export function drawScene(pen, theme, camera, { site, frame, trails }) {
       colour: anchor.condition === "good" ? theme.ink : colourOf(theme, anchor.condition),
     }));
   drawLabels(pen, theme, camera, [...tagLabels, ...anchorLabels]);
+}
+
+// By how far apart the things would be if they were spread evenly over their box, or along it.
+function sizeInCrowd({ rem }, things) {
+  const [width, height] = [0, 1].map((axis) => {
+    const values = things.map(({ place }) => place[axis]);
+    return Math.max(...values) - Math.min(...values);
+  });
+  const count = things.length;
+  const spacing = Math.max(Math.sqrt((width * height) / count), width / count, height / count);
+  return Math.min(Math.max(spacing / 6, 0.18 * rem), 0.33 * rem);
 }
 
 function drawRanges(pen, theme, camera, site, ranges) {
