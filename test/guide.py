@@ -4,15 +4,12 @@ import re
 import shlex
 from pathlib import Path
 
-from sdstwr_localization.anchors import Anchor, Anchors
+from sdstwr_localization.files.anchors import read_anchors
+from sdstwr_localization.problems import Problems
 
-# In the frame that a survey chooses.
-PLACES = {"1": (0, 0), "2": (6, 0), "3": (6.2, 5), "4": (-0.2, 4.8)}
-ROOM = Anchors(Anchor(name, x, y, 2.4) for name, (x, y) in PLACES.items())
-
-FIRST_DOT, ON_A_ROBOT = (
-    (Path(__file__).parents[1] / "docs/guide.md").read_text().split("## On a robot")
-)
+ROOT = Path(__file__).parents[1]
+ROOM = read_anchors(ROOT / "config/room_anchors.csv", Problems())  # in a survey's frame
+FIRST_DOT, ON_A_ROBOT = (ROOT / "docs/guide.md").read_text().split("## On a robot")
 
 
 def commands(text):
