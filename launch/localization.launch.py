@@ -3,8 +3,11 @@
 ros2 launch sdstwr_localization localization.launch.py port:=/dev/ttyACM0 anchors:=anchors.csv
 """
 
+import atexit
+import shutil
 import signal
 import sys
+import tempfile
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -31,6 +34,7 @@ from launch_ros.parameter_descriptions import ParameterValue
 from sdstwr_localization.files import bag_topics
 from sdstwr_localization.files.bag_series import next_in_series
 from sdstwr_localization.files.bag_settings import read_bag_settings
+from sdstwr_localization.files.writers import write_tags
 from sdstwr_localization.nodes.settings import ALL_SETTINGS
 from sdstwr_localization.nodes.signals import REFUSED
 from sdstwr_localization.problems import InputError, Problems
@@ -42,10 +46,11 @@ PACKAGE = "sdstwr_localization"
 SDSTWR = (sys.executable, "-m", PACKAGE)
 CONFIG = Path(__file__).resolve().parents[1] / "config"
 RESPAWN_DELAY = 0.5  # s
+SENSORS = ("odom", "imu", "rangefinder")
 
 # An argument that is left empty leaves the parameter of that name to the parameter file.
 PARAMETERS = {
-    "port": "The radio's serial port or pyserial URL.",
+    "port": "The radio's serial port or pyserial URL, or NAME=PORT,NAME=PORT for several tags.",
     "baud": "The port's baud rate.",
     "keep_dtr": "Spare an Arduino the reset when the port is opened again.",
     "protocol": "What the radio speaks.",
@@ -53,6 +58,8 @@ PARAMETERS = {
     "height": "The tag's z in metres, if it is known and constant.",
     "method": "The estimator.",
     "topic": "Another driver's topics of ranges, to use in place of a serial port.",
+    "tags_file": "A table of the tags on one body.",
+    "output_rate": "A steady rate of poses, in Hz.",
     "fleet": "Follow every tag that is heard.",
     "tf_broadcast": "Publish the transform from map to odom.",
     "state_file": "Where to keep the pose and what was learned, for the next start.",
@@ -63,6 +70,8 @@ ARGUMENTS = {
     "params_file": (str(CONFIG / "parameters.yaml"), "The parameters of all three nodes."),
     "namespace": ("sdstwr", "The namespace of the nodes and their topics."),
     "odom": ("/odom", "The topic of the robot's odometry."),
+    "imu": ("imu", "The topic of its IMU."),
+    "rangefinder": ("rangefinder", "The topic of its downward range finder."),
     "use_sim_time": ("false", "Follow /clock."),
     "bridge": ("", "Start the serial bridge. By default it starts unless topic or replay is set."),
     "respawn": ("true", "Start a node again if it dies, unless it refused its settings."),
@@ -94,7 +103,7 @@ def generate_launch_description():
 
 def start(context):
     given = context.launch_configurations
-    for name in ("anchors", "params_file"):
+    for name in ("anchors", "params_file", "tags_file"):
         if given[name]:
             given[name] = existing_file(name, given[name])
     recorded, remarks = recorded_settings(given) if given["replay"] else ({}, [])
@@ -124,10 +133,11 @@ def start(context):
             **options,
         )
 
+    inputs = [*((name, given[name]) for name in SENSORS), ("initialpose", "/initialpose")]
     nodes = [
         *([node("serial_bridge")] if is_on("bridge").evaluate(context) else []),
         node("ranging"),
-        node("localization", remappings=[("odom", given["odom"]), ("initialpose", "/initialpose")]),
+        node("localization", remappings=inputs),
     ]
     replaces_tf = is_on("replace_tf").evaluate(context) or given["tf_broadcast"].lower() == "true"
     playing = [player(given, replaces_tf)] if given["replay"] else []
@@ -188,9 +198,15 @@ def recorded_settings(given):
         recorded = read_bag_settings(bag, problems)
     except InputError:
         return {}, []  # the player will say why
-    for name in ("namespace", "odom"):
+    names = {"namespace": recorded.namespace, **recorded.topics}
+    for name in ("namespace", *SENSORS):
         if given[name] == ARGUMENTS[name][0]:
-            given[name] = getattr(recorded, name) or given[name]
+            given[name] = names.get(name) or given[name]
+    if recorded.tags and not given["tags_file"]:
+        folder = tempfile.mkdtemp(prefix="sdstwr-")
+        atexit.register(shutil.rmtree, folder, ignore_errors=True)
+        given["tags_file"] = f"{folder}/tags.csv"
+        write_tags(given["tags_file"], recorded.tags)
     given["topic"] = given["topic"] or ",".join(recorded.values.get("topic", ()))
     parameters = {
         setting.parameter: ParameterValue(as_text(recorded.values[setting.name]), value_type=str)
@@ -253,12 +269,12 @@ def recorder(context):
         bag = next_in_series(bag)
         if bag.is_dir():
             bag.rmdir()  # it is empty, and rosbag2 would refuse it
-        more = [given["odom"], *DriverSettings(topic=given["topic"]).topic]
+        more = [*(given[name] for name in SENSORS), *DriverSettings(topic=given["topic"]).topic]
         regex = bag_topics.as_regex(bag_topics.recorded(given["namespace"], more))
         command = ["ros2", "bag", "record", "--output", str(bag), "--regex", regex]
         command += ["--use-sim-time"] if use_sim_time else []
         return ExecuteProcess(cmd=command, name="recorder", output="screen")
-    options = [f"--{name}={given[name]}" for name in ("namespace", "odom", "topic")]
+    options = [f"--{name}={given[name]}" for name in ("namespace", *SENSORS, "topic")]
     command = [*SDSTWR, "record", str(bag), *options, "--series", f"--max-size={cap}", "--ros-args"]
     command += ["-p", f"use_sim_time:={str(use_sim_time).lower()}"]
     return ExecuteProcess(cmd=command, name="recorder", output="screen", **respawning(context))

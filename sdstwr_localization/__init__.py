@@ -8,10 +8,10 @@ if TYPE_CHECKING:
     from sdstwr_localization.anchors import Anchor
     from sdstwr_localization.estimation.estimate import Estimate
     from sdstwr_localization.locator import Locator
-    from sdstwr_localization.measurements import Odometry, Range
+    from sdstwr_localization.measurements import Height, Imu, Odometry, Range
     from sdstwr_localization.problems import InputError
 
-__all__ = ["Anchor", "Estimate", "InputError", "Locator", "Odometry", "Range"]
+__all__ = ["Anchor", "Estimate", "Height", "Imu", "InputError", "Locator", "Odometry", "Range"]
 
 # Run from the source folder, this copy shadows the built one, which alone has `msg` and `kernel`.
 __path__ = extend_path(__path__, __name__)

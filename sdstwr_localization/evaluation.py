@@ -24,23 +24,26 @@ class Track:
     position: Array  # (n, 3); z is NaN if a file gave none
     covariance: Array | None = None  # (n, 3, 3)
     yaw: Array | None = None  # (n,); NaN where it is not known
+    quaternion: Array | None = None  # (n, 4), if there is more to the attitude than the yaw
 
     def __len__(self) -> int:
         return len(self.time)
 
     def since(self, time: float) -> "Track":
         first = np.searchsorted(self.time, time)
-        covariance, yaw = (None if a is None else a[first:] for a in (self.covariance, self.yaw))
-        return Track(self.time[first:], self.position[first:], covariance, yaw)
+        optional = self.covariance, self.yaw, self.quaternion
+        rest = (None if values is None else values[first:] for values in optional)
+        return Track(self.time[first:], self.position[first:], *rest)
 
     @classmethod
     def of(cls, estimates: Iterable[Estimate]) -> "Track":
         numbers = array("d")
         for e in estimates:
-            numbers.extend((*e[:10], e.heading.yaw if e.heading else np.nan))
-        table = np.array(numbers).reshape(-1, 11)
+            numbers.extend((*e[:10], e.heading.yaw if e.heading else np.nan, *e.quaternion))
+        table = np.array(numbers).reshape(-1, 15)
         yaw = None if np.isnan(table[:, 10]).all() else table[:, 10]
-        return cls(table[:, 0], table[:, 1:4], covariance_matrices(table[:, 4:10]), yaw)
+        turns = table[:, 11:] if table[:, 11:13].any() else None
+        return cls(table[:, 0], table[:, 1:4], covariance_matrices(table[:, 4:10]), yaw, turns)
 
     @classmethod
     def of_rows(cls, rows: Iterable[Sequence[float]]) -> "Track":

@@ -2,6 +2,7 @@ from collections.abc import Hashable, Mapping, Sequence
 
 from sdstwr_localization.anchors import Anchor
 from sdstwr_localization.geometry.arrays import Array, Vector
+from sdstwr_localization.geometry.so3 import Quaternion
 from sdstwr_localization.geometry.triangles import Triangle
 
 MOST_RANGES: int
@@ -24,6 +25,8 @@ class Filter:
     time: float
     mixed_at: float
     speed: float
+    likelihood: float
+    tilt: Quaternion
     def __init__(self, constants: Mapping[str, float], time: float) -> None: ...
     def attach(self, sensor: Sensor) -> None: ...
     def add(self, name: Hashable, size: int) -> None: ...
@@ -36,6 +39,7 @@ class Filter:
         self,
     ) -> tuple[float, float, float, float, float, float, float, float, float, Vector, float]: ...
     def moments(self, means: Array, covariances: Array) -> None: ...
+    def block(self, rows: list[int], columns: list[int]) -> Array: ...
     def predict(self, motion: Motion, time: float) -> None: ...
     def update(
         self, sensor: Sensor, source: object, time: float, value: float, variance: float
@@ -49,7 +53,37 @@ class ConstantVelocity(Motion):
         self, horizontal: _Modes, vertical: _Modes, axes: int, turning: float = 0.0
     ) -> None: ...
 
+class FreeTurn(Motion):
+    def __init__(self, moving: ConstantVelocity, turning: _Modes) -> None: ...
+
+class Preintegration:
+    newest: float
+    saturated_at: float
+    def add(
+        self,
+        time: float,
+        ax: float,
+        ay: float,
+        az: float,
+        gx: float,
+        gy: float,
+        gz: float,
+        mount: Quaternion,
+    ) -> None: ...
+    def mean_force(self, start: float, end: float) -> Vector: ...
+
+class InertialMotion(Motion):
+    is_driven: bool
+    is_parked: bool
+    def __init__(
+        self, constants: Mapping[str, float], samples: Preintegration, free: ConstantVelocity
+    ) -> None: ...
+    def set_arm(self, arm: Vector) -> None: ...
+    def begin(self, time: float) -> None: ...
+    def rate(self, f: Filter) -> Vector: ...
+
 class OdometryMotion(Motion):
+    has_gyro: bool
     forward: float
     left: float
     turn: float
@@ -67,6 +101,7 @@ class Link:
     time: float
     range: float
     variance: float
+    spread: float
     used_at: float
     reference: float
     moved_at: float
@@ -102,6 +137,24 @@ class RangeSensor(Sensor):
     def expected(self, f: Filter, distance: float) -> float: ...
     def watch(self, f: Filter, link: Link, time: float, measured: float) -> None: ...
 
+class TagLink(Link):
+    shared: Link
+    def __init__(self, shared: Link, tag: int, arm: Vector) -> None: ...
+
+class TagRangeSensor(Sensor):
+    links: list[TagLink]
+    def __init__(self, constants: Mapping[str, float], f: Filter, ranges: RangeSensor) -> None: ...
+    def open(self, f: Filter, link: TagLink, with_state: bool) -> None: ...
+    def close(self, f: Filter, link: TagLink) -> None: ...
+    def forget(self) -> None: ...
+    def fitted_heading(self) -> tuple[float, float]: ...
+    def centred(self, f: Filter, link: TagLink, measured: float) -> tuple[float, float]: ...
+
+class HeightSensor(Sensor):
+    is_over_obstacle: bool
+    def __init__(self, constants: Mapping[str, float], f: Filter) -> None: ...
+    def level(self, f: Filter) -> float: ...
+
 class Fit:
     cost: float
     position: Vector
@@ -112,6 +165,8 @@ class Snapshot:
     deviation: float
     bias: float
     scale: float
+    height: float
+    height_variance: float
     def __init__(self, f: Filter, sensor: RangeSensor, is_trusted: bool) -> None: ...
     def add(self, link: Link, measured: float, variance: float) -> None: ...
     def add_newest(self, links: list[Link], time: float, velocity: Vector) -> None: ...

@@ -1,6 +1,6 @@
 """The Python API: raw ranges in, an estimate out. It needs no ROS. See docs/python-api.md."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from sdstwr_localization.anchors import Anchor, Anchors
@@ -8,7 +8,7 @@ from sdstwr_localization.engine.engine import Engine
 from sdstwr_localization.estimation.estimate import Estimate, Report
 from sdstwr_localization.estimation.methods import make_tracker
 from sdstwr_localization.estimation.settings import EstimatorSettings
-from sdstwr_localization.measurements import Odometry, Range
+from sdstwr_localization.measurements import Height, Imu, Odometry, Range
 from sdstwr_localization.problems import Problems
 from sdstwr_localization.ranging.correction import Correction
 from sdstwr_localization.ranging.settings import CorrectionSettings
@@ -16,13 +16,19 @@ from sdstwr_localization.settings import refuse_unknown
 
 
 class Locator:
-    """Follows one tag, by the same stages as the nodes and `sdstwr locate`.
+    """Follows one tag, or a body with `tags` at known x, y, z, as the nodes and `sdstwr locate` do.
 
     The keywords are the settings of correction and estimation, such as `height`. A bad setting or
     layout raises InputError. A bad range never raises: it is skipped, and shows in `warnings`.
     """
 
-    def __init__(self, anchors: Iterable[Anchor], **settings: Any) -> None:
+    def __init__(
+        self,
+        anchors: Iterable[Anchor],
+        *,
+        tags: Mapping[str, Sequence[float]] | None = None,
+        **settings: Any,
+    ) -> None:
         refuse_unknown(list(settings), EstimatorSettings, CorrectionSettings)
         site, self._problems = Anchors(anchors), Problems()
         self._correct = Correction(site, CorrectionSettings.pick(settings), self._problems).correct
@@ -30,9 +36,10 @@ class Locator:
         if not site:
             make_tracker(site, estimator, self._problems)  # to refuse; the engine would wait
         self._engine = Engine(site, estimator, self._problems)
+        self._engine.set_tags(tags or {})
 
-    def update(self, *measurements: Range | Odometry) -> Estimate | None:
-        """Take ranges and odometry, in any batches, and give the newest estimate, if any."""
+    def update(self, *measurements: Range | Odometry | Imu | Height) -> Estimate | None:
+        """Take measurements, in any batches, and give the newest estimate, if any."""
         self._engine.add_raw(measurements, self._correct)
         tracker = self._engine.tracker  # asked directly, as this may run for every range
         return (tracker.estimate() if tracker else None) or self._engine.estimate()

@@ -42,3 +42,24 @@ class Odometry(NamedTuple):
     vy: float
     wz: float
     vz: float | None = None  # upwards in the world; None if the odometry is planar
+
+
+class Imu(NamedTuple):
+    """One sample: the specific force in m/s^2, which is 9.81 upwards at rest, and rad/s."""
+
+    time: float
+    ax: float
+    ay: float
+    az: float
+    gx: float
+    gy: float
+    gz: float
+    frame: str = ""  # the sensor's, if it came in a message
+
+
+class Height(NamedTuple):
+    """A downward range finder's distance to the ground, along its beam."""
+
+    time: float
+    height: float
+    frame: str = ""

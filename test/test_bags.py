@@ -14,7 +14,7 @@ from sdstwr_localization.engine.odometry import OdometryDifferencer
 from sdstwr_localization.files.anchors import write_anchors
 from sdstwr_localization.files.bag_poses import (
     read_bag_anchors,
-    read_bag_odometry,
+    read_bag_input,
     read_bag_tag_offset,
     read_bag_track,
 )
@@ -25,6 +25,7 @@ from sdstwr_localization.files.bag_writer import write_recording_bag
 from sdstwr_localization.files.tracks import read_track
 from sdstwr_localization.files.writers import write_ranges
 from sdstwr_localization.measurements import Odometry, Range
+from sdstwr_localization.messages.decode import ODOMETRY
 from sdstwr_localization.messages.types import RANGES
 from sdstwr_localization.problems import InputError, Problems
 from sdstwr_localization.simulation.settings import SimulationSettings
@@ -91,7 +92,7 @@ def test_anchors_odometry_and_the_tags_mount_come_back(name):
     write_recording_bag(name, anchors, SAMPLE, odometry, tag_offset=(0.4, 0.0, 0.2))
     assert read_bag_anchors(name) == anchors
     wheels = OdometryDifferencer(Problems())
-    read = [wheels.add(reading) for reading in read_bag_odometry(name)]
+    read = [wheels.add(reading) for reading in read_bag_input(name, ODOMETRY)]
     assert np.array(read) == pytest.approx(np.array(odometry))
     assert read_bag_tag_offset(name) == pytest.approx((0.4, 0.0, 0.2))
 

@@ -15,17 +15,16 @@ from sdstwr_localization.cli.progress import progress_bar, reporting
 from sdstwr_localization.cli.recording import (
     add_recording_options,
     adopt_recorded_settings,
-    load_links,
-    load_odometry,
     load_recording,
     name_of_recording,
 )
+from sdstwr_localization.cli.sensors import add_sensor_options, load_body, load_links, load_sensors
 from sdstwr_localization.cli.verdict import reported_problems
 from sdstwr_localization.engine.engine import Engine
-from sdstwr_localization.engine.inputs import OdometryReading
 from sdstwr_localization.engine.recording import playing_order
+from sdstwr_localization.engine.schedule import OutputSettings
 from sdstwr_localization.engine.smoother import smooth
-from sdstwr_localization.engine.timeline import odometry_timeline, range_timeline
+from sdstwr_localization.engine.timeline import range_timeline
 from sdstwr_localization.estimation.estimate import Estimate
 from sdstwr_localization.estimation.settings import EstimatorSettings
 from sdstwr_localization.evaluation import Track
@@ -36,8 +35,6 @@ from sdstwr_localization.files.output import refuse_overwrite
 from sdstwr_localization.files.range_log import RangeLog
 from sdstwr_localization.files.tracks import write_tum
 from sdstwr_localization.files.writers import write_track
-from sdstwr_localization.geometry.arrays import Array
-from sdstwr_localization.measurements import Odometry
 from sdstwr_localization.nodes.settings import FrameSettings
 from sdstwr_localization.problems import InputError, Problems
 from sdstwr_localization.ranging.correction import Correction
@@ -48,16 +45,13 @@ NOTABLE_DOUBT = 0.25  # of the poses
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--odom",
-        metavar="FILE",
-        help="a table of time,vx,vy,wz, a bag, a topic, or none; by default a bag's own `odom`",
-    )
     parser.add_argument("--smooth", action="store_true", help="let each pose use later ranges too")
     parser.add_argument(
         "--out", metavar="FILE", help="the track: CSV, or .tum, .mcap, .db3 or .bag"
     )
     plots.add_plot_option(parser, "draw the track and its uncertainty")
+    add_settings(parser, OutputSettings, "the rows")
+    add_sensor_options(parser)
     add_settings(parser, EstimatorSettings, "estimation")
     add_settings(parser, CorrectionSettings, "checking the ranges")
     add_recording_options(parser, nargs="*")
@@ -73,41 +67,53 @@ def run(args: argparse.Namespace) -> int:
     if args.map and not args.plot:
         raise InputError("--map is drawn under the track: give --plot too")
     backdrop = load_map(args)
-    refuse_overwrite(args.out, [*args.ranges, args.anchors, args.odom, args.map])
+    sources = args.odom, args.imu, args.rangefinder, args.tags
+    refuse_overwrite(args.out, [*args.ranges, args.anchors, *sources, args.map])
     refuse_overwrite(args.plot, [args.map])
     sample: list[Estimate] = []
     with reported_problems() as problems:
         adopt_recorded_settings(args, problems)
         settings, checks = EstimatorSettings.pick(vars(args)), CorrectionSettings.pick(vars(args))
         frames = FrameSettings.pick(vars(args)).names
-        anchors, ranges = load_recording(args, problems)
-        odometry = load_odometry(args, problems)
-        times = np.array([row.time for row in odometry])
-        if odometry:
-            require_overlap(times, ranges.time)
-        links = load_links(args) if odometry else []
+        anchors, ranges = load_recording(args, problems, every_tag=True)
+        links = load_links(args)
+        tags, ranges = load_body(args, ranges, links, problems)
+        odometry, imu, heights = load_sensors(args, ranges.time, problems)
         try:
             engine = Engine(anchors, settings, problems, frames=frames)
         except InputError as error:
             raise InputError(f"{args.anchors or args.ranges[0]}: {error}") from None
         engine.add(*links)
-        ranges, odometry = ranges_to_play(ranges, anchors), odometry_to_play(odometry, times)
+        engine.set_tags(tags)
+        engine.set_output_rate(rate := OutputSettings.pick(vars(args)).output_rate)
+        ranges = ranges_to_play(ranges, anchors, has_several_tags=len(tags) > 1)
         correct = Correction(anchors, checks, problems).correct
         with progress_bar("locating") as report:
             if args.smooth:
                 usable = RangeLog.of(filter(None, map(correct, ranges))).as_recorded()
                 estimates = smooth(
-                    usable, anchors, settings, problems, odometry, report, links, frames
+                    usable,
+                    anchors,
+                    settings,
+                    problems,
+                    odometry,
+                    report,
+                    links,
+                    frames,
+                    imu,
+                    heights,
+                    tags,
+                    rate,
                 )
             else:
                 raw = reporting(ranges, len(ranges), report)
-                estimates = engine.track(filter(None, map(correct, raw)), odometry)
+                estimates = engine.track(filter(None, map(correct, raw)), odometry, imu, heights)
             if (first := next(estimates, None)) is None:
                 why = _why_no_position(engine)
                 raise InputError(f"{name_of_recording(args)}: the ranges give no position: {why}")
             estimates = _watched(chain([first], estimates), anchors, problems)
             estimates = _sampled(estimates, sample) if args.plot else estimates
-            _write(args.out, estimates, anchors, with_yaw=bool(odometry))
+            _write(args.out, estimates, anchors, bool(odometry or tags), bool(imu))
     if args.plot:
         _plot(args.plot, Track.of(sample), anchors, 3 if settings.height is None else 2, backdrop)
     return 0
@@ -118,38 +124,26 @@ def _why_no_position(engine: Engine) -> str:
     return report.detail if report.anchors else "too few are usable, or from too few anchors"
 
 
-def require_overlap(odometry: Array, ranges: Array) -> None:
-    """Both are times."""
-    first, last = odometry.min(), odometry.max()
-    if first > ranges[-1] or last < ranges[0]:
-        raise InputError(
-            f"the odometry ({first:.3f} to {last:.3f} s) and the ranges ({ranges[0]:.3f} to"
-            f" {ranges[-1]:.3f} s) are not on one clock; --odom none leaves the odometry out"
-        )
-
-
-def ranges_to_play(ranges: RangeLog, anchors: Anchors) -> RangeLog:
-    places = np.argsort(ranges.row)
+def ranges_to_play(ranges: RangeLog, anchors: Anchors, has_several_tags: bool = False) -> RangeLog:
+    places, timeline = np.argsort(ranges.row), range_timeline(anchors)
+    timeline.has_several_tags = has_several_tags
     recorded = ranges.take(places)
-    return recorded.take(playing_order(recorded, places, range_timeline(anchors)))
-
-
-def odometry_to_play(
-    recorded: list[Odometry | OdometryReading], times: Array
-) -> list[Odometry | OdometryReading]:
-    places = np.argsort(np.argsort(times, kind="stable"))
-    return [recorded[row] for row in playing_order(recorded, places, odometry_timeline())]
+    return recorded.take(playing_order(recorded, places, timeline))
 
 
 def _write(
-    path: str | None, estimates: Iterable[Estimate], anchors: Anchors, with_yaw: bool
+    path: str | None,
+    estimates: Iterable[Estimate],
+    anchors: Anchors,
+    with_yaw: bool,
+    with_attitude: bool,
 ) -> None:
     if path and names_a_bag(path):
         write_track_bag(path, estimates, anchors)
     elif path and path.endswith(".tum"):
         write_tum(path, Track.of(estimates))
     else:
-        write_track(path, estimates, with_yaw)
+        write_track(path, estimates, with_yaw, with_attitude)
 
 
 def _watched(

@@ -2,7 +2,6 @@
 
 import argparse
 import os
-import re
 import stat
 from collections import deque
 from collections.abc import Callable, Sequence
@@ -19,21 +18,19 @@ from sdstwr_localization.cli.serial_logs import (
     add_log_ranges,
     read_table_or_log,
 )
-from sdstwr_localization.engine.inputs import FrameLink, OdometryReading
+from sdstwr_localization.engine.schedule import OutputSettings
 from sdstwr_localization.engine.tags import FleetSettings
 from sdstwr_localization.estimation.settings import EstimatorSettings
 from sdstwr_localization.evaluation import Track
 from sdstwr_localization.files.anchors import read_anchors, read_anchors_beside_ranges
-from sdstwr_localization.files.bag_poses import read_bag_links, read_bag_odometry, read_bag_track
+from sdstwr_localization.files.bag_poses import read_bag_track
 from sdstwr_localization.files.bag_settings import RecordedSettings, read_bag_settings
 from sdstwr_localization.files.bags import is_bag
-from sdstwr_localization.files.odometry import read_odometry
 from sdstwr_localization.files.range_log import RangeLog, RangeLogBuilder
 from sdstwr_localization.files.ranges import add_ranges
 from sdstwr_localization.files.round_clock import RoundClock
 from sdstwr_localization.files.settings import TableSettings
 from sdstwr_localization.files.tracks import read_track
-from sdstwr_localization.measurements import Odometry
 from sdstwr_localization.nodes.settings import FrameSettings
 from sdstwr_localization.problems import InputError, Problems
 from sdstwr_localization.ranging.drivers import DriverSettings
@@ -46,6 +43,7 @@ REPEATED = (
     TimingSettings,
     CorrectionSettings,
     FleetSettings,
+    OutputSettings,
     EstimatorSettings,
     FrameSettings,
 )
@@ -112,7 +110,7 @@ def load_ranges(
     if not len(ranges):
         raise InputError(f"{source}: there is no range with a time, an anchor and a number")
     _refuse_shifted_ids(ranges, anchors, source)
-    return ranges if every_tag else _of_one_tag(ranges, args.tag, source)
+    return ranges if every_tag else of_one_tag(ranges, args.tag, source)
 
 
 def _refuse_shifted_ids(ranges: RangeLog, anchors: Anchors, source: str) -> None:
@@ -154,32 +152,6 @@ def _require_inputs(paths: Sequence[str]) -> None:
     for path in paths:
         if path != "-" and stat.S_ISDIR(os.stat(path).st_mode) and not is_bag(path):
             raise InputError(f"{path} is a folder, but no bag: it has no .mcap or .db3 file")
-
-
-def load_odometry(args: argparse.Namespace, problems: Problems) -> list[Odometry | OdometryReading]:
-    """What --odom names, as it was recorded: a table, a bag, a topic of the recording, or none.
-
-    By default it is the topic that the recording's node used, or else its own `odom`.
-    """
-    bags, source = list(filter(is_bag, args.ranges)), args.odom
-    if source == "none":
-        return []
-    if source and (os.path.exists(source) or not bags):
-        if is_bag(source):
-            return [*read_bag_odometry(source, problems=problems)]
-        unit = TableSettings.pick(vars(args)).time_unit
-        return [*read_odometry(source, problems, unit, sort=False)]
-    if source and not re.fullmatch(r"[\w/]+", source):
-        raise InputError(f"--odom: {source} is neither a file nor a topic")
-    usual = args.recorded.odom
-    read = partial(read_bag_odometry, topic=source or "", required=False, problems=problems)
-    return [row for bag in bags for row in read(bag, usual=usual)]
-
-
-def load_links(args: argparse.Namespace) -> list[FrameLink]:
-    """The static transforms of the bags among the inputs. The first bag's come last, and win."""
-    paths = [*args.ranges, *([args.odom] if args.odom and os.path.exists(args.odom) else [])]
-    return [link for path in reversed(paths) if is_bag(path) for link in read_bag_links(path)]
 
 
 def load_track(
@@ -225,7 +197,7 @@ def name_of_recording(args: argparse.Namespace) -> str:
     return args.ranges[0] + (f" and {len(args.ranges) - 1} more" if args.ranges[1:] else "")
 
 
-def _of_one_tag(ranges: RangeLog, wanted: str | None, source: str) -> RangeLog:
+def of_one_tag(ranges: RangeLog, wanted: str | None, source: str) -> RangeLog:
     """Ranges that name no tag belong to the only one. Beside several, they are nobody's."""
     counts = {tag: count for tag, count in ranges.tag_counts().items() if tag}
     matches = list(counts)

@@ -11,11 +11,10 @@ from sdstwr_localization.cli import plots
 from sdstwr_localization.cli.options import add_settings
 from sdstwr_localization.cli.recording import (
     adopt_recorded_settings,
-    load_links,
-    load_odometry,
     load_ranges,
     name_of_recording,
 )
+from sdstwr_localization.cli.sensors import load_links, load_odometry
 from sdstwr_localization.cli.survey_options import all_heights, by_id, given_heights, read_pins
 from sdstwr_localization.cli.survey_report import FAR, anchor_table, draw_layout, handedness
 from sdstwr_localization.cli.verdict import print_verdict, reported_problems

@@ -4,16 +4,15 @@ import argparse
 
 import numpy as np
 
-from sdstwr_localization.cli.locate import odometry_to_play, ranges_to_play, require_overlap
+from sdstwr_localization.cli.locate import ranges_to_play
 from sdstwr_localization.cli.progress import progress_bar, reporting
 from sdstwr_localization.cli.recording import (
     adopt_recorded_settings,
-    load_links,
-    load_odometry,
     load_recording,
     name_of_recording,
     part_of,
 )
+from sdstwr_localization.cli.sensors import Sensors, load_links, load_sensors
 from sdstwr_localization.engine.engine import Engine
 from sdstwr_localization.engine.tags import FleetSettings
 from sdstwr_localization.estimation.settings import EstimatorSettings
@@ -37,11 +36,8 @@ def load_board(args: argparse.Namespace, problems: Problems) -> Board:
         raise InputError(f"{name} has {len(tags):,} tags: give --tag, or raise --max-tags")
     if args.odom not in (None, "none") and len(tags) > 1:
         raise InputError(f"{name} has {len(tags)} tags: say with --tag whose odometry that is")
-    odometry = load_odometry(args, problems) if len(tags) == 1 else []
-    times = np.array([row.time for row in odometry])
-    if odometry:
-        require_overlap(times, ranges.time)
-    links, odometry = load_links(args) if odometry else [], odometry_to_play(odometry, times)
+    sensors = load_sensors(args, ranges.time, problems) if len(tags) == 1 else Sensors([], [], [])
+    links = load_links(args) if any(sensors) else []
 
     board = Board("recording", name)
     board.anchors = anchors
@@ -56,7 +52,7 @@ def load_board(args: argparse.Namespace, problems: Problems) -> Board:
             own = ranges_to_play(ranges.of_tags([tag]) if tags[1:] else ranges, anchors)
             raw = reporting(own, len(own), part_of(report, done, len(tags)))
             usable = filter(None, map(Correction(anchors, checks, problems).correct, raw))
-            add_track(board, tag, engine, engine.play(usable, odometry), total)
+            add_track(board, tag, engine, engine.play(usable, *sensors), total)
     if board.span is None:
         raise InputError(f"{name}: none of the ranges is usable")
     return board

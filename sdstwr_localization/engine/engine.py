@@ -1,14 +1,15 @@
-"""Measurements in, poses out: the one way from corrected ranges and odometry to a tracker."""
+"""Measurements in, poses out: the one way from corrected ranges and the sensors to a tracker."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from enum import Enum, auto
 from heapq import merge
 from itertools import groupby
 from operator import attrgetter
 from typing import NamedTuple
 
-from sdstwr_localization.anchors import Anchors
+from sdstwr_localization.anchors import MAX_ID_LENGTH, Anchors
+from sdstwr_localization.engine.fixes import Fixes
 from sdstwr_localization.engine.inputs import (
     FrameLink,
     InitialPose,
@@ -18,26 +19,29 @@ from sdstwr_localization.engine.inputs import (
 )
 from sdstwr_localization.engine.robot import Frames, RobotModel
 from sdstwr_localization.engine.rounds import Rounds
+from sdstwr_localization.engine.schedule import Schedule
 from sdstwr_localization.engine.streams import MAX_QUEUED, Merge, Stream
 from sdstwr_localization.engine.tags import TagChoice
 from sdstwr_localization.engine.timeline import (
+    LATEST,
     Stamped,
     odometry_timeline,
     range_timeline,
-    source_of,
+    sensor_timeline,
 )
 from sdstwr_localization.engine.waiting import Waiting
+from sdstwr_localization.estimation.adaptive.aided import AidedTracker
 from sdstwr_localization.estimation.estimate import Estimate, Report
-from sdstwr_localization.estimation.lever_arm import moved_to_base
-from sdstwr_localization.estimation.methods import make_tracker
+from sdstwr_localization.estimation.methods import make_tracker, with_imu
 from sdstwr_localization.estimation.settings import EstimatorSettings
 from sdstwr_localization.estimation.tracker import Tracker
+from sdstwr_localization.geometry.arrays import Vector
 from sdstwr_localization.geometry.se2 import PlanarPose
 from sdstwr_localization.geometry.static_transforms import Transform
-from sdstwr_localization.measurements import Odometry, Range
+from sdstwr_localization.measurements import Height, Imu, Odometry, Range
 from sdstwr_localization.problems import Problems
 
-SILENCE = 1.0  # s without a range, after which odometry alone gives the poses
+SILENCE = 1.0  # s without a range, after which the other sensors give the poses
 USEFUL_HEADING = 1.0  # rad^2
 LEAST_INITIAL_VARIANCE = 1e-4  # m^2 or rad^2; a zero is a field left unset, not a certainty
 NO_ANCHORS = "no anchors: give an anchor file, unless the radio reports their positions"
@@ -50,7 +54,9 @@ class Event(Enum):
     BEFORE_RANGES = auto()  # only in `play`: all else up to their time is in
     RANGES = auto()
     ODOMETRY = auto()
+    SENSOR = auto()  # an IMU or a range finder
     INITIAL_POSE = auto()
+    DUE = auto()  # a time of the steady output, up to which all is in
 
 
 class Step(NamedTuple):
@@ -61,7 +67,7 @@ class Step(NamedTuple):
 
 
 class Engine:
-    """Follows one tag. docs/architecture.md says how a measurement passes through.
+    """Follows one body. docs/architecture.md says how a measurement passes through.
 
     There are three ways to drive it: `add` uses measurements at once, `receive` and `steps` serve
     a node, and `play` takes a whole recording. Without anchors there is no tracker.
@@ -78,14 +84,19 @@ class Engine:
     ) -> None:
         self.robot = RobotModel(frames or Frames(), problems)
         self.robot.given_offset = settings.tag_offset
+        self.robot.mounts.configure(settings)
         self.tag: str | None = None  # the one that is followed, as the radio spells it
         self.ranges = Stream("a range", range_timeline(anchors), problems)
         self.odometry = Stream("odometry", odometry_timeline(), problems)
+        self.imu = Stream("an IMU sample", sensor_timeline(), problems)
+        self.heights = Stream("a height", sensor_timeline(), problems)
+        self.schedule: Schedule | None = None
         self.ranges.is_awaited = True
         self._merge = Merge(self.ranges, [self.odometry])
         self.anchors, self._settings, self._problems = anchors, settings, problems
         self._new_tracker, self._coast_limit = new_tracker, coast_limit
         self._choice = TagChoice(None, problems)
+        self._places: dict[str, Vector] = {}  # of the tags that the tracker has
         self._initial_pose: InitialPose | None = None  # that awaits its turn
         self.is_idle = True  # nothing is held or queued
         self._lap = self._batch = 0
@@ -100,9 +111,9 @@ class Engine:
         self.placed_at: PlanarPose | None = None  # the initial pose, as of the odometry then
         self._placed_time = -math.inf
         self._rounds = Rounds(len(anchors), 4 if settings.height is None else 3, settings.max_age)
-        self._fix: Estimate | None = None
-        self._has_fixed = False
+        self._fixes = Fixes(self.tracker, self._rounds)
         self._waiting = Waiting(self._problems, self.report)
+        self._use_places()
         self._use_offset()
 
     def configure(self, anchors: Anchors, settings: EstimatorSettings) -> None:
@@ -111,6 +122,7 @@ class Engine:
         was = self.pose(motion.time if motion else None)
         self.anchors, self._settings = anchors, settings
         self.robot.given_offset = settings.tag_offset
+        self.robot.mounts.configure(settings)
         self.ranges.timeline.round_size = range_timeline(anchors).round_size
         self.reset()
         if was and was.heading and was.heading.var_yaw < USEFUL_HEADING:
@@ -120,7 +132,23 @@ class Engine:
     def choose_tag(self, wanted: str) -> None:
         """Follow this tag, or the first one heard if it is empty."""
         self._choice, self.tag = TagChoice(wanted, self._problems), None
+        self.robot.mounts.choose_tag(wanted)
         self.reset()
+
+    def set_tags(self, places: Mapping[str, Sequence[float]]) -> None:
+        """Follow the body that has tags in these places. Raises InputError."""
+        self.robot.mounts.give_tags(places)
+        self._use_offset()
+
+    def set_output_rate(self, rate: float) -> None:
+        """Above 0, there are steps of the event DUE."""
+        if rate != (self.schedule.rate if self.schedule else 0):
+            self.schedule = Schedule(rate) if rate else None
+
+    def expect(self, stream: Stream) -> None:
+        """It has a source, so a replay waits for it."""
+        self._merge.join(stream)
+        stream.is_awaited = True
 
     def set_transform(self, parent: str, child: str, transform: Transform) -> None:
         """Say how two frames of the robot are fixed to each other."""
@@ -148,12 +176,15 @@ class Engine:
                 pass
 
     def add_raw(
-        self, measurements: Iterable[Range | Odometry], correct: Callable[[Range], Range | None]
+        self, measurements: Iterable[Measurement], correct: Callable[[Range], Range | None]
     ) -> None:
         """As `add`, for ranges that have yet to pass `correct`. This path is kept lean."""
         for item in measurements:
-            if isinstance(item, Odometry):
-                self.add(item)
+            if not isinstance(item, Range):
+                if isinstance(item, Imu) and self._is_plainly_next(item.time):
+                    self._use_imu(item)
+                else:
+                    self.add(item)
             elif (item.tag == self.tag or self._follows(item)) and (corrected := correct(item)):
                 time, tracker = corrected.time, self.tracker
                 if (
@@ -173,6 +204,7 @@ class Engine:
         timeline = self.ranges.timeline
         # Ranges need no queue while there is nothing to merge them with.
         is_direct = self.is_idle and not self._used_batch and self._merge.has_only_ranges
+        is_direct = is_direct and not self.schedule
         self.is_idle = False
         for item in batch:
             if isinstance(item, Range):
@@ -190,7 +222,7 @@ class Engine:
             elif isinstance(item, InitialPose):
                 self._initial_pose = item if self.robot.can_take(item) else self._initial_pose
             else:
-                self._admit(self.odometry, item, arrival)
+                self._admit(self._stream_of(item), item, arrival)
             is_direct = False
         if is_direct and self._used_batch == self._batch:
             self.is_idle = True
@@ -209,25 +241,37 @@ class Engine:
             yield Step(Event.RANGES, self.ranged_at)
         if self.is_idle:
             return
-        if self.odometry.clock_trouble:
-            self._drop_odometry()
+        for stream in merged.streams:
+            if stream.clock_trouble:
+                self._drop(stream)
         while taken := merged.take(now if waits else None):
             stream, stamped = taken
             if merged.lap != self._lap:
                 self._start_lap(stream)
             if self._initial_pose and self._initial_pose.time < stamped.time:
                 yield from self._use_initial_pose()
+            if self.schedule:
+                yield from (Step(Event.DUE, due) for due in self.schedule.before(stamped.time))
             if stream is self.ranges:
                 self._use(stamped.measurement)
                 if not (queue and queue[0][1].batch == stamped.batch):
                     yield Step(Event.RANGES, self.ranged_at)
-            elif self._use(stamped.measurement):
-                yield Step(Event.ODOMETRY, stamped.time)
+            elif event := self._use(stamped.measurement):
+                yield Step(event, stamped.time)
         if self._initial_pose and not merged.will_reach(self._initial_pose.time):
             yield from self._use_initial_pose()
         if not waits:
             merged.forget_stopped()
         self.is_idle = merged.is_empty
+
+    @property
+    def has_imu(self) -> bool:
+        return isinstance(self.tracker, AidedTracker)
+
+    @property
+    def has_own_heading(self) -> bool:
+        """Whether the body's sensors can show it without odometry."""
+        return self.has_imu or len(self._places) > 1
 
     @property
     def has_room(self) -> bool:
@@ -245,33 +289,53 @@ class Engine:
         return self.steps()
 
     def play(
-        self, ranges: Iterable[Range], odometry: Iterable[Odometry | OdometryReading] = ()
+        self,
+        ranges: Iterable[Range],
+        odometry: Iterable[Odometry | OdometryReading] = (),
+        imu: Iterable[Imu] = (),
+        heights: Iterable[Height] = (),
     ) -> Iterator[Step]:
-        """Use a recording of one tag, with a step for each time. See `playing_order`."""
-        streams = (self.odometry, odometry), (self.ranges, ranges)
+        """Use a recording of one body, with a step for each time. See `playing_order`."""
+        given: tuple[Iterable[Measurement], ...] = odometry, imu, heights, ranges
+        streams = zip((self.odometry, self.imu, self.heights, self.ranges), given, strict=True)
         good = (
             (stamped for _, stamped in stream.usable(stream.timeline.judge_all(recorded)))
             for stream, recorded in streams
         )
         for time, together in groupby(merge(*good, key=_time_of), _time_of):
             event = None
+            if self.schedule:
+                yield from (Step(Event.DUE, due) for due in self.schedule.before(time))
             for stamped in together:
                 if isinstance(stamped.measurement, Range) and event is not Event.RANGES:
                     event = Event.RANGES
                     yield Step(Event.BEFORE_RANGES, time)
-                if self._use(stamped.measurement):
-                    event = event or Event.ODOMETRY
+                used = self._use(stamped.measurement)
+                if used and event in (None, Event.ODOMETRY):
+                    event = used
             if event:
                 yield Step(event, time)
 
     def track(
-        self, ranges: Iterable[Range], odometry: Iterable[Odometry | OdometryReading] = ()
+        self,
+        ranges: Iterable[Range],
+        odometry: Iterable[Odometry | OdometryReading] = (),
+        imu: Iterable[Imu] = (),
+        heights: Iterable[Height] = (),
     ) -> Iterator[Estimate]:
-        """A pose for each time of a recording's ranges, and of its odometry while it coasts."""
-        for event, time in self.play(ranges, odometry):
-            is_due = event is Event.RANGES or (event is Event.ODOMETRY and self.is_coasting(time))
-            if is_due and (pose := self.pose(time)):
+        """A recording's poses."""
+        for step in self.play(ranges, odometry, imu, heights):
+            if self.is_row(step) and (pose := self.pose(step.time)):
                 yield pose
+
+    def is_row(self, step: Step) -> bool:
+        """Whether a track has a pose there. Odometry alone adds rows only while it coasts."""
+        event, time = step
+        if self.schedule:
+            return event is Event.DUE
+        if event is Event.ODOMETRY:
+            return self.is_coasting(time) or self.has_imu
+        return event is Event.RANGES or event is Event.SENSOR
 
     def estimate(self, time: float | None = None) -> Estimate | None:
         """The pose at the newest range, or carried on to a later time."""
@@ -291,21 +355,17 @@ class Engine:
         return estimate
 
     def is_coasting(self, time: float) -> bool:
-        """Whether the radio has been silent so long by this time that odometry gives the poses."""
+        """Whether the radio has been silent so long by this time that other sensors give poses."""
         queue = self.ranges.queue
         return time - self.ranged_at > SILENCE and not (queue and queue[0][1].time <= time)
 
     def fix(self) -> Estimate | None:
         """The tag's position from the newest complete round alone."""
-        self._solve(self._rounds.take()[-1:])
-        return self._fix
+        return self._fixes.newest()
 
     def take_fixes(self, pose: Estimate) -> list[Estimate]:
         """After a batch: a fix for each new round, moved to the robot's origin by the pose."""
-        fixes, offset = self._solve(self._rounds.take(ends_batch=True)), self.robot.offset
-        # A fix's error is independent of the filter's heading.
-        heading = pose.heading and pose.heading._replace(cov_x_yaw=0.0, cov_y_yaw=0.0)
-        return [moved_to_base(fix, offset, heading) for fix in fixes] if any(offset) else fixes
+        return self._fixes.take(pose, self.robot.offset)
 
     def report(self, time: float | None = None) -> Report:
         """The state, what has been learned of the radios, and each anchor's health."""
@@ -314,7 +374,17 @@ class Engine:
         return Report("starting", NO_ANCHORS, 0, 0, 1, ())
 
     def _follows(self, measured: Range) -> bool:
-        """Whether to change to this range's tag. The first one heard is followed by default."""
+        """Whether to take this range's tag. The first one heard is followed by default."""
+        is_carried = self.robot.mounts.carries(measured.tag)
+        if self.robot.mounts.tags != self._places:
+            self._use_offset()
+        if self._places:
+            if not is_carried:
+                ignored = measured.tag[:MAX_ID_LENGTH]
+                self._problems.report(
+                    "other tag", f"ignoring tag {ignored!r}: following {self.tag}"
+                )
+            return is_carried
         self._choice.heard = max(self._choice.heard, self.ranges.timeline.newest)
         if self._choice.accepts(measured.tag, measured.time):
             self.tag = measured.tag
@@ -324,31 +394,68 @@ class Engine:
                 self.reset()
         return measured.tag == self.tag
 
+    def _is_plainly_next(self, time: float) -> bool:
+        """Whether an IMU's sample needs no queue, in which case its timeline has taken it."""
+        is_current = self.is_idle and abs(time - self.ranged_at) < LATEST
+        return is_current and self.imu.timeline.continues(time, "")
+
+    def _stream_of(self, item: Measurement) -> Stream:
+        if not isinstance(item, Imu | Height):
+            return self.odometry
+        stream = self.imu if isinstance(item, Imu) else self.heights
+        self._merge.join(stream)
+        return stream
+
     def _admit(self, stream: Stream, item: Measurement, arrival: float) -> None:
-        stamped = Stamped(item.time, source_of(item), item, self._batch, arrival)
+        stamped = Stamped(item.time, stream.timeline.source_of(item), item, self._batch, arrival)
         stream.heard_at, stream.is_awaited = arrival, True
         if stream.timeline.continues(item.time, stamped.source, arrival):
             self._merge.enqueue(stream, stamped)
         else:
             stream.timeline.held.append(stamped)
 
-    def _use(self, measurement: Measurement) -> bool:
-        """Give it to the tracker, and say whether it was of use."""
+    def _use(self, measurement: Measurement) -> Event | None:
+        """Give it to the tracker. None if it was of no use."""
         if isinstance(measurement, Range):
             self.ranged_at = max(self.ranged_at, measurement.time)
             if self.tracker is None:
                 self._problems.report("no anchors", NO_ANCHORS)
-                return False
+                return None
             self.tracker.add_range(measurement)
             self._rounds.unsorted.append(measurement)
-            return True
+            return Event.RANGES
+        if isinstance(measurement, Imu):
+            return self._use_imu(measurement)
+        if isinstance(measurement, Height):
+            if self.tracker:
+                mount = self.robot.mounts.rangefinder(measurement.frame)
+                self.tracker.add_height(measurement, mount)
+            return Event.SENSOR
         motion = self.robot.move(measurement)
         if motion and self.tracker:
             self.tracker.add_odometry(motion)
-        return motion is not None
+        return Event.ODOMETRY if motion else None
+
+    def _use_imu(self, imu: Imu) -> Event | None:
+        tracker = with_imu(self.tracker, self._problems) if self.tracker else None
+        if tracker is None:
+            return None
+        self.tracker = tracker
+        tracker.add_imu(imu, self.robot.mounts.imu(imu.frame))
+        return Event.SENSOR
+
+    def _use_places(self) -> None:
+        self.tag, self._places = self._choice.followed, self.robot.mounts.tags
+        self.ranges.timeline.has_several_tags = len(self._places) > 1
+        if self._places:
+            self.tag = "+".join(self._places)
+            if self.tracker:
+                self.tracker.set_tags(self._places)
 
     def _use_offset(self) -> None:
-        if self.tracker:
+        if self.robot.mounts.tags != self._places:
+            self.configure(self.anchors, self._settings)
+        elif self.tracker:
             self.tracker.set_tag_offset(*self.robot.offset)
 
     def _use_initial_pose(self) -> Iterator[Step]:
@@ -363,25 +470,13 @@ class Engine:
         )
         self._lap, self.ranged_at = self._merge.lap, -math.inf
         self.robot.forget_motion()
+        self.schedule = self.schedule and Schedule(self.schedule.rate)
         self.reset()
 
-    def _drop_odometry(self) -> None:
-        self._problems.report("no odometry", self.odometry.clock_trouble)
-        if self.robot.motion:
+    def _drop(self, stream: Stream) -> None:
+        """It is on another clock."""
+        is_odometry = stream is self.odometry
+        self._problems.report("no odometry" if is_odometry else "other clock", stream.clock_trouble)
+        if is_odometry and self.robot.motion:
             self.robot.forget_motion()
             self.reset()
-
-    def _solve(self, rounds: list[list[Range]]) -> list[Estimate]:
-        """The fixes of these rounds. The first fix does not wait for anchors that may not come."""
-        if self.tracker is None:
-            return []
-        is_early = not (rounds or self._has_fixed)
-        fixes = []
-        for ranges in [self._rounds.incomplete] if is_early else rounds:
-            fix = self.tracker.fix(ranges) if ranges else None
-            self._fix = fix if fix and fix.is_finite else None
-            fixes += [self._fix] if self._fix else []
-        if fixes and is_early:
-            self._rounds.drop_incomplete()
-        self._has_fixed |= bool(fixes)
-        return fixes

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from sdstwr_localization.geometry.arrays import Vector
 from sdstwr_localization.geometry.se2 import PlanarPose
 from sdstwr_localization.geometry.static_transforms import Transform
-from sdstwr_localization.measurements import Odometry, Range
+from sdstwr_localization.measurements import Height, Imu, Odometry, Range
 
 
 class OdometryReading(NamedTuple):
@@ -38,5 +38,5 @@ class InitialPose(NamedTuple):
     frame: str = ""
 
 
-Measurement = Range | Odometry | OdometryReading
+Measurement = Range | Odometry | OdometryReading | Imu | Height
 Input = Measurement | FrameLink | InitialPose

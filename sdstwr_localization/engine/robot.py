@@ -3,10 +3,13 @@
 from typing import NamedTuple
 
 from sdstwr_localization.engine.inputs import InitialPose, OdometryReading
+from sdstwr_localization.engine.mounts import Mounts
 from sdstwr_localization.engine.odometry import OdometryDifferencer, of_base
+from sdstwr_localization.estimation.adaptive.tags import middle_of
 from sdstwr_localization.geometry.arrays import Vector
 from sdstwr_localization.geometry.se2 import PlanarPose
 from sdstwr_localization.geometry.static_transforms import StaticTransforms, Transform
+from sdstwr_localization.geometry.transform_history import TransformHistory
 from sdstwr_localization.measurements import Odometry
 from sdstwr_localization.problems import Problems
 
@@ -25,6 +28,7 @@ class Frames(NamedTuple):
 class RobotModel:
     def __init__(self, frames: Frames, problems: Problems) -> None:
         self.links = StaticTransforms()
+        self.mounts = Mounts(self.links, frames.base, problems)
         self.given_offset: tuple[float, ...] = ()  # which wins over the links
         self._frames, self._problems = frames, problems
         self._tag: Transform | None = None
@@ -35,23 +39,29 @@ class RobotModel:
     def forget_motion(self) -> None:
         self._differencer = OdometryDifferencer(self._problems)
         self.path = self._differencer.history  # of the origin, in the odometry's frame
+        self.spatial = TransformHistory()
         self.motion: Odometry | None = None  # the newest
 
     def add_link(self, parent: str, child: str, transform: Transform) -> None:
         self.links.add(parent, child, transform)
         self._tag = self.links.find(self._frames.tag, within=self._frames.base)
         self._child_frame = None
+        self.mounts.refresh()
 
     @property
     def offset(self) -> Vector:
-        """Where the tag is on the robot."""
+        """Where the tag is on the robot, or the middle of several."""
+        if places := self.mounts.tags:
+            return middle_of(places)
         x, y, z = self.given_offset or (self._tag or Transform()).translation
         return x, y, z
 
     def move(self, odometry: Odometry | OdometryReading) -> Odometry | None:
         """The motion of the robot's origin; None, with a problem, if the odometry is unusable."""
         if isinstance(odometry, OdometryReading):
-            motion = self._differencer.add(self._of_base(odometry))
+            reading = self._of_base(odometry)
+            motion = self._differencer.add(reading)
+            self.spatial.add(reading.time, reading.pose)
         else:
             motion = odometry
         if motion and not (self.motion and motion.time <= self.motion.time):

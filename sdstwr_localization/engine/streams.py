@@ -55,10 +55,19 @@ class Merge:
     """Of measurements with one stamp the ranges go last, so that the motion up to them is known."""
 
     def __init__(self, ranges: Stream, others: Sequence[Stream]) -> None:
-        self.streams = (*others, ranges)
         self.lap = 0  # of the newest measurement that was taken
-        self._ranges, self._others = ranges, others
-        self._settling_order = (*others, ranges, *others)  # the ranges may vouch for the others
+        self._ranges = ranges
+        self._arrange(others)
+
+    def join(self, stream: Stream) -> None:
+        """Few robots have every sensor, and each stream costs time for each message."""
+        if stream not in self.streams:
+            stream.lap = self._ranges.lap
+            self._arrange((*self._others, stream))
+
+    def _arrange(self, others: Sequence[Stream]) -> None:
+        self._others, self.streams = others, (*others, self._ranges)
+        self._settling_order = (*self.streams, *others)  # the ranges may vouch for the others
 
     @property
     def is_empty(self) -> bool:

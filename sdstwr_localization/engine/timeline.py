@@ -17,6 +17,7 @@ from sdstwr_localization.measurements import Range
 
 RANGE_JITTER = 0.2  # s by which a stamp may be off without being stray
 ODOMETRY_JITTER = 0.05  # s
+SENSOR_JITTER = 0.15  # s, for an IMU or a range finder
 JUMP = 0.5  # s for which stamps must go on in the past before time has jumped back
 LATEST = 2.0  # s by which a measurement may come late
 PROVING_SPAN = 0.25  # s of later stamps that prove a gap; two wrongly stamped batches span less
@@ -46,10 +47,6 @@ class Stamped(NamedTuple):
     arrival: float = math.nan  # s on a steady clock, if there is one
 
 
-def source_of(measurement: Measurement) -> str:
-    return measurement.anchor if isinstance(measurement, Range) else ""
-
-
 class Timeline:
     """Stamps within `jitter` of the newest continue the stream.
 
@@ -58,6 +55,7 @@ class Timeline:
 
     def __init__(self, jitter: float, round_size: int = 1) -> None:
         self.round_size = round_size
+        self.has_several_tags = False  # each of which may come by a bridge of its own
         self.held: deque[Stamped] = deque()
         self._jitter = jitter
         self._expected = 0
@@ -71,6 +69,11 @@ class Timeline:
         self._newest_of: dict[str, float] = {}
         self._gaps: deque[tuple[float, float]] = deque(maxlen=REMEMBERED_GAPS)  # end and length
         self._longest_gaps = [0.0, 0.0]  # two, since one outage says nothing of a stream's pace
+
+    def source_of(self, item: Measurement) -> str:
+        if not isinstance(item, Range):
+            return ""
+        return f"{item.tag} {item.anchor}" if self.has_several_tags else item.anchor
 
     def expect_jump(self) -> None:
         """The clock or another stream has jumped back, so less proof is needed."""
@@ -126,7 +129,7 @@ class Timeline:
     def judge_all(self, recorded: Iterable[Measurement]) -> Iterator[tuple[Verdict, Stamped]]:
         """A whole stream. Each measurement is a batch, numbered from 0."""
         for row, item in enumerate(recorded):
-            stamped = Stamped(item.time, source_of(item), item, row)
+            stamped = Stamped(item.time, self.source_of(item), item, row)
             if self.continues(*stamped[:2]):
                 yield Verdict.GOOD, stamped
             else:
@@ -280,3 +283,7 @@ def range_timeline(anchors: Anchors) -> Timeline:
 
 def odometry_timeline() -> Timeline:
     return Timeline(ODOMETRY_JITTER)
+
+
+def sensor_timeline() -> Timeline:
+    return Timeline(SENSOR_JITTER)

@@ -25,6 +25,22 @@ class Heading(NamedTuple):
     cov_y_yaw: float
 
 
+UNKNOWN_HEADING = Heading(0.0, math.pi**2 / 3, 0.0, 0.0)  # an angle that could be anything
+
+
+class Attitude(NamedTuple):
+    """The robot's whole rotation, which an IMU gives."""
+
+    quaternion: tuple[float, float, float, float]  # x, y, z, w
+    # The last three rows of the pose's 6x6 covariance, with rotations about the anchors' axes.
+    covariance: tuple[float, ...]
+    angular_velocity: tuple[float, float, float]  # rad/s in the robot's frame
+
+    @property
+    def variances(self) -> tuple[float, ...]:
+        return self.covariance[3::7]
+
+
 class Estimate(NamedTuple):
     """A position in the anchors' frame. The first ten fields are the columns of a track.
 
@@ -44,11 +60,21 @@ class Estimate(NamedTuple):
     state: State = "tracking"
     velocity: tuple[float, float, float] | None = None  # m/s in the anchors' frame
     var_velocity: float | None = None  # (m/s)^2, of each component
-    heading: Heading | None = None  # only with odometry
+    heading: Heading | None = None  # with odometry, an IMU or several tags
+    attitude: Attitude | None = None  # with an IMU
 
     @property
     def is_finite(self) -> bool:
-        return math.isfinite(sum(self[:10]) + sum(self.heading or ()))
+        turn = sum(map(sum, self.attitude)) if self.attitude else 0.0
+        return math.isfinite(sum(self[:10]) + sum(self.heading or ()) + turn)
+
+    @property
+    def quaternion(self) -> tuple[float, float, float, float]:
+        """The rotation's x, y, z, w, as far as it is known: without an IMU the robot is level."""
+        if self.attitude:
+            return self.attitude.quaternion
+        half = self.heading.yaw / 2 if self.heading else 0.0
+        return 0.0, 0.0, math.sin(half), math.cos(half)
 
     @property
     def position(self) -> Array:
@@ -95,3 +121,7 @@ class Learned(NamedTuple):
     bias: float
     scale: float
     anchor_biases: Mapping[str, float]
+
+    @classmethod
+    def of(cls, report: Report) -> "Learned":
+        return cls(report.noise, report.bias, report.scale, {a.id: a.bias for a in report.anchors})

@@ -2,9 +2,14 @@
 
 import math
 
-from sdstwr_localization.estimation.estimate import Estimate, Heading
+import numpy as np
+
+from sdstwr_localization.estimation.estimate import Attitude, Estimate, Heading
+from sdstwr_localization.geometry import so3
 from sdstwr_localization.geometry.arrays import Vector
 from sdstwr_localization.geometry.se2 import PlanarPose
+
+LINEAR_YAW_VARIANCE = 0.25  # rad^2; a wider yaw has no linear tie to the position
 
 
 def moved_to_base(tag: Estimate, offset: Vector, heading: Heading | None) -> Estimate:
@@ -13,12 +18,42 @@ def moved_to_base(tag: Estimate, offset: Vector, heading: Heading | None) -> Est
     The heading's cross terms are those with this position, and zero if the two are independent.
     With no heading the origin is anywhere on a circle about the tag, and the covariance says so.
     """
-    return _moved(tag, (-offset[0], -offset[1], -offset[2]), heading)
+    arm = -offset[0], -offset[1], -offset[2]
+    if tag.attitude and heading:
+        return _moved_in_space(tag, arm, tag.attitude, heading)
+    return _moved(tag, arm, heading)
 
 
 def moved_to_tag(base: Estimate, offset: Vector, heading: Heading | None) -> Estimate:
     """The tag's position, from the robot's origin, likewise."""
+    if base.attitude and heading:
+        return _moved_in_space(base, offset, base.attitude, heading)
     return _moved(base, offset, heading)
+
+
+def levelled(arm: Vector, attitude: Attitude, heading: Heading) -> Vector:
+    """A vector of the robot's frame, in the level frame that turns with its yaw."""
+    x, y, z = so3.rotated(attitude.quaternion, arm)
+    forward, left, _ = PlanarPose(yaw=-heading.yaw).then(PlanarPose(x, y))
+    return forward, left, z
+
+
+def _moved_in_space(start: Estimate, arm: Vector, attitude: Attitude, heading: Heading) -> Estimate:
+    if heading.var_yaw >= LINEAR_YAW_VARIANCE:
+        return _moved(start, levelled(arm, attitude, heading), heading)._replace(heading=heading)
+    x, y, z = so3.rotated(attitude.quaternion, arm)
+    rows = np.array(attitude.covariance).reshape(3, 6)
+    by_turn = np.array([[0.0, z, -y], [-z, 0.0, x], [y, -x, 0.0]])
+    half = by_turn @ (rows[:, :3] + rows[:, 3:] @ by_turn.T / 2)
+    (xx, xy, xz), (_, yy, yz), (_, _, zz) = (start.covariance + half + half.T).tolist()
+    rows[:, :3] += rows[:, 3:] @ by_turn.T
+    covariance = tuple(rows.ravel().tolist())
+    return Estimate(
+        *(start.time, start.x + x, start.y + y, start.z + z, xx, xy, xz, yy, yz, zz),
+        *start[10:13],
+        Heading(heading.yaw, heading.var_yaw, covariance[12], covariance[13]),
+        attitude._replace(covariance=covariance),
+    )
 
 
 def _moved(start: Estimate, arm: Vector, heading: Heading | None) -> Estimate:

@@ -44,7 +44,20 @@ class EstimatorSettings(Settings):
     )
     tag_offset: tuple[float, ...] = setting(
         (),
-        "The tag's x, y, z on the robot, for use with odometry. By default it comes from TF.",
+        "The tag's x, y, z on the robot, for use with a heading. By default it comes from TF.",
+        unit="m",
+        limits=(-100, 100),
+        length=3,
+    )
+    imu_mount: tuple[float, ...] = setting(
+        (),
+        "The IMU's x, y, z in m and roll, pitch, yaw in rad on the robot. By default from TF.",
+        limits=(-100, 100),
+        length=6,
+    )
+    rangefinder_offset: tuple[float, ...] = setting(
+        (),
+        "The downward range finder's x, y, z on the robot. By default it comes from TF.",
         unit="m",
         limits=(-100, 100),
         length=3,

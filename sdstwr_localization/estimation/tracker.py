@@ -1,14 +1,16 @@
 """What every method offers."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Protocol
 
 from sdstwr_localization.estimation.estimate import Estimate, Learned, Report
-from sdstwr_localization.measurements import Odometry, Range
+from sdstwr_localization.geometry.arrays import Vector
+from sdstwr_localization.geometry.static_transforms import Transform
+from sdstwr_localization.measurements import Height, Odometry, Range
 
 
 class Tracker(Protocol):
-    """Follows one tag. Asking changes nothing, so the result does not depend on batching."""
+    """Follows one body. Asking changes nothing, so the result does not depend on batching."""
 
     def add_range(self, corrected: Range) -> None:
         """Take a corrected range. It may be a little older than the one before."""
@@ -16,8 +18,14 @@ class Tracker(Protocol):
     def add_odometry(self, odometry: Odometry) -> None:
         """Take the robot's motion, in time order."""
 
+    def add_height(self, height: Height, mount: Transform) -> None:
+        """Take a reading of a range finder, which looks along the x of its mount."""
+
+    def set_tags(self, places: Mapping[str, Vector]) -> None:
+        """Say, before any range, that the pose is of a body with tags in these places."""
+
     def set_tag_offset(self, x: float, y: float, z: float) -> None:
-        """Say where on the robot the tag is."""
+        """Say where on the robot the tag is, or the middle of several."""
 
     def set_pose(self, x: float, y: float, yaw: float, var_xy: float, var_yaw: float) -> None:
         """Say where the robot is now."""

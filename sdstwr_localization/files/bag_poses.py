@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from sdstwr_localization.anchors import Anchors
-from sdstwr_localization.engine.inputs import FrameLink, OdometryReading
+from sdstwr_localization.engine.inputs import FrameLink
 from sdstwr_localization.engine.robot import Frames, RobotModel
 from sdstwr_localization.estimation.estimate import covariance_matrices
 from sdstwr_localization.evaluation import Track
@@ -24,6 +24,7 @@ from sdstwr_localization.ranging.field_paths import FieldPath
 FIRST_MESSAGES = 100  # in which the poses of an unknown type are looked for
 
 _POSE_TYPES = (types.POSE, types.PLAIN_POSE, types.ODOMETRY)
+_CONTENTS = {decode.ODOMETRY: "odometry", decode.IMU: "an IMU", decode.RANGEFINDER: "heights"}
 
 
 def read_bag_anchors(path: FilePath) -> Anchors:
@@ -49,21 +50,22 @@ def anchors_in(bag: Bag) -> Anchors:
     return newest
 
 
-def read_bag_odometry(
+def read_bag_input(
     path: FilePath,
+    row: decode.InputTopic,
     topic: str = "",
     required: bool = True,
     problems: Problems | None = None,
     usual: str = "",
-) -> list[OdometryReading]:
-    """In the order of receipt. If it is not required, only `usual` or a lone `odom` is taken."""
-    row = decode.ODOMETRY
+) -> list[Any]:
+    """In the order of receipt. If it is not required, only `usual` or a lone topic of the input's
+    own name is taken."""
     with open_bag(path, problems) as bag:
         if usual and not topic:
             return _read_input(bag, row, [usual] if usual in bag.of_type(row.type) else [])
         if not (topic or required or len(_usual_topics(bag, row)) == 1):
             return []
-        chosen = _choose(bag, "odometry", (row.type,), topic, (row.name,))
+        chosen = _choose(bag, _CONTENTS[row], (row.type,), topic, (row.name,))
         return _read_input(bag, row, [chosen])
 
 

@@ -1,21 +1,25 @@
 """The settings that the nodes announced while a bag was recorded."""
 
 import json
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from sdstwr_localization.engine.mounts import checked_places
 from sdstwr_localization.files.bags import Bag, last_name, open_bag
 from sdstwr_localization.files.output import FilePath
+from sdstwr_localization.geometry.arrays import Vector
 from sdstwr_localization.messages import types
-from sdstwr_localization.problems import Problems
+from sdstwr_localization.problems import InputError, Problems
 
 # These are of one machine or one start. The anchors have a topic of their own.
-NOT_REPEATED = ("anchors", "state_file", "autostart", "share_count", "share_index")
+NOT_REPEATED = ("anchors", "tags_file", "state_file", "autostart", "share_count", "share_index")
 
 
 class RecordedSettings(NamedTuple):
     values: dict[str, Any]  # by the settings' names
     namespace: str = ""
-    odom: str = ""  # the topic
+    topics: Mapping[str, str] = {}  # of the inputs, as they were remapped
+    tags: Mapping[str, Vector] = {}  # the places in the node's tags_file
 
 
 def read_bag_settings(path: FilePath, problems: Problems) -> RecordedSettings:
@@ -32,15 +36,21 @@ def settings_in(bag: Bag, problems: Problems) -> RecordedSettings:
         try:
             content = json.loads(message.data)
             values = {n: v for n, v in content["settings"].items() if n not in NOT_REPEATED}
-            odom = str(content["topics"].get("odom", ""))
-        except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
+            inputs = {name: str(topic) for name, topic in content["topics"].items()}
+            tags = checked_places(content.get("tags", {}))
+        except (ValueError, TypeError, KeyError, AttributeError, RecursionError, InputError):
             continue  # another program's topic of that name
         before = found.get(topic) or RecordedSettings({})
         changed |= {
             name for name in values if before.values.get(name, values[name]) != values[name]
         }
         namespace = topic.rpartition("/")[0] or "/"
-        found[topic] = RecordedSettings(before.values | values, namespace, odom or before.odom)
+        found[topic] = RecordedSettings(
+            before.values | values,
+            namespace,
+            {**before.topics, **inputs},
+            tags if inputs else before.tags,
+        )
     if len(found) > 1:
         problems.report("several settings", f"{bag.path}: using none of several systems' settings")
     elif changed:

@@ -14,13 +14,15 @@ INPUTS = (
     "raw_ranges",
     "radio_anchors",
     "anchors",
+    "imu",
+    "rangefinder",
     "/tf",
     "/tf_static",
     "/initialpose",
 )
 OUTPUTS = ("ranges", "pose", "fix", "odometry", "status", "tag_*/*", "settings", "/diagnostics")
 # For judging or decoding afterwards, and for aligning the anchors to a map.
-EXTRAS = ("serial", "truth", "/amcl_pose")
+EXTRAS = ("serial", "serial/*", "truth", "/amcl_pose")
 
 
 def in_namespace(topics: Sequence[str], namespace: str) -> list[str]:
@@ -29,7 +31,7 @@ def in_namespace(topics: Sequence[str], namespace: str) -> list[str]:
 
 
 def recorded(namespace: str, more: Sequence[str]) -> list[str]:
-    """Patterns. `more` are the robot's own: its odometry, and another driver's ranges."""
+    """Patterns. `more` are the robot's own: its sensors, and another driver's ranges."""
     return in_namespace([*INPUTS, *more, *OUTPUTS, *EXTRAS], namespace)
 
 
@@ -59,7 +61,9 @@ def own_transforms(recorded: Mapping[str, Any], any_owner: bool) -> Callable[[st
     """
     is_sender = any_owner or recorded.get("tf_broadcast", True)
     world = recorded.get("global_frame_id", "map")
-    children = recorded.get("odom_frame_id", "odom"), recorded.get("tag_frame_id", "tag")
+    children = [recorded.get("odom_frame_id", "odom"), recorded.get("tag_frame_id", "tag")]
+    if "output_rate" in recorded:  # earlier releases never sent the robot's own frame
+        children += [recorded.get("base_frame_id", "base_link"), "base_footprint"]
 
     def is_own(parent: str, child: str) -> bool:
         is_of_fleet = recorded.get("fleet", True) and child.startswith("tag_")

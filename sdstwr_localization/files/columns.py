@@ -39,14 +39,15 @@ DURATION = _units(
 ANGLE = _units({"rad radian radians": 1, "deg degree degrees \u00b0": 180 / math.pi})
 SPEED = _units({"m/s mps": 1, "cm/s": 100, "mm/s": 1000, "km/h kph": 3.6})
 TURN_RATE = _units({"rad/s radps": 1, "deg/s dps \u00b0/s": 180 / math.pi})
+ACCELERATION = _units({"m/s2 m/s^2 m/s/s mps2": 1, "g": 1 / 9.80665, "mg": 1000 / 9.80665})
 AREA = _units({"m2 m^2": 1, "cm2 cm^2": 1e4, "mm2 mm^2": 1e6})
 POWER = _units({"dbm db": 1})
-UNITS = {*LENGTH, *DURATION, *ANGLE, *SPEED, *TURN_RATE, *AREA, *POWER, "ticks"}
+UNITS = {*LENGTH, *DURATION, *ANGLE, *SPEED, *TURN_RATE, *ACCELERATION, *AREA, *POWER, "ticks"}
 
 SYNONYM, OWN_NAME = 2, 3  # ranks of a heading; that of a fallback is 1
 
 _BRACKETED = re.compile(r"(.+?)\s*[(\[]\s*([^()\[\]]*?)\s*[)\]]")
-_TRAILING_RATE = re.compile(r"(.+?)[\s_]+([a-z\u00b0]+)[/_]([sh])", re.IGNORECASE)
+_TRAILING_RATE = re.compile(r"(.+?)[\s_]+([a-z\u00b0]+)[/_](s\^?2|[sh])", re.IGNORECASE)
 _TRAILING_WORD = re.compile(r"(.+?)(?:[\s_/.,-]+(?:in[\s_]+)?|(?<=[a-z])(?=[A-Z][a-z]))([^\W_]+)")
 # The path to a field, as `rostopic echo -p` and PlotJuggler write it.
 _MESSAGE_PATH = re.compile(r"(?:field\.|/.*/(?=header|pose|twist))?(?:(?:header|pose|twist)[./])*")

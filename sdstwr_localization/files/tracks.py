@@ -54,7 +54,8 @@ def write_tum(path: FilePath | None, track: Track) -> None:
     """Lines of `time x y z qx qy qz qw`, as evo reads them. An unknown yaw or z is 0."""
     half = np.zeros(len(track)) if track.yaw is None else np.nan_to_num(track.yaw) / 2
     zero = np.zeros(len(track))
-    turn = (zero, zero, np.sin(half), np.cos(half))
+    level = (zero, zero, np.sin(half), np.cos(half))
+    turn = level if track.quaternion is None else track.quaternion.T
     with open_output(path) as file:
         rows = np.column_stack([track.time, np.nan_to_num(track.position), *turn])
         np.savetxt(file, rows, fmt=["%.6f"] * 4 + ["%.9f"] * 4)

@@ -2,16 +2,17 @@
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 from itertools import chain
 
-from sdstwr_localization.estimation.estimate import Estimate
+from sdstwr_localization.estimation.estimate import UNKNOWN_HEADING, Estimate
 from sdstwr_localization.files.output import FilePath, open_output
-from sdstwr_localization.measurements import Exchange, ExchangeKind, Odometry, Range
+from sdstwr_localization.measurements import Exchange, ExchangeKind, Height, Imu, Odometry, Range
 from sdstwr_localization.problems import InputError
 
 TRACK_COLUMNS = Estimate._fields[:10]
+QUATERNION_COLUMNS = ("qx", "qy", "qz", "qw")
 STAMP_COLUMNS = ("poll_tx", "poll_rx", "resp_tx", "resp_rx", "final_tx", "final_rx")
 
 # Text that a spreadsheet would run. It is written behind an apostrophe, which the reader removes.
@@ -52,26 +53,47 @@ def write_odometry(path: FilePath | None, odometry: Iterable[Odometry]) -> None:
     write_table(path, Odometry._fields[:count], (row[:count] for row in rows))
 
 
+def write_imu(path: FilePath | None, samples: Iterable[Imu]) -> None:
+    rows = ((sample.time, *(round(value, 6) for value in sample[1:7])) for sample in samples)
+    write_table(path, Imu._fields[:7], rows)
+
+
+def write_heights(path: FilePath | None, heights: Iterable[Height]) -> None:
+    write_table(path, Height._fields[:2], ((h.time, round(h.height, 6)) for h in heights))
+
+
+def write_tags(path: FilePath | None, places: Mapping[str, Sequence[float]]) -> None:
+    write_table(path, ("tag", "x", "y", "z"), ((tag, *place) for tag, place in places.items()))
+
+
 def write_truth(path: FilePath | None, poses: Iterable[Sequence[float]]) -> None:
-    """Each pose is time, x, y, z and, in all or none of them, yaw."""
+    """Each pose is time, x, y, z and, in all or none of them, yaw and then a quaternion."""
     rows = [(pose[0], *(round(value, 6) for value in pose[1:])) for pose in poses]
-    write_table(path, ("time", "x", "y", "z", "yaw")[: len(rows[0]) if rows else 4], rows)
+    header = ("time", "x", "y", "z", "yaw", *QUATERNION_COLUMNS)
+    write_table(path, header[: len(rows[0]) if rows else 4], rows)
 
 
 def write_track(
-    path: FilePath | None, estimates: Iterable[Estimate], with_yaw: bool = False
+    path: FilePath | None,
+    estimates: Iterable[Estimate],
+    with_yaw: bool = False,
+    with_attitude: bool = False,
 ) -> None:
     """The covariance is not rounded, since a thin one would not stay positive definite."""
 
     def row(e: Estimate) -> Sequence[Cell]:
         cells = (e.time, round(e.x, 6), round(e.y, 6), round(e.z, 6), *e[4:10], e.state)
+        if with_attitude:
+            yaw, var_yaw = (e.heading or UNKNOWN_HEADING)[:2]
+            return (*cells, round(yaw, 6), var_yaw, *(round(part, 7) for part in e.quaternion))
         if not with_yaw:
             return cells
         return (
             (*cells, round(e.heading.yaw, 6), e.heading.var_yaw) if e.heading else (*cells, "", "")
         )
 
-    header = (*TRACK_COLUMNS, "state", *(("yaw", "var_yaw") if with_yaw else ()))
+    turn = ("yaw", "var_yaw", *QUATERNION_COLUMNS)[: 6 if with_attitude else 2 * with_yaw]
+    header = (*TRACK_COLUMNS, "state", *turn)
     write_table(path, header, map(row, estimates))
 
 

@@ -40,3 +40,20 @@ def cross(a: Vector, b: Vector) -> Vector:
 
 def added(a: Vector, b: Vector) -> Vector:
     return a[0] + b[0], a[1] + b[1], a[2] + b[2]
+
+
+def subtracted(a: Vector, b: Vector) -> Vector:
+    return a[0] - b[0], a[1] - b[1], a[2] - b[2]
+
+
+def rotation_by(angles: Vector) -> Quaternion:
+    """About this vector, by its length."""
+    angle = math.hypot(*angles)
+    k = math.sin(angle / 2) / angle if angle else 0.5
+    return k * angles[0], k * angles[1], k * angles[2], math.cos(angle / 2)
+
+
+def from_angles(roll: float, pitch: float, yaw: float) -> Quaternion:
+    """About the fixed x, y and z, in that order, as in URDF."""
+    tilt = product(rotation_by((0.0, pitch, 0.0)), rotation_by((roll, 0.0, 0.0)))
+    return product(rotation_by((0.0, 0.0, yaw)), tilt)

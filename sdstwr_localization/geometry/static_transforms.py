@@ -59,10 +59,11 @@ class StaticTransforms:
         """One frame within another; None if they are not joined."""
         if frame == within:
             return Transform()
-        (root, there), (other_root, here) = self._from_root(frame), self._from_root(within)
+        (root, there), (other_root, here) = self.from_root(frame), self.from_root(within)
         return here.inverse().then(there) if root == other_root else None
 
-    def _from_root(self, frame: str) -> tuple[str, Transform]:
+    def from_root(self, frame: str) -> tuple[str, Transform]:
+        """The root of its tree, and the frame within that."""
         transform, passed = Transform(), set()
         while frame in self._links and frame not in passed:
             passed.add(frame)

@@ -12,7 +12,7 @@ from sdstwr_localization.estimation.estimate import Estimate, Heading
 from sdstwr_localization.geometry import so3
 from sdstwr_localization.geometry.arrays import Vector
 from sdstwr_localization.geometry.static_transforms import Transform
-from sdstwr_localization.measurements import Exchange, ExchangeKind, Range
+from sdstwr_localization.measurements import Exchange, ExchangeKind, Height, Imu, Range
 from sdstwr_localization.messages import types
 from sdstwr_localization.problems import Problems
 
@@ -64,6 +64,23 @@ def odometry_from_message(message: Any) -> list[OdometryReading]:
             _frame(message.child_frame_id),
         )
     ]
+
+
+def imu_from_message(message: Any) -> list[Imu]:
+    """Its own orientation is left aside, since few say how good theirs is."""
+    time, frame = to_seconds(message.header.stamp), _frame(message.header.frame_id)
+    force, rate = _vector(message.linear_acceleration), _vector(message.angular_velocity)
+    return [Imu(time, *force, *rate, frame)]
+
+
+def height_from_message(message: Any) -> list[Height]:
+    time, frame = to_seconds(message.header.stamp), _frame(message.header.frame_id)
+    return [Height(time, within_reach(message.range, message.min_range, message.max_range), frame)]
+
+
+def within_reach(reading: float, nearest: float, farthest: float) -> float:
+    """NaN at or past a range finder's limits, where drivers put what they could not measure."""
+    return float(reading) if nearest < reading < farthest or farthest <= nearest else math.nan
 
 
 def links_from_message(message: Any) -> list[FrameLink]:
@@ -125,6 +142,9 @@ class InputTopic(NamedTuple):
 STATIC_TRANSFORMS = InputTopic("/tf_static", types.TRANSFORMS, links_from_message, is_latched=True)
 INITIAL_POSE = InputTopic("initialpose", types.POSE, initial_pose_from_message)
 ODOMETRY = InputTopic("odom", types.ODOMETRY, odometry_from_message)
+IMU = InputTopic("imu", types.IMU, imu_from_message)
+RANGEFINDER = InputTopic("rangefinder", types.HEIGHT, height_from_message)
 RANGES = InputTopic("ranges", types.RANGES, ranges_from_message)
+SENSORS = (ODOMETRY, IMU, RANGEFINDER)
 # The localization node subscribes to each, and the bag reader decodes by the same rows.
-INPUTS = (STATIC_TRANSFORMS, INITIAL_POSE, ODOMETRY, RANGES)
+INPUTS = (STATIC_TRANSFORMS, INITIAL_POSE, *SENSORS, RANGES)

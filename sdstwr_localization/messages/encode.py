@@ -7,10 +7,10 @@ from typing import Any
 from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.engine.inputs import FrameLink, OdometryReading
 from sdstwr_localization.estimation.estimate import Estimate
+from sdstwr_localization.geometry import so3
 from sdstwr_localization.geometry.arrays import Vector
-from sdstwr_localization.geometry.se2 import PlanarPose
 from sdstwr_localization.geometry.static_transforms import Transform
-from sdstwr_localization.measurements import Exchange, Range
+from sdstwr_localization.measurements import Exchange, Height, Imu, Range
 from sdstwr_localization.messages import types
 from sdstwr_localization.messages.decode import to_seconds
 
@@ -32,6 +32,16 @@ def split_seconds(seconds: float) -> tuple[int, int]:
 def pose_numbers(estimate: Estimate) -> tuple[float, ...]:
     """The position, the quaternion and the 6x6 covariance."""
     _, x, y, z, xx, xy, xz, yy, yz, zz = estimate[:10]
+    if estimate.attitude:
+        quaternion, rows, _ = estimate.attitude
+        return (
+            x, y, z,
+            *quaternion,
+            xx, xy, xz, *rows[0::6],
+            xy, yy, yz, *rows[1::6],
+            xz, yz, zz, *rows[2::6],
+            *rows,
+        )  # fmt: skip
     yaw, aa, xa, ya = estimate.heading or (0.0, UNKNOWN_ANGLE_VARIANCE, 0.0, 0.0)
     tilt = LEVEL_VARIANCE if estimate.heading else UNKNOWN_ANGLE_VARIANCE
     return (
@@ -122,6 +132,21 @@ class Encoder:
             twist=self._make("geometry_msgs/msg/TwistWithCovariance", twist=twist),
         )
 
+    def imu(self, imu: Imu) -> Any:
+        return self._make(
+            types.IMU,
+            header=self._header(self.stamp(imu.time), imu.frame),
+            orientation_covariance=[-1.0] + [0.0] * 8,  # which says that it has no orientation
+            angular_velocity=self._geometry("Vector3", imu[4:7]),
+            linear_acceleration=self._geometry("Vector3", imu[1:4]),
+        )
+
+    def height(self, height: Height) -> Any:
+        header = self._header(self.stamp(height.time), height.frame)
+        return self._make(
+            types.HEIGHT, header=header, range=float(height.height), max_range=math.inf
+        )
+
     def moving_pose(
         self, estimate: Estimate, turn_rate: float | None, stamp: Any, frame: str, child_frame: str
     ) -> Any:
@@ -131,14 +156,16 @@ class Encoder:
         if estimate.var_velocity is not None and math.isfinite(
             vx + vy + vz + estimate.var_velocity
         ):
-            yaw = estimate.heading.yaw if estimate.heading else 0.0
-            forward, left, _ = PlanarPose(yaw=-yaw).then(PlanarPose(vx, vy))
-            linear, variances[:3] = (forward, left, vz), [float(estimate.var_velocity)] * 3
-        if turn_rate is not None:
+            linear = so3.rotated(so3.inverse(estimate.quaternion), (vx, vy, vz))
+            variances[:3] = [float(estimate.var_velocity)] * 3
+        angular = 0.0, 0.0, turn_rate or 0.0
+        if estimate.attitude:
+            angular, variances[3:] = estimate.attitude.angular_velocity, [TURN_RATE_VARIANCE] * 3
+        elif turn_rate is not None:
             variances[5] = TURN_RATE_VARIANCE
         covariance = [0.0] * 36
         covariance[::7] = variances
-        twist = self._twist(linear, (0.0, 0.0, turn_rate or 0.0))
+        twist = self._twist(linear, angular)
         return self._make(
             types.ODOMETRY,
             header=self._header(stamp, frame),

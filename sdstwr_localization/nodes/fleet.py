@@ -93,6 +93,7 @@ class Fleet:
     def _publish(self, name: str, steps: Iterable[Step]) -> None:
         tag, topic = self._members[name]
         for _ in steps:
+            tag.note_ranges()
             if (estimate := tag.pose()) and self.is_active:
                 topic.publish(estimate, self._stamps)
                 tag.note_published(estimate)

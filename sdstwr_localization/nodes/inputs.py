@@ -12,7 +12,7 @@ from rclpy.node import Node
 from rclpy.subscription import Subscription
 
 from sdstwr_localization.engine.inputs import Input
-from sdstwr_localization.messages.decode import ODOMETRY, RANGES, InputTopic
+from sdstwr_localization.messages.decode import IMU, ODOMETRY, RANGEFINDER, RANGES, InputTopic
 from sdstwr_localization.nodes import wire
 from sdstwr_localization.nodes.conversions import message_class
 from sdstwr_localization.nodes.topics import LATCHED_QUEUE, subscribe_to_stream, take_pending
@@ -20,6 +20,7 @@ from sdstwr_localization.problems import Problems
 
 STALL = 0.6  # s without a message or a tick, which shows that the node was not running
 CATCH_UP = 1.0  # s after a stall in which its backlog may still be arriving
+GATHERED_FOR = 0.03  # s for which a fast sensor's messages wait for more, to save CPU
 
 
 class Receiver(Protocol):
@@ -47,14 +48,14 @@ class Inputs:
         self.counts: Counter[str] = Counter()  # of what each topic has held
         self._node, self._receiver, self._stamps, self._problems = node, receiver, stamps, problems
         self._subscriptions = list(map(self._subscribe, topics))
-        self._is_replay = node.get_parameter("use_sim_time").value
+        self.is_replay = node.get_parameter("use_sim_time").value
         self.expects_several = len(topics) > 1  # of the topics to have messages
         self._is_taking = False
         self._active_at = self._stalled_at = -math.inf
 
     def tick(self) -> None:
-        self._is_replay = self._node.get_parameter("use_sim_time").value
-        self._advance()
+        self.is_replay = self._node.get_parameter("use_sim_time").value
+        self.advance()
 
     def take(self) -> None:
         """Hand over the messages that are waiting, without advancing."""
@@ -66,7 +67,8 @@ class Inputs:
         self._is_taking = False
 
     def _subscribe(self, topic: InputTopic) -> list[Subscription]:
-        read_bytes = {RANGES: self._read_ranges, ODOMETRY: wire.read_odometry}.get(topic)
+        readers = {RANGES: self._read_ranges, ODOMETRY: wire.read_odometry, IMU: wire.read_imu}
+        read_bytes, is_patient = readers.get(topic), topic in (IMU, RANGEFINDER)
 
         def on_message(message: Any) -> None:
             try:
@@ -76,9 +78,10 @@ class Inputs:
                 self._problems.report("bad message", words)
                 return
             self.counts[topic.name] += len(batch)
-            self._receiver.receive(batch, time.monotonic())
-            if not self._is_taking:
-                self._advance()
+            self._receiver.receive(batch, now := time.monotonic())
+            may_wait = is_patient and now < self._active_at + GATHERED_FOR and not self.is_replay
+            if not (self._is_taking or may_wait):
+                self.advance()
 
         node, kind = self._node, message_class(topic.type)
         if topic.is_latched:
@@ -90,13 +93,13 @@ class Inputs:
         self._stamps.remember(stamps)
         return ranges
 
-    def _advance(self) -> None:
+    def advance(self) -> None:
         if self.expects_several or len(self.counts) > 1:  # else there is nothing to put in order
             self.take()
         now = time.monotonic()
         if self._active_at + STALL < now and math.isfinite(self._active_at):
             self._stalled_at = now
-        waits = self._is_replay or now < self._stalled_at + CATCH_UP
+        waits = self.is_replay or now < self._stalled_at + CATCH_UP
         if self._receiver.advance(now, waits):
             self._stalled_at = now
         self._active_at = time.monotonic() if self.counts else -math.inf

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Iterator
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from rclpy.publisher import Publisher, PublisherEventCallbacks
@@ -14,11 +15,14 @@ import sdstwr_localization.msg as msg
 from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.engine.anchor_health import heard_lately
 from sdstwr_localization.engine.engine import Engine
+from sdstwr_localization.engine.schedule import OutputSettings
 from sdstwr_localization.engine.tags import FleetSettings
 from sdstwr_localization.engine.verdict import HealthSettings, Verdict
 from sdstwr_localization.estimation.methods import make_tracker
 from sdstwr_localization.estimation.settings import EstimatorSettings
-from sdstwr_localization.messages.decode import ODOMETRY, RANGES
+from sdstwr_localization.files.sensors import read_tags
+from sdstwr_localization.geometry.arrays import Vector
+from sdstwr_localization.messages.decode import RANGES, SENSORS
 from sdstwr_localization.nodes import health
 from sdstwr_localization.nodes.anchor_source import AnchorSource
 from sdstwr_localization.nodes.diagnostics import ERROR, WARN, Diagnostics, Part, Rate
@@ -29,9 +33,14 @@ from sdstwr_localization.nodes.parameters import SettingsTopic, Values, declare_
 from sdstwr_localization.nodes.problem_log import ProblemLog
 from sdstwr_localization.nodes.robot import Robot
 from sdstwr_localization.nodes.runner import on_jump_back, run_node, running_time, wall_timer
-from sdstwr_localization.nodes.settings import AnchorSettings, FrameSettings, StartSettings
+from sdstwr_localization.nodes.settings import (
+    AnchorSettings,
+    BodySettings,
+    FrameSettings,
+    StartSettings,
+)
 from sdstwr_localization.nodes.topics import LATCHED, STREAM
-from sdstwr_localization.problems import Problems
+from sdstwr_localization.problems import InputError, Problems
 from sdstwr_localization.settings import describe
 
 TICK = 0.25  # s
@@ -43,17 +52,20 @@ class LocalizationNode(ManagedNode):
 
     SETTINGS = (
         AnchorSettings,
+        BodySettings,
         EstimatorSettings,
         FleetSettings,
         FrameSettings,
         HealthSettings,
+        OutputSettings,
         StartSettings,
     )
 
     def __init__(self, **kwargs: Any) -> None:
         super().__init__("localization", **kwargs)
         self.problems = Problems()
-        fixed = ["fleet", *(s.name for s in (*describe(FrameSettings), *describe(StartSettings)))]
+        read_once = BodySettings, FrameSettings, OutputSettings, StartSettings
+        fixed = ["fleet", *(s.name for settings in read_once for s in describe(settings))]
         values = declare_settings(self, *self.SETTINGS, on_change=self._on_change, fixed=fixed)
         self._frames = frames = FrameSettings.pick(values)
         self._frame = frames.global_frame_id
@@ -65,6 +77,7 @@ class LocalizationNode(ManagedNode):
         self._follower = (Fleet if self._fleet.fleet else Robot)(
             self, frames, start, self._new_engine, self.problems
         )
+        self._places = self._equip(values)
         self._announcer = SettingsTopic(self)
         self._status = self.create_publisher(msg.Status, "status", STREAM)
         self._markers = self.create_publisher(MarkerArray, "markers", LATCHED)
@@ -106,6 +119,17 @@ class LocalizationNode(ManagedNode):
         self._follower.close()
         super().destroy_node()
 
+    def _equip(self, values: Values) -> dict[str, Vector]:
+        """Gives the places of the robot's tags, if a file has them."""
+        path, rate = values["tags_file"], values["output_rate"]
+        if isinstance(self._follower, Fleet):
+            if path or rate:
+                raise InputError("tags_file and output_rate are for one robot, not for a fleet")
+            return {}
+        places = read_tags(Path(path).expanduser(), self.problems) if path else {}
+        self._follower.equip(places, rate)
+        return places
+
     def _new_engine(self) -> Engine:
         site = self._anchors, self._estimator, self.problems
         return Engine(*site, frames=self._frames.names, coast_limit=self._frames.coast_limit)
@@ -120,7 +144,8 @@ class LocalizationNode(ManagedNode):
             self._retune(self._anchors, estimator)
         self._fleet, self._health = fleet, HealthSettings.pick(values)
         self._follower.configure(fleet)
-        self._announcer.announce(values, odom=self.resolve_topic_name(ODOMETRY.name))
+        topics = {topic.name: self.resolve_topic_name(topic.name) for topic in SENSORS}
+        self._announcer.announce(values, topics=topics, tags=self._places)
 
     def _use_anchors(self, anchors: Anchors) -> None:
         self._retune(anchors, self._estimator)

@@ -74,8 +74,8 @@ class SettingsTopic:
         self._node = node
         self._publisher = node.create_publisher(String, "settings", LATCHED)
 
-    def announce(self, values: Values, **topics: str) -> None:
-        text = json.dumps({"node": self._node.get_name(), "settings": values, "topics": topics})
+    def announce(self, values: Values, **more: Values) -> None:
+        text = json.dumps({"node": self._node.get_name(), "settings": values, "topics": {}} | more)
         self._publisher.publish(String(data=text))
 
 

@@ -1,7 +1,8 @@
-"""The localization node with one tag, which may ride on a robot with odometry."""
+"""The localization node with one tag, or one robot and its sensors."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from time import monotonic
 
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
@@ -10,23 +11,28 @@ from sdstwr_localization.engine.engine import Engine, Event, Step
 from sdstwr_localization.engine.inputs import Input
 from sdstwr_localization.engine.tags import FleetSettings
 from sdstwr_localization.estimation.estimate import Estimate
+from sdstwr_localization.geometry.arrays import Vector
 from sdstwr_localization.geometry.se2 import PlanarPose
 from sdstwr_localization.measurements import Range
 from sdstwr_localization.messages import decode
+from sdstwr_localization.nodes.broadcaster import Broadcaster
 from sdstwr_localization.nodes.conversions import encode
-from sdstwr_localization.nodes.diagnostics import Part, Rate
+from sdstwr_localization.nodes.diagnostics import Part
 from sdstwr_localization.nodes.inputs import Inputs
+from sdstwr_localization.nodes.metronome import Metronome
 from sdstwr_localization.nodes.poses import PoseTopic
 from sdstwr_localization.nodes.robot_health import RobotHealth
+from sdstwr_localization.nodes.runner import wall_timer
 from sdstwr_localization.nodes.settings import FrameSettings, StartSettings
 from sdstwr_localization.nodes.state_file import StateFile
 from sdstwr_localization.nodes.tag import Tag
 from sdstwr_localization.nodes.topics import STREAM
-from sdstwr_localization.nodes.transforms import Transforms
 from sdstwr_localization.nodes.wire import ExactStamps
 from sdstwr_localization.problems import Problems
 
-REFRESH_PERIOD = 0.095  # s between the outputs that odometry brings: 10 Hz, with room for jitter
+REFRESH_PERIOD = (
+    0.095  # s between the outputs that other sensors bring: 10 Hz, with room for jitter
+)
 LEAST_TF_PERIOD = 0.015  # s
 STEPS_BETWEEN_TAKES = 500
 INITIAL_VARIANCES = 0.5**2, math.radians(15) ** 2  # m^2 and rad^2, as RViz gives them
@@ -54,11 +60,14 @@ class Robot:
         self._tag = Tag(self._engine)
         self._wanted_tag: str | None = None
         self._stamps = ExactStamps()
-        self._transforms = Transforms(node, frames, problems, self._engine.robot.links)
-        self._odometry_topic = node.resolve_topic_name(decode.ODOMETRY.name)
-        self._odometry_rate = Rate()
-        self._has_odometry_source = False
-        self._health = RobotHealth(self._tag, frames, self._odometry_topic)
+        self._broadcaster = Broadcaster(node, frames, self._engine, problems)
+        self._metronome = Metronome()
+        engine, resolved = self._engine, node.resolve_topic_name
+        streams = engine.odometry, engine.imu, engine.heights
+        self._unsourced = dict(
+            zip((resolved(t.name) for t in decode.SENSORS), streams, strict=True)
+        )
+        self._health = RobotHealth(self._tag, frames, resolved(decode.ODOMETRY.name))
         # The queues are deep, since a backlog's poses all come at once.
         self._pose = PoseTopic(node, "pose", frames.global_frame_id, STREAM)
         self._fix = PoseTopic(node, "fix", frames.global_frame_id, STREAM)
@@ -75,14 +84,26 @@ class Robot:
             self._wanted_tag = settings.tag
             self._engine.choose_tag(settings.tag)
 
+    def equip(self, places: Mapping[str, Vector], output_rate: float) -> None:
+        """Once, at the start."""
+        self._engine.set_tags(places)
+        self._engine.set_output_rate(output_rate)
+        if output_rate:
+            wall_timer(self._node, 1 / output_rate, self._beat)
+
     def receive(self, batch: Sequence[Input], arrival: float) -> None:
         self._engine.receive(batch, arrival)
-        if batch and isinstance(first := batch[0], Range) and first.tag == self._engine.tag:
-            self._tag.pace.note(first.anchor, first.time)
+        if batch and isinstance(first := batch[0], Range):
+            if first.tag == self._engine.tag:
+                self._tag.pace.note(first.anchor, first.time)
+            elif self._engine.robot.mounts.carries(first.tag):
+                self._tag.pace.note(f"{first.tag} {first.anchor}", first.time)
 
     def advance(self, now: float, waits: bool) -> bool:
         steps = self._engine.steps(now, waits)
         self._publish_all(self._while_taking(steps) if waits else steps)
+        if self._engine.schedule:
+            self._metronome.hear(self._engine.schedule.newest, now)
         return self._engine.has_backlog
 
     def finish(self) -> None:
@@ -93,23 +114,29 @@ class Robot:
             self._state.close()
 
     def tick(self) -> None:
-        self._transforms.catch_up()
+        self._broadcaster.transforms.catch_up()
         if self._state:
             self._state.tick()
-        if not self._has_odometry_source and self._node.count_publishers(self._odometry_topic):
-            self._has_odometry_source = self._engine.odometry.is_awaited = True
-        self.inputs.expects_several = self._has_odometry_source
+        for topic in list(filter(self._node.count_publishers, self._unsourced)):
+            self._engine.expect(self._unsourced.pop(topic))
+        self.inputs.expects_several = len(self._unsourced) < len(decode.SENSORS)
         if trouble := self._health.missing_odometry():
             self._problems.report("no odometry", trouble)
 
     def diagnose(self) -> Iterator[Part]:
-        self._odometry_rate.count = self.inputs.counts[decode.ODOMETRY.name]
-        return self._health.diagnose(self._odometry_rate.take())
+        return self._health.diagnose(self.inputs.counts)
+
+    def _beat(self) -> None:
+        """In a replay the stamps alone say when a pose is due, so that each run has the same."""
+        if not self.inputs.is_replay:
+            self.inputs.advance()
+            if self._engine.schedule and self._engine.is_idle:
+                self._publish_all(self._metronome.beat(self._engine.schedule, monotonic()))
 
     def _begin(self) -> None:
         self._tracker = self._engine.tracker
-        self._refreshed = self._broadcast_at = -math.inf
-        self._odom_in_map: PlanarPose | None = None
+        self._refreshed = -math.inf
+        self._broadcaster.forget()
 
     def _while_taking(self, steps: Iterable[Step]) -> Iterator[Step]:
         """In a fast replay DDS's queues would overflow while a long backlog is worked off."""
@@ -129,29 +156,42 @@ class Robot:
                 self._use_initial_pose(self._initial_pose)
             if event is Event.RANGES:
                 self._after_ranges()
-            elif self.is_active:
-                self._after_odometry(time)
+            elif not self.is_active:
+                continue
+            elif event is Event.DUE:
+                self._when_due(time)
+            elif not self._engine.schedule:
+                self._after_sensor(time)
 
     def _use_initial_pose(self, pose: PlanarPose) -> None:
         """It is the robot's, so it waits for the first measurement to say when that is."""
         self._initial_pose = None
         self._engine.place(pose, *INITIAL_VARIANCES)
-        self._turn_odom_frame()
+        self._broadcaster.turn_odom_frame()
 
     def _after_ranges(self) -> None:
         if self._state:
             self._state.after_ranges()
-        estimate = self._tag.pose()
+        is_steady, wants_fixes = self._engine.schedule, self._fix.publisher.get_subscription_count()
+        self._tag.note_ranges()
+        estimate = self._tag.pose() if wants_fixes or not is_steady else None
         if estimate is None or not self.is_active:
             return
-        self._publish(estimate)
-        if self._frames.tf_broadcast:
-            self._broadcast(estimate)
-        if self._fix.publisher.get_subscription_count():
+        if not is_steady:
+            self._publish(estimate)
+            if self._frames.tf_broadcast:
+                self._broadcaster.send(estimate, LEAST_TF_PERIOD)
+        if wants_fixes:
             for fix in self._engine.take_fixes(estimate):
                 self._fix.publish(fix, self._stamps)
 
-    def _after_odometry(self, time: float) -> None:
+    def _when_due(self, time: float) -> None:
+        if estimate := self._tag.pose(time):
+            self._publish(estimate)
+            if self._frames.tf_broadcast:
+                self._broadcaster.send(estimate, 0.0)
+
+    def _after_sensor(self, time: float) -> None:
         is_coasting, broadcasts = self._engine.is_coasting(time), self._frames.tf_broadcast
         if time < self._refreshed + REFRESH_PERIOD or not (is_coasting or broadcasts):
             return
@@ -160,19 +200,14 @@ class Robot:
             if is_coasting:
                 self._publish(estimate)
             if broadcasts:
-                self._broadcast(estimate)
+                self._broadcaster.send(estimate, LEAST_TF_PERIOD)
 
     def _after_initial_pose(self) -> None:
         """What the user says now wins over the parameters and the state file."""
         self._initial_pose = None
         if self._state:
             self._state.do_not_resume()
-        self._turn_odom_frame()
-
-    def _turn_odom_frame(self) -> None:
-        pose, motion = self._engine.placed_at, self._engine.robot.motion
-        if pose and motion and (base := self._base_in_odom(motion.time)):
-            self._odom_in_map = pose.then(base.inverse())
+        self._broadcaster.turn_odom_frame()
 
     def _publish(self, estimate: Estimate) -> None:
         self._pose.publish(estimate, self._stamps)
@@ -188,27 +223,3 @@ class Robot:
                 frames.tag_frame_id if is_tag else frames.base_frame_id,
             )
             self._odometry_out.publish(message)
-
-    def _broadcast(self, estimate: Estimate) -> None:
-        """TF keeps the first of two transforms with one stamp, so stamps only advance."""
-        if estimate.time < self._broadcast_at + LEAST_TF_PERIOD:
-            return
-        self._broadcast_at = estimate.time
-        if base := self._base_in_odom(estimate.time):
-            # A method that finds no heading leaves the two frames turned as they were.
-            turn = self._odom_in_map.yaw if self._odom_in_map else 0.0
-            yaw = estimate.heading.yaw if estimate.heading else base.yaw + turn
-            self._odom_in_map = PlanarPose(estimate.x, estimate.y, yaw).then(base.inverse())
-        if not self._engine.robot.motion:
-            self._transforms.send_tag(estimate)
-        elif self._odom_in_map:
-            self._transforms.send_odom(self._odom_in_map, estimate.time)
-        elif self._health.motion_at(estimate.time):
-            self._problems.report(
-                "no odometry pose",
-                f"neither the odometry nor /tf gives {self._frames.base_frame_id} in"
-                f" {self._frames.odom_frame_id} at the time of the ranges",
-            )
-
-    def _base_in_odom(self, time: float) -> PlanarPose | None:
-        return self._transforms.base_in_odom(time) or self._engine.robot.path.at(time)

@@ -1,19 +1,21 @@
-"""The lines of /diagnostics on a robot's odometry and heading."""
+"""The lines of /diagnostics on a robot's sensors and heading."""
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from sdstwr_localization.engine.verdict import Steady, Verdict
+from sdstwr_localization.estimation.adaptive.aided import AidedTracker
 from sdstwr_localization.measurements import Odometry
-from sdstwr_localization.nodes.diagnostics import ERROR, OK, WARN, Part
+from sdstwr_localization.messages.decode import IMU, ODOMETRY, RANGEFINDER, SENSORS
+from sdstwr_localization.nodes.diagnostics import ERROR, OK, WARN, Part, Rate
 from sdstwr_localization.nodes.settings import FrameSettings
 from sdstwr_localization.nodes.tag import Tag
 
 MISSING_AFTER = 2.0  # s
 KNOWN_HEADING = math.radians(20) ** 2  # rad^2
 UNKNOWN_HEADING = Verdict(
-    WARN, "unknown: with the method adaptive, drive a metre or give an initial pose"
+    WARN, "unknown: with the method adaptive, move a metre or give an initial pose"
 )
 
 
@@ -21,6 +23,7 @@ class RobotHealth:
     def __init__(self, tag: Tag, frames: FrameSettings, topic: str) -> None:
         self._tag, self._frames, self._topic = tag, frames, topic
         self._awaited_since: float | None = None
+        self._rates = {topic: Rate() for topic in SENSORS}
         self._heading = Steady(UNKNOWN_HEADING, warn_after=0.0)
 
     def motion_at(self, at: float) -> Odometry | None:
@@ -39,6 +42,8 @@ class RobotHealth:
             return ""
         if newest:
             return f"the odometry on {self._topic} is {present - newest.time:.0f} s behind"
+        if engine.has_own_heading:
+            return ""
         if self._awaited_since is None:
             self._awaited_since = present
         if self._frames.tf_broadcast and abs(present - self._awaited_since) > MISSING_AFTER:
@@ -48,14 +53,32 @@ class RobotHealth:
             )
         return ""
 
-    def diagnose(self, odometry_rate: float) -> Iterator[Part]:
-        engine, rate = self._tag.engine, {"rate (Hz)": odometry_rate}
+    def diagnose(self, counts: Mapping[str, int]) -> Iterator[Part]:
+        """`counts` are of each topic's messages so far."""
+        for topic, counter in self._rates.items():
+            counter.count = counts[topic.name]
+        rates = {topic: {"rate (Hz)": counter.take()} for topic, counter in self._rates.items()}
+        engine, rate = self._tag.engine, rates[ODOMETRY]
         if trouble := self.missing_odometry():
             yield Part("odometry", ERROR if self._frames.tf_broadcast else WARN, trouble, rate)
         else:
             yield Part("odometry", OK, "flowing" if engine.robot.motion else "none", rate)
-        if not engine.robot.motion:
-            return
+        if counts[IMU.name]:
+            tracker = engine.tracker
+            trouble = tracker.trouble if isinstance(tracker, AidedTracker) else "not used"
+            trouble = engine.imu.clock_trouble or trouble
+            yield Part("imu", WARN if trouble else OK, trouble or "in use", rates[IMU])
+        if counts[RANGEFINDER.name]:
+            is_silent = not rates[RANGEFINDER]["rate (Hz)"]
+            trouble = engine.heights.clock_trouble or ("silent" if is_silent else "")
+            yield Part(
+                "rangefinder", WARN if trouble else OK, trouble or "flowing", rates[RANGEFINDER]
+            )
+        if engine.robot.motion or engine.has_own_heading:
+            yield self._heading_part()
+
+    def _heading_part(self) -> Part:
+        engine = self._tag.engine
         estimate, offset = engine.estimate(), engine.robot.offset
         heading = estimate.heading if estimate else None
         values: dict[str, object] = {"tag offset (m)": offset if any(offset) else "not given"}
@@ -63,4 +86,4 @@ class RobotHealth:
             values["deviation (deg)"] = math.degrees(math.sqrt(heading.var_yaw))
         is_known = heading and heading.var_yaw < KNOWN_HEADING
         newest = Verdict(OK, "known") if is_known else UNKNOWN_HEADING
-        yield Part("heading", *self._heading.update(time.monotonic(), newest), values)
+        return Part("heading", *self._heading.update(time.monotonic(), newest), values)

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 
 from sdstwr_localization.engine.robot import Frames
+from sdstwr_localization.engine.schedule import OutputSettings
 from sdstwr_localization.engine.tags import FleetSettings
 from sdstwr_localization.engine.verdict import HealthSettings
 from sdstwr_localization.estimation.settings import EstimatorSettings
@@ -22,6 +23,15 @@ class AnchorSettings(Settings):
 
 
 @dataclass(frozen=True)
+class BodySettings(Settings):
+    """Which tags one robot carries."""
+
+    tags_file: str = setting(
+        "", "A table of the tags on one body: tag,x,y,z. It wins over the frames tag_<id>."
+    )
+
+
+@dataclass(frozen=True)
 class FrameSettings(Settings):
     """The frames of the localization node, under AMCL's names."""
 
@@ -32,14 +42,14 @@ class FrameSettings(Settings):
         "tag", "The frame of the tag's antenna. Its static transform gives the tag's offset."
     )
     tf_broadcast: bool = setting(
-        False, "Publish the transform from map to odom, or to the tag while there is no odometry."
+        False, "Publish the transform from map to odom, or without odometry to the robot or tag."
     )
     transform_tolerance: float = setting(
         1.0, "How far the transform from map to odom is post-dated.", unit="s", limits=(0, 60)
     )
     coast_limit: float = setting(
         60.0,
-        "How long odometry alone carries the pose and the transform on after the last range.",
+        "How long odometry or an IMU carries the pose and the transform on after the last range.",
         unit="s",
         limits=(0, 1e6),
     )
@@ -107,6 +117,8 @@ ALL_SETTINGS: dict[type[Settings], str] = {
     RadioSettings: "radio",
     EstimatorSettings: "estimator",
     FleetSettings: "tags",
+    BodySettings: "body",
+    OutputSettings: "output",
     FrameSettings: "frames",
     HealthSettings: "health",
     StartSettings: "start",

@@ -37,10 +37,13 @@ class Tag:
             self._trail, self._trail_of = Trail(), self.engine.tracker
         return self._trail
 
+    def note_ranges(self) -> None:
+        self.silence, self._heard_at = 0.0, math.inf  # the next tick reads the clock
+
     def pose(self, at: float | None = None) -> Estimate | None:
-        """After a batch of ranges, or at the time of later odometry."""
-        if at is None:
-            self.silence, self._heard_at = 0.0, math.inf  # the next tick reads the clock
+        """At the newest range, or at a later time."""
+        if at is None and self.engine.has_imu:
+            at = self.engine.ranged_at  # and not at whichever sample has arrived first
         estimate = self.engine.pose(at)
         if estimate:
             self.trail.add(estimate[1:4])

@@ -13,6 +13,7 @@ from sdstwr_localization.engine.odometry import PathRecorder
 from sdstwr_localization.estimation.estimate import Estimate
 from sdstwr_localization.geometry.se2 import PlanarPose
 from sdstwr_localization.geometry.static_transforms import StaticTransforms, Transform
+from sdstwr_localization.geometry.transform_history import TransformHistory
 from sdstwr_localization.messages.encode import split_seconds
 from sdstwr_localization.nodes.settings import FrameSettings
 from sdstwr_localization.nodes.topics import OUTPUT, take_pending
@@ -45,6 +46,7 @@ class Transforms:
         self._frames = frames
         self._problems = problems
         self._odom = PathRecorder()
+        self.spatial: TransformHistory | None = None  # of the same, once /tf has had it
         self._awaited: dict[tuple[float, float], None] = {}
         self._hearing: list[Subscription] = []
         if frames.tf_broadcast:
@@ -62,15 +64,15 @@ class Transforms:
         self.catch_up()
         return self._odom.at(time)
 
-    def send_odom(self, odom_in_map: PlanarPose, time: float) -> None:
+    def send_odom(self, odom_in_map: Transform, time: float) -> None:
         frames = self._frames
-        until, pose = time + frames.transform_tolerance, Transform.level(odom_in_map)
-        message = write_link(FrameLink(until, frames.global_frame_id, frames.odom_frame_id, pose))
+        until = time + frames.transform_tolerance
+        link = FrameLink(until, frames.global_frame_id, frames.odom_frame_id, odom_in_map)
         sec, nanosec = split_seconds(until)
-        self._awaited[sec + nanosec * 1e-9, odom_in_map.x] = None
+        self._awaited[sec + nanosec * 1e-9, odom_in_map.translation[0]] = None
         if len(self._awaited) > MAX_AWAITED_ECHOES:
             del self._awaited[next(iter(self._awaited))]
-        self._publisher.publish(message)
+        self._publisher.publish(write_link(link))
         if parent := self._static.parent_of(frames.odom_frame_id):
             self._report_rival(parent, "/tf_static")
 
@@ -80,6 +82,15 @@ class Transforms:
         if self._static.parent_of(frames.tag_frame_id) is None:
             message = tag_transform(frames.global_frame_id, frames.tag_frame_id, estimate)
             self._publisher.publish(message)
+
+    def send_base(self, estimate: Estimate) -> None:
+        """As the root of its tree, such as base_footprint, unless /tf gives that a parent."""
+        frames = self._frames
+        root, base = self._static.from_root(frames.base_frame_id)
+        if root != frames.global_frame_id and not self.spatial:
+            pose = Transform(estimate[1:4], estimate.quaternion).then(base.inverse())
+            link = FrameLink(estimate.time, frames.global_frame_id, root, pose)
+            self._publisher.publish(write_link(link))
 
     def _on_moving(self, data: bytes) -> None:
         try:
@@ -96,7 +107,9 @@ class Transforms:
             elif parent == frames.odom_frame_id and (
                 base := self._static.find(frames.base_frame_id, within=child)
             ):
-                self._odom.add(OdometryReading(time, transform.then(base)))
+                pose, self.spatial = transform.then(base), self.spatial or TransformHistory()
+                self._odom.add(OdometryReading(time, pose))
+                self.spatial.add(time, pose)
 
     def _report_rival(self, parent: str, topic: str) -> None:
         self._problems.report(

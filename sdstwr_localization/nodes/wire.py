@@ -8,14 +8,16 @@ import struct
 
 from nav_msgs.msg import Odometry
 from rclpy.serialization import deserialize_message
+from sensor_msgs.msg import Imu as ImuMessage
 from tf2_msgs.msg import TFMessage
 
 import sdstwr_localization.msg as msg
 from sdstwr_localization.engine.inputs import FrameLink, OdometryReading
 from sdstwr_localization.geometry import so3
 from sdstwr_localization.geometry.static_transforms import Transform
-from sdstwr_localization.measurements import Range
+from sdstwr_localization.measurements import Imu, Range
 from sdstwr_localization.messages.decode import (
+    imu_from_message,
     links_from_message,
     odometry_from_message,
     ranges_from_message,
@@ -32,6 +34,7 @@ _read_stamp_and_length = struct.Struct("<iII").unpack_from
 _read_numbers = struct.Struct("<ddf").unpack_from
 _read_pose = struct.Struct("<7d").unpack_from
 _read_pose_and_twist = struct.Struct("<7d288x6d").unpack_from  # past the pose's covariance
+_read_rate_and_force = struct.Struct("<104x3d72x3d").unpack_from  # past the orientation
 
 
 def read_ranges(data: bytes) -> tuple[list[Range], Stamps]:
@@ -69,6 +72,15 @@ def read_odometry(data: bytes) -> list[OdometryReading]:
     time, frame, child, at = _read_frames(data, 4)
     numbers = _read_pose_and_twist(data, at)
     return [OdometryReading(time, _transform(numbers), numbers[7:10], numbers[10:], frame, child)]
+
+
+def read_imu(data: bytes) -> list[Imu]:
+    if data[:2] != _LITTLE_ENDIAN_CDR[:2]:
+        return imu_from_message(deserialize_message(data, ImuMessage))
+    sec, nanosec, length = _read_stamp_and_length(data, 4)
+    frame = data[16 : 15 + length].decode(errors="replace").lstrip("/")
+    gx, gy, gz, ax, ay, az = _read_rate_and_force(data, (length + 19 & ~7) + 4)
+    return [Imu(sec + nanosec * 1e-9, ax, ay, az, gx, gy, gz, frame)]
 
 
 def read_links(data: bytes) -> list[FrameLink]:

@@ -19,7 +19,8 @@ def add_track(board: Board, tag: str, engine: Engine, steps: Iterable[Step], tot
     times = (
         time
         for event, time in steps
-        if event is Event.RANGES or (event is Event.ODOMETRY and engine.is_coasting(time))
+        if event is Event.RANGES
+        or (event in (Event.ODOMETRY, Event.SENSOR) and engine.is_coasting(time))
     )
     state = None
     for count, time in enumerate(times):

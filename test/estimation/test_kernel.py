@@ -116,8 +116,8 @@ def test_removing_a_block_leaves_the_others_as_they_were():
 
 
 def test_more_states_than_the_filter_holds_are_refused():
-    with pytest.raises(ValueError, match="at most 96 states"):
-        Filter(vars(CONSTANTS), 0.0).add("too many", 91)
+    with pytest.raises(ValueError, match="at most 128 states"):
+        Filter(vars(CONSTANTS), 0.0).add("too many", 123)
 
 
 @given(st.floats(-5, 3), st.floats(1e-4, 10))

@@ -6,11 +6,12 @@ from sdstwr_localization.cli.main import main
 from sdstwr_localization.evaluation import compare
 from sdstwr_localization.files.bag_poses import (
     read_bag_anchors,
-    read_bag_odometry,
+    read_bag_input,
     read_bag_tag_offset,
     read_bag_track,
 )
 from sdstwr_localization.files.tracks import read_track
+from sdstwr_localization.messages.decode import ODOMETRY
 from sdstwr_localization.simulation.world import DEFAULT_ANCHORS
 
 
@@ -66,6 +67,6 @@ def test_a_bag_holds_what_the_tables_hold():
     assert sdstwr(options) == 0
     assert read_bag_anchors("run.mcap") == DEFAULT_ANCHORS
     assert read_bag_tag_offset("run.mcap") == pytest.approx((0.4, 0, 0))
-    speeds = [reading.linear[0] for reading in read_bag_odometry("run.mcap")]
+    speeds = [reading.linear[0] for reading in read_bag_input("run.mcap", ODOMETRY)]
     assert speeds[-100:] == pytest.approx(column("o.csv", "vx")[-100:], abs=1e-3)
     assert compare(read_bag_track("run.mcap", "truth"), read_track("t.csv"), 3).rmse < 1e-5

@@ -9,6 +9,7 @@ from sdstwr_localization.geometry.layouts import Mirror
 from sdstwr_localization.geometry.triangles import Triangle
 from sdstwr_localization.kernel import Filter, Link, RangeSensor
 
+TILT, GYRO_BIAS, LAG = 0, 2, 8  # places in the block "inertial"
 NEVER = -1e18  # s; the kernel subtracts times, so it is finite
 FIRST_VELOCITY_VARIANCES = (1e-3, 1.0, 4.0)  # (m/s)^2, of each mode
 
@@ -81,6 +82,10 @@ class Belief:
         signs[f.layout["velocity"]] = -1
         if "yaw drift" in f.layout:
             signs[f.layout.start("yaw drift")] = -1  # the drift for each second
+        if "turn rate" in f.layout:
+            signs[f.layout["turn rate"]] = -1
+        if (first := f.layout.start("inertial")) >= 0:
+            signs[[*range(first + GYRO_BIAS, first + GYRO_BIAS + 3), first + LAG]] = -1
         transform(f, np.diag(signs))
 
 

@@ -26,6 +26,35 @@ class Constants:
     yaw_per_metre: float = 1e-5  # rad^2
     yaw_per_second: float = 1e-6  # rad^2
 
+    # The noise of an IMU: a cheap one's, with what its scales and axes are off by.
+    accelerometer_noise: float = 6e-5  # m^2/s^3
+    accelerometer_share: float = 1e-4  # s; times the squared acceleration
+    loose_factor: float = 50.0  # times as much is added sideways, in the mode that follows loosely
+    gyro_noise: float = 4e-7  # rad^2/s
+    gyro_share: float = 1.5e-4  # s; times the squared rate
+    vibration_share: float = 0.4  # of the samples' scatter, which does not cancel out
+    accelerometer_bias: float = 0.15  # m/s^2
+    accelerometer_drift: float = 5e-6  # (m/s^2)^2/s
+    gyro_bias: float = 0.006  # rad/s
+    gyro_drift: float = 5e-10  # (rad/s)^2/s
+    unturned_time: float = 0.2  # s for which a push in an unknown direction adds up
+    inertial_multipath: float = 1.5  # a factor; a filter that cannot swerve sees more of it
+    imu_lag: float = 0.04  # s
+
+    # A range finder.
+    floor: float = 0.05  # m by which the floor, or the sensor's zero, may be off
+    floor_distance: float = 100.0  # m of travel over which that may change
+    height_noise: float = 0.02  # m, beside the scatter of its readings
+    height_share: float = 0.02  # of the reading
+
+    # Several tags.
+    tag_bias: float = 0.1  # m
+    pair_multipath: float = 2.5  # of the anchor's variance, which one tag has to itself
+    pair_distance: float = 0.7  # m of travel that renew it
+    pair_nlos: float = 1.0  # as `nlos_variance`
+    cruising_turn: float = 0.01  # rad^2/s^3, the density of the angular acceleration
+    agile_turn: float = 1.0
+
     # White noise is learned. Each lasting error below is a deviation in metres, and a share of
     # that noise: the narrower a radio's band, the larger its errors of every kind.
     first_noise: float = 0.3  # m; between a UWB and a chirp radio's

@@ -1,12 +1,16 @@
 """Joins a forward and a backward pass of the filter into one track: a two-filter smoother."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from sdstwr_localization.estimation.estimate import covariance_matrices
+from sdstwr_localization.estimation.estimate import Attitude, Heading, covariance_matrices
+from sdstwr_localization.geometry import so3
 from sdstwr_localization.geometry.arrays import Array
+from sdstwr_localization.geometry.se2 import quaternion_of, yaw_of
 
 APART = 1.0  # m by which two passes may be following different hypotheses
 ASTRAY = 16.0  # squared deviations between the passes, past which one of them is wrong
@@ -23,12 +27,14 @@ class Pass:
     covariances: Array
     reported: Array  # the position's covariance as the tracker gives it; infinite if it gives none
     yaws: Array  # and their variances
+    attitudes: Array  # quaternions, and the variances of the tilt about x and y
 
     @classmethod
     def empty(cls, count: int, kind: DTypeLike) -> "Pass":
         covariances = np.tile(np.eye(6, dtype=kind), (count, 1, 1))
         reported, yaws = np.full((count, 6), np.inf, kind), np.full((count, 2), (0, np.inf), kind)
-        return cls(np.zeros((count, 6)), covariances, reported, yaws)
+        attitudes = np.full((count, 6), (*so3.IDENTITY, np.inf, np.inf), kind)
+        return cls(np.zeros((count, 6)), covariances, reported, yaws, attitudes)
 
     def __getitem__(self, rows: slice) -> "Pass":
         return Pass(*(values[rows].astype(float) for values in vars(self).values()))
@@ -85,3 +91,27 @@ def fuse(earlier: Pass, later: Pass, witness: Array) -> tuple[Array, Array]:
     # Either pass may be the one that is right.
     covariances[is_pair] += 0.1 * (apart @ apart.transpose(0, 2, 1))[is_pair]
     return positions, covariances
+
+
+def fused_heading(earlier: Heading, yaw: float, variance: float) -> Heading:
+    share = earlier.var_yaw / (earlier.var_yaw + variance)
+    mean = earlier.yaw + share * math.remainder(yaw - earlier.yaw, math.tau)
+    fused = min(SHARED * (1 - share), 1.0) * earlier.var_yaw
+    return Heading(math.remainder(mean, math.tau), fused, 0.0, 0.0)
+
+
+def fused_attitude(earlier: Attitude, later: Sequence[float], heading: Heading) -> Attitude:
+    """`later` is a row of `Pass.attitudes`, and `heading` has been fused already."""
+    x, y, z, w, *variances = later
+    own = sum(earlier.variances[:2])
+    share = own / (own + sum(variances))
+    a, b = (
+        so3.product(quaternion_of(heading.yaw - yaw_of(*q)), q)
+        for q in (earlier.quaternion, (x, y, z, w))
+    )
+    signed = math.copysign(share, sum(i * k for i, k in zip(a, b, strict=True)))
+    x, y, z, w = ((1 - share) * i + signed * k for i, k in zip(a, b, strict=True))
+    tilt = min(SHARED * (1 - share), 1.0) * own / 2
+    covariance = [0.0] * 18
+    covariance[3::7] = tilt, tilt, heading.var_yaw
+    return Attitude(so3.normalized((x, y, z, w)), tuple(covariance), earlier.angular_velocity)

@@ -1,14 +1,15 @@
-"""The filter's heading, which odometry needs. kernel/motion/odometry.pxi says how it is held."""
+"""The filter's heading, which kernel/motion/odometry.pxi and kernel/attitude.pxi explain."""
 
 import math
 
 import numpy as np
 
 from sdstwr_localization.estimation.adaptive.belief import transform
-from sdstwr_localization.estimation.estimate import Heading
+from sdstwr_localization.estimation.estimate import UNKNOWN_HEADING, Heading
+from sdstwr_localization.estimation.lever_arm import LINEAR_YAW_VARIANCE
 from sdstwr_localization.kernel import Filter
 
-UNKNOWN_YAW_VARIANCE = math.pi**2 / 3  # of an angle that could be anything
+UNKNOWN_YAW_VARIANCE = UNKNOWN_HEADING.var_yaw
 WHEEL_SCALE = 0.03  # the deviation of the odometry's scale
 YAW_DRIFT = (0.005, 0.01, 0.03)  # deviations: rad/s, rad/m and rad/rad
 
@@ -33,6 +34,13 @@ def set_heading(f: Filter, yaw: float = 0.0, variance: float = math.inf) -> None
         f.reset(index, 0.0, deviation**2)
 
 
+def add_wheel_scale(f: Filter) -> None:
+    """For a heading whose length must be 1."""
+    if "wheel scale" not in f.layout:
+        f.add("wheel scale", 1)
+        f.reset(f.layout.start("wheel scale"), 0.0, WHEEL_SCALE**2)
+
+
 def blur_heading(f: Filter, variance: float) -> None:
     """The robot may have turned, unseen, by an angle of this variance."""
     keep, pair = math.exp(-variance / 2), f.layout["heading"]
@@ -53,6 +61,8 @@ def in_map(f: Filter, forward: float, left: float) -> tuple[float, float]:
     """A vector of the odometry, turned and scaled as the filter has learned to."""
     first = f.layout.start("heading")
     cos, sin = f.mean(first), f.mean(first + 1)
+    if (index := f.layout.start("wheel scale")) >= 0:
+        forward, left = forward * (1 + f.mean(index)), left * (1 + f.mean(index))
     return cos * forward - sin * left, sin * forward + cos * left
 
 
@@ -68,7 +78,7 @@ def read_heading(f: Filter) -> Heading:
         return Heading(yaw, UNKNOWN_YAW_VARIANCE, 0.0, 0.0)
     by_cos, by_sin = -sin / squared, cos / squared
     variance = (by_cos**2 * cc + 2 * by_cos * by_sin * cs + by_sin**2 * ss) * (squared / clear)
-    if variance > 0.25:  # too wide for a linear tie to the position
+    if variance > LINEAR_YAW_VARIANCE:
         return Heading(yaw, min(variance, UNKNOWN_YAW_VARIANCE), 0.0, 0.0)
     with_x, with_y = (by_cos * covariance(i, c) + by_sin * covariance(i, s) for i in (0, 1))
     return Heading(yaw, variance, with_x, with_y)

@@ -41,14 +41,23 @@ class LinkTable:
 
     def admit(self, time: float, anchor_id: str, metres: float, variance: float) -> Link | None:
         """The range's link, unless the range is of no use."""
+        link = self._by_id.get(anchor_id)
+        if not (link and link.is_open):
+            link = self.opened(anchor_id)
+        return link if link and self.hear(link, time, metres, variance) else None
+
+    def opened(self, anchor_id: str) -> Link | None:
+        """The anchor's link, unless it is unknown."""
         link = self._by_id.get(anchor_id) or self._new_link(anchor_id)
-        if link is None:
-            return None
-        if not link.is_open:
+        if link and not link.is_open:
             self._open(link)
+        return link
+
+    def hear(self, link: Link, time: float, metres: float, variance: float) -> bool:
+        """Note a range, and say whether it is news."""
         interval = time - link.time
         if interval < 0:
-            return link  # it is filtered at its own time, but is not the newest
+            return True  # it is filtered at its own time, but is not the newest
         link.time = time
         if 0 < interval < SLOWEST_ROUND:
             self._period += (interval - self._period) * 0.25
@@ -65,12 +74,11 @@ class LinkTable:
         elif time < link.used_at + REPEAT_PERIOD or self._other_moved_at > link.used_at:
             # Two other anchors have moved since, so the radio is handing on an old result.
             if is_frozen(link):
-                self._problems.report(
-                    "frozen anchor", f"ignoring anchor {anchor_id}: it is stuck at {metres:g} m"
-                )
-            return None
+                words = f"ignoring anchor {link.anchor.id}: it is stuck at {metres:g} m"
+                self._problems.report("frozen anchor", words)
+            return False
         link.range, link.variance, link.used_at = metres, variance, time
-        return link
+        return True
 
     @property
     def window(self) -> float:

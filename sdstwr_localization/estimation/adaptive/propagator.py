@@ -1,16 +1,27 @@
-"""Moves a filter through time: by odometry while there is any, and else by its own velocity."""
+"""Moves a filter through time: by odometry if there is any, else by an IMU or its velocity."""
 
+import copy
 import math
 
 from sdstwr_localization.estimation.adaptive import heading
 from sdstwr_localization.estimation.adaptive.constants import Constants
+from sdstwr_localization.geometry import so3
 from sdstwr_localization.geometry.arrays import Vector
 from sdstwr_localization.geometry.se2 import PlanarPose, PoseHistory
-from sdstwr_localization.kernel import ConstantVelocity, Filter, OdometryMotion
+from sdstwr_localization.kernel import (
+    ConstantVelocity,
+    Filter,
+    FreeTurn,
+    InertialMotion,
+    Motion,
+    OdometryMotion,
+    Preintegration,
+)
 from sdstwr_localization.measurements import Odometry
 
 LONGEST_ROW = 2.0  # s; a longer wait between two rows of odometry is a gap in it
 LONGEST_STEP = 0.25  # s
+LONGEST_INERTIAL_STEP = 0.1  # s
 MAX_STEPS = 40
 LONGEST_COAST = 1e4  # s; beyond this the covariance would only lose its precision
 MAX_SPEED = 200.0  # m/s or rad/s
@@ -34,13 +45,17 @@ class Propagator:
         c = constants
         modes = STILL, (c.cruising, c.cruising_memory), (c.agile, c.agile_memory)
         upwards = STILL, *((q * c.vertical_share, c.agile_memory) for q, _ in modes[1:])
-        self.free = ConstantVelocity(modes, upwards, axes, c.turning)
+        self._constants, self._straight = c, ConstantVelocity(modes, upwards, axes, c.turning)
+        self.free: Motion = self._straight
+        self.inertial: InertialMotion | None = None
+        self._imu_place = (0.0, 0.0, 0.0)
+        self.is_simple = True  # `free` alone moves the filter, over any span
         self._driven = OdometryMotion(
             vars(c),
             ConstantVelocity(MISSED, MISSED, axes),
             ConstantVelocity(MISSED, (RAMP, *upwards[1:]), axes),
         )
-        self.offset = offset  # of the tag, in the robot's frame
+        self._offset = offset  # of the tag, in the robot's frame
         self.newest: Odometry | None = None
         self.is_driving = False
         self.velocity = (0.0, 0.0, 0.0)  # that odometry accounts for, in the robot's frame
@@ -48,6 +63,36 @@ class Propagator:
         self._end, self._end_height = PlanarPose(), 0.0
         self._is_drivable = False
         self._reached: tuple[PlanarPose, float] | None = None  # where on the path the filter is
+
+    @property
+    def offset(self) -> Vector:
+        return self._offset
+
+    @offset.setter
+    def offset(self, offset: Vector) -> None:
+        self._offset = offset
+        if self.inertial:
+            self.inertial.set_arm(so3.subtracted(offset, self._imu_place))
+
+    def copy(self) -> "Propagator":
+        """One to predict with."""
+        twin = object.__new__(Propagator)
+        twin.__dict__.update(self.__dict__)
+        if self.inertial:
+            twin.free = twin.inertial = copy.copy(self.inertial)
+        return twin
+
+    def let_turn(self) -> None:
+        """The filter has a heading and a turn rate, even without odometry."""
+        c = self._constants
+        turning = STILL, (c.cruising_turn, c.agile_memory), (c.agile_turn, c.agile_memory)
+        self.free, self.is_simple = FreeTurn(self._straight, turning), False
+
+    def use_imu(self, samples: Preintegration, place: Vector, time: float) -> None:
+        self.free = self.inertial = InertialMotion(vars(self._constants), samples, self._straight)
+        self.inertial.begin(time)
+        self._imu_place, self.is_simple, self._driven.has_gyro = place, False, True
+        self.offset = self._offset
 
     def add(self, odometry: Odometry) -> bool:
         """Whether the row could be used."""
@@ -68,18 +113,20 @@ class Propagator:
             self._end_height += (vz or 0.0) * elapsed
         self._path.add(time, self._end)
         self._heights.add(time, PlanarPose(self._end_height))
-        self.newest = odometry
+        self.newest, self.is_simple = odometry, False
         return True
 
-    def detach(self) -> None:
+    def detach(self, f: Filter) -> None:
         """The filter has been put at a new time."""
         self._reached = None
+        self._turn(f, is_parked=False)
 
     def advance(self, f: Filter, time: float) -> None:
         if time - f.time > LONGEST_COAST:
             f.time = f.mixed_at = time - LONGEST_COAST
         span = time - f.time
-        steps = min(math.ceil(span / LONGEST_STEP), MAX_STEPS if self.newest else 1)
+        longest = LONGEST_INERTIAL_STEP if self.inertial else LONGEST_STEP
+        steps = min(math.ceil(span / longest), 1 if self.is_simple else MAX_STEPS)
         for left in range(steps - 1, -1, -1):
             self._step(f, time - span * left / steps)
 
@@ -96,6 +143,9 @@ class Propagator:
             return
         if not heading.has_heading(f):
             heading.set_heading(f)
+        has_own_yaw = self.free is not self._straight
+        if has_own_yaw:
+            heading.add_wheel_scale(f)
         target = self._at(end)
         origin = self._reached or (target and self._at(f.time))
         if target and origin:
@@ -108,11 +158,20 @@ class Propagator:
             step = origin[0].then(mount).inverse().then(target[0].then(mount))
             self._driven.is_planar = self.newest.vz is None
             self._drive(f, end, step, target[1] - origin[1])
+            self._turn(f, is_parked=math.hypot(*step) <= 1e-9)
         else:
             self.release(f)
             self._reached = None
-            heading.blur_heading(f, UNSEEN_TURNING * (end - f.time))
+            if not has_own_yaw:
+                heading.blur_heading(f, UNSEEN_TURNING * (end - f.time))
             f.predict(self.free, end)
+
+    def _turn(self, f: Filter, is_parked: bool) -> None:
+        """Bring the attitude up to the filter's time, which the position has reached already."""
+        if inertial := self.inertial:
+            inertial.is_driven, inertial.is_parked = True, is_parked
+            f.predict(inertial, f.time)
+            inertial.is_driven = False
 
     def _at(self, time: float) -> tuple[PlanarPose, float] | None:
         pose = self._path.at(time) if self._is_drivable else None

@@ -2,6 +2,7 @@
 
 import math
 
+from sdstwr_localization.estimation.adaptive.attitude import with_attitude
 from sdstwr_localization.estimation.adaptive.belief import Belief
 from sdstwr_localization.estimation.adaptive.bounds import confined, has_left
 from sdstwr_localization.estimation.adaptive.heading import has_heading, in_map, read_heading
@@ -57,7 +58,7 @@ class Readout:
         xx, xy, xz = k * xx + dxx + survey, k * xy + dxy, k * xz + dxz
         yy, yz, zz = k * yy + dyy + survey, k * yz + dyz, k * zz + dzz + survey
         heading, region = None, self._region
-        if propagator.newest and has_heading(f):
+        if not propagator.is_simple and has_heading(f):
             heading, velocity = read_heading(f), self.velocity(f, propagator)
             if yaw_variance > 0 and heading.var_yaw < 1:
                 heading = heading._replace(var_yaw=heading.var_yaw + yaw_variance)
@@ -73,9 +74,10 @@ class Readout:
                 state = "lost"  # sooner than the watchdog's next check could say so
         if region.height is not None:
             z, xz, yz, zz = region.height, 0.0, 0.0, KNOWN_HEIGHT_VARIANCE
-        return Estimate(
+        pose = Estimate(
             f.time, x, y, z, xx, xy, xz, yy, yz, zz, state, velocity, var_velocity, heading
         )
+        return with_attitude(pose, f, propagator.inertial.rate(f)) if propagator.inertial else pose
 
     def before_start(self, links: list[Link], newest: float, time: float | None) -> Estimate:
         """From the first round as it stands, while the filter waits for the rest of it."""

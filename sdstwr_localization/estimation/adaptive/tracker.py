@@ -1,14 +1,13 @@
 """The method `adaptive`: a robust WMLE starts and watches a Kalman filter on single ranges."""
 
-import copy
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from sdstwr_localization.anchors import Anchors
-from sdstwr_localization.estimation.adaptive import heading
+from sdstwr_localization.estimation.adaptive import attitude, heading
 from sdstwr_localization.estimation.adaptive.belief import Belief
 from sdstwr_localization.estimation.adaptive.constants import CONSTANTS, Constants
 from sdstwr_localization.estimation.adaptive.first_round import FirstRound
@@ -16,21 +15,33 @@ from sdstwr_localization.estimation.adaptive.links import LinkTable
 from sdstwr_localization.estimation.adaptive.observability import Observability
 from sdstwr_localization.estimation.adaptive.odometry_monitor import OdometryMonitor
 from sdstwr_localization.estimation.adaptive.propagator import STANDING, Propagator
+from sdstwr_localization.estimation.adaptive.rangefinder import Rangefinder
 from sdstwr_localization.estimation.adaptive.readout import Readout
 from sdstwr_localization.estimation.adaptive.region import Region
+from sdstwr_localization.estimation.adaptive.tags import TagTable
 from sdstwr_localization.estimation.adaptive.watchdog import Watchdog
-from sdstwr_localization.estimation.estimate import LOST_AFTER, Estimate, Learned, Report, State
+from sdstwr_localization.estimation.estimate import (
+    LOST_AFTER,
+    UNKNOWN_HEADING,
+    Estimate,
+    Learned,
+    Report,
+    State,
+)
 from sdstwr_localization.estimation.lever_arm import moved_to_base
 from sdstwr_localization.estimation.settings import EstimatorSettings
-from sdstwr_localization.geometry.arrays import Array
-from sdstwr_localization.kernel import Filter, Link
-from sdstwr_localization.measurements import Odometry, Range
+from sdstwr_localization.geometry.arrays import Array, Vector
+from sdstwr_localization.geometry.static_transforms import Transform
+from sdstwr_localization.kernel import Filter, Link, Preintegration
+from sdstwr_localization.measurements import Height, Odometry, Range
 from sdstwr_localization.problems import Problems
 
 CHECK_PERIOD = 0.25  # s between the watchdog's checks; twice that while all is well
 LATEST = 2.0  # s by which a range may come late
 ADRIFT = 30.0  # deviations of a range; a position this unsure after a silence is found anew
-ODOMETRY_LEAD = 0.5  # s that the filter waits for ranges before it follows the odometry alone
+LEAD = 0.5  # s that the filter waits for ranges before it follows the other sensors alone
+LEVELLED_OVER = 1.0  # s of an IMU's samples, for a first attitude
+MAX_HEIGHT = 1e4  # m
 
 
 class AdaptiveTracker:
@@ -47,8 +58,10 @@ class AdaptiveTracker:
         if any(anchor.bias for anchor in anchors):
             constants = replace(constants, bias_mean=0.0)  # the calibration has taken it off
         self._problems, self._constants, self._anchor_count = problems, constants, len(anchors)
+        self._site, self._places = (anchors, settings), dict[str, Vector]()
+        self._tags: TagTable | None = None
         self._belief = belief = Belief(constants, region.axes)
-        self._filter, self._sensor = belief.filter, belief.sensor
+        self.filter, self._sensor = belief.filter, belief.sensor
         self._links = LinkTable(anchors, belief, settings.max_age, problems)
         self._propagator = Propagator(constants, region.axes, settings.offset)
         self._observability = Observability(len(anchors), region.axes)
@@ -64,7 +77,7 @@ class AdaptiveTracker:
 
     def add_range(self, corrected: Range) -> None:
         time, anchor_id, metres, _, _, variance = corrected
-        f = self._filter
+        f = self.filter
         if not (0 <= metres < 1e7 and -1e12 < time < 1e12):
             self._problems.report("failed reading", f"skipped a range of {metres} m at {time} s")
             return
@@ -72,7 +85,11 @@ class AdaptiveTracker:
             self._problems.report("late range", f"skipped a range that came over {LATEST:g} s late")
             return
         given = variance if variance and 1e-8 < variance < 1e8 else 0.0
-        link = self._links.admit(time, anchor_id, metres, given)
+        if self._tags:
+            pair = self._tags.admit(corrected, given)
+            link = pair.shared if pair else None
+        else:
+            link = self._links.admit(time, anchor_id, metres, given)
         if link is None:
             return
         if time > self._newest:
@@ -84,12 +101,14 @@ class AdaptiveTracker:
                 self._start(self._first_round.links)
             return
         if time > f.time:
-            if self._propagator.newest:
-                self._propagator.advance(f, time)
-            else:
+            if self._propagator.is_simple:
                 f.predict(self._propagator.free, time)
+            else:
+                self._propagator.advance(f, time)
         if link.is_excluded:
-            self._sensor.watch(f, link, time, metres)
+            self._sensor.watch(f, link, time, link.range if self._tags else metres)
+        elif self._tags:
+            f.update(self._tags.sensor, pair, time, metres, given)
         else:
             f.update(self._sensor, link, time, metres, given)
         if time >= self._check_at:
@@ -103,16 +122,72 @@ class AdaptiveTracker:
             return
         if self._told:
             self.set_pose(*self._told)
-        time, reached = odometry.time - ODOMETRY_LEAD, self._filter.time
-        # Odometry that is far ahead is on another clock, and must not drag the filter along.
-        if self._has_started and reached + ODOMETRY_LEAD / 5 < time < reached + LOST_AFTER:
-            self._propagator.advance(self._filter, time)
+        self.follow(odometry.time)
+
+    def add_height(self, height: Height, mount: Transform) -> None:
+        time, metres, f, watchdog = height.time, height.height, self.filter, self._watchdog
+        if self.region.height is not None:
+            self._problems.report("unused height", "ignoring the range finder, as height is set")
+            return
+        if not (0 < metres < MAX_HEIGHT and f.time - LEAD < time):
+            return  # out of its range, as over a drop; that is no fault
+        is_new = watchdog.rangefinder is None
+        rangefinder = watchdog.rangefinder = watchdog.rangefinder or Rangefinder(
+            self._belief, self._constants
+        )
+        is_current = self.is_running and time < f.time + LOST_AFTER
+        if is_current and time > f.time:
+            self._propagator.advance(f, time)
+        if rangefinder.take(time, metres, mount, self._propagator.offset) and is_current:
+            if is_new and (fresh := self._links.fresh(f.time)):
+                watchdog.start(fresh, f.time, was_tracking=False)  # it may tell a mirror image
+            rangefinder.update()
+
+    def follow(self, time: float) -> None:
+        """Another sensor has reached this time, so a filter that has no ranges goes along."""
+        time, reached = time - LEAD, self.filter.time
+        # A sensor that is far ahead is on another clock, and must not drag the filter along.
+        if reached + LEAD / 5 < time < reached + LOST_AFTER and self._has_started:
+            self._propagator.advance(self.filter, time)
+
+    def use_imu(self, samples: Preintegration, place: Vector) -> None:
+        """From now on. It is at this place on the body, and the samples are in the body's frame."""
+        f = self.filter
+        if not attitude.has_attitude(f):
+            force = samples.mean_force(f.time - LEVELLED_OVER, f.time)
+            attitude.add_attitude(f, self._constants, force)
+        self._propagator.use_imu(samples, place, f.time)
+
+    def twin(self) -> "AdaptiveTracker":
+        """A tracker for an IMU. It begins from this one's pose, and nobody hears its problems."""
+        c, k = self._constants, self._constants.inertial_multipath
+        c = replace(c, multipath=k * c.multipath, multipath_by_noise=k * c.multipath_by_noise)
+        twin, f = type(self)(*self._site, Problems(), c), self.filter
+        twin.set_tags(self._places)
+        twin.set_tag_offset(*self._propagator.offset)
+        twin.recall(Learned.of(self.report()))
+        twin._belief.place(f.time, self._belief.position, self._belief.position_covariance, [])
+        if heading.has_heading(f) and (known := heading.read_heading(f)).var_yaw < 1:
+            heading.set_heading(twin.filter, known.yaw, 4 * known.var_yaw)
+        twin._newest, twin._watchdog.guide = self._newest, self._belief
+        twin._run_from(f.time, is_fixed=True)
+        return twin
+
+    @property
+    def is_running(self) -> bool:
+        return self._first_round is None
+
+    def set_tags(self, places: Mapping[str, Vector]) -> None:
+        self._places = dict(places)
+        if len(places) > 1 and not self._tags:
+            self._tags = TagTable(places, self._belief, self._links, self._constants)
+            self._propagator.let_turn()
 
     def set_tag_offset(self, x: float, y: float, z: float) -> None:
         self._propagator.offset = x, y, z
 
     def set_pose(self, x: float, y: float, yaw: float, var_xy: float, var_yaw: float) -> None:
-        newest, f = self._propagator.newest, self._filter
+        newest, f = self._propagator.newest, self.filter
         time = max(self._newest, newest.time if newest else -math.inf)
         self._told = (x, y, yaw, var_xy, var_yaw) if math.isinf(time) else None
         if self._told:
@@ -135,10 +210,15 @@ class AdaptiveTracker:
         self._links.recall(learned.anchor_biases)
 
     def estimate(self, time: float | None = None) -> Estimate | None:
-        estimate = self.estimate_tag(time)
-        if estimate and estimate.heading and any(self._propagator.offset):
-            return moved_to_base(estimate, self._propagator.offset, estimate.heading)
-        return estimate
+        return self.moved_to_base(self.estimate_tag(time))
+
+    def moved_to_base(self, tag: Estimate | None) -> Estimate | None:
+        if tag and self._places and not tag.heading:
+            tag = moved_to_base(tag, self._propagator.offset, None)
+            return tag._replace(heading=UNKNOWN_HEADING)
+        if tag and tag.heading and any(self._propagator.offset):
+            return moved_to_base(tag, self._propagator.offset, tag.heading)
+        return tag
 
     def estimate_tag(self, time: float | None = None) -> Estimate | None:
         """As `estimate`, but always of the tag."""
@@ -146,7 +226,7 @@ class AdaptiveTracker:
             return self._readout.before_start(self._first_round.links, self._newest, time)
         if not self._has_started:
             return None
-        f, propagator = self._filter, self._propagator
+        f, propagator = self.filter, self._propagator
         time = self._newest if time is None or time < self._newest else time
         if time > f.time:
             f, propagator = self._coasted(time)
@@ -159,13 +239,15 @@ class AdaptiveTracker:
         if self._first_round and (estimate := self.estimate_tag(time)):
             means[:3], covariances[:3, :3] = estimate.position, estimate.covariance
         else:
-            f = self._coasted(time)[0] if time > self._filter.time else self._filter
+            f = self._coasted(time)[0] if time > self.filter.time else self.filter
             f.moments(means, covariances)
         return means, covariances
 
     def fix(self, ranges: Sequence[Range]) -> Estimate | None:
         heard = ((self._links.find(r.anchor), r) for r in ranges)
         usable = [(link, r) for link, r in heard if link]
+        if self._tags:
+            usable = [(link, self._tags.centred(link, r)) for link, r in usable]
         return self._readout.fix(usable, has_started=self._first_round is None)
 
     def report(self, time: float | None = None) -> Report:
@@ -185,34 +267,37 @@ class AdaptiveTracker:
         """Get ready for the same recording backwards, with its times negated."""
         if self._first_round and len(self._first_round.links) >= self._observability.needed:
             self._start(self._first_round.links)
-        self._propagator.release(self._filter)
+        self._propagator.release(self.filter)
         self._belief.reverse_time()
         self._propagator = Propagator(self._constants, self.region.axes, self._propagator.offset)
         self._links.forget_times()
-        self._newest = self._observability.fixed_at = self._filter.time
+        if self._tags:
+            self._tags.forget_times()
+            self._propagator.let_turn()
+        self._newest = self._observability.fixed_at = self.filter.time
         self._run_from(self._newest, is_fixed=True)
 
     def _state(self, time: float) -> State:
         if time <= self._tracking_until:
             return self._watchdog.state
-        is_driven = self._propagator.is_driving and time < self._filter.time + LATEST
+        is_driven = self._propagator.is_driving and time < self.filter.time + LATEST
         is_lost = self._observability.is_lost(time) and not is_driven
         return "lost" if is_lost or self._watchdog.state == "lost" else "coasting"
 
     def _coasted(self, time: float) -> tuple[Filter, Propagator]:
-        f, propagator = self._filter.copy(), copy.copy(self._propagator)
+        f, propagator = self.filter.copy(), self._propagator.copy()
         propagator.advance(f, time)
         return f, propagator
 
     def _end_silence(self, time: float) -> None:
-        self._propagator.advance(self._filter, time)
+        self._propagator.advance(self.filter, time)
         xx, _, _, yy, _, zz = self._belief.position_covariance
         limit = ADRIFT**2 * max(self._sensor.noise.white, 0.01)
         if xx + yy + zz > limit and not self._propagator.is_driving:
             self._first_round = FirstRound(self._anchor_count, self.region.axes)
 
     def _start(self, links: list[Link]) -> None:
-        time = max(self._newest, self._filter.time)
+        time = max(self._newest, self.filter.time)
         self._watchdog.start(links, time, was_tracking=self._has_started)
         if self._told:
             self.set_pose(*self._told)
@@ -224,14 +309,16 @@ class AdaptiveTracker:
         self._check_at, self._has_started, self._first_round = time, True, None
         self._observability.begin(time)
         self._tracking_until = time + 2 * self._links.window if is_fixed else -math.inf
-        self._propagator.detach()
+        self._propagator.detach(self.filter)
 
     def _check(self) -> None:
-        time, watchdog, propagator = self._filter.time, self._watchdog, self._propagator
+        time, watchdog, propagator = self.filter.time, self._watchdog, self._propagator
         self._links.close_silent(time)
+        if self._tags:
+            self._tags.check(time)
         fresh = self._links.fresh(time)
         if fresh:
-            watchdog.check(fresh, time, self._readout.velocity(self._filter, propagator))
+            watchdog.check(fresh, time, self._readout.velocity(self.filter, propagator))
             self._count_anchors(time, fresh)
         if propagator.is_driving and propagator.newest:
             is_turning = abs(propagator.newest.wz) > STANDING[1]

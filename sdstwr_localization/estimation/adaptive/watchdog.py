@@ -11,6 +11,7 @@ from sdstwr_localization.estimation.adaptive.exclusion import Exclusion
 from sdstwr_localization.estimation.adaptive.height_limit import limit_height
 from sdstwr_localization.estimation.adaptive.hypotheses import HypothesisSet
 from sdstwr_localization.estimation.adaptive.links import LinkTable
+from sdstwr_localization.estimation.adaptive.rangefinder import Rangefinder
 from sdstwr_localization.estimation.adaptive.region import Region
 from sdstwr_localization.estimation.adaptive.relearning import Relearning
 from sdstwr_localization.estimation.adaptive.search import Search
@@ -47,6 +48,8 @@ class Watchdog:
         self._exclusion = Exclusion(belief, problems)
         self._agreement = Agreement(region.axes, problems)
         self._relearning = Relearning(belief, constants.first_noise)
+        self.rangefinder: Rangefinder | None = None
+        self.guide: Belief | None = None  # that of a tracker without the IMU
         self.state: State = "tracking"
         self.margin, self.added, self.survey_variance = 1.0, ZERO, 0.0
         self.is_calm = True  # so the next check may wait a little longer
@@ -61,6 +64,8 @@ class Watchdog:
     def search(self, links: list[Link], time: float, velocity: Vector = AT_REST) -> Search:
         snapshot = Snapshot(self._belief.filter, self._belief.sensor, self._is_trusted)
         snapshot.add_newest(links, time, velocity)
+        if self.rangefinder:
+            self.rangefinder.add_to(snapshot, time, velocity[2])
         return Search(snapshot, links, self._region)
 
     def start(self, links: list[Link], time: float, was_tracking: bool) -> None:
@@ -69,7 +74,8 @@ class Watchdog:
         was = (belief.position, belief.position_covariance) if was_tracking else None
         self._place(search, self._hypotheses.start(search, was, self._is_trusted), time)
         for link in links:
-            belief.filter.update(belief.sensor, link, link.time, link.range, link.variance)
+            if not link.spread:  # else its range is of no one tag
+                belief.filter.update(belief.sensor, link, link.time, link.range, link.variance)
         self._checked_at = time
         self._conclude(links, AT_REST)
 
@@ -159,14 +165,25 @@ class Watchdog:
             renewal=dt * (1 / RENEWAL_TIME + belief.filter.speed / RENEWAL_DISTANCE),
             is_confirmed=self._is_trusted,
         )
-        if better:
+        if better and self._may_leap(better):
             if not self._is_trusted:
                 belief.sensor.forget_calibration(belief.filter)
             self._place(search, better, time)
 
+    def _may_leap(self, fit: Fit) -> bool:
+        """An IMU's errors can pass for evidence, so its filter leaps only where another is."""
+        if self.guide is None:
+            return True
+        there, here = self.guide.position, self._belief.position
+        return math.dist(fit.position, there) <= math.dist(here, there) or (
+            math.dist(fit.position, here) < LEAP / 2
+        )
+
     def _place(self, search: Search, fit: Fit, time: float) -> None:
         belief = self._belief
-        if heading.has_heading(belief.filter) and math.dist(fit.position, belief.position) > LEAP:
+        # A guided filter that has a wrong heading is soon contradicted, and started anew.
+        is_void = not self.guide and math.dist(fit.position, belief.position) > LEAP
+        if is_void and heading.has_heading(belief.filter):
             heading.set_heading(belief.filter)
         wide = plus_sphere(plus(ZERO, fit.covariance, 4.0), search.snapshot.deviation**2)
         belief.place(time, fit.position, wide, self._links.open)

@@ -1,7 +1,7 @@
 # A mean and its covariance, and the few operations that a Kalman filter is made of.
 
 cdef enum:
-    MAX_STATES = 96
+    MAX_STATES = 128
 
 cdef struct Gaussian:
     int n

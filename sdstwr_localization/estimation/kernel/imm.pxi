@@ -17,6 +17,8 @@ cdef class Filter:
     cdef public double[MODES] mode_prior  # each mode's share of the last minute or so
     cdef public double time, mixed_at
     cdef public double speed  # m/s, as of the last prediction
+    cdef public double likelihood  # of the newest measurement
+    cdef Quat nominal  # see `tilt`
     cdef readonly Layout layout
     cdef readonly object means, covariances
     cdef readonly list sensors
@@ -24,10 +26,20 @@ cdef class Filter:
     def __init__(self, ModeConstants constants, double time):
         self.constants, self.sensors = constants, []
         self.time = self.mixed_at = time
+        self.nominal.w = 1
         for j in range(MODES):
             self.mode_probability[j] = self.mode_prior[j] = 1.0 / MODES
         layout = Layout({"position": 3, "velocity": 3})
         self.hold(layout, np.zeros((MODES, 6)), np.zeros((MODES, 6, 6)))
+
+    @property
+    def tilt(self):
+        """The body's roll and pitch as a quaternion, about which the attitude is linearized."""
+        return self.nominal.x, self.nominal.y, self.nominal.z, self.nominal.w
+
+    @tilt.setter
+    def tilt(self, q):
+        self.nominal = Quat(q[0], q[1], q[2], q[3])
 
     def attach(self, Sensor sensor):
         self.sensors.append(sensor)
@@ -59,7 +71,7 @@ cdef class Filter:
         """One to predict with. It has no sensors."""
         cdef Filter twin = Filter.__new__(Filter)
         twin.constants, twin.time, twin.mixed_at = self.constants, self.time, self.mixed_at
-        twin.speed = self.speed
+        twin.speed, twin.nominal = self.speed, self.nominal
         for j in range(MODES):
             twin.mode_probability[j] = self.mode_probability[j]
             twin.mode_prior[j] = self.mode_prior[j]
@@ -114,6 +126,15 @@ cdef class Filter:
             for b in range(a + 1):
                 covariances[a, b] = covariances[b, a] = self.covariance(a, b)
 
+    def block(self, list rows, list columns):
+        """A part of the covariance."""
+        part = np.empty((len(rows), len(columns)))
+        cdef double[:, ::1] values = part
+        for a in range(len(rows)):
+            for b in range(len(columns)):
+                values[a, b] = self.covariance(rows[a], columns[b])
+        return part
+
     cpdef void predict(self, Motion motion, double time):
         cdef double dt = max(time - self.time, 0), unmixed = time - self.mixed_at
         if dt > 0:
@@ -154,6 +175,7 @@ cdef class Filter:
             self.mode_probability[j] = max(self.mode_probability[j] / total, 1e-18)
         for k in range(noise.count):
             found.responsibility[k] /= evidence
+        self.likelihood = evidence
         found.outlier /= evidence
         found.score /= evidence
         found.information /= evidence
@@ -175,6 +197,12 @@ cdef class Filter:
     cdef void decay(self, int i, double keep, double added):
         for j in range(MODES):
             decay(&self.modes[j], i, keep, added)
+
+    cdef void doubt_mode(self, int mode, double likelihood):
+        cdef double total = 1 - self.mode_probability[mode] * (1 - likelihood)
+        self.mode_probability[mode] *= likelihood
+        for j in range(MODES):
+            self.mode_probability[j] = max(self.mode_probability[j] / total, 1e-18)
 
     cdef void add_variance(self, int i, double added):
         for j in range(MODES):

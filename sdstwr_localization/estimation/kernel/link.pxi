@@ -1,6 +1,5 @@
-# A link is the tag and one anchor.
+# A link is the tag and one anchor. With several tags on the body, it is their middle's.
 
-@cython.final
 cdef class Link:
     cdef readonly object anchor
     cdef double at[3]
@@ -8,6 +7,7 @@ cdef class Link:
     # What was heard, which adaptive/links.py keeps.
     cdef public double time  # of its newest range
     cdef public double range, variance  # a variance of 0 is unknown
+    cdef public double spread  # m^2 that an unknown heading adds to that, with several tags
     cdef public double used_at  # when a range was last news, and not a repeat
     cdef public double reference, moved_at  # its range when it last moved by more than rounding
     cdef public bint is_excluded  # as faulty: its ranges are watched, and not filtered

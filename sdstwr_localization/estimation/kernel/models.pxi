@@ -4,6 +4,7 @@ cdef enum:
     MODES = 3  # of motion: still, cruising and agile
     CRUISING = 1
     MAX_TERMS = 20
+    MAX_ROWS = 8  # that one step replaces
     MAX_COMPONENTS = 3
 
 cdef struct Measurement:  # one number
@@ -35,6 +36,52 @@ cdef struct Innovation:  # what an update found, averaged over the modes
 cdef inline void add_term(Row* row, int index, double value):
     row.index[row.count], row.value[row.count] = index, value
     row.count += 1
+
+
+cdef inline void start_row(Row* row, double predicted):
+    row.count = row.partial_count = 0
+    row.predicted, row.extra_variance = predicted, 0
+
+
+cdef inline void add_terms(Row* row, Row* other, double factor):
+    cdef int k
+    for k in range(other.count):
+        add_term(row, other.index[k], factor * other.value[k])
+
+
+cdef inline double variance_of(Gaussian* g, Row* row):
+    cdef int a, b
+    cdef double total = 0
+    for a in range(row.count):
+        for b in range(row.count):
+            total += row.value[a] * row.value[b] * g.P[row.index[a] * g.n + row.index[b]]
+    return total
+
+
+cdef void replace_states(Gaussian* g, int* targets, Row* rows, int count):
+    """All at once, each target becomes its row's function of the state."""
+    cdef double[MAX_ROWS][MAX_STATES] crosses
+    cdef double* column
+    cdef double* cross
+    cdef double factor
+    cdef int a, b, i, k, n = g.n
+    for a in range(count):
+        cross = crosses[a]
+        memset(cross, 0, n * sizeof(double))
+        for k in range(rows[a].count):
+            column, factor = g.P + rows[a].index[k] * n, rows[a].value[k]
+            for i in range(n):
+                cross[i] += factor * column[i]
+    for a in range(count):
+        g.x[targets[a]] = rows[a].predicted
+        for i in range(n):
+            g.P[targets[a] * n + i] = g.P[i * n + targets[a]] = crosses[a][i]
+    for a in range(count):
+        for b in range(a + 1):
+            factor = 0
+            for k in range(rows[b].count):
+                factor += rows[b].value[k] * crosses[a][rows[b].index[k]]
+            g.P[targets[a] * n + targets[b]] = g.P[targets[b] * n + targets[a]] = factor
 
 
 cdef class Sensor:

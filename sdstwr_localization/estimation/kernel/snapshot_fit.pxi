@@ -12,6 +12,8 @@ cdef double LONG_TAIL = 8, SHORT_TAIL = 2  # deviations
 cdef double LEAST_DENSITY = 2e-5
 cdef double FAULT_COST = 5  # the most that one faulty anchor costs, long or short
 
+cdef double OFF_THE_FLOOR = 0.002  # the chance that a range finder sees other ground than is thought
+
 cdef double TOLERATED_LOSS = 0.01  # by which a fit may cost more than the best on its way
 
 cdef double SLACK = 0.05  # m of lasting error beyond what the filter's states take up
@@ -53,6 +55,7 @@ cdef class Snapshot:
     cdef public double bias, scale  # that are taken off the ranges as they are added
     cdef double bias_variance, doubted_bias
     cdef double reach, tail_share
+    cdef public double height, height_variance  # by a range finder; a variance of 0 if there is none
 
     def __init__(self, Filter f, RangeSensor sensor, bint is_trusted):
         cdef RangeNoise noise = sensor.noise
@@ -101,7 +104,7 @@ cdef class Snapshot:
                 metres, variance = metres + link.mean_excess, variance / link.averaged
             else:
                 metres = link.range + age * dot(u, v)
-            variance += self.lasting * remoteness + square(speed_error * age)
+            variance += self.lasting * remoteness + square(speed_error * age) + link.spread
             variance += scale_variance * square(link.range - mean_range)
             self.add(link, max(metres, 0), variance)
 
@@ -200,6 +203,13 @@ cdef class Snapshot:
                     pull[a] += weight * u[a] * residual
                     coupling[a] += weight * u[a]
                 add_outer(normal, u, weight)
+            if self.height_variance:
+                residual, sigma = self.height - p[2], sqrt(self.height_variance) * blur
+                cost = exp(-min(square(residual / sigma), 200) / 2)
+                weight = cost / (cost + OFF_THE_FLOOR) / square(sigma)
+                fit.cost -= log(cost + OFF_THE_FLOOR)
+                pull[2] += weight * residual
+                normal[5] += weight
             add_outer(normal, coupling, -1 / bias_weight)  # the Schur complement of the bias
             invert(normal, fit.triangle)
             if blur == 1 and fit.cost < best_cost:

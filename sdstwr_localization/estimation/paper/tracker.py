@@ -21,8 +21,9 @@ from sdstwr_localization.estimation.paper import kalman
 from sdstwr_localization.estimation.paper.snapshot import solve_linear
 from sdstwr_localization.estimation.settings import EstimatorSettings
 from sdstwr_localization.geometry import layouts
-from sdstwr_localization.geometry.arrays import Array
-from sdstwr_localization.measurements import Odometry, Range
+from sdstwr_localization.geometry.arrays import Array, Vector
+from sdstwr_localization.geometry.static_transforms import Transform
+from sdstwr_localization.measurements import Height, Odometry, Range
 from sdstwr_localization.problems import InputError, Problems
 from sdstwr_localization.ranging.variance import UNKNOWN_VARIANCE
 
@@ -96,6 +97,12 @@ class PublishedTracker:
 
     def add_odometry(self, odometry: Odometry) -> None:
         self._leave_unused("odometry")
+
+    def add_height(self, height: Height, mount: Transform) -> None:
+        self._leave_unused("range finder")
+
+    def set_tags(self, places: Mapping[str, Vector]) -> None:
+        self._leave_unused("places of tags")
 
     def set_tag_offset(self, x: float, y: float, z: float) -> None:
         """Without a heading the offset is of no use: the estimate stays the tag's."""

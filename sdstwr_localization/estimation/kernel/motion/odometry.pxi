@@ -3,6 +3,8 @@
 # The block "heading" holds the yaw as its cosine and sine. A step is linear in those, so the yaw
 # can start wholly unknown, and their length takes up the wheels' scale. The block "yaw drift"
 # holds the odometry's error in yaw for each second, metre and radian.
+#
+# An IMU or several tags need a heading of unit length. There is then a block "wheel scale".
 
 cdef struct OdometryConstants:
     double slip, creep, yaw_per_turn, yaw_per_metre, yaw_per_second
@@ -16,7 +18,8 @@ cdef class OdometryMotion(Motion):
     cdef public double forward, left, turn
     cdef public double climb
     cdef public bint is_planar  # it says nothing of the height, and the floor may slope
-    cdef int heading, drift
+    cdef public bint has_gyro  # which turns the heading instead
+    cdef int heading, drift, scale
     cdef bint is_standing
 
     def __init__(
@@ -26,6 +29,7 @@ cdef class OdometryMotion(Motion):
 
     cdef void prepare(self, Filter f, double dt):
         self.heading, self.drift = f.layout.start("heading"), f.layout.start("yaw drift")
+        self.scale = f.layout.start("wheel scale")
         self.is_standing = self.forward == 0 and self.left == 0 and self.turn == 0
         if dt > 0:
             f.speed += hypot(self.forward, self.left) / dt
@@ -45,14 +49,34 @@ cdef class OdometryMotion(Motion):
             g.P[Z * (g.n + 1)] += c.slip * (distance + fabs(self.climb)) + c.creep * dt
         if self.is_standing:  # wheels that stand still do not drift
             return
-        shear(g, X, 1, C, self.forward)
-        shear(g, X, 1, S, -self.left)
-        shear(g, Y, 1, S, self.forward)
-        shear(g, Y, 1, C, self.left)
+        if self.scale >= 0:
+            self.drive_to_scale(g, dt)
+        else:
+            self.drive(g, 1)
+        if self.has_gyro:
+            return
         self.rotate(g, dt)
         self.diffuse(
             g, c.yaw_per_turn * fabs(self.turn) + c.yaw_per_metre * distance + c.yaw_per_second * dt
         )
+
+    cdef void drive(self, Gaussian* g, double scale):
+        cdef int C = self.heading, S = C + 1, X = POSITION, Y = X + 1
+        shear(g, X, 1, C, scale * self.forward)
+        shear(g, X, 1, S, -scale * self.left)
+        shear(g, Y, 1, S, scale * self.forward)
+        shear(g, Y, 1, C, scale * self.left)
+
+    cdef void drive_to_scale(self, Gaussian* g, double dt):
+        cdef int C = self.heading, X = POSITION, Y = X + 1
+        cdef double cosine = g.x[C], sine = g.x[C + 1]
+        self.drive(g, 1 + g.x[self.scale])
+        cdef double x = g.x[X], y = g.x[Y]
+        shear(g, X, 1, self.scale, cosine * self.forward - sine * self.left)
+        shear(g, Y, 1, self.scale, sine * self.forward + cosine * self.left)
+        g.x[X], g.x[Y] = x, y  # those shears were for the covariance alone
+        if not self.has_gyro:
+            normalize_heading(g, C, dt)
 
     cdef void rotate(self, Gaussian* g, double dt):
         cdef int k, C = self.heading, S = C + 1

@@ -38,7 +38,7 @@ cdef class RangeSensor(Sensor):
     cdef public double calibration_share  # of each update that the bias and the scale take
     cdef readonly double foresight  # 0 to 1: how well ranges are predicted, beside their own errors
     cdef RangeConstants* c
-    cdef int axes, radio
+    cdef int axes, radio, lag
     cdef double bias_prior, scale_prior
     cdef double[3] linearized_at  # as of the last drift; its height is used until the next
 
@@ -54,7 +54,7 @@ cdef class RangeSensor(Sensor):
         self.forget_calibration(f)
 
     cdef void bind(self, Layout at):
-        self.radio = at.start("radio")
+        self.radio, self.lag = at.start("radio"), lag_index(at)
         for link in self.links:
             (<Link>link).state = at.start(link)
 
@@ -205,6 +205,8 @@ cdef class RangeSensor(Sensor):
         cdef double* radio = g.x + self.radio
         cdef double[3] then, u
         cdef int i, k, state = self.link.state
+        if self.lag >= 0:
+            age -= g.x[self.lag]
         for i in range(3):
             then[i] = g.x[POSITION + i] - age * g.x[VELOCITY + i]
         cdef double d = line_of_sight(then, self.link.at, u), shape = near_field(d)
@@ -231,6 +233,8 @@ cdef class RangeSensor(Sensor):
             across += g.P[(POSITION + i) * (g.n + 1)]
             for k in range(self.axes):
                 across -= u[i] * u[k] * g.P[(POSITION + i) * g.n + POSITION + k]
+        if self.lag >= 0:
+            add_term(out, self.lag, slope * dot(u, g.x + VELOCITY))
         out.extra_variance = CURVATURE * min(square(across / d), max(across, 0))
 
     cdef void learn(self, Filter f, Measurement* m, Innovation* found):
