@@ -27,7 +27,8 @@ class LinkSettings(Settings):
     port: str = setting(
         "/dev/ttyUSB0",
         "A device path, a pyserial URL such as socket://HOST:PORT, or udp://ADDRESS:PORT to listen"
-        " on. The bridge also takes topic://serial, to decode a recording anew.",
+        " on. The bridge also takes topic://serial, to decode a recording anew, and"
+        " NAME=PORT,NAME=PORT for the tags of one body.",
     )
     baud: int | None = setting(
         None,
