@@ -12,7 +12,8 @@
     # === serial_bridge: Where the radio is.
 
     # A device path, a pyserial URL such as socket://HOST:PORT, or udp://ADDRESS:PORT to listen on.
-    # The bridge also takes topic://serial, to decode a recording anew.
+    # The bridge also takes topic://serial, to decode a recording anew, and NAME=PORT,NAME=PORT for
+    # the tags of one body.
     port: "/dev/ttyUSB0"
 
     # The port's speed. Without it, auto finds it and a named protocol uses its usual one. [50 to
@@ -107,6 +108,12 @@
     # The constant K that is taken off a nanoLOC flight time. Calibrate it. [0 to 1000 us]
     nanoloc_k: 122.492363
 
+    # === localization: When poses are given out.
+
+    # A steady rate of poses, carried between ranges by the IMU or odometry. At 0 they come with the
+    # ranges. [0 to 1000 Hz]
+    output_rate: 0.0
+
     # === localization: Which tags to follow.
 
     # The id of the tag to follow. By default it is the first one heard.
@@ -150,9 +157,16 @@
     # [-1e+08 to 1e+08 m]
     bounds: ""
 
-    # The tag's x, y, z on the robot, for use with odometry. By default it comes from TF. [-100 to
+    # The tag's x, y, z on the robot, for use with a heading. By default it comes from TF. [-100 to
     # 100 m]
     tag_offset: ""
+
+    # The IMU's x, y, z in m and roll, pitch, yaw in rad on the robot. By default from TF. [-100 to
+    # 100]
+    imu_mount: ""
+
+    # The downward range finder's x, y, z on the robot. By default it comes from TF. [-100 to 100 m]
+    rangefinder_offset: ""
 
     # A range counts as of the present round if it is no older than this, or than one round if
     # rounds are slower. [0.001 to 600 s]
@@ -161,6 +175,11 @@
     # For wmle-kf and ekf: the deviation of the tag's acceleration over a step of 0.1 s. [0.0001 to
     # 1000 m/s^2]
     acceleration: 2.0
+
+    # === localization: Which tags one robot carries.
+
+    # A table of the tags on one body: tag,x,y,z. It wins over the frames tag_<id>.
+    tags_file: ""
 
     # === localization: The frames of the localization node, under AMCL's names.
 
@@ -176,13 +195,13 @@
     # The frame of the tag's antenna. Its static transform gives the tag's offset.
     tag_frame_id: "tag"
 
-    # Publish the transform from map to odom, or to the tag while there is no odometry.
+    # Publish the transform from map to odom, or without odometry to the robot or tag.
     tf_broadcast: false
 
     # How far the transform from map to odom is post-dated. [0 to 60 s]
     transform_tolerance: 1.0
 
-    # How long odometry alone carries the pose and the transform on after the last range. [0 to
+    # How long odometry or an IMU carries the pose and the transform on after the last range. [0 to
     # 1e+06 s]
     coast_limit: 60.0
 

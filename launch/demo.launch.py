@@ -24,6 +24,8 @@ from launch_ros.parameter_descriptions import ParameterValue
 from sdstwr_localization.nodes.loopback import loopback_environment
 
 HERE = Path(__file__).resolve().parent
+CONFIG = HERE.parent / "config"
+PAPER_ANCHORS = str(CONFIG / "paper_anchors.csv")
 
 
 def generate_launch_description():
@@ -33,9 +35,10 @@ def generate_launch_description():
         "port": ("", "Where the simulated radio's port appears; by default a temporary path."),
         "protocol": ("sdstwr", "What the simulated radio speaks."),
         "channel": ("uwb", "The kind of radio and place."),
-        "anchors": (str(HERE.parent / "config" / "paper_anchors.csv"), "The anchor file."),
+        "anchors": (PAPER_ANCHORS, "The anchor file."),
         "height": ("0", "The tag's z in metres."),
         "odom": ("odom", "The topic of the simulated robot's odometry."),
+        "flight": ("false", "Fly a drone with an IMU and a range finder, in place of driving."),
         "rviz": (str(can_show).lower(), "Start RViz."),
         "loopback": ("true", "Keep DDS on this machine, away from real robots."),
     }
@@ -49,6 +52,7 @@ def generate_launch_description():
                 function=stay_on_loopback, condition=IfCondition(LaunchConfiguration("loopback"))
             ),
             OpaqueFunction(function=choose_port),
+            OpaqueFunction(function=take_off, condition=IfCondition(LaunchConfiguration("flight"))),
             IncludeLaunchDescription(
                 PythonLaunchDescriptionSource(str(HERE / "localization.launch.py"))
             ),
@@ -68,10 +72,19 @@ def choose_port(context):
     given["port"] = given["port"] or f"{tempfile.gettempdir()}/sdstwr-demo-{os.getpid()}"
 
 
+def take_off(context):
+    given = context.launch_configurations
+    if given["anchors"] == PAPER_ANCHORS:  # which lie flat, and so show no height
+        given["anchors"] = str(CONFIG / "room_anchors.csv")
+    given["height"], given["output_rate"] = "", given.get("output_rate") or "50"
+
+
 def start_simulator(context):
     given = context.launch_configurations
     names = ("port", "protocol", "channel", "anchors", "height")
     chosen = {name: ParameterValue(given[name], value_type=str) for name in names if given[name]}
+    if IfCondition(LaunchConfiguration("flight")).evaluate(context):
+        chosen |= {"path": "flight", "speed": 1.0, "publish_sensors": True}
     clock = {"use_sim_time": IfCondition(LaunchConfiguration("use_sim_time")).evaluate(context)}
     return [
         Node(

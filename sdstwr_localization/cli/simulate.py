@@ -36,6 +36,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--truth", metavar="FILE", help="write the first tag's true track here")
     parser.add_argument("--odom", metavar="FILE", help="write its robot's odometry here")
+    parser.add_argument("--imu", metavar="FILE", help="write its IMU's samples here")
+    parser.add_argument("--rangefinder", metavar="FILE", help="write its range finder's here")
+    parser.add_argument("--save-tags", metavar="FILE", help="write the tags' places on it here")
     parser.add_argument("--save-anchors", metavar="FILE", help="write the anchors here")
     add_settings(parser, RecordingSettings, "recording")
     add_settings(parser, TerminalSettings, "a live radio, in place of a recording")
@@ -49,15 +52,18 @@ def run(args: argparse.Namespace) -> int:
     world = World(anchors, SimulationSettings.pick(values))
     recording, device = RecordingSettings.pick(values), DeviceSettings.pick(values)
     port = TerminalSettings.pick(values).port
-    outputs = [path for path in (args.out, args.truth, args.odom, args.save_anchors) if path]
+    recorded = args.out, args.truth, args.odom, args.imu, args.rangefinder
+    outputs = [path for path in (*recorded, args.save_anchors, args.save_tags) if path]
     if len(set(outputs)) < len(outputs):
         raise InputError("give each output a name of its own")
     for output in outputs:
         refuse_overwrite(output, [args.anchors])
-    if port and (args.out or args.truth or args.odom):
+    if port and any(recorded):
         raise InputError("--port plays a live radio; leave it out to write a recording")
     if args.save_anchors:
         write_anchors(args.save_anchors, anchors)
+    if args.save_tags:
+        writers.write_tags(args.save_tags, world.places or {world.tags[0]: world.tag_offset})
     if port:
         _play(world, device, port, recording.duration)
     else:
@@ -73,13 +79,23 @@ def _record(
     size = duration * world.settings.rate * len(world.tags) * len(world.anchors)
     if size > MAX_RANGES:
         raise InputError(f"that would be {size:,.0f} ranges; the limit is {MAX_RANGES:,}")
+    is_flight = world.settings.path == "flight"
+    if (args.imu or is_flight) and duration * world.settings.imu_rate > MAX_RANGES:
+        raise InputError(f"that would be over {MAX_RANGES:,} samples of the IMU")
     if names_a_bag(args.out):
         if form == "bytes":
             raise InputError("a simulated bag holds ranges or exchanges, not a protocol's bytes")
         measurements = world.ranges(duration) if form == "ranges" else world.exchanges(duration)
-        odometry, truth = world.odometry(duration), _truth(world, duration)
         write_recording_bag(
-            args.out, world.anchors, measurements, odometry, truth, world.tag_offset
+            args.out,
+            world.anchors,
+            measurements,
+            () if is_flight else world.odometry(duration),
+            _truth(world, duration),
+            world.tag_offset,
+            world.imu(duration) if is_flight else (),
+            world.heights(duration) if is_flight else (),
+            world.places,
         )
     elif form == "ranges":
         writers.write_ranges(args.out, world.ranges(duration))
@@ -90,6 +106,10 @@ def _record(
             file.writelines(DEVICES[device.protocol].capture(world, device, duration))
     if args.odom:
         writers.write_odometry(args.odom, world.odometry(duration))
+    if args.imu:
+        writers.write_imu(args.imu, world.imu(duration))
+    if args.rangefinder:
+        writers.write_heights(args.rangefinder, world.heights(duration))
     if args.truth:
         writers.write_truth(args.truth, _truth(world, duration))
 
@@ -97,7 +117,9 @@ def _record(
 def _truth(world: World, duration: float) -> Iterator[tuple[float, ...]]:
     # A little past the end, where the last round may finish.
     for step in range(int((duration + 1 / world.settings.rate) * TRUTH_RATE) + 1):
-        yield step / TRUTH_RATE, *world.truth(step / TRUTH_RATE)
+        at = step / TRUTH_RATE
+        rotation = world.body(at).rotation if world.settings.path == "flight" else ()
+        yield at, *world.truth(at), *rotation
 
 
 def _play(world: World, device: DeviceSettings, port: str, duration: float | None) -> None:

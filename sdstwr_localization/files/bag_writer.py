@@ -2,18 +2,21 @@
 
 import heapq
 import itertools
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.engine.inputs import FrameLink, OdometryReading
 from sdstwr_localization.engine.odometry import integrated
+from sdstwr_localization.engine.tags import tag_name
 from sdstwr_localization.estimation.estimate import Estimate
 from sdstwr_localization.files import bags
 from sdstwr_localization.files.output import FilePath
-from sdstwr_localization.geometry.se2 import PlanarPose
+from sdstwr_localization.geometry import so3
+from sdstwr_localization.geometry.arrays import Vector
+from sdstwr_localization.geometry.se2 import quaternion_of
 from sdstwr_localization.geometry.static_transforms import Transform
-from sdstwr_localization.measurements import Exchange, Odometry, Range
+from sdstwr_localization.measurements import Exchange, Height, Imu, Odometry, Range
 from sdstwr_localization.messages import types
 from sdstwr_localization.messages.encode import Encoder, split_seconds
 from sdstwr_localization.problems import InputError
@@ -46,14 +49,19 @@ def write_recording_bag(
     odometry: Iterable[Odometry] = (),
     truth: Iterable[Sequence[float]] = (),
     tag_offset: Sequence[float] | None = None,
+    imu: Iterable[Imu] = (),
+    heights: Iterable[Height] = (),
+    tags: Mapping[str, Vector] = {},
 ) -> None:
-    """Each is in time order. A row of `truth` is time, x, y, z and yaw."""
-    links = []
+    """Each is in time order. A row of `truth` is time, x, y, z, yaw and perhaps a quaternion."""
+    links = [FrameLink(0.0, "base_link", tag_name(tag), Transform(at)) for tag, at in tags.items()]
     if tag_offset:
         x, y, z = tag_offset
         links.append(FrameLink(0.0, "base_link", "tag", Transform((x, y, z))))
     streams = (
         map(_odometry, integrated(odometry, "odom", "base_link")),
+        (Entry(sample.time, "/sdstwr/imu", Encoder.imu, (sample,)) for sample in imu),
+        (Entry(h.time, "/sdstwr/rangefinder", Encoder.height, (h,)) for h in heights),
         map(_batch, _batches(measurements)),
         itertools.starmap(_truth, truth),
     )
@@ -110,6 +118,6 @@ def _odometry(reading: OdometryReading) -> Entry:
     return Entry(reading.time, "/odom", Encoder.odometry, (reading,))
 
 
-def _truth(time: float, x: float, y: float, z: float, yaw: float = 0.0) -> Entry:
-    pose = Transform.level(PlanarPose(x, y, yaw), z)
+def _truth(time: float, x: float, y: float, z: float, yaw: float = 0.0, *rotation: float) -> Entry:
+    pose = Transform((x, y, z), so3.normalized(rotation) if rotation else quaternion_of(yaw))
     return Entry(time, "/sdstwr/truth", Encoder.plain_pose, (time, pose, FRAME))

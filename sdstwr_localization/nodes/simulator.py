@@ -1,7 +1,10 @@
 """The `simulator` node: a simulated radio on a pseudo-terminal, and the truth on a topic."""
 
+from collections.abc import Iterator
+from heapq import merge
 from typing import Any
 
+import sensor_msgs.msg as sensor_msgs
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
@@ -9,9 +12,10 @@ from tf2_msgs.msg import TFMessage
 
 from sdstwr_localization.engine.inputs import FrameLink
 from sdstwr_localization.engine.odometry import integrated
+from sdstwr_localization.engine.tags import tag_name
 from sdstwr_localization.files.anchors import read_anchors
-from sdstwr_localization.geometry.se2 import PlanarPose
 from sdstwr_localization.geometry.static_transforms import Transform
+from sdstwr_localization.measurements import Height, Imu
 from sdstwr_localization.nodes.conversions import encode
 from sdstwr_localization.nodes.parameters import declare_settings
 from sdstwr_localization.nodes.runner import now, run_node, wall_timer
@@ -52,9 +56,10 @@ class Simulator(Node):
         # RViz knows a frame only once TF has named it.
         site = FrameLink(now(self), self._frames.global_frame_id, SITE_FRAME, Transform())
         self.create_publisher(TFMessage, "/tf_static", LATCHED).publish(encode.transforms(site))
-        self._wheels = (
-            _Wheels(self, self.world, self._frames) if values["publish_odometry"] else None
-        )
+        parts = (_Wheels, "publish_odometry"), (_Sensors, "publish_sensors")
+        self._parts = [part(self, self.world, self._frames) for part, on in parts if values[on]]
+        if self._parts:
+            self._describe()
         self._start: float | None = None  # of the world, on the node's clock
         wall_timer(self, 1 / RATE, self._publish)
         self._player = Player(self.world, DeviceSettings.pick(values), values["port"])
@@ -69,27 +74,50 @@ class Simulator(Node):
         elapsed, stamp = self._player.elapsed(), now(self)
         if elapsed is None:
             return
-        x, y, z, yaw = self.world.truth(elapsed)
-        pose = Transform.level(PlanarPose(x, y, yaw), z)
+        pose = self.world.body(elapsed)
         self._truth.publish(encode.plain_pose(stamp, pose, self._frames.global_frame_id))
-        if self._wheels:
-            self._start = stamp - elapsed if self._start is None else self._start
-            self._wheels.publish_until(elapsed, self._start)
+        self._start = stamp - elapsed if self._start is None else self._start
+        for part in self._parts:
+            part.publish_until(elapsed, self._start)
+
+    def _describe(self) -> None:
+        frames, world = self._frames, self.world
+        places = {tag_name(tag): place for tag, place in world.places.items()}
+        mounts = (
+            FrameLink(now(self), frames.base_frame_id, frame, Transform(place))
+            for frame, place in ({frames.tag_frame_id: world.tag_offset} | places).items()
+        )
+        self.create_publisher(TFMessage, "/tf_static", LATCHED).publish(encode.transforms(*mounts))
+
+
+class _Sensors:
+    """What the drivers of an IMU and a range finder would publish."""
+
+    def __init__(self, node: Node, world: World, frames: FrameSettings) -> None:
+        self._frame = frames.base_frame_id
+        self._readings: Iterator[Imu | Height] = merge(world.imu(), world.heights())
+        self._next = next(self._readings)
+        self._imu = node.create_publisher(sensor_msgs.Imu, "imu", OUTPUT)
+        self._rangefinder = node.create_publisher(sensor_msgs.Range, "rangefinder", OUTPUT)
+
+    def publish_until(self, elapsed: float, start: float) -> None:
+        while self._next.time <= elapsed:
+            reading = self._next._replace(time=start + self._next.time, frame=self._frame)
+            self._next = next(self._readings)
+            if isinstance(reading, Imu):
+                self._imu.publish(encode.imu(reading))
+            else:
+                self._rangefinder.publish(encode.height(reading))
 
 
 class _Wheels:
-    """What a robot's base driver and its description would publish."""
+    """What a robot's base driver would publish."""
 
     def __init__(self, node: Node, world: World, frames: FrameSettings) -> None:
         self._readings = integrated(world.odometry(), frames.odom_frame_id, frames.base_frame_id)
         self._next = next(self._readings)
         self._odom = node.create_publisher(Odometry, "odom", OUTPUT)
         self._tf = node.create_publisher(TFMessage, "/tf", OUTPUT)
-        x, y, z = world.tag_offset
-        mount = FrameLink(
-            now(node), frames.base_frame_id, frames.tag_frame_id, Transform((x, y, z))
-        )
-        node.create_publisher(TFMessage, "/tf_static", LATCHED).publish(encode.transforms(mount))
 
     def publish_until(self, elapsed: float, start: float) -> None:
         while self._next.time <= elapsed:

@@ -7,6 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from sdstwr_localization.geometry.se2 import PlanarPose
+from sdstwr_localization.geometry.static_transforms import Transform
+
 Array = NDArray[np.float64]
 
 # Closed curves within the square from -1 to 1, by an angle that goes round once.
@@ -46,6 +49,10 @@ class Path:
         self._lap = float(self._driven[-1])
         self._speed = speed
         self._start = head_start * self._lap
+
+    def transform(self, time: float) -> Transform:
+        x, y, z, yaw = self.pose(time)
+        return Transform.level(PlanarPose(x, y, yaw), z)
 
     def pose(self, time: float) -> Pose:
         driven = (self._start + self._speed * time) % self._lap

@@ -14,7 +14,12 @@ class SimulationSettings(Settings):
 
     seed: int = setting(0, "The same seed gives the same run.", limits=(0, 2**32))
     tags: int = setting(1, "How many tags there are.", limits=(1, 1000))
-    path: str = setting("eight", "The shape that a tag drives.", choices=(*SHAPES, "still"))
+    tag_spacing: float = setting(
+        0.0, "Above 0, the tags ride on one body, this far apart.", unit="m", limits=(0, 20)
+    )
+    path: str = setting(
+        "eight", "The shape that a tag drives, or a flight.", choices=(*SHAPES, "still", "flight")
+    )
     centre: tuple[float, ...] = setting(
         (),
         "The x and y of the path's middle, if not the middle of the anchors.",
@@ -23,7 +28,9 @@ class SimulationSettings(Settings):
         length=2,
     )
     speed: float = setting(0.5, "A tag's speed.", unit="m/s", limits=(0, 100))
-    height: float | None = setting(None, "A tag's z, if not 0.", unit="m", limits=(-1e8, 1e8))
+    height: float | None = setting(
+        None, "A tag's z, or where a flight starts, if not 0.", unit="m", limits=(-1e8, 1e8)
+    )
     tag_offset: tuple[float, ...] = setting(
         (),
         "The tag's x, y and z on the robot, if it is off centre.",
@@ -34,6 +41,7 @@ class SimulationSettings(Settings):
     odometry_drift: float = setting(
         1.0, "Scales the odometry's errors. 0 is perfect odometry.", limits=(0, 20)
     )
+    imu_rate: float = setting(200.0, "The IMU's rate.", unit="Hz", limits=(1, 2000))
     rate: float = setting(
         10.0, "Rounds a second. A round ranges to each anchor.", unit="Hz", limits=(0.01, 1000)
     )
@@ -110,6 +118,7 @@ class RobotSettings(Settings):
     publish_odometry: bool = setting(
         False, "Publish `odom`, its transform, and the tag's static transform."
     )
+    publish_sensors: bool = setting(False, "Publish `imu`, `rangefinder` and the tags' transforms.")
 
 
 @dataclass(frozen=True)

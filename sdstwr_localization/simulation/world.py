@@ -1,17 +1,23 @@
 """Tags that move among anchors, and what their radios measure. Time starts at 0."""
 
+import cmath
 import itertools
 import math
 import random
 from collections.abc import Iterator
 
 from sdstwr_localization.anchors import Anchor, Anchors
-from sdstwr_localization.measurements import Exchange, ExchangeKind, Odometry, Range
+from sdstwr_localization.engine.mounts import MAX_TAGS
+from sdstwr_localization.geometry.arrays import Vector
+from sdstwr_localization.geometry.static_transforms import Transform
+from sdstwr_localization.measurements import Exchange, ExchangeKind, Height, Imu, Odometry, Range
 from sdstwr_localization.problems import InputError
 from sdstwr_localization.simulation.channel import CHANNELS, Channel, RadioPath
 from sdstwr_localization.simulation.clocks import Clock, timestamps
+from sdstwr_localization.simulation.flight import Flight
 from sdstwr_localization.simulation.odometry import drifting_odometry
 from sdstwr_localization.simulation.paths import Path, Pose
+from sdstwr_localization.simulation.sensors import imu_samples, slant_heights
 from sdstwr_localization.simulation.settings import SimulationSettings
 
 DEFAULT_ANCHORS = Anchors(
@@ -43,10 +49,12 @@ class World:
         if settings.outage and settings.outage[0] > settings.outage[1]:
             raise InputError("outage takes its start and then its end")
         self.anchors = anchors
-        self.tag_offset = settings.tag_offset or (0.0, 0.0, 0.0)
+        ahead, left, up = settings.tag_offset or (0.0, 0.0, 0.0)
+        self.tag_offset = ahead, left, up
         self.settings = settings
         free_ids = (i for i in map(str, itertools.count(FIRST_TAG)) if anchors.find(i) is None)
         self.tags = tuple(itertools.islice(free_ids, settings.tags))
+        self.places = self._place_tags() if settings.tag_spacing else {}  # on the one body
         self._paths = {tag: self._make_path(index) for index, tag in enumerate(self.tags)}
         self._clocks: dict[str, Clock] = {}
 
@@ -54,7 +62,15 @@ class World:
         """The pose of the robot that carries a tag; the first one unless it is named."""
         return self._paths[tag or self.tags[0]].pose(time)
 
+    def body(self, time: float) -> Transform:
+        """The first tag's robot, with its whole attitude."""
+        return self._paths[self.tags[0]].transform(time)
+
     def tag_position(self, time: float, tag: str | None = None) -> tuple[float, float, float]:
+        tag = tag or self.tags[0]
+        if self.places or self.settings.path == "flight":
+            place = Transform(self.places.get(tag, self.tag_offset))
+            return self._paths[tag].transform(time).then(place).translation
         x, y, z, yaw = self.truth(time, tag)
         ahead, left, up = self.tag_offset
         cos, sin = math.cos(yaw), math.sin(yaw)
@@ -64,6 +80,15 @@ class World:
         """That of the first tag's robot."""
         rng = random.Random(f"{self.settings.seed} odometry")
         readings = drifting_odometry(self.truth, self.settings.odometry_drift, rng)
+        return itertools.takewhile(lambda reading: reading.time <= duration, readings)
+
+    def imu(self, duration: float = math.inf) -> Iterator[Imu]:
+        rng = random.Random(f"{self.settings.seed} imu")
+        samples = imu_samples(self.body, self.settings.imu_rate, rng)
+        return itertools.takewhile(lambda sample: sample.time <= duration, samples)
+
+    def heights(self, duration: float = math.inf) -> Iterator[Height]:
+        readings = slant_heights(self.body, random.Random(f"{self.settings.seed} heights"))
         return itertools.takewhile(lambda reading: reading.time <= duration, readings)
 
     def rounds(self, duration: float = math.inf) -> Iterator[tuple[str, list[Range]]]:
@@ -101,7 +126,17 @@ class World:
             self._clocks[radio] = Clock(self.settings.clock_error, rng)
         return self._clocks[radio]
 
-    def _make_path(self, index: int) -> Path:
+    def _place_tags(self) -> dict[str, Vector]:
+        """At the corners of a regular polygon about `tag_offset`."""
+        count, (x, y, z) = len(self.tags), self.tag_offset
+        if not 2 <= count <= MAX_TAGS:
+            raise InputError(f"tag_spacing needs 2 to {MAX_TAGS} tags, not {count}")
+        radius = self.settings.tag_spacing / (2 * math.sin(math.pi / count))
+        corners = (cmath.rect(radius, math.tau * index / count) for index in range(count))
+        places = ((round(x + c.real, 6), round(y + c.imag, 6), z) for c in corners)
+        return dict(zip(self.tags, places, strict=True))
+
+    def _make_path(self, index: int) -> Path | Flight:
         settings = self.settings
         xs, ys, _ = zip(*(anchor.position for anchor in self.anchors), strict=True)
         x, y = settings.centre or ((min(xs) + max(xs)) / 2, (min(ys) + max(ys)) / 2)
@@ -111,8 +146,10 @@ class World:
             ("eight", 0.0) if settings.path == "still" else (settings.path, settings.speed)
         )
         z = (settings.height or 0.0) - self.tag_offset[2]
-        share = index / settings.tags
+        share = 0.0 if self.places else index / settings.tags
         size = 1 - share / 2  # no two tags drive the same line
+        if shape == "flight":
+            return Flight((x, y, z), (size * half_x, size * half_y), speed)
         return Path(shape, (x, y, z), (size * half_x, size * half_y), speed, share)
 
 
