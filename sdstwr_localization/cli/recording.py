@@ -213,4 +213,7 @@ def of_one_tag(ranges: RangeLog, wanted: str | None, source: str) -> RangeLog:
     listing += ", ..." if busiest[8:] else ""
     if wanted and not matches:
         raise InputError(f"{source}: there is no tag {wanted!r}, only {listing}")
-    raise InputError(f"{source}: there are {len(counts)} tags: {listing}; choose one with --tag")
+    raise InputError(
+        f"{source}: there are {len(counts)} tags: {listing}; choose one with --tag, or give locate"
+        " their places on one body with --tags"
+    )

@@ -10,8 +10,10 @@ from collections.abc import Mapping, Sequence
 from sdstwr_localization.estimation.adaptive import attitude
 from sdstwr_localization.estimation.adaptive.blend import blended
 from sdstwr_localization.estimation.adaptive.imu_check import WINDOW, ImuCheck
+from sdstwr_localization.estimation.adaptive.imu_trust import ImuTrust
 from sdstwr_localization.estimation.adaptive.tracker import AdaptiveTracker
 from sdstwr_localization.estimation.estimate import Estimate, Learned, Report
+from sdstwr_localization.estimation.lever_arm import LINEAR_YAW_VARIANCE
 from sdstwr_localization.geometry import so3
 from sdstwr_localization.geometry.arrays import Array, Vector
 from sdstwr_localization.geometry.static_transforms import Transform
@@ -26,15 +28,6 @@ UPRIGHT, UPSIDE_DOWN = so3.IDENTITY, (1.0, 0.0, 0.0, 0.0)
 USABLE_TILT = 0.15**2  # rad^2
 LEAST_UPRIGHTNESS = 0.85  # the cosine by which the mean force may miss the vertical
 
-# The evidence is the logarithm of the odds, by the ranges, that the IMU helps.
-MEMORY = 10.0  # s
-INDEPENDENT_RATE = 20.0  # ranges a second; the errors of more are mostly shared
-MOST_OF_ONE = 2.0
-BENEFIT_OF_DOUBT = 5.0  # the ranges' lasting errors favour the tracker that can swerve
-HOPELESS = -12.0
-PATIENCE = 6.0  # s for which it must stay so
-CAP = 1.0
-SPAN = 6.0
 RELAPSE = 15.0  # s after a restart in which another is taken for the same fault
 SETTLING = 2.0  # s in which a new tracker learns the ranges' errors
 NAMED_AFTER = 3  # restarts in a row
@@ -50,8 +43,7 @@ class AidedTracker:
         self._check = ImuCheck(self._samples)
         self._mount = Transform()
         self._newest = -math.inf  # of the samples
-        self._evidence = self._count = 0.0  # the count of ranges, which fades likewise
-        self._ranged_at = self._levelled_at = self._started_at = self._hopeful_at = -math.inf
+        self._trust, self._levelled_at = ImuTrust(-math.inf), -math.inf
         self._restarts = 0
 
     def add_imu(self, imu: Imu, mount: Transform) -> None:
@@ -89,15 +81,13 @@ class AidedTracker:
         aided.add_range(corrected)
         self._lend_tilt(aided, time)
         plain.add_range(corrected)
-        self._weigh(time, aided.filter.likelihood, plain.filter.likelihood)
-        if self._evidence > HOPELESS:
-            self._hopeful_at = time
+        self._trust.weigh(time, aided.filter, plain.filter, plain.margin)
         if time > self._newest + DROPPED_AFTER:
             self._problems.report("IMU silent", "the IMU has stopped: going on without it")
             self._drop()
         elif self._has_toppled(aided, time):
             self._restart(time)
-        elif time > self._hopeful_at + PATIENCE:
+        elif self._trust.is_hopeless(time):
             self._restart(time, aided)
 
     def add_height(self, height: Height, mount: Transform) -> None:
@@ -135,10 +125,10 @@ class AidedTracker:
         if not (aided and aided.attitude):
             return self.plain.estimate_tag(time)
         weight = self._weight(aided.time)
+        if aided.attitude.variances[2] > LINEAR_YAW_VARIANCE:
+            weight = min(weight, 0.5)  # without a heading the IMU says little of the way ahead
         plain = self.plain.estimate_tag(aided.time) if weight < 1 else None
-        return (
-            blended(aided, plain, weight, min(self._evidence / HOPELESS, 1.0)) if plain else aided
-        )
+        return blended(aided, plain, weight, self._trust.doubt) if plain else aided
 
     def motion_at(self, time: float) -> tuple[Array, Array]:
         aided = self._aided if self._weight(time) >= 0.5 else None
@@ -164,8 +154,8 @@ class AidedTracker:
         """As `AdaptiveTracker.reverse_time`. The samples then come with their rates negated."""
         self._forget_samples()
         self.plain.reverse_time()
-        self._ranged_at = self._started_at = -math.inf
-        self._newest = self._levelled_at = self._hopeful_at = self.plain.filter.time
+        self._newest = self._levelled_at = self.plain.filter.time
+        self._trust = ImuTrust(self._newest, is_restart=not self._trust.weight)
         if self._aided:
             self._aided.reverse_time()
             self._aided.use_imu(self._samples, self._mount.translation)
@@ -188,21 +178,7 @@ class AidedTracker:
         return time > self._newest + STOPPED_AFTER
 
     def _weight(self, time: float) -> float:
-        if self._is_silent(time):
-            return 0.0
-        odds = self._evidence + BENEFIT_OF_DOUBT
-        return min(max(0.5 + odds / SPAN, 0.0), CAP)
-
-    def _weigh(self, time: float, aided: float, plain: float) -> None:
-        """From the likelihoods of one range, which are 0 if it was not filtered."""
-        if not (aided and plain) or time < self._started_at + SETTLING:
-            return
-        keep = math.exp(-min(abs(time - self._ranged_at), 1.0) / MEMORY)
-        self._ranged_at, self._count = time, keep * self._count + 1
-        lead = min(max(math.log(aided / plain), -MOST_OF_ONE), MOST_OF_ONE)
-        share = min(INDEPENDENT_RATE * MEMORY / self._count, 1.0)
-        evidence = keep * self._evidence + share * lead
-        self._evidence = min(max(evidence, 2 * HOPELESS), -HOPELESS)
+        return 0.0 if self._is_silent(time) else self._trust.weight
 
     def _lend_tilt(self, aided: AdaptiveTracker, time: float) -> None:
         """Lever arms and the range finder need it, whichever tracker moves the body."""
@@ -228,11 +204,13 @@ class AidedTracker:
         self._aided.use_imu(self._samples, self._mount.translation)
         if former:
             attitude.take_over(self._aided.filter, former.filter)
-        self._levelled_at = self._started_at = self._hopeful_at = time
+        elif self._restarts:
+            attitude.doubt_gyro(self._aided.filter, attitude.UNCALIBRATED)
+        self._trust, self._levelled_at = ImuTrust(time, is_restart=self._restarts > 0), time
 
     def _restart(self, time: float, former: AdaptiveTracker | None = None) -> None:
         """At first only the position is blamed, and the attitude of `former` is kept."""
-        self._restarts = self._restarts + 1 if time < self._started_at + RELAPSE else 1
+        self._restarts = self._restarts + 1 if time < self._trust.started_at + RELAPSE else 1
         if self._restarts >= NAMED_AFTER:
             self._problems.report(
                 "IMU contradicted",
@@ -241,9 +219,8 @@ class AidedTracker:
                 " anchors' are right-handed",
             )
         self._start(time, former if self._restarts == 1 else None)
-        self._evidence = HOPELESS / 2
 
     def _drop(self) -> None:
         if self._aided:
-            self._aided, self._evidence = None, 0.0
+            self._aided, self._restarts = None, 0
             self._level_plain()

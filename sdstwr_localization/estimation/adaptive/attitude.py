@@ -5,16 +5,18 @@ import math
 import numpy as np
 
 from sdstwr_localization.estimation.adaptive import heading
-from sdstwr_localization.estimation.adaptive.belief import LAG, TILT
+from sdstwr_localization.estimation.adaptive.belief import GYRO_BIAS, LAG, TILT
 from sdstwr_localization.estimation.adaptive.constants import Constants
 from sdstwr_localization.estimation.estimate import Attitude, Estimate
 from sdstwr_localization.estimation.lever_arm import LINEAR_YAW_VARIANCE
 from sdstwr_localization.geometry import so3
 from sdstwr_localization.geometry.arrays import Vector
 from sdstwr_localization.geometry.se2 import quaternion_of, yaw_of
-from sdstwr_localization.kernel import Filter
+from sdstwr_localization.kernel import Filter, Preintegration
 
 FIRST_TILT = 0.15  # rad; the body may be accelerating when gravity is first read
+LEVELLED_OVER = 1.0  # s of samples
+UNCALIBRATED = 0.04  # rad/s, the bias of a cheap gyro as it is sold
 MARGIN = 3.0  # times the filter's covariance, as the ranges' errors last longer than it thinks
 LEAST_TILT = 0.005  # rad; no IMU is mounted truer, nor any anchors' frame more level
 
@@ -23,8 +25,8 @@ def has_attitude(f: Filter) -> bool:
     return "inertial" in f.layout
 
 
-def add_attitude(f: Filter, constants: Constants, force: Vector) -> None:
-    """Begin from a specific force that is mostly gravity's, in the body's frame."""
+def add_attitude(f: Filter, constants: Constants, samples: Preintegration) -> None:
+    """Begin from the newest samples, whose specific force is mostly gravity's."""
     if not heading.has_heading(f):
         heading.set_heading(f)
     f.add("inertial", LAG + 1)
@@ -32,8 +34,18 @@ def add_attitude(f: Filter, constants: Constants, force: Vector) -> None:
     deviations = [FIRST_TILT] * 2 + [c.gyro_bias] * 3 + [c.accelerometer_bias] * 3 + [c.imu_lag]
     for index, deviation in enumerate(deviations, f.layout.start("inertial")):
         f.reset(index, 0.0, deviation**2)
-    x, y, z = force
+    rate = samples.mean_rate(f.time - LEVELLED_OVER, f.time)
+    change = math.dist(rate, samples.mean_rate(f.time - LEVELLED_OVER / 10, f.time))
+    if 2 * max(c.gyro_bias, change) < (size := math.hypot(*rate)) < 4 * UNCALIBRATED:
+        doubt_gyro(f, size)  # so slow and steady a turn may be none at all
+    x, y, z = samples.mean_force(f.time - LEVELLED_OVER, f.time)
     f.tilt = so3.from_angles(math.atan2(y, z), math.atan2(-x, math.hypot(y, z)), 0.0)
+
+
+def doubt_gyro(f: Filter, deviation: float) -> None:
+    first = f.layout.start("inertial") + GYRO_BIAS
+    for index in range(first, first + 3):
+        f.reset(index, 0.0, deviation**2)
 
 
 def take_over(f: Filter, former: Filter) -> None:

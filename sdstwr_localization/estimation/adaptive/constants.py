@@ -3,7 +3,7 @@
 docs/benchmarks.md says where they come from, and what refitting them gives.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 
 @dataclass(frozen=True)
@@ -98,6 +98,17 @@ class Constants:
     margin: float = 5.0  # times the filter's covariance is added
     shared_misfit: float = 0.47  # of the links' lasting errors may be a shift that none shows
     latency: float = 0.12  # s, the deviation of a range's time stamp
+
+    def with_more_sensors(self) -> "Constants":
+        """An IMU or several tags bring into the model much of what the margins stand for."""
+        return replace(self, margin=1.5, shared_misfit=0.33, latency=0.05)
+
+    def with_imu(self) -> "Constants":
+        k = self.inertial_multipath
+        wider = replace(
+            self, multipath=k * self.multipath, multipath_by_noise=k * self.multipath_by_noise
+        )
+        return wider.with_more_sensors()
 
 
 CONSTANTS = Constants()

@@ -8,6 +8,7 @@ from sdstwr_localization.measurements import Imu
 GRAVITY = 9.81  # m/s^2
 WINDOW = 2.0  # s over which a body's own acceleration is far less than gravity
 FIRST_WINDOW = 0.2  # s, which is enough to start on
+LONGEST_GAP = 0.25  # s within a window
 SOUND = (0.7, 1.3)  # the mean force, in g
 MOST_RATE = 7.0  # rad/s throughout a window, which is over a turn a second
 CLEARED_AFTER = 5  # windows
@@ -19,7 +20,7 @@ class ImuCheck:
     def __init__(self, samples: Preintegration) -> None:
         self._samples = samples
         self.fault, self.is_sound = "", False
-        self._sound_windows = 0
+        self._sound_windows, self._newest = 0, -math.inf
         self._is_in_degrees = False  # which shows only in motion, and so is never taken back
         self._began, self._count = math.inf, 0  # of the window
         self._x = self._y = self._z = self._rate = 0.0  # its sums
@@ -32,9 +33,9 @@ class ImuCheck:
 
     def add(self, imu: Imu) -> None:
         time, ax, ay, az, gx, gy, gz = imu[:7]
-        if not self._began < time < self._began + 2 * WINDOW:
+        if time < self._began or time > self._newest + LONGEST_GAP:
             self._begin(time)
-        self._count += 1
+        self._newest, self._count = time, self._count + 1
         self._x, self._y, self._z = self._x + ax, self._y + ay, self._z + az
         self._rate += math.hypot(gx, gy, gz)
         if time >= self._began + WINDOW:
@@ -54,7 +55,8 @@ class ImuCheck:
         """Turned by a sound gyro, the readings add up to gravity. By one in degrees they cancel."""
         unturned = self._unturned_force()
         turned = math.hypot(*self._samples.mean_force(self._began, time)) / GRAVITY
-        is_scrambled = unturned > 0.9 and turned < 0.8 * min(unturned, 1.0)
+        is_whole = self._samples.saturated_at < self._began
+        is_scrambled = is_whole and unturned > 0.9 and turned < 0.8 * min(unturned, 1.0)
         self._is_in_degrees |= unturned > SOUND[0] and (
             is_scrambled or self._rate > MOST_RATE * self._count
         )

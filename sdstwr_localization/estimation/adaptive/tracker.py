@@ -40,7 +40,6 @@ CHECK_PERIOD = 0.25  # s between the watchdog's checks; twice that while all is 
 LATEST = 2.0  # s by which a range may come late
 ADRIFT = 30.0  # deviations of a range; a position this unsure after a silence is found anew
 LEAD = 0.5  # s that the filter waits for ranges before it follows the other sensors alone
-LEVELLED_OVER = 1.0  # s of an IMU's samples, for a first attitude
 MAX_HEIGHT = 1e4  # m
 
 
@@ -154,15 +153,12 @@ class AdaptiveTracker:
         """From now on. It is at this place on the body, and the samples are in the body's frame."""
         f = self.filter
         if not attitude.has_attitude(f):
-            force = samples.mean_force(f.time - LEVELLED_OVER, f.time)
-            attitude.add_attitude(f, self._constants, force)
+            attitude.add_attitude(f, self._constants, samples)
         self._propagator.use_imu(samples, place, f.time)
 
     def twin(self) -> "AdaptiveTracker":
         """A tracker for an IMU. It begins from this one's pose, and nobody hears its problems."""
-        c, k = self._constants, self._constants.inertial_multipath
-        c = replace(c, multipath=k * c.multipath, multipath_by_noise=k * c.multipath_by_noise)
-        twin, f = type(self)(*self._site, Problems(), c), self.filter
+        twin, f = type(self)(*self._site, Problems(), self._constants.with_imu()), self.filter
         twin.set_tags(self._places)
         twin.set_tag_offset(*self._propagator.offset)
         twin.recall(Learned.of(self.report()))
@@ -177,11 +173,17 @@ class AdaptiveTracker:
     def is_running(self) -> bool:
         return self._first_round is None
 
+    @property
+    def margin(self) -> float:
+        """The factor by which the filter's covariance is too small."""
+        return self._watchdog.margin
+
     def set_tags(self, places: Mapping[str, Vector]) -> None:
         self._places = dict(places)
         if len(places) > 1 and not self._tags:
             self._tags = TagTable(places, self._belief, self._links, self._constants)
             self._propagator.let_turn()
+            self._watchdog.constants = self._constants.with_more_sensors()
 
     def set_tag_offset(self, x: float, y: float, z: float) -> None:
         self._propagator.offset = x, y, z

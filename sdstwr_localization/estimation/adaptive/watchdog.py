@@ -43,7 +43,7 @@ class Watchdog:
         problems: Problems,
     ) -> None:
         self._belief, self._links, self._region = belief, links, region
-        self._constants, self._problems = constants, problems
+        self.constants, self._problems = constants, problems
         self._hypotheses = HypothesisSet(region)
         self._exclusion = Exclusion(belief, problems)
         self._agreement = Agreement(region.axes, problems)
@@ -192,9 +192,9 @@ class Watchdog:
     def _conclude(self, links: list[Link], velocity: Vector) -> None:
         agreement, hypotheses = self._agreement, self._hypotheses
         foresight = self._belief.sensor.foresight
-        self.margin, added = margins(self._constants, agreement.misfit, foresight, links, velocity)
+        self.margin, added = margins(self.constants, agreement.misfit, foresight, links, velocity)
         self.added = plus_sphere(plus(added, hypotheses.spread), agreement.conflict_variance)
-        self.survey_variance = survey_variance(self._constants, links)
+        self.survey_variance = survey_variance(self.constants, links)
         self._outside = self._explain_outside() if self._region.bounds else ""
         if self._outside or agreement.is_in_conflict:
             self.state = "lost"

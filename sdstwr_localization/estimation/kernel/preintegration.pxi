@@ -105,6 +105,13 @@ cdef class Preintegration:
         cdef Vec force = mean_force(&a, &b) if b.time > a.time else b.force
         return force.x, force.y, force.z
 
+    def mean_rate(self, double start, double end):
+        """Of a turn that is under half a circle."""
+        cdef Sums a = self.at(start), b = self.at(end)
+        cdef Vec angles = angles_of(product(conjugate(a.turn), b.turn))
+        cdef Vec rate = scaled(angles, 1 / (b.time - a.time)) if b.time > a.time else b.rate
+        return rate.x, rate.y, rate.z
+
     cdef void append(self, Sums s, Vec rate, Vec force):
         s.rate, s.force = rate, force
         self.kept[self.count % KEPT_SAMPLES] = s
