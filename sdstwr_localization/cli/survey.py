@@ -77,6 +77,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     if args.ranges:
+        if getattr(args, "line", None):
+            raise InputError("--line is for distances between the anchors, not for a --walk")
         return survey_walk.run(args)
     for option in ("height", "odom", "tag", "tolerance"):
         if getattr(args, option, None) is not None:
@@ -149,6 +151,7 @@ def _findings(
             f"problem: the distances disagree by more than --sigma {settings.sigma:g} m allows, and"
             f" the others cannot single one out. Measure {names if few else 'them'} again"
             + (", or check the pins" if has_pins else "")
+            + (", or drop --line if they are not on one" if settings.line else "")
             + ("." if has_heights else ", or give --heights if the anchors are not level.")
         )
     elif result.redundancy <= 0:
@@ -156,14 +159,19 @@ def _findings(
     limit = WEAK * max(settings.sigma, result.noise) * max(1, len(result.anchors) / 8)
     spreads = uncertainties(result.covariances)
     weak = [a.id for a, spread in zip(result.anchors, spreads, strict=True) if spread > limit]
-    if weak:
+    if weak and not result.is_straight:
         yield (
             f"Poorly fixed: {', '.join(weak[:MAX_LISTED])}. Distances that cross at wider angles,"
             " or a first two anchors that lie farther apart, would help."
         )
     if min(residual.fitted for residual in result.residuals) > FAR:
         yield f"No two anchors are within {FAR:g} m. If these are not metres, give --range-unit."
-    if not (result.anticlockwise or has_pins):
+    if result.is_straight:
+        yield (
+            "The anchors are taken to lie on one line, and the uncertainties are along it. They"
+            " cannot tell which side of it a tag is on; give locate the corridor as --bounds."
+        )
+    elif not (result.anticlockwise or has_pins):
         yield "The anchors lie on one line, so they cannot tell which side of it a tag is on."
     elif result.anticlockwise:
         yield handedness(result.anticlockwise, settings.mirror)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import fmean, median
 from typing import NamedTuple
 
@@ -16,8 +16,11 @@ from sdstwr_localization.site.rigidity import Pair, all_pairs, is_fixed, pairs_t
 from sdstwr_localization.site.survey_checks import (
     confirmed,
     find_blunders,
+    fit_on_a_line,
+    is_shown_straight,
     noise_factor,
     telling_pair,
+    unmeasured_neighbours,
 )
 from sdstwr_localization.site.survey_fit import Fit, Network
 from sdstwr_localization.site.survey_frame import (
@@ -43,12 +46,21 @@ class SurveySettings(Settings):
         limits=(1e-4, 100),
     )
     mirror: bool = setting(False, "Give the mirror image, which distances cannot tell apart.")
+    line: bool = setting(False, "The anchors are on one straight line, as along a tunnel's wall.")
     tolerance: float = setting(
         0.2,
         "A walk is refused if it leaves the layout less certain than this. Chirp radios need more.",
         unit="m",
         limits=(1e-3, 100),
     )
+
+
+class _LooseError(InputError):
+    """The distances fit more than one layout."""
+
+    def __init__(self, cause: str, remedy: str) -> None:
+        super().__init__(f"{cause}. {remedy}")
+        self.cause, self.remedy = cause, remedy
 
 
 class Distance(NamedTuple):
@@ -78,6 +90,7 @@ class Survey:
     redundancy: int  # how many distances are spare
     noise: float  # m, the deviation of a distance that the residuals show
     anticlockwise: tuple[str, str, str] | None  # the assumed handedness, unless pins settle it
+    is_straight: bool  # whether the anchors were held on one line
 
 
 def anchor_ids(distances: Sequence[Distance]) -> list[str]:
@@ -102,9 +115,24 @@ def survey(
         raise InputError(f"a survey takes 2 to {MAX_SURVEYED} anchors, not {len(ids)}")
     held = held_places(pins, ids)
     pairs, lengths, sigmas, strays = _merge_repeats(distances, ids, settings.sigma)
-    whole = Network(pairs, lengths, sigmas, np.array([heights.get(n, 0.0) for n in ids]), held)
+    z = np.array([heights.get(n, 0.0) for n in ids], dtype=float)
+    whole = Network(pairs, lengths, sigmas, z, held, settings.line)
+    on_line = None if settings.line else fit_on_a_line(whole)
+    if on_line and is_shown_straight(whole, on_line):
+        whole = replace(whole, is_straight=True)
+    try:
+        return _surveyed(whole, ids, strays, settings, pins)
+    except _LooseError as error:
+        hint = "Anchors on one straight line need only --line. " * bool(on_line)
+        raise InputError(f"{error.cause}. {hint}{error.remedy}") from None
+
+
+def _surveyed(
+    whole: Network, ids: list[str], strays: list[Distance], settings: SurveySettings, pins: Pins
+) -> Survey:
     measured = [
-        Distance(ids[a], ids[b], m) for (a, b), m in zip(pairs, lengths.tolist(), strict=True)
+        Distance(ids[a], ids[b], m)
+        for (a, b), m in zip(whole.pairs, whole.lengths.tolist(), strict=True)
     ]
     _require_fixed(whole, ids, "")
 
@@ -119,7 +147,9 @@ def survey(
         if wrong != blamed.wrong:
             network = whole.without(*wrong)
             fits = sorted((network.fit(fit.points) for fit in fits), key=lambda fit: fit.cost)
-    if not suspects:
+    if whole.is_straight:
+        _require_chained(whole, fits[0], ids)
+    elif not suspects:
         _require_unique(network, fits, ids, context)
 
     clear = 3 * settings.sigma
@@ -127,9 +157,8 @@ def survey(
     points, turn = oriented(fits[0].points, network.pinned, baseline, settings.mirror, clear)
     covariances = _covariances(network, Fit(points, fits[0].cost), baseline[1])
     points = on_lone_pin(points, pins, ids)
-    anchors = Anchors(
-        Anchor(n, x, y, heights.get(n, 0.0)) for n, (x, y) in zip(ids, points.tolist(), strict=True)
-    )
+    rows = np.column_stack([points, whole.heights]).tolist()
+    anchors = Anchors(Anchor(name, *row) for name, row in zip(ids, rows, strict=True))
     places = {anchor.id: np.array(anchor.position) for anchor in anchors}
 
     def residual(d: Distance) -> Residual:
@@ -142,8 +171,9 @@ def survey(
         [residual(d) for d in (*(measured[index] for index in wrong), *strays)],
         [measured[index] for index in suspects],
         network.redundancy,
-        float(np.median(sigmas) * np.sqrt(fits[0].cost / max(network.redundancy, 1))),
+        float(np.median(whole.sigmas) * np.sqrt(fits[0].cost / max(network.redundancy, 1))),
         (ids[turn[0]], ids[turn[1]], ids[turn[2]]) if turn else None,
+        whole.is_straight,
     )
 
 
@@ -188,25 +218,41 @@ def _merge_repeats(
 
 
 def _require_fixed(network: Network, ids: list[str], context: str) -> None:
+    if network.is_straight:
+        if (apart := np.isinf(network.rough_spacings()[0])).any():
+            raise InputError(
+                f"{context}no chain of distances leads from {ids[0]} to {ids[apart.argmax()]}."
+                " Measure from each anchor to the next"
+            )
+        return
     known = {(int(a), int(b)) for a, b in network.pairs}
     known.update(all_pairs(np.flatnonzero(network.pinned).tolist()))
     if is_fixed(network.count, known):
         return
     wanted = [f"{ids[a]}-{ids[b]}" for a, b in pairs_to_add(known, network.rough_spacings())]
     more = f" and {len(wanted) - 12} more" if wanted[12:] else ""
-    raise InputError(
-        f"{context}the distances do not fix the layout: part of it could swing or fold over."
-        f" Measure {', '.join(wanted[:12])}{more} next"
+    raise _LooseError(
+        f"{context}the distances do not fix the layout: part of it could swing or fold over",
+        f"Measure {', '.join(wanted[:12])}{more} next",
     )
+
+
+def _require_chained(network: Network, fit: Fit, ids: list[str]) -> None:
+    if missing := unmeasured_neighbours(network, fit):
+        a, b = missing[0]
+        raise InputError(
+            "the distances do not fix the order along the line. Measure from each anchor to the"
+            f" next, such as {ids[a]}-{ids[b]}"
+        )
 
 
 def _require_unique(network: Network, fits: list[Fit], ids: list[str], context: str) -> None:
     if telling := telling_pair(network, fits):
         (a, b), one, other = telling
-        raise InputError(
-            f"{context}the distances do not fix the layout: two fit about equally well."
-            f" Measure {ids[a]}-{ids[b]} next, which is {one:.2f} m in one"
-            f" and {other:.2f} m in the other"
+        raise _LooseError(
+            f"{context}the distances do not fix the layout: two fit about equally well",
+            f"Measure {ids[a]}-{ids[b]} next, which is {one:.2f} m in one"
+            f" and {other:.2f} m in the other",
         )
 
 
@@ -221,4 +267,5 @@ def _covariances(network: Network, fit: Fit, on_x_axis: int) -> Array:
     information += np.eye(len(information)) / (10 * network.sigmas.max() * network.lengths.sum())
     covariance = np.zeros((len(free), len(free)))
     covariance[np.ix_(free, free)] = np.linalg.inv(information)
-    return np.array([covariance[n : n + 2, n : n + 2] for n in range(0, len(free), 2)])
+    blocks = np.array([covariance[n : n + 2, n : n + 2] for n in range(0, len(free), 2)])
+    return network.freedom @ blocks @ network.freedom

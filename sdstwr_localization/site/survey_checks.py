@@ -1,10 +1,12 @@
 """Tests of a survey's fit: a length that is wrong, and a second layout that fits as well."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import fdtri
+from scipy.special import chdtri, fdtri
 
+from sdstwr_localization.geometry.layouts import layout_of
 from sdstwr_localization.site.rigidity import Pair
 from sdstwr_localization.site.survey_fit import Fit, Network, spacings
 
@@ -14,6 +16,7 @@ CLEAR_LEAD = 6.0  # in chi-square: the best explanation is 20 times as likely as
 CLEAR_MISS = 3.0  # deviations
 MAX_BLUNDERS = 5
 MAX_SUSPECTS = 12  # lengths that are tried as the wrong one; all of them, in a small survey
+FINE = 0.01  # a length's deviation over the length, up to which three can show a straight line
 GROSS = 0.9  # of the cost; if less is left without a length, it may have folded even a dense layout
 
 
@@ -92,6 +95,39 @@ def confirmed(whole: Network, blunders: Blunders, fit: Fit) -> Blunders:
     suspects = blunders.suspects
     are_cleared = whole.is_firm[whole.pairs[suspects]].all() and not misses[suspects].any()
     return Blunders([n for n in blunders.wrong if misses[n]], [] if are_cleared else suspects)
+
+
+def unmeasured_neighbours(network: Network, fit: Fit, reach: int = 1) -> list[Pair]:
+    """The pairs with no length that are up to `reach` places apart in a straight layout."""
+    order = np.argsort(fit.points @ layout_of(fit.points).axes[0], kind="stable").tolist()
+    pairs = (sorted(p) for n in range(1, reach + 1) for p in zip(order, order[n:], strict=False))
+    known = np.isfinite(network.flat_lengths())
+    return [(a, b) for a, b in pairs if not known[a, b]]
+
+
+def fit_on_a_line(network: Network) -> Fit | None:
+    """The straight layout, if the lengths fit one and tie each anchor to the next."""
+    if not np.isfinite(network.rough_spacings()).all():
+        return None
+    straight = replace(network, is_straight=True)
+    misses = min(np.median(abs(straight.residuals(start))) for start in straight.straight_layouts())
+    if misses > CLEAR_MISS * np.sqrt(network.count):  # more than a whole chain's errors add up to
+        return None
+    fit = straight.search()[0]
+    fits = fit.cost < chdtri(max(straight.redundancy, 1), FALSE_ALARMS / 10)
+    return fit if fits and not unmeasured_neighbours(network, fit) else None
+
+
+def is_shown_straight(network: Network, fit: Fit) -> bool:
+    """Whether lengths across every anchor could have shown a bend there, and do not.
+
+    Left free, such a layout would take up their noise by bending, by metres along a tunnel.
+    """
+    is_fine = np.median(network.sigmas / network.lengths) < FINE
+    if network.count < 4 or not is_fine or unmeasured_neighbours(network, fit, reach=2):
+        return False
+    gain = fit.cost - network.search(restarts=1, folds=False)[0].cost
+    return bool(gain < chdtri(network.count - 2, FALSE_ALARMS))
 
 
 def telling_pair(network: Network, fits: list[Fit]) -> tuple[Pair, float, float] | None:

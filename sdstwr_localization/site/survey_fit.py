@@ -11,6 +11,7 @@ from scipy.linalg import orthogonal_procrustes
 from scipy.sparse.csgraph import shortest_path
 
 from sdstwr_localization.geometry.arrays import Array
+from sdstwr_localization.geometry.layouts import layout_of
 from sdstwr_localization.site.rigidity import rigidity_matrix
 
 MAX_STEPS = 200
@@ -32,6 +33,7 @@ class Network:
     sigmas: Array
     heights: Array  # of each anchor
     pins: Array  # (anchors, 2); NaN for an anchor that is free
+    is_straight: bool = False  # whether all anchors are taken to be on one line
 
     @property
     def count(self) -> int:
@@ -49,8 +51,16 @@ class Network:
     @property
     def redundancy(self) -> int:
         """How many more lengths there are than it takes to place the anchors."""
-        held = 2 * int(self.pinned.sum()) or 3
-        return len(self.lengths) - (2 * self.count - held)
+        axes, frame = (1, 1) if self.is_straight else (2, 3)
+        return len(self.lengths) - (axes * self.count - (axes * int(self.pinned.sum()) or frame))
+
+    @property
+    def freedom(self) -> Array:
+        """The projection onto the directions in which an anchor may move."""
+        if not self.is_straight:
+            return np.eye(2)
+        along = layout_of(self.pins[self.pinned]).axes[0] if self.pinned.any() else [1.0, 0.0]
+        return np.outer(along, along)
 
     def without(self, *indices: int) -> "Network":
         return self._only(np.delete(np.arange(len(self.lengths)), list(indices)))
@@ -69,7 +79,7 @@ class Network:
         return (self.lengths - self.fitted_lengths(points)) / self.sigmas
 
     def jacobian(self, points: Array) -> sparse.csr_matrix:
-        spans = points[self.pairs[:, 0]] - points[self.pairs[:, 1]]
+        spans = (points[self.pairs[:, 0]] - points[self.pairs[:, 1]]) @ self.freedom
         scales = np.maximum(self.fitted_lengths(points), 1e-9) * self.sigmas
         return rigidity_matrix(self.pairs, spans / scales[:, None], self.count)
 
@@ -109,6 +119,8 @@ class Network:
 
     def search(self, restarts: int = 6, folds: bool = True) -> list[Fit]:
         """Local minima, the best first."""
+        if self.is_straight:
+            return sorted(map(self.fit, self.straight_layouts()), key=lambda fit: fit.cost)
         random = np.random.default_rng(0)
         restarts = min(restarts, 1) if self.is_firm.all() else restarts
         starts = [self._scaled_layout(), *(self._grown_layout(random) for _ in range(restarts))]
@@ -128,6 +140,12 @@ class Network:
             turn = orthogonal_procrustes(points[pinned] - centre, self.pins[pinned] - target)[0]
             points = (points - centre) @ turn + target
         return np.where(pinned[:, None], self.pins, points)
+
+    def straight_layouts(self) -> list[Array]:
+        """Each anchor as far along the line as it is from one end, and then from the other."""
+        apart = self.rough_spacings()
+        ends = np.unravel_index(apart.argmax(), apart.shape)
+        return [np.outer(apart[end], [1.0, 0.0]) for end in ends]
 
     def _scaled_layout(self) -> Array:
         """Classical multidimensional scaling, nudged off any line on which it could get stuck."""

@@ -203,3 +203,51 @@ def test_a_dense_survey_finds_its_blunders_without_searching_anew_for_each(monke
     rejected = survey(distances, EXACT).rejected
     assert [r.distance[:2] for r in rejected] == [("3.", "7."), ("4.", "9.")]
     assert len(searches) <= 4  # the first, the last, and one for each blunder
+
+
+TUNNEL = {name: (x, 0) for name, x in zip("ABCDEFG", (0, 22, 50, 71, 99, 125, 147), strict=True)}
+CHAIN = "AB BC CD DE EF FG"
+BRACED = f"{CHAIN} AC BD CE DF EG"
+
+
+def test_a_chain_of_neighbours_is_laid_on_a_line_only_when_asked(sdstwr, save):
+    path = save(as_csv(tape(TUNNEL, "CD DE AB FG BC EF")))
+    assert "need only --line" in sdstwr("survey", path).err
+    outcome = sdstwr("survey", path, "--line")
+    places = {row["anchor"]: (float(row["x"]), float(row["y"])) for row in outcome.rows}
+    assert places == {name: pytest.approx((x - 50, 0)) for name, (x, _) in TUNNEL.items()}
+    assert "a wrong one would not show" in outcome.err
+
+
+def test_the_uncertainty_of_a_chain_grows_along_it_and_not_across():
+    result = survey(tape(TUNNEL, CHAIN), SurveySettings(line=True))
+    assert result.covariances[-1] == pytest.approx(np.diag([6 * 0.03**2, 0]), abs=1e-5)
+
+
+@pytest.mark.parametrize("pairs", [BRACED, f"{BRACED} AD BE CF DG", None])
+def test_distances_that_show_a_line_do_not_bend_it_by_their_noise(pairs):
+    for seed in range(3):
+        assert_layout(
+            survey(tape(TUNNEL, pairs, noise=0.03, seed=seed), EXACT).anchors, TUNNEL, 0.15
+        )
+
+
+def test_a_bend_that_the_distances_show_is_kept():
+    bent = {**TUNNEL, "C": (50, 4), "E": (99, 4)}
+    assert_layout(survey(tape(bent), EXACT).anchors, bent, 0.01)
+
+
+def test_a_line_runs_through_its_pins_and_a_wrong_distance_on_it_is_named():
+    places = {name: (7 - 0.6 * x, 0.8 * x) for name, (x, _) in TUNNEL.items()}
+    distances = tape(places, f"{BRACED} AD BE CF DG", errors={"CD": 2}, noise=0.01)
+    result = survey(distances, SurveySettings(line=True), pins={n: places[n] for n in "BF"})
+    assert [r.distance[:2] for r in result.rejected] == [("C", "D")]
+    assert_layout(result.anchors, places, 0.05)
+
+
+@pytest.mark.parametrize(
+    ("pairs", "message"), [("AB AC AD", "order along the line"), ("AB CD", "from A to C")]
+)
+def test_a_line_needs_the_distance_from_each_anchor_to_the_next(pairs, message):
+    with pytest.raises(InputError, match=message):
+        survey(tape(TUNNEL, pairs), SurveySettings(line=True))
