@@ -1,8 +1,11 @@
 """`sdstwr coverage`: a map of the error to expect from a layout and a radio."""
 
+from __future__ import annotations
+
 import argparse
 import math
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,11 +17,22 @@ from sdstwr_localization.files.anchors import read_anchors
 from sdstwr_localization.files.nav2_map import read_map
 from sdstwr_localization.files.output import refuse_overwrite
 from sdstwr_localization.files.writers import write_table
+from sdstwr_localization.geometry.arrays import Array
 from sdstwr_localization.simulation.channel import CHANNELS
-from sdstwr_localization.site.coverage import Coverage, CoverageSettings, FloorPlan, expected_errors
+from sdstwr_localization.site.coverage import (
+    Coverage,
+    CoverageSettings,
+    FloorPlan,
+    Mask,
+    expected_errors,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 RADIOS = ("uwb", "css")
 WEAK = 3.0  # times the deviation of a range: an error past this is the layout's fault
+SLENDER = 8.0  # the picture's length over its width, past which it is not drawn to scale
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -42,36 +56,58 @@ def run(args: argparse.Namespace) -> int:
     if args.plot:
         _plot(args.plot, result, anchors, plan, sigma)
     if args.out:
-        write_table(args.out, ("x", "y", "error", "anchors"), _rows(result))
+        columns = ["x", "y", "error", "anchors"] + ["along"] * bool(_corridor(result, sigma).any())
+        write_table(args.out, columns, (row[: len(columns)] for row in _rows(result)))
     area = "the map's free space" if plan else "the area" if settings.bounds else "the anchors' box"
     print_verdict(_verdict(result, settings, sigma, area), args.out or "")
     return 0
 
 
-def _rows(result: Coverage) -> Iterator[tuple[float, float, float | None, int]]:
+def _corridor(result: Coverage, sigma: float) -> Mask:
+    """The judged cells where a fix is weak or missing, but for its part along a corridor."""
+    return result.judged & (result.error > WEAK * sigma) & (result.along <= WEAK * sigma)
+
+
+def _rows(result: Coverage) -> Iterator[tuple[float | None, ...]]:
     for row, column in zip(*np.nonzero(result.judged), strict=True):
-        error = result.error[row, column]
+        error, along = (
+            round(grid[row, column], 4) if grid[row, column] < math.inf else None
+            for grid in (result.error, result.along)
+        )
         x, y = round(result.x[column], 4), round(result.y[row], 4)
-        yield x, y, round(error, 4) if error < math.inf else None, result.heard[row, column]
+        yield x, y, error, result.heard[row, column], along
+
+
+def _spread(result: Coverage, errors: Array, where: Mask) -> str:
+    row, column = np.unravel_index(np.where(where, errors, 0).argmax(), errors.shape)
+    x, y = round(result.x[column], 1) + 0.0, round(result.y[row], 1) + 0.0
+    median, most, worst = np.percentile(errors[where], [50, 95, 100])
+    return (
+        f"{median:.2f} m in the median, under {most:.2f} m in 95 % of it, and {worst:.2f} m at"
+        f" worst, near x = {x:.1f}, y = {y:.1f}"
+    )
+
+
+def _share(where: Mask, result: Coverage) -> str:
+    share = where.sum() / result.judged.sum()
+    return f"{100 * share:.0f} %" if share >= 0.01 else "Under 1 %"
 
 
 def _verdict(
     result: Coverage, settings: CoverageSettings, sigma: float, area: str
 ) -> Iterator[str]:
-    errors, heard = result.error[result.judged], result.heard[result.judged]
-    fixed = errors[np.isfinite(errors)]
+    errors, heard, corridor = result.error, result.heard, _corridor(result, sigma)
     yield (
         f"One fix in {settings.dimensions}D, from ranges good to {sigma:g} m that reach"
         f" {settings.reach:g} m, with the tag at z = {settings.height:g} m, over {area}:"
     )
-    if len(fixed):
-        worst = np.where(result.judged & np.isfinite(result.error), result.error, 0).argmax()
-        row, column = np.unravel_index(worst, result.error.shape)
-        x, y = round(result.x[column], 1) + 0.0, round(result.y[row], 1) + 0.0
+    if (fixed := result.judged & np.isfinite(errors)).any():
+        yield f"expect an error of {_spread(result, errors, fixed)}."
+    if corridor.any():
         yield (
-            f"expect an error of {np.median(fixed):.2f} m in the median, under"
-            f" {np.percentile(fixed, 95):.2f} m in 95 % of it, and {fixed.max():.2f} m at worst,"
-            f" near x = {x:.1f}, y = {y:.1f}."
+            f"{_share(corridor, result)} of it is a corridor, with a weak fix or none across it;"
+            " give locate its walls as --bounds. Along it, expect an error of"
+            f" {_spread(result, result.along, corridor)}."
         )
     flat = "on a line" if settings.dimensions == 2 else "on a line, or level with the tag"
     findings = {
@@ -81,37 +117,53 @@ def _verdict(
         " it": np.isfinite(errors) & (errors > WEAK * sigma),
     }
     for finding, where in findings.items():
-        if where.any():
-            share = f"{100 * where.mean():.0f} %" if where.mean() >= 0.01 else "Under 1 %"
-            yield f"{share} of it {finding}."
-    if not any(where.any() for where in findings.values()):
+        if (rest := where & result.judged & ~corridor).any():
+            yield f"{_share(rest, result)} of it {finding}."
+    if (errors[result.judged] <= WEAK * sigma).all():
         yield "The layout covers all of it well."
 
 
 def _plot(
     path: str, result: Coverage, anchors: Anchors, plan: FloorPlan | None, sigma: float
 ) -> None:
-    from matplotlib import colormaps, colors, transforms
+    grids = {"expected error": result.error}
+    if _corridor(result, sigma).any():
+        grids = grids if np.isfinite(result.error).any() else {}
+        grids["error along the corridor"] = result.along
+    with plots.picture(path, rows=len(grids), panel=(7.5, 5.6 if len(grids) == 1 else 4)) as panels:
+        for axes, (label, errors) in zip(panels, grids.items(), strict=True):
+            usable = errors[result.judged & np.isfinite(errors)]
+            low, high = np.percentile(usable, [0, 98]) if len(usable) else (sigma, sigma)
+            shown = np.ma.masked_array(errors, ~result.judged if plan else False)
+            _draw_errors(axes, result, shown, (low, max(high, low + sigma)), label)
+            if plan is not None:
+                _draw_walls(axes, plan)
+            plots.draw_anchors(axes, anchors, color="red", markeredgecolor="white", markersize=9)
+            axes.grid(False)
+            if max(axes.dataLim.size) > SLENDER * min(axes.dataLim.size):
+                axes.set_aspect("auto")
 
-    has_fix = np.isfinite(result.error)
-    usable = result.error[result.judged & has_fix]
-    low, high = np.percentile(usable, [0, 98]) if len(usable) else (sigma, sigma)
-    high = max(high, low + sigma)
-    values = np.where(has_fix, np.minimum(result.error, high), 2 * high)
-    shown = np.ma.masked_array(values, ~result.judged if plan else False)
-    scale, shades = colors.Normalize(low, high), colormaps["viridis_r"].with_extremes(over="0.75")
-    with plots.picture(path, panel=(7.5, 5.6)) as (axes,):
-        mesh = axes.pcolormesh(
-            result.x, result.y, shown, shading="nearest", cmap=shades, norm=scale, rasterized=True
-        )
-        axes.figure.colorbar(mesh, ax=axes, label="expected error (m); grey: no fix")
-        if plan is not None:
-            view, (x, y, yaw) = axes.dataLim.frozen(), plan.origin
-            place = transforms.Affine2D().scale(plan.resolution).rotate(yaw).translate(x, y)
-            rows, columns = np.nonzero(plan.walls)
-            step = 1 + len(rows) // (10 * plots.MAX_POINTS)
-            walls = place.transform(np.c_[columns, rows][::step] + 0.5)
-            axes.plot(*walls.T, "ks", markersize=1, rasterized=True)
-            axes.dataLim.set(view)
-        plots.draw_anchors(axes, anchors, color="red", markeredgecolor="white", markersize=9)
-        axes.grid(False)
+
+def _draw_errors(
+    axes: Axes, result: Coverage, errors: Array, span: tuple[float, float], label: str
+) -> None:
+    from matplotlib import colormaps, colors
+
+    values = np.ma.where(np.isfinite(errors), np.minimum(errors, span[1]), 2 * span[1])
+    scale, shades = colors.Normalize(*span), colormaps["viridis_r"].with_extremes(over="0.75")
+    mesh = axes.pcolormesh(
+        result.x, result.y, values, shading="nearest", cmap=shades, norm=scale, rasterized=True
+    )
+    axes.figure.colorbar(mesh, ax=axes, label=f"{label} (m); grey: no fix")
+
+
+def _draw_walls(axes: Axes, plan: FloorPlan) -> None:
+    from matplotlib import transforms
+
+    view, (x, y, yaw) = axes.dataLim.frozen(), plan.origin
+    place = transforms.Affine2D().scale(plan.resolution).rotate(yaw).translate(x, y)
+    rows, columns = np.nonzero(plan.walls)
+    step = 1 + len(rows) // (10 * plots.MAX_POINTS)
+    walls = place.transform(np.c_[columns, rows][::step] + 0.5)
+    axes.plot(*walls.T, "ks", markersize=1, rasterized=True)
+    axes.dataLim.set(view)

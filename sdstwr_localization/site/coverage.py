@@ -9,10 +9,13 @@ from numpy.typing import NDArray
 
 from sdstwr_localization.anchors import Anchor, Anchors
 from sdstwr_localization.geometry.arrays import Array
+from sdstwr_localization.geometry.layouts import positions_of
 from sdstwr_localization.problems import InputError
 from sdstwr_localization.settings import Settings, setting
+from sdstwr_localization.site.corridors import along_deviation, corridor_at
 
 CELLS_ALONG = 160  # the longer side of the area, by default
+CELLS_ACROSS = 8  # the shorter side, at least
 MAX_CELLS = 1_000_000
 MARGIN = 0.2  # of the layout's size, shown around it
 RAYS = 1440  # cast from an anchor to find the walls
@@ -98,6 +101,7 @@ class Coverage(NamedTuple):
     error: Array  # m RMS; infinite where there is no fix
     heard: NDArray[np.int_]  # how many anchors
     judged: Mask  # the map's free space, the given area, or else the box around the anchors
+    along: Array  # m RMS, along a corridor; infinite outside one, or with under two anchors heard
 
 
 def expected_errors(
@@ -128,7 +132,12 @@ def expected_errors(
     has_fix = (heard >= 3) & (strengths[:, 0] > 1e-9 * strengths[:, -1]) & ~_on_a_line(moments)
     error = np.full(len(places), math.inf)
     error[has_fix] = np.sqrt(np.sum(1 / strengths[has_fix], axis=1))
-    return Coverage(x, y, error.reshape(judged.shape), heard.reshape(judged.shape), judged)
+    directions = corridor_at(positions_of(anchors)[:, :2], np.c_[places.real, places.imag])
+    inside = ~np.isnan(directions[:, 0]) & (heard >= 2)
+    along = np.full(len(places), math.inf)
+    along[inside] = along_deviation(information[inside], directions[inside])
+    shape = judged.shape
+    return Coverage(x, y, error.reshape(shape), heard.reshape(shape), judged, along.reshape(shape))
 
 
 def _within_reach(
@@ -170,7 +179,7 @@ def _grid(
         shown = inner + np.array([[-margin], [margin]])
     sides = shown[1] - shown[0]
     cell = settings.cell or float(sides.max()) / CELLS_ALONG
-    counts = np.maximum(np.rint(sides / cell), 1)
+    counts = np.maximum(np.rint(sides / cell), 1 if settings.cell else CELLS_ACROSS)
     if counts.prod() > MAX_CELLS:
         raise InputError(f"that is more than {MAX_CELLS:,} cells; choose a larger --cell")
     x, y = (shown[0, n] + sides[n] * (np.arange(counts[n]) + 0.5) / counts[n] for n in (0, 1))

@@ -112,3 +112,22 @@ def test_a_map_from_another_computer_with_no_orientation(save):
     text = "image: /gone/maps/floor.pgm\nresolution: 0.5\norigin: [-1.0, 2.0, -nan]\n"
     plan = read_map(save(text, "floor.yaml"))
     assert (plan.free.tolist(), plan.origin) == ([[True, False]], (-1, 2, 0))
+
+
+@pytest.mark.parametrize(("reach", "heard"), [(45, 2), (80, 4)])
+def test_a_tunnel_gets_the_error_along_it(sdstwr, save, tmp_path, reach, heard):
+    anchors = save("anchor,x,y,z\n" + "".join(f"{n},0,{50 * n},0\n" for n in range(9)))
+    area = ["--bounds", "0,2,122,128", "--reach", reach, "--sigma", 1]
+    outputs = ["--out", tmp_path / "grid.csv", "--plot", tmp_path / "map.png"]
+    verdict = sdstwr("coverage", "--anchors", anchors, *area, *outputs).out
+    assert "100 % of it is a corridor" in verdict
+    assert f"Along it, expect an error of {heard**-0.5:.2f} m in the median" in verdict
+    assert "no fix" not in verdict
+    grid = np.genfromtxt(tmp_path / "grid.csv", delimiter=",", names=True)
+    assert grid["along"] == pytest.approx(heard**-0.5, rel=0.01)
+
+
+def test_two_anchors_of_a_room_make_no_corridor(sdstwr, save):
+    verdict = sdstwr("coverage", "--anchors", save(CSV), "--reach", 6).out
+    assert "has no fix" in verdict
+    assert "corridor" not in verdict
