@@ -18,10 +18,19 @@ from recordings import Recording, data_folder, load_recordings, overall, ratios,
 
 from sdstwr_localization.estimation.adaptive.constants import CONSTANTS, Constants
 
+# sensors.py fits these.
+SENSOR_CONSTANTS = (
+    *("accelerometer_noise", "accelerometer_share", "loose_factor", "gyro_noise", "gyro_share"),
+    *("vibration_share", "accelerometer_bias", "accelerometer_drift", "gyro_bias", "gyro_drift"),
+    *("unturned_time", "inertial_multipath", "imu_lag", "floor", "floor_distance", "height_noise"),
+    *("height_share", "tag_bias", "pair_multipath", "pair_distance", "pair_nlos"),
+    *("cruising_turn", "agile_turn"),
+)
 # These act on odometry, the first second or the covariance, which the errors here say little of.
 UNFITTED = {
     *("slip", "creep", "yaw_per_turn", "yaw_per_metre", "yaw_per_second", "first_noise"),
     *("survey", "margin", "shared_misfit", "latency"),
+    *SENSOR_CONSTANTS,
 }
 FACTOR = 1.6
 COPIES, COPY_LENGTH = 3, 2500  # of each recording; ranges
@@ -77,12 +86,12 @@ def measure(spread: Callable[..., Iterable[Any]]) -> Gains:
     return gains
 
 
-def fitted(gains: Gains, left_out: str = "") -> Constants:
+def fitted(gains: Gains, left_out: str = "", significance: float = SIGNIFICANT) -> Constants:
     best: dict[str, tuple[float, float]] = {}
     for (name, value), by_source in gains.items():
         kept = np.array([gain for source, gain in by_source.items() if source != left_out])
         gain, error = float(kept.mean()), kept.std(ddof=1) / math.sqrt(len(kept))
-        if gain > max(SIGNIFICANT * error, best.get(name, (LEAST_GAIN,))[0]):
+        if gain > max(significance * error, best.get(name, (LEAST_GAIN,))[0]):
             best[name] = gain, value
     return replace(CONSTANTS, **{name: float(f"{value:.2g}") for name, (_, value) in best.items()})
 

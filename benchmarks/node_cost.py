@@ -20,6 +20,7 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from rclpy.serialization import serialize_message
+from sensor_msgs.msg import Imu
 from tf2_msgs.msg import TFMessage
 
 from sdstwr_localization.engine.inputs import FrameLink
@@ -45,6 +46,28 @@ CASES = {  # tags, rounds a second of each, whether `fix` has a subscriber, and 
 PATIENCE = 5.0  # s after which a pose counts as dropped
 IN_FLIGHT = 200  # rounds, in the run that goes as fast as it can
 _numbers = itertools.count()
+DRONE = "1 tag at 10 Hz, with a 200 Hz IMU and poses at 100 Hz"
+IMU_RATE, OUTPUT_RATE = 200, 100.0  # Hz
+WARM_UP = 5  # s
+
+
+def start(stack, module, namespace, values):
+    process = subprocess.Popen(
+        [
+            *(sys.executable, "-c", f"from {module} import main; main()"),
+            *("--ros-args", "--log-level", "fatal"),  # it rightly finds the other's turn silent
+            *("-r", f"__ns:={namespace}", "-r", "/tf:=tf"),
+            *(word for name, value in values.items() for word in ("-p", f"{name}:={value}")),
+        ],
+        cwd=Path(__file__).parent,
+    )
+    stack.callback(process.wait)
+    stack.callback(process.terminate)
+    return process
+
+
+def cpu_of(process):
+    return time.clock_gettime(~process.pid << 3 | 2)  # Linux's clock_getcpuclockid
 
 
 class Subject:
@@ -54,17 +77,7 @@ class Subject:
         namespace = f"/subject{next(_numbers)}"
         values = {"anchors": anchors, "height": 0.0, "fleet": tags > 1, "fix": fix}
         values["tf_broadcast"] = drives
-        self._process = subprocess.Popen(
-            [
-                *(sys.executable, "-c", f"from {module} import main; main()"),
-                *("--ros-args", "--log-level", "fatal"),  # it rightly finds the other's turn silent
-                *("-r", f"__ns:={namespace}", "-r", "/tf:=tf"),
-                *(word for name, value in values.items() for word in ("-p", f"{name}:={value}")),
-            ],
-            cwd=Path(__file__).parent,
-        )
-        stack.callback(self._process.wait)
-        stack.callback(self._process.terminate)
+        self._process = start(stack, module, namespace, values)
         world = World(DEFAULT_ANCHORS, SimulationSettings(tags=tags, rate=rate, dropouts=0))
         self._rounds = (ranges for _, ranges in world.rounds() if ranges)
         self._runner = runner
@@ -101,7 +114,7 @@ class Subject:
 
     def play_a_second(self, patience=PATIENCE):
         """Gives the CPU seconds that it took."""
-        before, start = self._cpu(), time.perf_counter()
+        before, began = cpu_of(self._process), time.perf_counter()
         steps = ODOMETRY_RATE if self._odom else self.rate
         for count in range(1, steps + 1):
             if self._odom:
@@ -111,10 +124,10 @@ class Subject:
                 self._tf.publish(encode.transforms(link))
             if count % (steps // self.rate) == 0:
                 self.send()
-            while (left := start + count / steps - time.perf_counter()) > 0:
+            while (left := began + count / steps - time.perf_counter()) > 0:
                 self._runner.spin_once(left)
         self.await_poses(0, patience)
-        return self._cpu() - before
+        return cpu_of(self._process) - before
 
     def await_poses(self, at_most_waiting, patience=PATIENCE):
         deadline = time.monotonic() + patience
@@ -123,9 +136,6 @@ class Subject:
         )
         if self._runner.interrupted:
             raise KeyboardInterrupt
-
-    def _cpu(self):
-        return time.clock_gettime(~self._process.pid << 3 | 2)  # Linux's clock_getcpuclockid
 
     def megabytes(self):
         pages = int(Path(f"/proc/{self._process.pid}/statm").read_text().split()[1])
@@ -142,6 +152,45 @@ def compare(anchors, name, seconds):
     slow = [np.percentile(subject.latencies, 99) * 1e6 for subject in both]
     cells = [f"{ours:.0f} / {peer:.0f} = {ours / peer:.2f}" for ours, peer in (cpu, slow)]
     print(f"| {name} | {' | '.join(cells)} | {len(both[0].waiting)} of {rounds:,} |", flush=True)
+
+
+def compare_in_flight(anchors, seconds):
+    """Both hear the same flight at the same time, since their timers cannot take turns."""
+    world = World(DEFAULT_ANCHORS, SimulationSettings(path="flight", speed=1, imu_rate=IMU_RATE))
+    rounds = (ranges for _, ranges in world.rounds(seconds + WARM_UP) if ranges)
+    messages = sorted(
+        [
+            (sample.time, 0, serialize_message(encode.imu(sample)))
+            for sample in world.imu(seconds + WARM_UP)
+        ]
+        + [(ranges[-1].time, 1, serialize_message(encode.ranges(ranges))) for ranges in rounds]
+    )
+    with ExitStack() as stack:
+        runner, subjects = stack.enter_context(running([])), []
+        for module in (NODE, RELAY):
+            namespace, poses = f"/subject{next(_numbers)}", []
+            process = start(
+                stack, module, namespace, {"anchors": anchors, "output_rate": OUTPUT_RATE}
+            )
+            node = runner.add(Node("feeder", namespace=namespace))
+            node.create_subscription(
+                PoseWithCovarianceStamped, "pose", poses.append, STREAM, raw=True
+            )
+            topics = (Imu, "imu"), (RangeArray, "ranges")
+            subjects.append((process, poses, [node.create_publisher(*t, STREAM) for t in topics]))
+        runner.spin(until=lambda: all(p.get_subscription_count() for s in subjects for p in s[2]))
+        began, before = time.perf_counter(), None
+        for due, topic, data in messages:
+            while (left := began + due - time.perf_counter()) > 0:
+                runner.spin_once(left)
+            if before is None and due >= WARM_UP:
+                before = [(cpu_of(process), len(poses)) for process, poses, _ in subjects]
+            for _, _, publishers in subjects:
+                publishers[topic].publish(data)
+        after = [(cpu_of(process), len(poses)) for process, poses, _ in subjects]
+    (ours, count), (peer, _) = np.subtract(after, before) / seconds
+    cpu = f"{ours * 1e5:.0f} / {peer * 1e5:.0f} = {ours / peer:.2f}"
+    print(f"| {DRONE} | {cpu} | | {count:.1f} poses a second |", flush=True)
 
 
 def watch_memory(anchors, rounds):
@@ -174,6 +223,8 @@ def main():
             print("|---|---|---|---|")
             for name in (name for name in CASES if args.only in name):
                 compare(anchors, name, args.seconds)
+            if args.only in DRONE:
+                compare_in_flight(anchors, args.seconds)
         if args.rounds:
             watch_memory(anchors, args.rounds)
 

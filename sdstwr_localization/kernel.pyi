@@ -56,6 +56,10 @@ class ConstantVelocity(Motion):
 class FreeTurn(Motion):
     def __init__(self, moving: ConstantVelocity, turning: _Modes) -> None: ...
 
+def read_attitude(
+    f: Filter, rate: Vector, has_yaw: bool, margin: float
+) -> tuple[Quaternion, float, float, list[float]]: ...
+
 class Preintegration:
     newest: float
     saturated_at: float

@@ -4,8 +4,8 @@ import heapq
 import math
 
 import numpy as np
-
 from scenes import BOX
+
 from sdstwr_localization import Locator
 from sdstwr_localization.geometry import so3
 from sdstwr_localization.simulation.settings import SimulationSettings
@@ -29,12 +29,14 @@ class Flown:
         locator = Locator(self.world.anchors, tags=self.world.places, **settings)
         arrivals = [[(m.time + lag, m) for m in sensor] for sensor in sensors]
         arrivals += [[(r.time, r) for r in self.ranges], [(time, None) for time in self._times]]
-        poses = []
+        poses, batch = [], []
         for time, measurement in heapq.merge(*arrivals, key=lambda pair: pair[0]):
             if measurement:
-                locator.update(measurement)
-            elif pose := locator.estimate(float(time)):
-                poses.append(pose)
+                batch.append(measurement)
+            else:
+                locator.update(*batch)
+                poses += filter(None, [locator.estimate(float(time))])
+                batch = []
         return Scored(self.world, poses, locator.warnings)
 
 

@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from sdstwr_localization.estimation.estimate import Attitude, Estimate, Heading
 from sdstwr_localization.geometry import so3
 from sdstwr_localization.geometry.arrays import Vector
@@ -41,18 +39,31 @@ def levelled(arm: Vector, attitude: Attitude, heading: Heading) -> Vector:
 def _moved_in_space(start: Estimate, arm: Vector, attitude: Attitude, heading: Heading) -> Estimate:
     if heading.var_yaw >= LINEAR_YAW_VARIANCE:
         return _moved(start, levelled(arm, attitude, heading), heading)._replace(heading=heading)
-    x, y, z = so3.rotated(attitude.quaternion, arm)
-    rows = np.array(attitude.covariance).reshape(3, 6)
-    by_turn = np.array([[0.0, z, -y], [-z, 0.0, x], [y, -x, 0.0]])
-    half = by_turn @ (rows[:, :3] + rows[:, 3:] @ by_turn.T / 2)
-    (xx, xy, xz), (_, yy, yz), (_, _, zz) = (start.covariance + half + half.T).tolist()
-    rows[:, :3] += rows[:, 3:] @ by_turn.T
-    covariance = tuple(rows.ravel().tolist())
+    arm, c = so3.rotated(attitude.quaternion, arm), attitude.covariance
+    # A small rotation moves the far end by its cross product with the arm.
+    before = [(c[i], c[i + 1], c[i + 2]) for i in (0, 6, 12)]  # each angle with the position
+    after = [
+        so3.added(row, so3.cross((c[i], c[i + 1], c[i + 2]), arm))
+        for row, i in zip(before, (3, 9, 15), strict=True)
+    ]
+    (ax, ay, az), (bx, by, bz), (cx, cy, cz) = map(so3.added, before, after)
+    x, y, z = (so3.cross(axis, arm) for axis in ((ax, bx, cx), (ay, by, cy), (az, bz, cz)))
     return Estimate(
-        *(start.time, start.x + x, start.y + y, start.z + z, xx, xy, xz, yy, yz, zz),
+        start.time,
+        *so3.added(start[1:4], arm),
+        start.var_x + x[0],
+        start.cov_xy + (x[1] + y[0]) / 2,
+        start.cov_xz + (x[2] + z[0]) / 2,
+        start.var_y + y[1],
+        start.cov_yz + (y[2] + z[1]) / 2,
+        start.var_z + z[2],
         *start[10:13],
-        Heading(heading.yaw, heading.var_yaw, covariance[12], covariance[13]),
-        attitude._replace(covariance=covariance),
+        Heading(heading.yaw, heading.var_yaw, *after[2][:2]),
+        Attitude(
+            attitude.quaternion,
+            (*after[0], *c[3:6], *after[1], *c[9:12], *after[2], *c[15:]),
+            attitude.angular_velocity,
+        ),
     )
 
 

@@ -93,8 +93,10 @@ class Inputs:
         self._stamps.remember(stamps)
         return ranges
 
-    def advance(self) -> None:
-        if self.expects_several or len(self.counts) > 1:  # else there is nothing to put in order
+    def advance(self, is_beat: bool = False) -> None:
+        """A quick timer's beat has no backlog to put in order, and nor has a single topic."""
+        is_quick = is_beat and time.monotonic() < self._active_at + GATHERED_FOR
+        if not is_quick and (self.expects_several or len(self.counts) > 1):
             self.take()
         now = time.monotonic()
         if self._active_at + STALL < now and math.isfinite(self._active_at):

@@ -129,7 +129,7 @@ class Robot:
     def _beat(self) -> None:
         """In a replay the stamps alone say when a pose is due, so that each run has the same."""
         if not self.inputs.is_replay:
-            self.inputs.advance()
+            self.inputs.advance(is_beat=True)
             if self._engine.schedule and self._engine.is_idle:
                 self._publish_all(self._metronome.beat(self._engine.schedule, monotonic()))
 

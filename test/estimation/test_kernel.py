@@ -7,16 +7,22 @@ from hypothesis import strategies as st
 from scipy.stats import truncnorm
 
 from sdstwr_localization.anchors import Anchor
-from sdstwr_localization.estimation.adaptive import heading
+from sdstwr_localization.estimation.adaptive import attitude, heading
 from sdstwr_localization.estimation.adaptive.bounds import truncated_moments
 from sdstwr_localization.estimation.adaptive.constants import CONSTANTS
+from sdstwr_localization.geometry import so3
 from sdstwr_localization.kernel import (
     ConstantVelocity,
     Filter,
+    HeightSensor,
+    InertialMotion,
     Link,
     OdometryMotion,
+    Preintegration,
     RangeSensor,
     Snapshot,
+    TagLink,
+    TagRangeSensor,
 )
 
 STEP = 1e-6
@@ -57,6 +63,81 @@ def test_the_jacobian_of_a_range(seed, axes, age, with_states):
     if axes == 2:
         expected[[2, 5]] = 0  # the height is given
     assert linearized(x)[1] == pytest.approx(expected, abs=1e-6)
+
+
+@given(seeds, st.sampled_from([0, 0.3]))
+def test_the_jacobian_of_a_range_from_one_of_several_tags(seed, age):
+    def prepared():
+        f, ranges, shared = ranging(3)
+        heading.set_heading(f)
+        f.add("tag biases", 2)
+        f.tilt = so3.from_angles(0.2, -0.3, 0)
+        sensor, link = (
+            TagRangeSensor(vars(CONSTANTS), f, ranges),
+            TagLink(shared, 1, (0.3, -0.2, 0.1)),
+        )
+        sensor.open(f, link, True)
+        f.update(sensor, link, -age, 5.0, 0.0)
+        return f, ranges, sensor, link
+
+    def linearized(x):
+        f, ranges, sensor, link = prepared()
+        f.means[:] = x
+        ranges.relinearize(f)
+        return f.linearize(sensor, link, -age)
+
+    x = np.random.default_rng(seed).uniform(-0.5, 0.5, prepared()[0].layout.size)
+    expected = by_differences(lambda x: linearized(x)[0], x)
+    assert linearized(x)[1] == pytest.approx(expected, abs=1e-6)
+
+
+def with_imu(random):
+    """A filter, and the motion of a noiseless IMU whose samples turn and push it."""
+    f, samples = Filter(vars(CONSTANTS), 0.0), Preintegration()
+    force, rate = random.normal((0, 0, 9.8), 2), random.normal(0, 0.5, 3)
+    for time in np.arange(-0.1, 0.2, 0.01):
+        samples.add(time, *force, *rate, so3.IDENTITY)
+    attitude.add_attitude(f, CONSTANTS, samples)
+    quiet = dict.fromkeys(vars(CONSTANTS), 0.0)
+    motion = InertialMotion(quiet, samples, free_motion(random))
+    motion.set_arm((0.1, -0.2, 0.3))
+    motion.begin(0.0)
+    return f, motion
+
+
+@given(seeds)
+def test_an_imu_carries_its_errors_into_the_pose_by_their_jacobian(seed):
+    def predicted(change, covariance=0.0):
+        f, motion = with_imu(np.random.default_rng(seed))
+        f.means[:, f.layout["heading"]] = 0.6, 0.8
+        f.means[1] += change
+        f.covariances[:], f.mode_probability = covariance, (1, 0, 0)
+        f.predict(motion, 0.09)
+        return f
+
+    layout = predicted(0.0).layout
+    covariance = np.zeros((layout.size, layout.size))
+    covariance[layout["inertial"], layout["inertial"]] = some_covariance(
+        np.random.default_rng(seed), 9
+    )
+    jacobian = by_differences(lambda change: predicted(change).means[1], np.zeros(layout.size))
+    expected = jacobian @ covariance @ jacobian.T
+    assert predicted(0.0, covariance).covariances[1] == pytest.approx(expected, abs=1e-5)
+
+
+@given(seeds)
+def test_the_jacobian_of_a_height(seed):
+    def linearized(x):
+        f, _ = with_imu(np.random.default_rng(seed))
+        sensor = HeightSensor(vars(CONSTANTS), f)
+        f.means[:] = x
+        return f.linearize(sensor, None, -0.2)
+
+    # So near the reading of 0 that no edge is seen.
+    x = np.random.default_rng(seed).uniform(-0.03, 0.03, len(linearized(0.0)[1]))
+    assert linearized(x)[1] == pytest.approx(
+        by_differences(lambda x: linearized(x)[0], x), abs=1e-6
+    )
 
 
 def free_motion(_random):

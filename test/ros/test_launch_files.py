@@ -64,6 +64,20 @@ def test_the_demo_follows_the_truth_and_ends_cleanly(graph, launch):
     assert process.output.count("process has finished cleanly") == 4, process.output
 
 
+def test_a_recorded_flight_is_replayed_with_its_sensors_and_its_rate(graph, launch, tmp_path):
+    pytest.importorskip("rosbags")
+    poses = graph.listen(PoseWithCovarianceStamped, "pose")
+    process = launch("demo.launch.py", rviz="false", flight="true", record=tmp_path / "flight")
+    graph.wait(lambda: len(poses) > 300 and poses[-1].pose.pose.position.z > 1)
+    assert process.stop() == 0
+    del poses[:]
+    assert launch("localization.launch.py", replay=tmp_path / "flight", replay_rate=3).finish() == 0
+    graph.wait(lambda: poses and poses[-1].pose.pose.position.z > 0.8)
+    times = [to_seconds(pose.header.stamp) for pose in poses[-50:]]
+    assert np.median(np.diff(times)) == pytest.approx(0.02, abs=1e-5)
+    assert poses[-1].pose.pose.orientation.x != 0
+
+
 def test_an_argument_beats_the_parameter_file_which_beats_the_default(graph, launch, tmp_path):
     file = tmp_path / "my robot.yaml"
     file.write_text("/**:\n  ros__parameters: {method: mle, height: 2, max_range: 50}\n")

@@ -10,6 +10,7 @@ from std_msgs.msg import Header
 from sdstwr_localization import msg
 from sdstwr_localization.engine.inputs import FrameLink, OdometryReading
 from sdstwr_localization.geometry.static_transforms import Transform
+from sdstwr_localization.measurements import Imu
 from sdstwr_localization.messages import decode
 from sdstwr_localization.messages.decode import ranges_from_message, to_seconds
 from sdstwr_localization.nodes import wire
@@ -65,6 +66,14 @@ LINKS = st.builds(FrameLink, st.floats(0, 2e9), FRAMES, FRAMES, TRANSFORMS)
 def test_odometry_is_read_as_rclpy_reads_it(reading):
     message = encode.odometry(reading)
     assert wire.read_odometry(serialize_message(message)) == decode.odometry_from_message(message)
+
+
+@given(st.floats(0, 2e9), NUMBERS, NUMBERS, FRAMES)
+def test_an_imus_sample_is_read_as_rclpy_reads_it(time, force, rate, frame):
+    message = encode.imu(Imu(time, *force, *rate, frame))
+    (sample,) = wire.read_imu(serialize_message(message))
+    assert [sample] == decode.imu_from_message(message)
+    assert sample[1:7] == (*force, *rate)
 
 
 @given(st.lists(LINKS, max_size=3), LINKS)

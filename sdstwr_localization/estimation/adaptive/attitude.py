@@ -7,12 +7,11 @@ import numpy as np
 from sdstwr_localization.estimation.adaptive import heading
 from sdstwr_localization.estimation.adaptive.belief import GYRO_BIAS, LAG, TILT
 from sdstwr_localization.estimation.adaptive.constants import Constants
-from sdstwr_localization.estimation.estimate import Attitude, Estimate
+from sdstwr_localization.estimation.estimate import Attitude, Estimate, Heading
 from sdstwr_localization.estimation.lever_arm import LINEAR_YAW_VARIANCE
 from sdstwr_localization.geometry import so3
 from sdstwr_localization.geometry.arrays import Vector
-from sdstwr_localization.geometry.se2 import quaternion_of, yaw_of
-from sdstwr_localization.kernel import Filter, Preintegration
+from sdstwr_localization.kernel import Filter, Preintegration, read_attitude
 
 FIRST_TILT = 0.15  # rad; the body may be accelerating when gravity is first read
 LEVELLED_OVER = 1.0  # s of samples
@@ -69,35 +68,15 @@ def tilt_variance(f: Filter) -> float:
 def with_attitude(pose: Estimate, f: Filter, rate: Vector) -> Estimate:
     """The pose on the ranges' clock, with its attitude. `rate` is in the body's frame."""
     assert pose.heading and pose.velocity
-    first = f.layout.start("inertial")
-    tilt, lag = first + TILT, f.mean(first + LAG)
-    yaw, var_yaw = pose.heading[:2]
-    error = so3.rotation_by((f.mean(tilt), f.mean(tilt + 1), 0.0))
-    quaternion = so3.product(
-        so3.product(quaternion_of(yaw), so3.product(error, f.tilt)),
-        so3.rotation_by((lag * rate[0], lag * rate[1], lag * rate[2])),
-    )
-    rows = np.zeros((3, 6))
-    if var_yaw < LINEAR_YAW_VARIANCE:
-        pair = f.layout.start("heading")
-        cos, sin, length = math.cos(yaw), math.sin(yaw), math.hypot(f.mean(pair), f.mean(pair + 1))
-        jacobian = np.array(
-            [[cos, -sin, 0, 0], [sin, cos, 0, 0], [0, 0, -sin / length, cos / length]]
-        )
-        cross = jacobian @ f.block([tilt, tilt + 1, pair, pair + 1], [0, 1, 2])
-        own = f.block([tilt, tilt + 1, pair, pair + 1], [tilt, tilt + 1, pair, pair + 1])
-        rows[:, :3], rows[:, 3:] = cross, MARGIN * jacobian @ own @ jacobian.T
-        rows[2, 5] = var_yaw = max(rows[2, 5], var_yaw)
-    else:
-        rows[0, 3] = rows[1, 4] = MARGIN * tilt_variance(f) / 2
-        rows[2, 5] = var_yaw
-    rows[0, 3] += LEAST_TILT**2
-    rows[1, 4] += LEAST_TILT**2
-    (vx, vy, vz), (x, y, z) = pose.velocity, pose[1:4]
-    return pose._replace(
-        x=x + lag * vx,
-        y=y + lag * vy,
-        z=z + lag * vz,
-        heading=pose.heading._replace(yaw=yaw_of(*quaternion), var_yaw=float(var_yaw)),
-        attitude=Attitude(quaternion, tuple(rows.ravel().tolist()), rate),
+    var_yaw = pose.heading.var_yaw
+    quaternion, yaw, lag, rows = read_attitude(f, rate, var_yaw < LINEAR_YAW_VARIANCE, MARGIN)
+    rows[3] += LEAST_TILT**2
+    rows[10] += LEAST_TILT**2
+    rows[17] = var_yaw = max(rows[17], var_yaw)
+    vx, vy, vz = pose.velocity
+    return Estimate(
+        *(pose.time, pose.x + lag * vx, pose.y + lag * vy, pose.z + lag * vz),
+        *pose[4:13],
+        Heading(yaw, var_yaw, *pose.heading[2:]),
+        Attitude(quaternion, tuple(rows), rate),
     )

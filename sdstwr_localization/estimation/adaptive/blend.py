@@ -8,11 +8,19 @@ from sdstwr_localization.geometry.se2 import quaternion_of
 from sdstwr_localization.geometry.triangles import ZERO, plus, plus_outer
 
 DOUBTED_TILT, DOUBTED_YAW = 0.3, 1.0  # rad, of an IMU that the ranges wholly contradict
+EVEN = 2.0  # the plain tracker's variance over the other's, up to which its margins explain it
+
+
+def _spread(estimate: Estimate) -> float:
+    return estimate.var_x + estimate.var_y + estimate.var_z
 
 
 def blended(aided: Estimate, plain: Estimate, weight: float, doubt: float) -> Estimate:
     """The moments of their mixture. `doubt` is 0 to 1, and widens the attitude."""
     assert aided.attitude and aided.heading
+    # As in an outage, where only the IMU knows how the body has moved.
+    lead = weight * max(_spread(plain) / _spread(aided) / EVEN, 1.0)
+    weight = lead / (lead + 1 - weight)
     gap = tuple(map(sub, aided[1:4], plain[1:4]))
     x, y, z = (p + weight * g for p, g in zip(plain[1:4], gap, strict=True))
     covariance = plus(plus(ZERO, aided[4:10], weight), plain[4:10], 1 - weight)

@@ -49,7 +49,7 @@ class Constants:
 
     # Several tags.
     tag_bias: float = 0.1  # m
-    pair_multipath: float = 2.5  # of the anchor's variance, which one tag has to itself
+    pair_multipath: float = 2.5  # times the anchor's variance, which one tag has to itself
     pair_distance: float = 0.7  # m of travel that renew it
     pair_nlos: float = 1.0  # as `nlos_variance`
     cruising_turn: float = 0.01  # rad^2/s^3, the density of the angular acceleration

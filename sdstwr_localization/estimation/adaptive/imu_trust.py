@@ -22,8 +22,8 @@ LEAST_GAIN = 0.2  # of the plain tracker's variance
 class ImuTrust:
     """Two tests: which tracker predicts the ranges better, and how far apart they are.
 
-    A sound IMU moves the position by no more than it takes off the variance. If it moves it more,
-    the ratio of the two is the best weight, as in James and Stein's estimator.
+    A sound IMU moves the position by no more than it takes off the variance. The best weight is the
+    ratio of the two, as in James and Stein's estimator, and any up to twice that does no harm.
     """
 
     def __init__(self, time: float, is_restart: bool = False) -> None:
@@ -31,13 +31,12 @@ class ImuTrust:
         self._evidence = HOPELESS / 2 if is_restart else 0.0
         self._count = 0.0  # of the ranges, which fades as the evidence does
         self._gain = self._squared_gap = 0.0  # m^2, lately
-        self._discord = 0.0  # the share of the weight that the gap has taken, over `MEMORY`
         self.weight = self._weight()
 
     @property
     def doubt(self) -> float:
         """From 0 to 1."""
-        return min(max(self._evidence / HOPELESS, self._discord), 1.0)
+        return min(max(self._evidence / HOPELESS, 0.0), 1.0)
 
     def is_hopeless(self, time: float) -> bool:
         return time > self._hopeful_at + PATIENCE
@@ -68,11 +67,11 @@ class ImuTrust:
         narrow, wide = a[3] + a[6] + a[8], p[3] + p[6] + p[8]
         self._gain += share * (margin * max(wide - narrow, LEAST_GAIN * wide) - self._gain)
         self._squared_gap += share * (math.dist(a[:3], p[:3]) ** 2 - self._squared_gap)
-        self._discord += share * GAP_MEMORY / MEMORY * (1 - self._by_gap() - self._discord)
 
     def _weight(self) -> float:
         by_ranges = 0.5 + (self._evidence + BENEFIT_OF_DOUBT) / (2 * CONVINCING)
         return max(min(by_ranges, self._by_gap()), 0.0)
 
     def _by_gap(self) -> float:
-        return self._gain / self._squared_gap if self._squared_gap > self._gain else 1.0
+        even = 2 * self._gain
+        return (even / self._squared_gap) ** 2 if self._squared_gap > even else 1.0

@@ -158,13 +158,15 @@ class AdaptiveTracker:
 
     def twin(self) -> "AdaptiveTracker":
         """A tracker for an IMU. It begins from this one's pose, and nobody hears its problems."""
-        twin, f = type(self)(*self._site, Problems(), self._constants.with_imu()), self.filter
+        twin, f = AdaptiveTracker(*self._site, Problems(), self._constants.with_imu()), self.filter
         twin.set_tags(self._places)
         twin.set_tag_offset(*self._propagator.offset)
         twin.recall(Learned.of(self.report()))
         twin._belief.place(f.time, self._belief.position, self._belief.position_covariance, [])
         if heading.has_heading(f) and (known := heading.read_heading(f)).var_yaw < 1:
             heading.set_heading(twin.filter, known.yaw, 4 * known.var_yaw)
+        if self._watchdog.rangefinder:  # so that a table below is not taken for the floor
+            twin._watchdog.rangefinder = Rangefinder(twin._belief, self._constants)
         twin._newest, twin._watchdog.guide = self._newest, self._belief
         twin._run_from(f.time, is_fixed=True)
         return twin

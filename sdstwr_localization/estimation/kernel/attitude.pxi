@@ -104,3 +104,36 @@ cdef void normalize_heading(Gaussian* g, int C, double dt):
 
 cdef inline int lag_index(Layout at):
     return at.start("inertial") + LAG if "inertial" in at else -1
+
+
+def read_attitude(Filter f, rate, bint has_yaw, double margin):
+    """The quaternion on the ranges' clock, its yaw, the lag, and `Attitude.covariance`.
+
+    Without `has_yaw` the tilt has no known direction, and the yaw's variance is left at 0."""
+    cdef int first = f.layout.start("inertial"), C = f.layout.start("heading"), i, j, a, b
+    cdef double lag = f.mean(first + LAG), yaw = atan2(f.mean(C + 1), f.mean(C))
+    cdef double c = cos(yaw), s = sin(yaw), length = hypot(f.mean(C), f.mean(C + 1))
+    cdef Quat q = rotation_by(Vec(f.mean(first + TILT), f.mean(first + TILT + 1), 0))
+    q = product(product(rotation_by(Vec(0, 0, yaw)), q), f.nominal)
+    q = product(q, rotation_by(scaled(vec(rate), lag)))
+    cdef double[18] rows
+    memset(rows, 0, sizeof(rows))
+    # Each angle depends on two states that are neighbours.
+    cdef int[3] states
+    cdef double[6] slopes
+    states[:] = [first + TILT, first + TILT, C]
+    if not has_yaw:
+        for a in range(first + TILT, first + TILT + 2):
+            rows[3] = rows[10] = rows[3] + margin * f.covariance(a, a) / 2
+        return (q.x, q.y, q.z, q.w), yaw_of(q), lag, rows
+    slopes[:] = [c, -s, s, c, -s / length, c / length]
+    for i in range(3):
+        for a in range(2):
+            for j in range(3):
+                rows[6 * i + j] += slopes[2 * i + a] * f.covariance(states[i] + a, POSITION + j)
+                for b in range(2):
+                    rows[6 * i + 3 + j] += (
+                        margin * slopes[2 * i + a] * slopes[2 * j + b]
+                        * f.covariance(states[i] + a, states[j] + b)
+                    )
+    return (q.x, q.y, q.z, q.w), yaw_of(q), lag, rows

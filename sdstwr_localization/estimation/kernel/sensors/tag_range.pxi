@@ -16,7 +16,7 @@ cdef class TagLink(Link):
     cdef readonly Link shared
     cdef Vec arm
     cdef int tag
-    cdef double path_variance
+    cdef double prior  # the variance of its state, had it seen no range and no blockage
 
     def __init__(self, Link shared, int tag, arm):
         Link.__init__(self, shared.anchor)
@@ -115,16 +115,22 @@ cdef class TagRangeSensor(Sensor):
         cdef double excess = max(f.mean(link.state) - c.nlos_from * sqrt(clear), 0)
         cdef double variance = clear + self.c.pair_nlos * square(excess)
         f.decay(link.state, exp(-renewal), -expm1(-2 * renewal) * variance)
+        link.prior += -expm1(-2 * renewal) * (clear - link.prior)
+        if clear < link.prior:  # the radio is better than was first assumed
+            f.change_prior(link.state, &link.prior, clear)
         return 0
 
     cdef void linearize(self, Gaussian* g, double age, Row* out):
         cdef TagLink link = self.link
-        cdef int C = self.heading, bias = self.biases + link.tag
+        cdef int C = self.heading, bias = self.biases + link.tag, k
         cdef double[3] u
         self.shift(link, self.arm, g.x[C], g.x[C + 1], link.shared.at)
         self.ranges.linearize(g, age, out)
-        line_of_sight(g.x + POSITION, link.shared.at, u)
         link.shared.at = link.at
+        u[:] = [0, 0, 0]
+        for k in range(out.count):  # the arm moves the antenna just as the position does
+            if POSITION <= out.index[k] < POSITION + 2:
+                u[out.index[k] - POSITION] += out.value[k]
         add_term(out, C, u[0] * self.arm.x + u[1] * self.arm.y)
         add_term(out, C + 1, u[1] * self.arm.x - u[0] * self.arm.y)
         out.predicted += g.x[bias]
