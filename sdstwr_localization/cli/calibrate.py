@@ -118,10 +118,8 @@ def _table(before: Anchors, result: Calibration) -> Iterator[str]:
     for old, new, places in zip(before, result.anchors, result.fit.places, strict=True):
         if places:
             moved = math.dist(old.position, new.position)
-            figures = (
-                f"{moved:10.3f} {new.bias:+9.3f} {new.scale:7.4f} {new.sigma or math.nan:10.3f}"
-            )
-            yield f"{new.id:{width}} {figures}"
+            sigma = f"{new.sigma:.3f}" if new.sigma else "-"
+            yield f"{new.id:{width}} {moved:10.3f} {new.bias:+9.3f} {new.scale:7.4f} {sigma:>10}"
 
 
 def _verdict(

@@ -2,6 +2,8 @@
 
 import argparse
 
+import numpy as np
+
 from sdstwr_localization.cli import plots, site_plots
 from sdstwr_localization.cli.options import add_settings
 from sdstwr_localization.cli.recording import (
@@ -48,9 +50,14 @@ def inspect_recording(
 def _summary(inspection: Inspection) -> str:
     if count := len(inspection.problems):
         return f"{count} {'findings' if count > 1 else 'finding'} to put right."
-    assert inspection.diagnosis is not None
-    heard = [one for one in inspection.series if len(one)]
+    if not inspection.is_sound:
+        return "No fault was found, but this recording could not test the whole site."
+    assert inspection.diagnosis is not None and inspection.scrutiny is not None
+    fit, heard = inspection.diagnosis.fit, [one for one in inspection.series if len(one)]
+    # The doubts are of the mended site, and small faults leave the file a little short of that.
+    doubt = inspection.scrutiny.doubts.max() + np.linalg.norm(fit.shifts, axis=1).max()
     return (
-        f"The site is sound: {sum(map(len, heard)):,} ranges to {len(heard)} anchors fit within"
-        f" about {inspection.diagnosis.fit.noise:.2f} m, once averaged."
+        f"The site is sound{' along the corridor' * fit.is_corridor}: {sum(map(len, heard)):,}"
+        f" ranges to {len(heard)} anchors fit within about {fit.noise:.2f} m, once averaged, and"
+        f" bear out the distances between neighbours within about {doubt:.2f} m."
     )

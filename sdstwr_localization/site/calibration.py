@@ -11,19 +11,30 @@ from sdstwr_localization.problems import InputError
 from sdstwr_localization.ranging.variance import MEMORY, MeanSquare, PairNoise
 from sdstwr_localization.site.findings import NOTABLE, named, point
 from sdstwr_localization.site.fitting.adjustment import adjusted, relocated
-from sdstwr_localization.site.fitting.diagnosis import MAX_FAULTS, Diagnosis, has_walls, undone
+from sdstwr_localization.site.fitting.diagnosis import (
+    MAX_FAULTS,
+    Diagnosis,
+    Fault,
+    has_walls,
+    undone,
+)
 from sdstwr_localization.site.fitting.fit import BIAS, COMMON_BIAS, HEIGHT, SCALE, Fit, per_anchor
 from sdstwr_localization.site.fitting.hypotheses import FAR, Kind, widespread_fault
+from sdstwr_localization.site.fitting.scrutiny import Scrutiny, scrutinize
 from sdstwr_localization.site.fitting.series import Mask, Series
 from sdstwr_localization.site.inspection import Inspection
 
 TOLD = 0.7  # a value counts as told if its deviation falls to this share of the prior's
 BEYOND_DOUBT = 4.0  # deviations
 WELL_RINGED = 6  # anchors around a level tag, over which the antennas' patterns average out
+SHOWN = 2.5  # deviations
+TAPE = 0.05  # m, the deviation of a filed coordinate
 NEGLIGIBLE = 0.02  # m
+NEGLIGIBLE_SCALE = 0.005
 TRIFLE = 1.25  # times the systematic error of a range
 LEAST_SIGMA = 0.01  # m
 LEAST_RANGES = 20  # from which an anchor's noise is taken
+STEADY = 2.0  # the most that a noise may vary by, and still be written as one figure
 NOISE_RANGES = 4000  # at most, in stretches spread over the recording
 TRUTH_MISFIT = 0.3  # m, beyond three times the noise
 
@@ -37,23 +48,30 @@ class Calibration(NamedTuple):
 
 def calibrate(inspection: Inspection) -> Calibration:
     """Changes only what the recording tells. Raises if the anchors cannot be mended from it."""
-    fit = _undisputed(_mendable(inspection))
+    diagnosis = _mendable(inspection)
+    fit, is_shift_open = _undisputed(diagnosis), False
     if fit.has_truth:
         fit = _at_known_point(fit) if fit.is_parked else fit
         _check_truth(fit)
-    untold = _untold(fit)
-    fit = adjusted(fit.held(untold))
-    is_shift_open = False
-    if not fit.has_truth:
+        untold = _untold(fit)
+        fit = adjusted(fit.held(untold))
+    else:
+        scrutiny = inspection.scrutiny
+        if scrutiny is None or fit is not diagnosis.fit:
+            scrutiny = scrutinize(fit, inspection.series)
+        _require_tested(inspection, fit, scrutiny)
+        fit, untold = _supported(fit, scrutiny, diagnosis.faults)
         fit, is_shift_open = _without_doubtful_shift(fit)
         fit = _without_trifles(fit)
+    noises = _noises(inspection)
     anchors = [
-        _new_entry(one, index, fit, inspection.reading.offset)
+        _new_entry(one.anchor, index, fit, inspection.reading.offset, noises[index])
         for index, one in enumerate(inspection.series)
     ]
     ids = [anchor.id for anchor in anchors]
     limits = _limits(fit, untold, ids)
     limits += ["a slope in the biases from one side of the site to the other"] * is_shift_open
+    limits += ["a sigma that holds everywhere"] * (not any(noises))
     return Calibration(Anchors(anchors), fit, list(_changes(inspection, fit, ids)), limits)
 
 
@@ -71,14 +89,27 @@ def _mendable(inspection: Inspection) -> Diagnosis:
     return diagnosis
 
 
-def _new_entry(series: Series, index: int, fit: Fit, offset: float) -> Anchor:
+def _require_tested(inspection: Inspection, fit: Fit, scrutiny: Scrutiny) -> None:
+    """A fault is not mended by a guess between positions and biases."""
+    doubt = np.median(scrutiny.doubts[fit.places > 0])
+    is_gross = np.linalg.norm(fit.shifts, axis=1).max() > 2 * doubt
+    vague = ["rough", "uneven", "disputed"] + ["moved"] * (not is_gross)
+    for finding in inspection.problems:
+        if finding.kind in vague and scrutiny.is_mostly_untested:
+            raise InputError(
+                f"{finding.text}. But this recording cannot tell wrong positions from biases:"
+                " take the tag close to each anchor and around the whole area, survey the anchors"
+                " again, or add --truth"
+            )
+
+
+def _new_entry(old: Anchor, index: int, fit: Fit, offset: float, noise: float | None) -> Anchor:
     """The fit is of ranges that the old entry has corrected, so the two corrections compose."""
-    old = series.anchor
     if not fit.places[index]:
         return old
     position = fit.positions[index]
     x, y, z = np.where(fit.shifts[index], position.round(3), position).tolist()
-    bias, scale, noise = float(fit.biases[index]) + offset, float(fit.site[SCALE]), _noise(series)
+    bias, scale = float(fit.biases[index]) + offset, float(fit.site[SCALE])
     return Anchor(
         old.id,
         x,
@@ -137,6 +168,41 @@ def _untold(fit: Fit) -> Mask:
     return untold
 
 
+def _supported(fit: Fit, scrutiny: Scrutiny, faults: list[Fault]) -> tuple[Fit, Mask]:
+    """With those values held that ranges alone do not bear out, and which they are."""
+    untold, heard, values = _untold(fit), fit.places > 0, fit.prior.copy()
+    is_floating = (fit.prior_sigma[fit.across_the_floor] > 0).all()
+    if is_floating:
+        # A free layout's shift and turn are never told, so only its shape counts.
+        per_anchor(untold)[:, :2] = (
+            per_anchor(fit.across_the_floor)[:, :2] & scrutiny.untested[:, None]
+        )
+    # The scale is measured against the layout's size, and so is no better than the tape.
+    points = fit.positions[heard]
+    by_tape = TAPE / (np.linalg.norm(points - points.mean(axis=0)) + 1e-9)
+    stretch = abs(fit.site[SCALE] - 1)
+    if by_tape > NEGLIGIBLE_SCALE and stretch < SHOWN * by_tape:
+        # The common bias was fitted against it, and may do no more than cancel it.
+        longest = np.percentile(fit.sight[0][fit.snapshots.heard], 90)
+        untold[SCALE] = True
+        untold[COMMON_BIAS] |= abs(fit.site[COMMON_BIAS]) < stretch * longest
+    settled = untold.copy()
+    if scrutiny.is_mostly_untested or fit.is_triangle:
+        # A bias could be an error of the layout, unless it remains wherever the anchors are.
+        mean = heard / heard.sum()
+        found, sigmas = scrutiny.estimate(np.vstack([np.eye(len(heard)) - mean, mean]))
+        is_shown = abs(found) > SHOWN * sigmas
+        for fault in faults:
+            is_shown[list(fault.anchors)] |= fault.kind is Kind.OFFSET and not fault.rivals
+        per_anchor(untold)[:, BIAS] |= heard & ~is_shown[:-1]
+        untold[COMMON_BIAS] |= not is_shown[-1]
+        untold[SCALE] |= not is_floating
+        settled = untold.copy()
+        if not untold[COMMON_BIAS] and not is_floating:
+            settled[COMMON_BIAS], values[COMMON_BIAS] = True, found[-1]
+    return adjusted(fit.held(settled, values[settled])), untold
+
+
 def _without_doubtful_shift(fit: Fit) -> tuple[Fit, bool]:
     """Biases that slope across the site look much like a shifted track, and would shift it.
 
@@ -178,14 +244,25 @@ def _without_trifles(fit: Fit) -> Fit:
     return adjusted(fit.held(trifles))
 
 
-def _noise(series: Series) -> float | None:
-    """What the ranging stage would learn over this recording, and so what `sigma` means to it."""
+def _noises(inspection: Inspection) -> list[float | None]:
+    """Each anchor's `sigma`. It stops the learning of the noise, so that has to be steady."""
+    spans = [_learned_noise(one) for one in inspection.series]
+    swings = [span[2] / max(span[0], LEAST_SIGMA) for span in spans if span]
+    is_blocked = any(finding.kind == "blocked" for finding in inspection.findings)
+    is_steady = not is_blocked and np.median(swings or [np.inf]) <= STEADY
+    return [span[1] if span and is_steady else None for span in spans]
+
+
+def _learned_noise(series: Series) -> list[float]:
+    """The low, usual and high of what the ranging stage would learn over this recording."""
     rows = np.arange(len(series))
     rows = rows[rows // MEMORY % (1 + len(series) // NOISE_RANGES) == 0]
     noise = PairNoise(MeanSquare())
     learned = map(noise.update, series.time[rows].tolist(), series.range[rows].tolist())
     variances = [variance for variance in learned if variance is not None]
-    return float(np.median(variances)) ** 0.5 if len(variances) >= LEAST_RANGES else None
+    if len(variances) < LEAST_RANGES:
+        return []
+    return list(map(float, np.sqrt(np.percentile(variances, [5, 50, 95]))))
 
 
 def _changes(inspection: Inspection, fit: Fit, ids: list[str]) -> Iterator[str]:

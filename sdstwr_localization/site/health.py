@@ -6,12 +6,14 @@ import numpy as np
 
 from sdstwr_localization.geometry.arrays import Array
 from sdstwr_localization.geometry.layouts import layout_of
+from sdstwr_localization.site.corridors import along_deviation
 from sdstwr_localization.site.findings import NOTABLE, NOTABLE_OFFSET, Finding, long_or_short, named
-from sdstwr_localization.site.fitting.diagnosis import NOISY
+from sdstwr_localization.site.fitting.diagnosis import NOISY, SPELL
 from sdstwr_localization.site.fitting.fit import Fit
-from sdstwr_localization.site.fitting.series import Heard, Series, typical_jitter
+from sdstwr_localization.site.fitting.series import Heard, Mask, Series, typical_jitter
 
 MOSTLY = 0.5
+LEAST_PLACES = 5.0  # of a larger site; in fewer, one passer-by can block an anchor mostly
 STRAY_RANGES = 5  # an unknown id with fewer is a garbled line
 LONGEST_DETOUR = 50.0  # m; no wall adds more
 WEAK = 4.0  # the horizontal error over the ranges' error
@@ -46,12 +48,17 @@ def misfitting_anchors(series: Sequence[Series], fit: Fit) -> Iterator[Finding]:
     limit = max(3 * fit.noise, NOTABLE_OFFSET if is_parked else NOTABLE / 2)
     wild = (fit.errors < -max(limit, NOTABLE_OFFSET)) | (fit.errors > LONGEST_DETOUR)
     long = (fit.errors > limit) & ~wild
+    is_known = is_parked | (fit.places >= min(LEAST_PLACES, fit.places.max() / 2))
+    spell = 0.0 if is_parked else min(SPELL, np.ptp(fit.snapshots.time) / 4)
     for kind, wrong, words in (
         ("blocked", long, "is mostly blocked"),
         ("misfit", wild, "does not fit"),
     ):
         shares, totals = fit.mean(wrong), fit.mean(wrong * fit.errors)
-        for index in np.flatnonzero(shares >= MOSTLY).tolist():
+        for index in np.flatnonzero((shares >= MOSTLY) & is_known).tolist():
+            times = fit.snapshots.time[(wrong & (fit.snapshots.anchor == index)).any(axis=1)]
+            if kind == "blocked" and np.ptp(times) < spell:
+                continue
             name = series[index].anchor.id
             text = f"anchor {name} {words}: it reads {long_or_short(totals[index] / shares[index])}"
             where = " here" if is_parked else f" in {shares[index]:.0%} of the places"
@@ -69,7 +76,7 @@ def misfitting_anchors(series: Sequence[Series], fit: Fit) -> Iterator[Finding]:
         yield Finding("unexplained", (), text)
 
 
-def layout_findings(series: Sequence[Series]) -> Iterator[Finding]:
+def layout_findings(series: Sequence[Series], fit: Fit | None = None) -> Iterator[Finding]:
     """Whether the anchors that were heard can fix a position anywhere."""
     heard = [one.anchor for one in series if len(one)]
     ids = tuple(anchor.id for anchor in heard)
@@ -79,6 +86,8 @@ def layout_findings(series: Sequence[Series]) -> Iterator[Finding]:
         if sum(len(one.failed) for one in series) > sum(map(len, series)):
             text += "; most readings are 0, negative or huge: is their unit right?"
         yield Finding("geometry", ids, text)
+    elif fit and fit.is_corridor:
+        return
     elif layout_of(np.array([a.position[:2] for a in heard]), ON_A_LINE).missing:
         text = (
             f"weak geometry: {named(ids)} lie on a line, seen from above, so that the tag cannot"
@@ -95,10 +104,34 @@ def dilutions(fit: Fit) -> tuple[Array, Array]:
     return np.sqrt(across[:, 0, 0] + across[:, 1, 1]), np.sqrt(np.linalg.inv(information)[:, 2, 2])
 
 
+def _along_corridors(fit: Fit) -> tuple[Mask, Array]:
+    """The snapshots whose nearest anchor is in a corridor, and the deviation of each along it."""
+    nearest = fit.snapshots.anchor[:, 0]
+    inside = fit.in_corridor[nearest]
+    slopes = (fit.sight[1] * fit.snapshots.heard[..., None])[inside, :, :2] / fit.noise
+    return inside, along_deviation(
+        np.swapaxes(slopes, 1, 2) @ slopes, fit.axes[nearest[inside], 0, :2]
+    )
+
+
+def _corridor_finding(fit: Fit, ids: Sequence[str], along: Array) -> Finding:
+    names = tuple(ids[index] for index in np.flatnonzero(fit.in_corridor).tolist())
+    text = (
+        f"the tag kept to a corridor along {named(names)}. A position along it is good to about"
+        f" {np.median(along):.2f} m, once averaged. Across it, neither the tag's nor an anchor's"
+        " is told well; give locate the walls as --bounds"
+    )
+    return Finding("corridor", names, text, is_problem=False)
+
+
 def geometry_findings(fit: Fit, ids: Sequence[str], height: float | None) -> Iterator[Finding]:
     """How well the anchors fix the positions that the tag went through."""
     across, upward = dilutions(fit)
     heard = tuple(ids[index] for index in np.flatnonzero(fit.places).tolist())
+    inside, along = _along_corridors(fit)
+    if inside.any():
+        across[inside] = along / fit.noise
+        yield _corridor_finding(fit, ids, along)
     weak = float(np.average(across > WEAK, weights=fit.weight))
     if weak >= 0.1:
         text = (

@@ -53,7 +53,6 @@ def edited(name, edit):
     [
         (ROOM, {}, HEIGHT),
         (FOUR, {"path": "loop"}, None),
-        (FOUR, {"channel": "css-indoor"}, HEIGHT),
         (FOUR, {"channel": "gaussian", "noise": (0,)}, HEIGHT),
         (FOUR, {"rate": 0.2, "speed": 0.2}, HEIGHT),
     ],

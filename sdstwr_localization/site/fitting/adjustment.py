@@ -119,6 +119,8 @@ def _tag_equations(fit: Fit, caution: float = 1.0) -> _TagEquations:
 def _site_equations(fit: Fit, tag: _TagEquations, free: Mask) -> tuple[Array, Array, Array]:
     """The normal matrix and the pull of the free values, and each position's coupling to them."""
     (distances, directions), size = fit.sight, int(free.sum()) + 1
+    if fit.corridors is not None:
+        directions = np.einsum("ksij,ksj->ksi", fit.axes[fit.snapshots.anchor], directions)
     ones = np.ones_like(distances)
     # A range depends on six values. Those that are held share a last column, which is dropped.
     slopes = np.dstack([-fit.site[SCALE] * directions, ones, ones, distances])

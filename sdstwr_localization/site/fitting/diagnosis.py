@@ -27,12 +27,16 @@ DOUBT = {
     Kind.ROUGH: 4.0,
     Kind.UNEVEN: 1.0,
 }
+USUAL_ANCHORS = 8  # for which those odds hold
 CLOSE_CALL = 2.5  # a rival within this of the best cannot be ruled out
 
 # A site has walls if a third of its anchors read this much too long in this share of the places.
 WALL_DETOUR = 1.0  # m
 WALL_SHARE = 0.1
 WALL_PROOF = 1.5  # there, a fault must also make the clear paths fit this many times better
+REFLECTIVE = 0.3  # m; if a mended site still errs by this much, the same proof is needed
+OFTEN_SHORT = 0.25  # unless the anchor reads short in this share of the places
+SPELL = 10.0  # s, for which a person or a pillar may block one path
 NOISY = 5.0  # times the usual jitter
 
 _OF_ONE_ANCHOR = (Kind.MOVED, Kind.OFFSET)
@@ -66,6 +70,10 @@ def diagnose(fit: Fit) -> Diagnosis:
         return Diagnosis([], fit)
     singles = _with_single_faults(fit)
     best = _pruned(_with_widespread_faults(singles))
+    if fit.is_triangle and singles.faults:
+        # Some swap or move nearly fits any wrong triangle, so it has to be clearly the best.
+        whole = _with_widespread_faults(Diagnosis([], fit))
+        return best if best.cost + CLOSE_CALL < whole.cost else whole
     plain = singles
     for fault in singles.faults[::-1]:
         if fault.kind in _OF_ONE_ANCHOR:
@@ -82,7 +90,7 @@ def has_walls(fit: Fit) -> bool:
 
 
 def _score(hypothesis: Hypothesis) -> float:
-    return hypothesis.fit.cost + DOUBT[hypothesis.kind]
+    return hypothesis.fit.cost + DOUBT[hypothesis.kind] + hypothesis.doubt
 
 
 def _ranked(hypotheses: Sequence[Hypothesis], before: Fit) -> list[Hypothesis]:
@@ -98,7 +106,33 @@ def _ranked(hypotheses: Sequence[Hypothesis], before: Fit) -> list[Hypothesis]:
     if has_walls(before):
         # A reflection looks just like an anchor that is behind the wall.
         hypotheses = [h for h in hypotheses if WALL_PROOF * h.fit.noise < before.noise]
+    if not before.has_truth:
+        hypotheses = [_beside_detours(h, before) for h in hypotheses]
     return sorted(hypotheses, key=_score)
+
+
+def _beside_detours(hypothesis: Hypothesis, before: Fit) -> Hypothesis:
+    """A fault of one anchor is doubted as far as a blocked path could pass for it.
+
+    Such a path only ever reads long, so ranges that read short need no such doubt.
+    """
+    if hypothesis.kind not in _OF_ONE_ANCHOR:
+        return hypothesis
+    after, snapshots = hypothesis.fit, before.snapshots
+    jitter = np.median(snapshots.jitter[snapshots.heard])
+    if (
+        after.range_errors.systematic > max(REFLECTIVE, 2 * jitter)
+        and WALL_PROOF * after.noise > before.noise
+        and before.mean(before.errors < -3 * after.noise)[hypothesis.anchors] < OFTEN_SHORT
+    ):
+        return hypothesis._replace(doubt=np.inf)
+    is_long = (snapshots.anchor == hypothesis.anchors[0]) & (before.errors > 0)
+    gains = before.weight * np.sum(is_long * (before.weighed.loss - after.weighed.loss), axis=1)
+    totals = np.cumsum([0.0, *gains])
+    spell = np.max(totals[np.searchsorted(snapshots.time, snapshots.time + SPELL)] - totals[:-1])
+    # Among many anchors, one is likely to look wrong by chance.
+    crowd = np.log(np.count_nonzero(before.places) / USUAL_ANCHORS)
+    return hypothesis._replace(doubt=hypothesis.doubt + max(spell, 0) + max(crowd, 0))
 
 
 def _with_single_faults(fit: Fit) -> Diagnosis:

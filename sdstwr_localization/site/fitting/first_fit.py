@@ -8,6 +8,7 @@ from scipy.spatial import cKDTree
 
 from sdstwr_localization.evaluation import Track, covered, positions_at
 from sdstwr_localization.geometry.arrays import Array
+from sdstwr_localization.site.corridors import corridor_direction
 from sdstwr_localization.site.fitting.adjustment import adjusted, at_best_height, relocated
 from sdstwr_localization.site.fitting.fit import BIAS, COMMON_BIAS, HEIGHT, SCALE, Fit, per_anchor
 from sdstwr_localization.site.fitting.range_errors import RangeErrors
@@ -30,6 +31,7 @@ PLACE_PER_JITTER = 5.0
 ALWAYS_SHARED = 0.05  # m of error, within a place
 LOOSE = 2.0  # m, a prior deviation that lets the anchors go where they fit
 MAX_PAIRS = 5000
+OFTEN = 0.25  # the share of one anchor's snapshots in which a neighbour of it is heard
 
 
 def first_fit(
@@ -49,6 +51,7 @@ def first_fit(
     fit = _weighed_by_place(relocated(fit), radius, 1.0)
     fit = at_best_height(fit) if height is None else adjusted(fit)
     fit = adjusted(relocated(fit))
+    fit = replace(fit, corridors=None if fit.has_truth else _corridors(fit))
     return adjusted(_weighed_by_place(fit, radius, _shared_error(fit, radius)))
 
 
@@ -95,6 +98,17 @@ def place_radius(series: Sequence[Series], snapshots: Snapshots) -> float:
         PLACE_PER_RANGE * float(np.median(snapshots.range[snapshots.heard])),
         PLACE_PER_JITTER * typical_jitter(series),
     )
+
+
+def _corridors(fit: Fit) -> Array | None:
+    """For each anchor, the line that the tag and the anchors heard with it keep to."""
+    heard = np.isfinite(fit.snapshots.by_anchor(fit.snapshots.range, len(fit.positions)))
+    directions = np.full((len(fit.positions), 2), np.nan)
+    for anchor in np.flatnonzero(fit.places):
+        rows = heard[:, anchor]
+        others = heard[rows].mean(axis=0) >= OFTEN
+        directions[anchor] = corridor_direction(fit.positions[others, :2], fit.tag[rows, :2])
+    return None if np.isnan(directions).all() else directions
 
 
 def _known(times: Array, truth: Track | None) -> Array:

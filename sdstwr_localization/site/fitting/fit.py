@@ -3,6 +3,9 @@
 The model is `range = scale * |tag - anchor| + common bias + the anchor's own bias`. Each value of
 the site has a Gaussian prior, and one with no deviation is held. So a hypothesis, such as that
 one anchor is elsewhere, is a prior.
+
+In a corridor, what the site adds to an anchor's filed x and y is along and across the corridor, so
+that the one can be free while the other is held.
 """
 
 from dataclasses import dataclass, replace
@@ -47,10 +50,40 @@ class Fit:
     climb: float | None = None  # m, the learned deviation of the tag's height; None if level
     cost: float = np.inf  # minus the log of the evidence, but for a constant
     covariance: Array | None = None  # of the free values of the site
+    corridors: Array | None = None  # (anchors, 2), the direction of each one's, or NaN
 
     @property
+    def in_corridor(self) -> Mask:
+        if self.corridors is None:
+            return np.zeros(len(self.site) // 4, dtype=bool)
+        return ~np.isnan(self.corridors[:, 0])
+
+    @property
+    def is_corridor(self) -> bool:
+        """Whether most of the anchors that were heard are in one."""
+        return bool(2 * self.in_corridor.sum() > np.count_nonzero(self.places))
+
+    @cached_property
+    def axes(self) -> Array:
+        """For each anchor, the directions that its three coordinates move it in, as rows."""
+        axes = np.tile(np.eye(3), (len(self.site) // 4, 1, 1))
+        if self.corridors is not None:
+            along = self.corridors[self.in_corridor]
+            axes[self.in_corridor, :2, :2] = np.stack([along, along[:, ::-1] * [-1, 1]], axis=1)
+        return axes
+
+    @property
+    def across_the_floor(self) -> Mask:
+        """The site's x and y that ranges can tell: in a corridor, only that along it."""
+        values, heard = np.zeros(len(self.site), dtype=bool), self.places > 0
+        per_anchor(values)[:, :2] = np.column_stack([heard, heard & ~self.in_corridor])
+        return values
+
+    @cached_property
     def positions(self) -> Array:
-        return per_anchor(self.site)[:, :BIAS]
+        if self.corridors is None:
+            return per_anchor(self.site)[:, :BIAS]
+        return per_anchor(self.prior)[:, :BIAS] + self.shifts
 
     @property
     def biases(self) -> Array:
@@ -67,7 +100,7 @@ class Fit:
     @property
     def shifts(self) -> Array:
         """Of each anchor, from where the hypothesis expected it."""
-        return per_anchor(self.site - self.prior)[:, :BIAS]
+        return np.einsum("ni,nij->nj", per_anchor(self.site - self.prior)[:, :BIAS], self.axes)
 
     @property
     def places(self) -> Array:
@@ -108,6 +141,11 @@ class Fit:
         return self.has_truth or bool(self.snapshots.heard.sum(axis=1).max() > needed)
 
     @property
+    def is_triangle(self) -> bool:
+        """Whether three anchors alone place the tag, so that none can speak against another."""
+        return not self.has_truth and np.count_nonzero(self.places) == 3
+
+    @property
     def is_parked(self) -> bool:
         """Whether the tag's positions spread no more than their noise would make them."""
         spread = np.percentile(np.linalg.norm(self.tag - np.median(self.tag, axis=0), axis=1), 90)
@@ -129,7 +167,7 @@ class Fit:
         prior_sigma[index] = np.maximum(prior_sigma[index], sigma)
         return replace(self, prior_sigma=prior_sigma)
 
-    def held(self, index: Index, values: Array | None = None) -> "Fit":
+    def held(self, index: Index, values: float | Array | None = None) -> "Fit":
         """With some values of the site held, by default at what the anchor file says."""
         prior_sigma = self.prior_sigma.copy()
         prior_sigma[index] = 0.0

@@ -8,10 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sdstwr_localization.geometry.layouts import layout_of
 from sdstwr_localization.site.fitting.adjustment import (
     adjusted,
     at_best_height,
     cheapest,
+    converged,
     relocated,
 )
 from sdstwr_localization.site.fitting.fit import BIAS, HEIGHT, Fit, per_anchor
@@ -19,9 +21,13 @@ from sdstwr_localization.site.fitting.multilateration import multilaterate
 
 SUSPECTS = 8  # anchors that are tried as the cause, the worst fitting first
 SHORTLIST = 3  # of each kind of fault; only these are fitted to the end
+FEW = 4  # anchors, which can move far together with the tag at little cost
 FAR = 1.0  # m, the least prior deviation of a value that is taken to be wrong
 ROUGHNESS = (0.1, 0.3, 1.0)  # m, the deviations to try of a survey that is off throughout
 UNEVENNESS = (0.2, 0.6)  # m, those of the biases of radios that were never calibrated
+# An anchor that is moved off a corridor's line lets the tag's sideways position take up one more
+# range's error in every place. That gains about this much evidence a place, with no fault at all.
+ACROSS = 1.0
 
 
 class Kind(Enum):
@@ -39,6 +45,7 @@ class Hypothesis(NamedTuple):
     kind: Kind
     anchors: tuple[int, ...]
     fit: Fit
+    doubt: float = 0.0  # the log of the odds against it, beyond those against its kind
 
 
 def single_faults(fit: Fit) -> tuple[Fit, list[Hypothesis]]:
@@ -46,7 +53,8 @@ def single_faults(fit: Fit) -> tuple[Fit, list[Hypothesis]]:
     suspects = _suspects(fit)
     found = _finished(_swaps(fit, suspects))
     apart = {anchor: _without(fit, anchor) for anchor in suspects[:SUSPECTS]}
-    found += _finished(h for anchor, others in apart.items() for h in _moves(others, anchor))
+    moves = _finished(h for anchor, others in apart.items() for h in _moves(others, anchor))
+    found += map(_on_the_filed_side, moves) if fit.is_triangle else moves
     found += _finished(_offset(others, anchor) for anchor, others in apart.items())
     if not fit.prior_sigma[HEIGHT]:
         heights = (at_best_height(fit, is_level) for is_level in (True, False))
@@ -58,13 +66,16 @@ def single_faults(fit: Fit) -> tuple[Fit, list[Hypothesis]]:
 def widespread_fault(fit: Fit, kind: Kind) -> Hypothesis:
     """Rough positions or uneven biases, by as much as fits best."""
     # To a tag that keeps its height, an anchor's z looks too much like its bias to free them all.
-    axes = slice(2 if fit.climb is None else 3)
-    columns, sigmas = (axes, ROUGHNESS) if kind is Kind.ROUGH else (BIAS, UNEVENNESS)
-    values = np.zeros(len(fit.site), dtype=bool)
-    per_anchor(values)[fit.places > 0, columns] = True
-    fits = [fit]
+    values, sigmas = fit.across_the_floor, ROUGHNESS if kind is Kind.ROUGH else UNEVENNESS
+    if kind is Kind.UNEVEN:
+        values[:] = False
+        per_anchor(values)[:, BIAS] = fit.places > 0
+    elif fit.climb is not None:
+        per_anchor(values)[:, 2] = (fit.places > 0) & ~fit.in_corridor
+    is_slack = not fit.has_truth and np.count_nonzero(fit.places) <= FEW
+    fits, solve = [fit], converged if is_slack else adjusted
     for sigma in sigmas:
-        fits.append(adjusted(fits[-1].freed(values, sigma)))
+        fits.append(solve(fits[-1].freed(values, sigma)))
     return Hypothesis(kind, (), cheapest(fits[1:]))
 
 
@@ -74,7 +85,9 @@ def _suspects(fit: Fit) -> list[int]:
 
 
 def _finished(started: Iterator[Hypothesis]) -> list[Hypothesis]:
-    tried = sorted((h._replace(fit=adjusted(h.fit, 4)) for h in started), key=lambda h: h.fit.cost)
+    tried = sorted(
+        (h._replace(fit=adjusted(h.fit, 4)) for h in started), key=lambda h: h.fit.cost + h.doubt
+    )
     return [h._replace(fit=adjusted(relocated(adjusted(h.fit, 8)))) for h in tried[:SHORTLIST]]
 
 
@@ -119,11 +132,30 @@ def _moves(others: Fit, anchor: int) -> Iterator[Hypothesis]:
     starts = [([0, 1], level), ([2], free), ([0, 1, 2], free)]
     if np.linalg.norm(level - filed) > 2 * FAR:
         starts.append(([0, 1], filed))  # that may be the mirror image across a straight path
+    if others.in_corridor[anchor]:
+        starts += [([0], level), ([0], filed)]
     for axes, place in starts:
         index = 4 * anchor + np.array(axes)
         reach = max(FAR, float(np.linalg.norm(place - filed)))
-        moved = others.freed(index, reach).starting_at(index, place[axes])
-        yield Hypothesis(Kind.MOVED, (anchor,), moved)
+        start = filed + others.axes[anchor] @ (place - filed)
+        moved = others.freed(index, reach).starting_at(index, start[axes])
+        is_across = others.in_corridor[anchor] and axes != [0]
+        yield Hypothesis(Kind.MOVED, (anchor,), moved, is_across * ACROSS * others.places[anchor])
+
+
+def _on_the_filed_side(move: Hypothesis) -> Hypothesis:
+    """One of three anchors fits as well when it and the tag are mirrored in the other two."""
+    fit, (anchor,) = move.fit, move.anchors
+    others = [other for other in np.flatnonzero(fit.places) if other != anchor]
+    line = layout_of(fit.positions[others, :2])
+    across = np.append(line.axes[1], 0.0)
+    level, index = line.centre @ line.axes[1], 4 * anchor + np.arange(BIAS)
+    filed, found = fit.prior[index] @ across - level, fit.positions[anchor] @ across - level
+    if filed * found >= 0 or not fit.prior_sigma[index[:2]].all():
+        return move
+    fit = fit.starting_at(index, fit.site[index] - 2 * found * fit.axes[anchor] @ across)
+    tag = fit.tag - 2 * np.outer(fit.tag @ across - level, across)
+    return move._replace(fit=adjusted(replace(fit, tag=tag)))
 
 
 def _blocked(others: Fit, anchor: int) -> Fit:
