@@ -3,14 +3,12 @@
 write_settings.py [FOLDER]    by default into the checkout
 """
 
-import argparse
 import importlib
 import re
 import sys
 import textwrap
 from pathlib import Path
 
-from sdstwr_localization.cli.main import COMMANDS
 from sdstwr_localization.settings import Settings, describe
 
 ROBOT_NODES = ("serial_bridge", "ranging", "localization")
@@ -18,12 +16,10 @@ ROBOT_NODES = ("serial_bridge", "ranging", "localization")
 PAGE_HEAD = """\
 # Settings
 
-A setting has one name. It is a ROS parameter as it stands (`-p max_range:=50`), and an option
-with hyphens (`--max-range 50`). A list takes commas on the command line. A bad value is refused
-with the reason. In a parameter file, put ids in quotes, and write `""` for "not set";
-[config/parameters.yaml](../config/parameters.yaml) is one to start from.
-
-`make settings` writes this page and that file from the declarations in the code.
+The nodes' parameters. A command takes those that it needs as options, with hyphens
+(`--max-range 50`) and commas in a list; its `--help` has them and its own.
+[config/parameters.yaml](../config/parameters.yaml) is a parameter file to start from.
+`make settings` writes it and this page from the code.
 """
 FILE_HEAD = """\
 # Every parameter of the three nodes, at its default. Copy this file, keep the lines that you
@@ -43,16 +39,6 @@ def nodes_by_class():
     return nodes
 
 
-def help_by_command():
-    """Each command's help, with no white space. This also imports every `Settings` class."""
-    helps = {}
-    for command in COMMANDS:
-        parser = argparse.ArgumentParser()
-        importlib.import_module(f"sdstwr_localization.cli.{command}").add_arguments(parser)
-        helps[command] = "".join(parser.format_help().split())
-    return helps
-
-
 def as_yaml(value):
     if value is None or value == ():
         return '""'
@@ -64,28 +50,16 @@ def as_yaml(value):
 
 
 def summary(settings):
-    line = settings.__doc__.splitlines()[0]
-    return "" if line.startswith(settings.__name__) else line  # dataclass makes one up
+    return settings.__doc__.splitlines()[0]
 
 
 def listed(names):
     return ", ".join(f"`{name}`" for name in names)
 
 
-def section(settings, nodes, helps):
-    offered = {
-        command: [s.name for s in describe(settings) if "".join(s.description.split()) in text]
-        for command, text in helps.items()
-    }
-    commands = [
-        f"`{command}`" + ("" if len(names) == len(describe(settings)) else f" ({listed(names)})")
-        for command, names in offered.items()
-        if names
-    ]
-    uses = [f"- Nodes: {listed(nodes)}"] if nodes else []
-    uses += [f"- Commands: {', '.join(commands)}"] if commands else []
+def section(settings, nodes):
     title = re.sub(r"\B([A-Z])", r" \1", settings.__name__.removesuffix("Settings")).capitalize()
-    lines = [f"## {title}\n\n{summary(settings)}".rstrip(), "", *uses, ""]
+    lines = [f"## {title}", "", f"{summary(settings)} For {listed(nodes)}.", ""]
     lines += ["| name | default | allowed | meaning |", "|---|---|---|---|"]
     for setting in describe(settings):
         default = as_yaml(setting.default).replace('"', "")
@@ -97,17 +71,7 @@ def section(settings, nodes, helps):
 
 
 def page():
-    nodes, helps = nodes_by_class(), help_by_command()
-    others = sorted(
-        (
-            settings
-            for settings in Settings.__subclasses__()
-            if settings not in nodes and settings.__module__.startswith("sdstwr_localization.")
-        ),
-        key=lambda settings: (settings.__module__, settings.__name__),
-    )
-    sections = [section(settings, nodes.get(settings), helps) for settings in [*nodes, *others]]
-    return "\n".join([PAGE_HEAD, *sections])
+    return "\n".join([PAGE_HEAD, *(section(*item) for item in nodes_by_class().items())])
 
 
 def parameter_file():
