@@ -31,10 +31,10 @@ class Constants:
     accelerometer_share: float = 1e-4  # s; times the squared acceleration
     loose_factor: float = 50.0  # times as much is added sideways, in the mode that follows loosely
     gyro_noise: float = 4e-7  # rad^2/s
-    gyro_share: float = 1.5e-4  # s; times the squared rate
+    gyro_share: float = 1e-4  # s; times the squared rate
     vibration_share: float = 0.4  # of the samples' scatter, which does not cancel out
-    accelerometer_bias: float = 0.15  # m/s^2
-    accelerometer_drift: float = 5e-6  # (m/s^2)^2/s
+    accelerometer_bias: float = 0.12  # m/s^2
+    accelerometer_drift: float = 2.5e-6  # (m/s^2)^2/s
     gyro_bias: float = 0.006  # rad/s
     gyro_drift: float = 5e-10  # (rad/s)^2/s
     unturned_time: float = 0.2  # s for which a push in an unknown direction adds up
@@ -101,7 +101,7 @@ class Constants:
 
     def with_more_sensors(self) -> "Constants":
         """An IMU or several tags bring into the model much of what the margins stand for."""
-        return replace(self, margin=1.5, shared_misfit=0.33, latency=0.05)
+        return replace(self, margin=1.0, shared_misfit=0.33, latency=0.04)
 
     def with_imu(self) -> "Constants":
         k = self.inertial_multipath
