@@ -24,7 +24,7 @@ SENSOR_CONSTANTS = (
     *("vibration_share", "accelerometer_bias", "accelerometer_drift", "gyro_bias", "gyro_drift"),
     *("unturned_time", "inertial_multipath", "imu_lag", "floor", "floor_distance", "height_noise"),
     *("height_share", "tag_bias", "pair_multipath", "pair_distance", "pair_nlos"),
-    *("cruising_turn", "agile_turn"),
+    *("steering", "cruising_turn", "agile_turn"),
 )
 # These act on odometry, the first second or the covariance, which the errors here say little of.
 UNFITTED = {

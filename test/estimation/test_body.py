@@ -102,7 +102,7 @@ def test_the_real_recordings_beat_their_peers_and_no_sensor_does_harm(real_data)
     assert len(bodies) == 12
     assert found["ratio"] <= 0.75
     assert found["worst"] <= 1.15
-    assert found["attitude"] <= 4
+    assert found["attitude"] <= 3.5
     assert 0.9 <= found["inside"] <= 0.99
     assert found["claimed"] <= 1.6
     assert found["misled"] <= 0.005

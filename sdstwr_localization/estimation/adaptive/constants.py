@@ -50,10 +50,11 @@ class Constants:
     # Several tags.
     tag_bias: float = 0.1  # m
     pair_multipath: float = 2.5  # times the anchor's variance, which one tag has to itself
-    pair_distance: float = 0.7  # m of travel that renew it
+    pair_distance: float = 0.5  # m of travel that renew it
     pair_nlos: float = 1.0  # as `nlos_variance`
     cruising_turn: float = 0.01  # rad^2/s^3, the density of the angular acceleration
-    agile_turn: float = 1.0
+    agile_turn: float = 0.4
+    steering: float = 7e-4  # m^2/s^3, as `cruising`, for a velocity that turns with the body
 
     # White noise is learned. Each lasting error below is a deviation in metres, and a share of
     # that noise: the narrower a radio's band, the larger its errors of every kind.

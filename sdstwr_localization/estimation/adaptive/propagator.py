@@ -46,6 +46,8 @@ class Propagator:
         modes = STILL, (c.cruising, c.cruising_memory), (c.agile, c.agile_memory)
         upwards = STILL, *((q * c.vertical_share, c.agile_memory) for q, _ in modes[1:])
         self._constants, self._straight = c, ConstantVelocity(modes, upwards, axes, c.turning)
+        steered = STILL, (c.steering, c.cruising_memory), modes[2]
+        self._steered = ConstantVelocity(steered, upwards, axes)
         self.free: Motion = self._straight
         self.inertial: InertialMotion | None = None
         self._imu_place = (0.0, 0.0, 0.0)
@@ -86,7 +88,7 @@ class Propagator:
         """The filter has a heading and a turn rate, even without odometry."""
         c = self._constants
         turning = STILL, (c.cruising_turn, c.agile_memory), (c.agile_turn, c.agile_memory)
-        self.free, self.is_simple = FreeTurn(self._straight, turning), False
+        self.free, self.is_simple = FreeTurn(self._steered, turning), False
 
     def use_imu(self, samples: Preintegration, place: Vector, time: float) -> None:
         self.free = self.inertial = InertialMotion(vars(self._constants), samples, self._straight)

@@ -1,4 +1,7 @@
 # Free motion of a body with several tags. The block "turn rate" is a Gauss-Markov process.
+#
+# A cruising body's velocity turns with it, as on wheels, so the path's curve steadies the heading.
+# One that slides sideways is agile.
 
 cdef class FreeTurn(Motion):
     """`turning` gives, for every mode, the density of the angular acceleration in rad^2/s^3 and
@@ -22,6 +25,11 @@ cdef class FreeTurn(Motion):
         if dt <= 0:
             return
         self.moving.propagate(g, mode, dt)
+        if mode == 1:  # cruising
+            targets[:] = [VELOCITY, VELOCITY + 1]
+            turn_heading(rows, g, VELOCITY, reach * g.x[self.rate])
+            add_turn_term(rows, self.rate, reach)
+            replace_states(g, targets, rows, 2)
         targets[:] = [self.heading, self.heading + 1]
         turn_heading(rows, g, self.heading, reach * g.x[self.rate])
         add_turn_term(rows, self.rate, reach)
