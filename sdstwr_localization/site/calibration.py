@@ -187,7 +187,7 @@ def _supported(fit: Fit, scrutiny: Scrutiny, faults: list[Fault]) -> tuple[Fit, 
         untold[SCALE] = True
         untold[COMMON_BIAS] |= abs(fit.site[COMMON_BIAS]) < stretch * longest
     settled = untold.copy()
-    if scrutiny.is_mostly_untested or fit.is_triangle:
+    if scrutiny.is_mostly_untested or fit.spare_ranges < 2:
         # A bias could be an error of the layout, unless it remains wherever the anchors are.
         mean = heard / heard.sum()
         found, sigmas = scrutiny.estimate(np.vstack([np.eye(len(heard)) - mean, mean]))

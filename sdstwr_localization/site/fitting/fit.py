@@ -135,10 +135,13 @@ class Fit:
         return not np.isnan(self.known).all()
 
     @property
+    def spare_ranges(self) -> int:
+        """How many more anchors the tag ever heard at once than fixing its position takes."""
+        return int(self.snapshots.heard.sum(axis=1).max()) - (2 if self.climb is None else 3)
+
+    @property
     def has_spare_ranges(self) -> bool:
-        """Whether the tag ever heard more anchors than fixing its position takes."""
-        needed = 2 if self.climb is None else 3
-        return self.has_truth or bool(self.snapshots.heard.sum(axis=1).max() > needed)
+        return self.has_truth or self.spare_ranges > 0
 
     @property
     def is_triangle(self) -> bool:
