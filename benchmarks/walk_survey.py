@@ -25,6 +25,7 @@ ROOM = Anchors(
     for n, place in enumerate([(0, 0, 2.2), (6, 0, 2.0), (6, 5, 2.4), (0, 5, 1.8)], 1)
 )
 SEEDS = 20
+CELL = "{:.2f} (rescaled {:.2f}, claims {:.2f})"
 
 
 def surveyed(
@@ -33,8 +34,11 @@ def surveyed(
     has_heights: bool,
     height: float | None,
     odometry: Sequence[Odometry] = (),
-) -> tuple[float, float] | None:
-    """The RMS error after a rigid alignment, and the one that was claimed. None if refused."""
+) -> tuple[float, float, float] | None:
+    """The RMS error after a rigid alignment, the same at the best scale, and the one claimed.
+
+    None if the walk is refused.
+    """
     log = RangeLog.of(ranges)
     heard = sort_by_anchor(anchors, log.time, log.range, log.anchor, log.anchor_ids)
     series = [one.within_limits() for one in heard.series if len(one) >= 20]
@@ -45,7 +49,10 @@ def surveyed(
         return None
     true = np.array([one.anchor.position[:2] for one in series])
     found = aligned(np.array([anchor.position[:2] for anchor in result.anchors]), true)
-    return float(np.sqrt(np.mean(np.sum((found - true) ** 2, axis=1)))), result.doubt
+    found, true = found - true.mean(axis=0), true - true.mean(axis=0)
+    rescaled = found * np.sum(found * true) / np.sum(found**2)
+    rigid, shape = (np.linalg.norm(p - true) / len(true) ** 0.5 for p in (found, rescaled))
+    return float(rigid), float(shape), result.doubt
 
 
 def recordings(runs: list[Recording]) -> None:
@@ -58,7 +65,7 @@ def recordings(runs: list[Recording]) -> None:
         for column, case in enumerate(cases):
             start = time.process_time()
             outcome = surveyed(run.anchors, run.raw, *case)
-            cells[column] = "{:.2f} (claims {:.2f})".format(*outcome) if outcome else "refused"
+            cells[column] = CELL.format(*outcome) if outcome else "refused"
             seconds = max(seconds, time.process_time() - start)
         print(f"| {run.name} | {' | '.join(cells)} | {seconds:.0f} |", flush=True)
 
@@ -72,7 +79,7 @@ def room() -> None:
             world = World(ROOM, SimulationSettings(**radio))
             ranges = list((wander(ROOM, 60, **radio) if path == "all over" else world).ranges(120))
             outcomes.append(surveyed(ROOM, ranges, has_heights, 1.0 if has_heights else None))
-        errors, claims = np.reshape([o for o in outcomes if o], (-1, 2)).T
+        errors, _, claims = np.reshape([o for o in outcomes if o], (-1, 3)).T
         figures = f"median {np.median(errors):.3f} m, worst {errors.max(initial=0):.3f} m"
         print(
             f"{path}, {'with' if has_heights else 'without'} heights: {figures}, claims"

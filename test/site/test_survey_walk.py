@@ -224,6 +224,7 @@ def test_the_options_of_a_walk_are_refused_with_distances(tmp_path):
         ("data/plaza/plaza2", True),
         ("more-data/exail/july17", True),
         ("data/sfuise/walk2", False),
+        ("data/hanyang/los_a1", False),
         ("data/tiers/inside_over_parallel_2", False),
         ("more-data/feng_rtt/lecture_theatre", False),
     ],

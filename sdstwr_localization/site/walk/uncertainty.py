@@ -17,6 +17,7 @@ LEFT_OUT = 0.05  # of its weight, so that an anchor heard in one part alone stay
 # Another layout cannot be ruled out unless it costs more by both of these.
 CLEAR_LEAD = 5.0
 LEAD_PER_SPARE_RANGE = 0.05
+LEAD_DEVIATIONS = 2.0  # of that lead, which are first taken off it
 
 
 def shape_covariance(fit: Fit) -> Array:
@@ -56,8 +57,15 @@ def rival_gaps(fits: list[Fit]) -> Array:
     spare = best.weight @ (best.snapshots.heard.sum(axis=1) - 2)
     limit = best.cost + max(CLEAR_LEAD, LEAD_PER_SPARE_RANGE * min(spare, 400))
     points = best.positions[:, :2]
-    layouts = (aligned(fit.positions[:, :2], points) for fit in fits if fit.cost < limit)
+    rivals = (fit for fit in fits if fit.cost - LEAD_DEVIATIONS * _lead_sigma(best, fit) < limit)
+    layouts = (aligned(fit.positions[:, :2], points) for fit in rivals)
     return max((np.linalg.norm(layout - points, axis=1) for layout in layouts), key=np.linalg.norm)
+
+
+def _lead_sigma(best: Fit, other: Fit) -> float:
+    """Vuong's deviation of the gap in cost. It is large if a few wild instants make the gap."""
+    gaps = (other.weighed.loss - best.weighed.loss).sum(axis=1)
+    return float(np.linalg.norm(best.weight * (gaps - np.average(gaps, weights=best.weight))))
 
 
 def _parts(points: Array, rows: Indices, halvings: int) -> list[Indices]:
