@@ -94,7 +94,7 @@ def untouched(sites: list[Site]) -> None:
             ratio = f"{site.error(calibrate(inspection).anchors) / before:.2f}"
         except InputError:
             ratio = "refused"
-        listed = ", ".join(sorted(set(kinds)))
+        listed = ", ".join(sorted(set(kinds))) or ("sound" if inspection.is_sound else "untested")
         print(f"| {site.recording.name} | {listed} | {false} | {before:.3f} | {ratio} |")
 
 

@@ -20,7 +20,7 @@ from sdstwr_localization.site.fitting.diagnosis import (
 )
 from sdstwr_localization.site.fitting.fit import BIAS, COMMON_BIAS, HEIGHT, SCALE, Fit, per_anchor
 from sdstwr_localization.site.fitting.hypotheses import FAR, Kind, widespread_fault
-from sdstwr_localization.site.fitting.scrutiny import Scrutiny, scrutinize
+from sdstwr_localization.site.fitting.scrutiny import TESTED, Scrutiny, scrutinize
 from sdstwr_localization.site.fitting.series import Mask, Series
 from sdstwr_localization.site.inspection import Inspection
 
@@ -187,7 +187,8 @@ def _supported(fit: Fit, scrutiny: Scrutiny, faults: list[Fault]) -> tuple[Fit, 
         untold[SCALE] = True
         untold[COMMON_BIAS] |= abs(fit.site[COMMON_BIAS]) < stretch * longest
     settled = untold.copy()
-    if scrutiny.is_mostly_untested or fit.spare_ranges < 2:
+    is_vague = np.median(scrutiny.doubts[heard]) > max(TESTED)  # as noisy radios leave it
+    if scrutiny.is_mostly_untested or is_vague or fit.spare_ranges < 2:
         # A bias could be an error of the layout, unless it remains wherever the anchors are.
         mean = heard / heard.sum()
         found, sigmas = scrutiny.estimate(np.vstack([np.eye(len(heard)) - mean, mean]))

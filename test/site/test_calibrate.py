@@ -179,7 +179,14 @@ def test_without_out_the_table_alone_is_on_standard_output(tmp_path):
 
 @pytest.mark.parametrize(
     ("run", "shift", "limit"),
-    [("lias/fast", 0.5, 1.2), ("lias/fast", 0, 1.05), ("inrol/env1", 0, 1.05)],
+    [
+        ("lias/fast", 0.5, 1.2),
+        ("lias/fast", 0, 1.05),
+        ("inrol/env1", 0, 1.05),
+        ("ghent/iiot19_p10", 0, 1.05),
+        ("../more-data/feng_rtt/lecture_theatre", 0, 1.05),
+        ("../more-data/rcv/seq3", 0, 1.05),
+    ],
 )
 def test_a_real_track_is_as_good_as_with_the_true_anchors(
     calibrate, out, tmp_path, real_data, run, shift, limit
@@ -191,5 +198,5 @@ def test_a_real_track_is_as_good_as_with_the_true_anchors(
         tracks = read_track(tmp_path / "track.csv"), read_track(ranges.with_name("truth.csv"))
         return compare(*tracks, dimensions=3 if height is None else 2).rmse
 
-    calibrate(moved(anchors, "1", dx=shift), ranges, height=height)
+    calibrate(moved(anchors, "1", dx=shift) if shift else anchors, ranges, height=height)
     assert error(read_anchors(out)) <= limit * error(anchors)
