@@ -146,6 +146,8 @@ def _findings(
             "The scale rests on the radio, and the odometry agrees within"
             f" {abs(result.odometry.scale - 1) + result.odometry.sigma:.1%}."
         )
+    elif result.pin_check:
+        yield f"The scale rests on the radio, and the pins agree within {result.pin_check:.1%}."
     else:
         yield (
             f"The scale rests on the radio alone: each 1% that it is off adds {span / 100:.2f} m"

@@ -10,6 +10,7 @@ import numpy as np
 
 from sdstwr_localization.anchors import Anchor, Anchors
 from sdstwr_localization.geometry.arrays import Array
+from sdstwr_localization.geometry.layouts import layout_of
 from sdstwr_localization.problems import InputError
 from sdstwr_localization.settings import Settings, setting
 from sdstwr_localization.site.rigidity import Pair, all_pairs, is_fixed, pairs_to_add
@@ -117,7 +118,10 @@ def survey(
     pairs, lengths, sigmas, strays = _merge_repeats(distances, ids, settings.sigma)
     z = np.array([heights.get(n, 0.0) for n in ids], dtype=float)
     whole = Network(pairs, lengths, sigmas, z, held, settings.line)
-    on_line = None if settings.line else fit_on_a_line(whole)
+    are_pins_straight = _are_on_a_line(held[whole.pinned], 3 * settings.sigma)
+    if settings.line and not are_pins_straight:
+        raise InputError("the pins are not on one straight line; drop --line, or check them")
+    on_line = fit_on_a_line(whole) if are_pins_straight and not settings.line else None
     if on_line and is_shown_straight(whole, on_line):
         whole = replace(whole, is_straight=True)
     try:
@@ -125,6 +129,13 @@ def survey(
     except _LooseError as error:
         hint = "Anchors on one straight line need only --line. " * bool(on_line)
         raise InputError(f"{error.cause}. {hint}{error.remedy}") from None
+
+
+def _are_on_a_line(points: Array, within: float) -> bool:
+    if len(points) < 3:
+        return True
+    line = layout_of(points)
+    return bool(abs((points - line.centre) @ line.axes[1]).max() <= within)
 
 
 def _surveyed(

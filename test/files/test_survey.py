@@ -232,6 +232,12 @@ def test_distances_that_show_a_line_do_not_bend_it_by_their_noise(pairs):
         )
 
 
+def test_a_line_is_refused_with_pins_that_are_off_one():
+    pins = {"A": (0, 0), "B": (22, 0), "C": (40, 20)}
+    with pytest.raises(InputError, match="pins are not on one straight line"):
+        survey(tape(TUNNEL, CHAIN), SurveySettings(line=True), pins=pins)
+
+
 def test_a_bend_that_the_distances_show_is_kept():
     bent = {**TUNNEL, "C": (50, 4), "E": (99, 4)}
     assert_layout(survey(tape(bent), EXACT).anchors, bent, 0.01)

@@ -142,7 +142,8 @@ def test_pins_give_the_frame_and_the_scale(survey, out, pinned, stretch):
     moved = ((a, moves[len(pinned.split())](complex(a.x, a.y))) for a in ROOM)
     true = Anchors(replace(a, x=place.real, y=place.imag) for a, place in moved)
     pins = [f"--pin={a.id}={a.x},{a.y}" for a in true if a.id in pinned]
-    survey([r._replace(range=r.range * stretch) for r in room_ranges()], *HEIGHTS, *pins)
+    verdict = survey([r._replace(range=r.range * stretch) for r in room_ranges()], *HEIGHTS, *pins)
+    assert ("radio alone" in verdict.out) == (len(pins) == 1)
     assert misses(out, true).max() < 0.12
     assert misses(out, [a for a in true if a.id in pinned]).max() == 0
 

@@ -45,6 +45,7 @@ class WalkSurvey:
     scale_source: str  # radio, odometry or pins
     odometry: Comparison | None  # None if there is none that fits
     anticlockwise: tuple[str, str, str] | None  # the assumed handedness, unless it is settled
+    pin_check: float | None  # the share within which the pins bear out the scale, if two do
 
 
 def survey_walk(
@@ -99,6 +100,7 @@ def survey_walk(
         source,
         comparison,
         (ids[turn[0]], ids[turn[1]], ids[turn[2]]) if turn else None,
+        _pin_check(spreads, held),
     )
 
 
@@ -126,7 +128,8 @@ def _require_fixed(
         cause = "the tag kept close to one line"
         remedy = f"Zigzag from side to side, and stand for ten seconds close to {weakest}"
     else:
-        cause = f"it leaves the anchors uncertain by {_rms(spreads):.2f} m"
+        cause = f"it leaves the anchors uncertain by up to {spreads.max():.2f} m"
+        cause += ", too much for so small a layout" * (excess(doubts) <= tolerance)
         if excess(gaps / 2) > excess(spreads):
             cause = f"two layouts that are up to {gaps.max():.1f} m apart fit about equally well"
         remedy = f"Walk {around} {weakest}"
@@ -153,6 +156,14 @@ def _scale(fit: Fit, spreads: Array, held: Array, odometry: Comparison | None) -
             f" {'do' if source == 'pins' else 'does'}; check both, and their units"
         )
     return source, scale
+
+
+def _pin_check(spreads: Array, held: Array) -> float | None:
+    """A larger error of scale would have made the pins' measure count."""
+    pinned = ~np.isnan(held[:, 0])
+    if not pinned.any():
+        return None
+    return _rms(spreads[pinned]) / float(np.linalg.norm(held[pinned].std(axis=0)))
 
 
 def _rescaled(fit: Fit, scale: float) -> Fit:
