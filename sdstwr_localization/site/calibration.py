@@ -14,7 +14,6 @@ from sdstwr_localization.site.fitting.adjustment import adjusted, relocated
 from sdstwr_localization.site.fitting.diagnosis import (
     MAX_FAULTS,
     Diagnosis,
-    Fault,
     has_walls,
     undone,
 )
@@ -60,7 +59,7 @@ def calibrate(inspection: Inspection) -> Calibration:
         if scrutiny is None or fit is not diagnosis.fit:
             scrutiny = scrutinize(fit, inspection.series)
         _require_tested(inspection, fit, scrutiny)
-        fit, untold = _supported(fit, scrutiny, diagnosis.faults)
+        fit, untold = _supported(fit, scrutiny, diagnosis)
         fit, is_shift_open = _without_doubtful_shift(fit)
         fit = _without_trifles(fit)
     noises = _noises(inspection)
@@ -168,7 +167,7 @@ def _untold(fit: Fit) -> Mask:
     return untold
 
 
-def _supported(fit: Fit, scrutiny: Scrutiny, faults: list[Fault]) -> tuple[Fit, Mask]:
+def _supported(fit: Fit, scrutiny: Scrutiny, diagnosis: Diagnosis) -> tuple[Fit, Mask]:
     """With those values held that ranges alone do not bear out, and which they are."""
     untold, heard, values = _untold(fit), fit.places > 0, fit.prior.copy()
     is_floating = (fit.prior_sigma[fit.across_the_floor] > 0).all()
@@ -188,12 +187,13 @@ def _supported(fit: Fit, scrutiny: Scrutiny, faults: list[Fault]) -> tuple[Fit, 
         untold[COMMON_BIAS] |= abs(fit.site[COMMON_BIAS]) < stretch * longest
     settled = untold.copy()
     is_vague = np.median(scrutiny.doubts[heard]) > max(TESTED)  # as noisy radios leave it
+    is_vague |= diagnosis.may_hide_positions
     if scrutiny.is_mostly_untested or is_vague or fit.spare_ranges < 2:
         # A bias could be an error of the layout, unless it remains wherever the anchors are.
         mean = heard / heard.sum()
         found, sigmas = scrutiny.estimate(np.vstack([np.eye(len(heard)) - mean, mean]))
         is_shown = abs(found) > SHOWN * sigmas
-        for fault in faults:
+        for fault in diagnosis.faults:
             is_shown[list(fault.anchors)] |= fault.kind is Kind.OFFSET and not fault.rivals
         per_anchor(untold)[:, BIAS] |= heard & ~is_shown[:-1]
         untold[COMMON_BIAS] |= not is_shown[-1]

@@ -73,7 +73,7 @@ def fault_findings(diagnosis: Diagnosis, ids: Sequence[str], offset: float) -> I
             text = "something does not fit, and the recording cannot tell what: either " + (
                 "; or ".join([text, *rivals])
             )
-        elif fault.rivals:
+        elif fault.rivals and fault.anchors:
             text += _or_else(fault)
         anchors = tuple(dict.fromkeys(ids[i] for group in blamed for i in group))
         kind = "disputed" if fault.is_disputed else fault.kind.name.lower()

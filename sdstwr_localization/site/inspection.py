@@ -58,7 +58,7 @@ def inspect(heard: Heard, height: float | None, truth: Track | None = None) -> I
         findings += fault_findings(diagnosis, ids, reading.offset)
         findings += [*health.misfitting_anchors(series, fit), *silent_anchors(series, fit), *plain]
         findings += layout or [*health.geometry_findings(fit, ids, height), *_gaps(series, fit)]
-        findings += _limits(fit, scrutiny, series, findings) if scrutiny else []
+        findings += _limits(diagnosis, scrutiny, series, findings) if scrutiny else []
     else:
         findings += [*plain, *(layout or [_gap_finding(1.0, 3)])]
     findings.sort(key=lambda finding: not finding.is_problem)
@@ -78,10 +78,10 @@ def _gap_finding(share: float, needed: int) -> Finding:
 
 
 def _limits(
-    fit: Fit, scrutiny: Scrutiny, series: list[Series], findings: list[Finding]
+    diagnosis: Diagnosis, scrutiny: Scrutiny, series: list[Series], findings: list[Finding]
 ) -> list[Finding]:
     """What the recording could not test."""
-    limits = []
+    fit, limits = diagnosis.fit, []
     if fit.is_parked:
         limits.append("the tag hardly moved, so the anchors' positions were not put to the test")
     elif layout_of(fit.tag[:, :2], STRAIGHT).missing and not fit.is_corridor:
@@ -101,6 +101,8 @@ def _limits(
             f"{untested} could be {scrutiny.doubts[scrutiny.untested].max():.1f} m off and fit as"
             " well, with other biases; take the tag close to each, and around the whole area"
         )
+    if diagnosis.may_hide_positions:
+        limits.append("wrong positions would explain the anchors' offsets nearly as well")
     blamed = {name for finding in findings for name in finding.anchors}
     unused = (one.anchor.id for one, places in zip(series, fit.places, strict=True) if not places)
     heard = {one.anchor.id for one in series if len(one)}

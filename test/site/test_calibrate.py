@@ -164,6 +164,12 @@ def test_poses_that_do_not_belong_are_refused(calibrate, out, tmp_path, option, 
     assert words in verdict.err
 
 
+def test_one_of_four_real_anchors_is_put_back_and_not_hidden_in_biases(calibrate, out, real_data):
+    ranges, anchors, height = real_run(real_data, "labyrinth/full")
+    calibrate(moved(anchors, "105", dy=-0.5), ranges, height=height)
+    assert worst_miss(out, anchors) < 0.25
+
+
 def test_a_wrong_unit_is_refused_and_not_calibrated_away(calibrate, out):
     verdict = calibrate(ROOM, [r._replace(range=100 * r.range) for r in room_ranges()[:600]])
     assert (verdict.status, out.exists()) == (2, False)

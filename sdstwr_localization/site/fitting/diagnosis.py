@@ -63,6 +63,12 @@ class Diagnosis(NamedTuple):
     def cost(self) -> float:
         return self.fit.cost + sum(DOUBT[fault.kind] for fault in self.faults)
 
+    @property
+    def may_hide_positions(self) -> bool:
+        """Whether it blames uneven biases where a rough layout would have done nearly as well."""
+        is_open = any(fault.kind is Kind.UNEVEN and fault.rivals for fault in self.faults)
+        return is_open and not any(fault.kind is Kind.ROUGH for fault in self.faults)
+
 
 def diagnose(fit: Fit) -> Diagnosis:
     """Single faults are sought first, since a widespread one could hide them."""
@@ -165,7 +171,8 @@ def _with_widespread_faults(diagnosis: Diagnosis) -> Diagnosis:
         if _score(best) >= fit.cost:
             break
         kinds.remove(best.kind)
-        faults, fit = [*faults, Fault(best.kind, ())], best.fit
+        rivals = [h for h in ranked[1:] if _score(h) < min(_score(best) + CLOSE_CALL, fit.cost)]
+        faults, fit = [*faults, Fault(best.kind, (), rivals)], best.fit
     return Diagnosis(faults, fit)
 
 

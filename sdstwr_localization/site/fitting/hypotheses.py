@@ -72,7 +72,7 @@ def widespread_fault(fit: Fit, kind: Kind) -> Hypothesis:
         per_anchor(values)[:, BIAS] = fit.places > 0
     elif fit.climb is not None:
         per_anchor(values)[:, 2] = (fit.places > 0) & ~fit.in_corridor
-    is_slack = not fit.has_truth and np.count_nonzero(fit.places) <= FEW
+    is_slack = kind is Kind.ROUGH and not fit.has_truth and np.count_nonzero(fit.places) <= FEW
     fits, solve = [fit], converged if is_slack else adjusted
     for sigma in sigmas:
         fits.append(solve(fits[-1].freed(values, sigma)))
