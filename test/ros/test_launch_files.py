@@ -70,9 +70,9 @@ def test_a_recorded_flight_is_replayed_with_its_sensors_and_its_rate(graph, laun
     process = launch("demo.launch.py", rviz="false", flight="true", record=tmp_path / "flight")
     graph.wait(lambda: len(poses) > 300 and poses[-1].pose.pose.position.z > 1)
     assert process.stop() == 0
-    del poses[:]
+    poses = graph.listen(PoseWithCovarianceStamped, "pose")
     assert launch("localization.launch.py", replay=tmp_path / "flight", replay_rate=3).finish() == 0
-    graph.wait(lambda: poses and poses[-1].pose.pose.position.z > 0.8)
+    graph.wait(lambda: len(poses) > 100 and poses[-1].pose.pose.position.z > 0.8)
     times = [to_seconds(pose.header.stamp) for pose in poses[-50:]]
     assert np.median(np.diff(times)) == pytest.approx(0.02, abs=1e-5)
     assert poses[-1].pose.pose.orientation.x != 0

@@ -75,7 +75,10 @@ def with_attitude(pose: Estimate, f: Filter, rate: Vector) -> Estimate:
     rows[17] = var_yaw = max(rows[17], var_yaw)
     vx, vy, vz = pose.velocity
     return Estimate(
-        *(pose.time, pose.x + lag * vx, pose.y + lag * vy, pose.z + lag * vz),
+        pose.time,
+        pose.x + lag * vx,
+        pose.y + lag * vy,
+        pose.z + lag * vz,
         *pose[4:13],
         Heading(yaw, var_yaw, *pose.heading[2:]),
         Attitude(quaternion, tuple(rows), rate),
