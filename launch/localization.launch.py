@@ -274,7 +274,7 @@ def recorder(context):
         command = ["ros2", "bag", "record", "--output", str(bag), "--regex", regex]
         command += ["--use-sim-time"] if use_sim_time else []
         return ExecuteProcess(cmd=command, name="recorder", output="screen")
-    options = [f"--{name}={given[name]}" for name in ("namespace", *SENSORS, "topic")]
+    options = [f"--{name}={given[name]}" for name in ("namespace", "odom", "topic")]
     command = [*SDSTWR, "record", str(bag), *options, "--series", f"--max-size={cap}", "--ros-args"]
     command += ["-p", f"use_sim_time:={str(use_sim_time).lower()}"]
     return ExecuteProcess(cmd=command, name="recorder", output="screen", **respawning(context))

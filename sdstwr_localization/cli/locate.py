@@ -121,6 +121,8 @@ def run(args: argparse.Namespace) -> int:
 
 def _why_no_position(engine: Engine) -> str:
     report = engine.report()
+    if engine.schedule and engine.estimate():
+        return "none is due at this --output-rate"
     return report.detail if report.anchors else "too few are usable, or from too few anchors"
 
 

@@ -31,8 +31,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("bag", metavar="BAG", help="the folder to make; Ctrl-C ends the recording")
     parser.add_argument("--namespace", default="sdstwr", help="of the nodes [default sdstwr]")
     parser.add_argument("--odom", default="/odom", help="the odometry's topic [default /odom]")
-    parser.add_argument("--imu", default="imu", help="the IMU's topic")
-    parser.add_argument("--rangefinder", default="rangefinder", help="the range finder's topic")
     parser.add_argument("--topic", default="", help="more topics, such as another driver's ranges")
     add_settings(parser, RecordSettings, "recording")
     parser.add_argument(
@@ -45,8 +43,7 @@ def run(args: argparse.Namespace) -> int:
     from sdstwr_localization.files.live_recording import LiveRecording
     from sdstwr_localization.nodes.recorder import Recorder
 
-    sensors = args.odom, args.imu, args.rangefinder
-    patterns = recorded(args.namespace, [*sensors, *DriverSettings(topic=args.topic).topic])
+    patterns = recorded(args.namespace, [args.odom, *DriverSettings(topic=args.topic).topic])
     settings, tell = RecordSettings.pick(vars(args)), partial(print, file=sys.stderr)
     max_bytes = settings.max_size and settings.max_size * 1e6
     with running(["--ros-args", *args.ros_args]) as runner:

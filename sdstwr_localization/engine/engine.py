@@ -17,6 +17,7 @@ from sdstwr_localization.engine.inputs import (
     Measurement,
     OdometryReading,
 )
+from sdstwr_localization.engine.lead import Lead
 from sdstwr_localization.engine.robot import Frames, RobotModel
 from sdstwr_localization.engine.rounds import Rounds
 from sdstwr_localization.engine.schedule import Schedule
@@ -91,6 +92,7 @@ class Engine:
         self.imu = Stream("an IMU sample", sensor_timeline(), problems)
         self.heights = Stream("a height", sensor_timeline(), problems)
         self.schedule: Schedule | None = None
+        self._leads: dict[Stream, Lead] = {}  # of the IMU and the range finder, once heard
         self.ranges.is_awaited = True
         self._merge = Merge(self.ranges, [self.odometry])
         self.anchors, self._settings, self._problems = anchors, settings, problems
@@ -182,7 +184,8 @@ class Engine:
         for item in measurements:
             if not isinstance(item, Range):
                 if isinstance(item, Imu) and self._is_plainly_next(item.time):
-                    self._use_imu(item)
+                    if not self._is_ahead(self.imu, item.time):
+                        self._use_imu(item)
                 else:
                     self.add(item)
             elif (item.tag == self.tag or self._follows(item)) and (corrected := correct(item)):
@@ -190,6 +193,7 @@ class Engine:
                 if (
                     self.is_idle
                     and tracker
+                    and not self._leads
                     and self.ranges.timeline.continues(time, corrected.anchor)
                 ):
                     tracker.add_range(corrected)
@@ -248,6 +252,10 @@ class Engine:
             stream, stamped = taken
             if merged.lap != self._lap:
                 self._start_lap(stream)
+            if stream is self.ranges:
+                self._watch_leads(stamped.time)
+            elif stream is not self.odometry and self._is_ahead(stream, stamped.time):
+                continue
             if self._initial_pose and self._initial_pose.time < stamped.time:
                 yield from self._use_initial_pose()
             if self.schedule:
@@ -399,6 +407,26 @@ class Engine:
         is_current = self.is_idle and abs(time - self.ranged_at) < LATEST
         return is_current and self.imu.timeline.continues(time, "")
 
+    def _is_ahead(self, stream: Stream, time: float) -> bool:
+        lead = self._leads.get(stream) or self._leads.setdefault(stream, Lead())
+        lead.newest = time
+        return bool(lead.seconds)
+
+    def _watch_leads(self, time: float) -> None:
+        for stream, lead in self._leads.items():
+            if lead.note_range(time):
+                self._start_afresh()
+            if lead.seconds:
+                self._problems.report(
+                    "other clock",
+                    f"ignoring {stream.name} stamped {lead.seconds:.1f} s after the ranges that"
+                    " came with it: put both on one clock, or bring the ranges sooner",
+                )
+
+    def _start_afresh(self) -> None:
+        self.schedule = self.schedule and Schedule(self.schedule.rate)
+        self.reset()
+
     def _stream_of(self, item: Measurement) -> Stream:
         if not isinstance(item, Imu | Height):
             return self.odometry
@@ -470,8 +498,8 @@ class Engine:
         )
         self._lap, self.ranged_at = self._merge.lap, -math.inf
         self.robot.forget_motion()
-        self.schedule = self.schedule and Schedule(self.schedule.rate)
-        self.reset()
+        self._leads = {}
+        self._start_afresh()
 
     def _drop(self, stream: Stream) -> None:
         """It is on another clock."""

@@ -12,7 +12,7 @@ from sdstwr_localization.geometry.static_transforms import StaticTransforms, Tra
 from sdstwr_localization.problems import InputError, Problems
 
 MAX_TAGS = 8  # on one body
-MAX_ARM = 100.0  # m
+USUAL_ARM, MAX_ARM = 5.0, 100.0  # m
 MAX_HEARD = 500  # tags among which those of the body are looked for
 MAX_FRAMES = 100  # whose mounts are remembered
 DOWNWARDS = so3.from_angles(0.0, math.pi / 2, 0.0)  # a range finder looks along its x
@@ -55,7 +55,10 @@ class Mounts:
         self.refresh()
 
     def give_tags(self, places: Mapping[str, Sequence[float]]) -> None:
-        self._given = checked_places(places)
+        self._given = given = checked_places(places)
+        if (reach := max((math.hypot(*at) for at in given.values()), default=0)) > USUAL_ARM:
+            words = f"a tag is {reach:.0f} m from the body's origin: are the places in metres?"
+            self._problems.report("far tag", words)
         self.refresh()
 
     def choose_tag(self, wanted: str) -> None:

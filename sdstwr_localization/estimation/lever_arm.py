@@ -31,15 +31,23 @@ def moved_to_tag(base: Estimate, offset: Vector, heading: Heading | None) -> Est
 
 def levelled(arm: Vector, attitude: Attitude, heading: Heading) -> Vector:
     """A vector of the robot's frame, in the level frame that turns with its yaw."""
-    x, y, z = so3.rotated(attitude.quaternion, arm)
+    x, y, z = so3.rotated(_trusted_rotation(attitude), arm)
     forward, left, _ = PlanarPose(yaw=-heading.yaw).then(PlanarPose(x, y))
     return forward, left, z
+
+
+def _trusted_rotation(attitude: Attitude) -> so3.Quaternion:
+    """Most bodies stand level, so a tilt that may be the IMU's error is shrunk towards none."""
+    x, y, z, w = attitude.quaternion
+    squared = 4 * (x * x + y * y)  # about the tilt's
+    share = squared / (squared + attitude.covariance[3] + attitude.covariance[10] + 1e-12)
+    return so3.normalized((share * x, share * y, z, w))
 
 
 def _moved_in_space(start: Estimate, arm: Vector, attitude: Attitude, heading: Heading) -> Estimate:
     if heading.var_yaw >= LINEAR_YAW_VARIANCE:
         return _moved(start, levelled(arm, attitude, heading), heading)._replace(heading=heading)
-    arm, c = so3.rotated(attitude.quaternion, arm), attitude.covariance
+    arm, c = so3.rotated(_trusted_rotation(attitude), arm), attitude.covariance
     # A small rotation moves the far end by its cross product with the arm.
     before = [(c[i], c[i + 1], c[i + 2]) for i in (0, 6, 12)]  # each angle with the position
     after = [

@@ -1,6 +1,7 @@
 """The settings that the nodes announced while a bag was recorded."""
 
 import json
+import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -25,6 +26,15 @@ class RecordedSettings(NamedTuple):
 def read_bag_settings(path: FilePath, problems: Problems) -> RecordedSettings:
     with open_bag(path) as bag:
         return settings_in(bag, problems)
+
+
+def announced_inputs(text: str) -> list[str]:
+    """The topics of the robot's sensors, from one message on `settings`."""
+    try:
+        topics = map(str, json.loads(text)["topics"].values())
+    except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
+        return []
+    return [topic for topic in topics if re.fullmatch(r"(/\w+)+", topic)]
 
 
 def settings_in(bag: Bag, problems: Problems) -> RecordedSettings:

@@ -6,9 +6,13 @@ from typing import Any
 
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.serialization import deserialize_message
 
+from sdstwr_localization.files.bag_settings import announced_inputs
 from sdstwr_localization.files.bag_types import installed_types
+from sdstwr_localization.files.bags import last_name
 from sdstwr_localization.files.live_recording import LiveRecording
+from sdstwr_localization.messages.types import TEXT
 from sdstwr_localization.nodes.conversions import message_class
 from sdstwr_localization.nodes.problem_log import ProblemLog
 from sdstwr_localization.nodes.runner import now, wall_timer
@@ -27,7 +31,9 @@ class Recorder(Node):
         self._recording = recording
         problems = Problems()
         # Simulated time reads 0 until /clock comes, which would put a gap of years into the bag.
-        TopicWatch(self, patterns, problems, self._subscribe, ready=lambda: now(self) > 0)
+        self._watch = TopicWatch(
+            self, patterns, problems, self._subscribe, ready=lambda: now(self) > 0
+        )
         ProblemLog(self, problems)
         wall_timer(self, FLUSH_PERIOD, lambda: recording.bag.flush())
         self.get_logger().info("waiting for topics")
@@ -45,6 +51,8 @@ class Recorder(Node):
         def on_message(data: bytes) -> None:
             self._recording.write(topic, self.get_clock().now().nanoseconds, data)
             self.counts[topic] += 1
+            if kind == TEXT and last_name(topic) == "settings":
+                self._watch.add(announced_inputs(deserialize_message(data, message_type).data))
 
         if latched:
             self.create_subscription(message_type, topic, on_message, ALL_LATCHED, raw=True)

@@ -1,5 +1,6 @@
 """Finds topics by pattern as their publishers appear, whatever their types."""
 
+import re
 from collections.abc import Callable, Sequence
 
 from rclpy.node import Node
@@ -31,8 +32,13 @@ class TopicWatch:
         self._node = node
         self._problems = problems
         self._on_topic = on_topic
-        self._patterns = list(map(topic_pattern, in_namespace(patterns, node.get_namespace())))
+        self._patterns: list[re.Pattern[str]] = []
+        self.add(patterns)
         wall_timer(node, PERIOD, lambda: self._look() if ready() else None)
+
+    def add(self, patterns: Sequence[str]) -> None:
+        found = map(topic_pattern, in_namespace(patterns, self._node.get_namespace()))
+        self._patterns += [pattern for pattern in found if pattern not in self._patterns]
 
     def _look(self) -> None:
         for topic, kinds in self._node.get_topic_names_and_types():

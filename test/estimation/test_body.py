@@ -35,6 +35,27 @@ def test_its_slant_is_corrected_for_the_tilt():
     assert np.abs(track.errors[:, 2]).max() < 0.07
 
 
+def test_the_floor_is_found_after_taking_off_from_a_table():
+    flown = Flown(25, height=0.85)
+    heights = [h._replace(height=h.height - 0.75 * (h.time < 6)) for h in flown.heights]
+    assert height_rmse(flown.locate(heights).during(9)) < 0.15
+
+
+@pytest.mark.parametrize(
+    "reading", [lambda z: z + 1, lambda z: 0.2 + z / 1000, lambda _: 1.5, lambda z: 100 * z]
+)
+def test_a_range_finder_that_is_far_off_gives_way_to_the_ranges(reading):
+    flown = Flown(35)
+    track = flown.locate([h._replace(height=reading(h.height)) for h in flown.heights]).during(15)
+    assert height_rmse(track) < 0.25
+    assert track.inside > 0.9
+
+
+def test_without_an_imu_a_fast_drones_slant_is_doubted():
+    flown = Flown(30, speed=3)
+    assert flown.locate(flown.heights).during(10).inside > 0.9
+
+
 def test_readings_out_of_its_reach_are_passed_over():
     flown = Flown(15)
     blind = [h._replace(height=math.inf if h.time % 2 < 1 else 0.0) for h in flown.heights]

@@ -147,6 +147,39 @@ def test_with_odometry_it_gives_the_tilt_and_keeps_the_track():
     assert max(track.degrees) < 2.5
 
 
+@pytest.mark.parametrize("lead", [0.6, 5])
+@pytest.mark.parametrize("sensor", ["imu", "heights"])
+def test_a_sensor_whose_clock_runs_ahead_is_left_out(flown, unaided, sensor, lead):
+    ahead = [m._replace(time=m.time + lead) for m in getattr(flown, sensor)]
+    track = flown.locate(ahead, lag=-lead)
+    assert track.during(10).rmse < 1.05 * unaided
+    assert f"stamped {lead:.1f} s after the ranges" in track.warnings
+
+
+@pytest.mark.parametrize("is_upside_down", [False, True])
+def test_it_does_not_swing_the_mast_of_a_wheeled_robot(is_upside_down):
+    given = dict(height=1.2, tag_offset=(0.3, 0.2, 1.0))
+    driven = Flown(40, path="eight", **given)
+    odometry, samples = list(driven.world.odometry(40)), driven.imu
+    if is_upside_down:
+        samples = [s._replace(ay=-s.ay, az=-s.az, gy=-s.gy, gz=-s.gz) for s in samples]
+    track = driven.locate(odometry, samples, **given)
+    assert track.during(10).rmse < 1.05 * driven.locate(odometry, **given).during(10).rmse
+    assert ("imu_mount" in track.warnings) == is_upside_down
+
+
+def test_it_is_used_again_after_a_fast_spin(flown):
+    spun = [s._replace(gz=9.0) if s.time < 2.5 else s for s in flown.imu]
+    assert max(flown.locate(spun).during(30).degrees) < 5
+
+
+def test_coarse_steps_are_not_taken_for_saturation(flown):
+    coarse = edited(flown.imu, lambda _, v: round(v / 0.04) * 0.04, lambda _, v: round(v, 2))
+    assert "saturated" not in flown.locate(coarse).warnings
+    clipped = edited(Flown(20, speed=3).imu, force=lambda _, value: min(value, 10.5))
+    assert "saturated" in Flown(20, speed=3).locate(clipped).warnings
+
+
 def test_the_smoother_has_the_attitude_from_the_start(flown):
     ranges = [r._replace(variance=0.01) for r in flown.ranges]
     given = ranges, flown.world.anchors, EstimatorSettings(), Problems()

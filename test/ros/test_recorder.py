@@ -27,7 +27,7 @@ def record_and_kill(graph, folder):
     anchors = anchor_file(folder, recording.world.anchors)
     recorder = graph.start(
         *("-m", "sdstwr_localization", "record", folder / "run"),
-        *("--namespace", graph.namespace, "--odom", "wheels"),
+        *("--namespace", graph.namespace),
     )
     nodes = [
         graph.start_node("ranging", anchors=anchors, max_range=42),

@@ -29,7 +29,6 @@ USABLE_TILT = 0.15**2  # rad^2
 LEAST_UPRIGHTNESS = 0.85  # the cosine by which the mean force may miss the vertical
 
 RELAPSE = 15.0  # s after a restart in which another is taken for the same fault
-SETTLING = 2.0  # s in which a new tracker learns the ranges' errors
 NAMED_AFTER = 3  # restarts in a row
 
 
@@ -74,7 +73,7 @@ class AidedTracker:
         plain.filter.likelihood = 0.0
         if aided is None:
             plain.add_range(corrected)
-            if self._check.is_sound and plain.is_running and not self._is_silent(time):
+            if self._check.is_sound and plain.is_running and self._is_of_use(time):
                 self._start(time)
             return
         aided.filter.likelihood = 0.0
@@ -84,6 +83,8 @@ class AidedTracker:
         self._trust.weigh(time, aided.filter, plain.filter, plain.margin)
         if time > self._newest + DROPPED_AFTER:
             self._problems.report("IMU silent", "the IMU has stopped: going on without it")
+            self._drop()
+        elif time > self._levelled_at + WINDOW and self._is_mounted_askew(time):
             self._drop()
         elif self._has_toppled(aided, time):
             self._restart(time)
@@ -176,6 +177,22 @@ class AidedTracker:
 
     def _is_silent(self, time: float) -> bool:
         return time > self._newest + STOPPED_AFTER
+
+    def _is_of_use(self, time: float) -> bool:
+        return not (self._is_silent(time) or self._is_mounted_askew(time))
+
+    def _is_mounted_askew(self, time: float) -> bool:
+        """A body may be any way up, but one with odometry stands upright."""
+        x, y, z = self._samples.mean_force(time - WINDOW, time)
+        if z > math.hypot(x, y) or not (self.plain.has_odometry or z < 0):
+            return False
+        outcome = "ignoring it" if self.plain.has_odometry else "taking the body to be so too"
+        self._problems.report(
+            "IMU mount",
+            f"the IMU is on its side or upside down; {outcome}: if it is mounted so, give its"
+            " frame on /tf_static, or imu_mount",
+        )
+        return self.plain.has_odometry
 
     def _weight(self, time: float) -> float:
         return 0.0 if self._is_silent(time) else self._trust.weight

@@ -7,7 +7,7 @@ from sdstwr_localization.geometry import so3
 from sdstwr_localization.geometry.se2 import quaternion_of
 from sdstwr_localization.geometry.triangles import ZERO, plus, plus_outer
 
-DOUBTED_TILT, DOUBTED_YAW = 0.3, 1.0  # rad, of an IMU that the ranges wholly contradict
+DOUBTED_TILT, DOUBTED_YAW = 0.7, 1.0  # rad, of an IMU that the ranges wholly contradict
 EVEN = 2.0  # the plain tracker's variance over the other's, up to which its margins explain it
 
 

@@ -57,19 +57,18 @@ class ImuCheck:
         turned = math.hypot(*self._samples.mean_force(self._began, time)) / GRAVITY
         is_whole = self._samples.saturated_at < self._began
         is_scrambled = is_whole and unturned > 0.9 and turned < 0.8 * min(unturned, 1.0)
-        self._is_in_degrees |= unturned > SOUND[0] and (
-            is_scrambled or self._rate > MOST_RATE * self._count
-        )
-        if fault := self._fault(max(turned, unturned)):
+        self._is_in_degrees |= is_scrambled
+        is_spinning = unturned > SOUND[0] and self._rate > MOST_RATE * self._count
+        if fault := self._fault(max(turned, unturned), is_spinning):
             self.fault, self.is_sound, self._sound_windows = fault, False, 0
         else:
             self._sound_windows += 1
             if not self.fault or self._sound_windows >= CLEARED_AFTER:
                 self.fault, self.is_sound = "", True
 
-    def _fault(self, force: float) -> str:
+    def _fault(self, force: float, is_spinning: bool) -> str:
         reading = f"its accelerometer reads {force * GRAVITY:.2f} and not {GRAVITY}"
-        if self._is_in_degrees:
+        if self._is_in_degrees or is_spinning:
             return "its gyro turns far faster than gravity does, as if in degrees; give rad/s"
         if 0.9 < force * GRAVITY < 1.1:
             return f"{reading}, as if in g; give m/s^2"

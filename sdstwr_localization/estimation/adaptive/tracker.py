@@ -132,7 +132,7 @@ class AdaptiveTracker:
             return  # out of its range, as over a drop; that is no fault
         is_new = watchdog.rangefinder is None
         rangefinder = watchdog.rangefinder = watchdog.rangefinder or Rangefinder(
-            self._belief, self._constants
+            self._belief, self._constants, self._problems
         )
         is_current = self.is_running and time < f.time + LOST_AFTER
         if is_current and time > f.time:
@@ -166,7 +166,7 @@ class AdaptiveTracker:
         if heading.has_heading(f) and (known := heading.read_heading(f)).var_yaw < 1:
             heading.set_heading(twin.filter, known.yaw, 4 * known.var_yaw)
         if self._watchdog.rangefinder:  # so that a table below is not taken for the floor
-            twin._watchdog.rangefinder = Rangefinder(twin._belief, self._constants)
+            twin._watchdog.rangefinder = Rangefinder(twin._belief, self._constants, Problems())
         twin._newest, twin._watchdog.guide = self._newest, self._belief
         twin._run_from(f.time, is_fixed=True)
         return twin
@@ -174,6 +174,10 @@ class AdaptiveTracker:
     @property
     def is_running(self) -> bool:
         return self._first_round is None
+
+    @property
+    def has_odometry(self) -> bool:
+        return self._propagator.newest is not None
 
     @property
     def margin(self) -> float:

@@ -98,6 +98,8 @@ class Watchdog:
         self._exclusion.judge(fresh, of_all.snapshot.residuals(here), leaper, dt)
         self._judge_pose(search, pose, dt)
         limit_height(belief, search, here)
+        if self.rangefinder and search.snapshot.height_variance and len(search.links) > 3:
+            self.rangefinder.judge(here, search.snapshot.without_height(here), time, dt)
         if len(search.links) >= belief.axes:
             self._weigh_alternatives(search, pose, here, time, dt)
         self._conclude(fresh, velocity)

@@ -19,6 +19,7 @@ cdef struct Sums:  # from the first sample up to a time
 cdef struct Triad:  # what a gyro or an accelerometer has read lately
     double[3] newest, step, lowest, highest
     int[3] stuck  # samples in a row
+    double[3] finest, usual  # of its steps
     double roughness  # the variance of a sample about a smooth curve
 
 
@@ -37,8 +38,12 @@ cdef bint is_saturated(Triad* t, Vec reading, double share, double least):
         t.lowest[i], t.highest[i] = min(t.lowest[i], values[i]), max(t.highest[i], values[i])
         t.stuck[i] = 0 if step else t.stuck[i] + 1
         has_moved |= step != 0
-        if t.stuck[i] >= 2 and t.highest[i] - t.lowest[i] > least < fabs(values[i]):
-            is_stuck |= values[i] == t.highest[i] or values[i] == t.lowest[i]
+        if step:
+            t.finest[i] = min(t.finest[i] or INFINITY, fabs(step))
+            t.usual[i] += (fabs(step) - t.usual[i]) / 10
+        elif t.stuck[i] >= 2 and t.usual[i] > 3 * t.finest[i]:  # else rounding may repeat it
+            if t.highest[i] - t.lowest[i] > least < fabs(values[i]):
+                is_stuck |= values[i] == t.highest[i] or values[i] == t.lowest[i]
     t.roughness += (rough - t.roughness) * share
     return is_stuck and has_moved
 

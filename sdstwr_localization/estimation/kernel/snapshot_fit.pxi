@@ -124,6 +124,14 @@ cdef class Snapshot:
         )
         return self.noise.usual_scale() + DOUBTED_SHARE * square(f.mean(s))
 
+    def without_height(self, Fit start):
+        """The best position near another, by the ranges alone."""
+        cdef double variance = self.height_variance
+        self.height_variance = 0
+        fit = self.near(start.position, 2.0, start.bias)
+        self.height_variance = variance
+        return fit
+
     def bias_observability(self, position):
         """0 if a common bias looks just like a shift from this position, up to 1 if not at all."""
         cdef double[3] p = position, u, total

@@ -9,6 +9,7 @@ cdef struct HeightConstants:  # adaptive/constants.py explains each
     double floor, floor_distance, height_noise, height_share
 
 cdef double LEAST_STEP = 0.15  # m; anything lower is taken for the floor
+cdef double SUNKEN_AFTER = 1  # s
 cdef double OBSTACLE_SLOPE = 0.01  # m^2 for each metre across its top
 
 
@@ -18,7 +19,8 @@ cdef class HeightSensor(Sensor):
 
     cdef HeightConstants c
     cdef int ground, lag
-    cdef readonly bint is_over_obstacle
+    cdef bint is_over_obstacle, is_floor_doubted
+    cdef double sunken_for  # s in which the ground has been below the floor
     cdef double roughness, newest, step  # of the readings, as for an IMU
 
     def __init__(self, HeightConstants constants, Filter f):
@@ -34,12 +36,43 @@ cdef class HeightSensor(Sensor):
         """The height of the ground below."""
         return f.mean(self.ground + FLOOR) + f.mean(self.ground + OBSTACLE)
 
+    def level_variance(self, Filter f):
+        cdef int floor = self.ground + FLOOR, obstacle = self.ground + OBSTACLE
+        return (
+            f.covariance(floor, floor) + 2 * f.covariance(floor, obstacle)
+            + f.covariance(obstacle, obstacle)
+        )
+
+    cpdef void doubt_floor(self, Filter f, double variance):
+        """What was taken for the floor may not be at 0. The height over it stays known."""
+        cdef int Z = POSITION + 2, floor = self.ground + FLOOR, mode, a, b
+        self.is_floor_doubted = True
+        for mode in range(MODES):
+            for a in (Z, floor):
+                for b in (Z, floor):
+                    f.modes[mode].P[a * f.modes[mode].n + b] += variance
+
     cdef void drift(self, Filter f, double dt):
         cdef double travelled = hypot(f.mean(VELOCITY), f.mean(VELOCITY + 1)) * dt
         cdef double keep = exp(-travelled / self.c.floor_distance)
-        f.decay(self.ground + FLOOR, keep, (1 - keep * keep) * square(self.c.floor))
+        cdef double added = (1 - keep * keep) * square(self.c.floor)
+        f.decay(self.ground + FLOOR, 1 if self.is_floor_doubted else keep, added)
         if self.is_over_obstacle:
             f.add_variance(self.ground + OBSTACLE, OBSTACLE_SLOPE * travelled)
+        if not self.is_floor_doubted:
+            self.question_floor(f, dt)
+
+    cdef void question_floor(self, Filter f, double dt):
+        cdef double floor = f.mean(self.ground + FLOOR), depth = -f.mean(self.ground + OBSTACLE)
+        cdef int mode
+        self.sunken_for = self.sunken_for + dt if depth > LEAST_STEP else 0
+        if self.sunken_for > SUNKEN_AFTER:  # a body sets out from a table oftener than over a pit
+            for mode in range(MODES):
+                f.modes[mode].x[POSITION + 2] += depth
+                f.modes[mode].x[self.ground + OBSTACLE] += depth
+            self.doubt_floor(f, square(self.c.floor))
+        elif fabs(floor) > LEAST_STEP:  # the ranges have pulled it far past its prior
+            self.doubt_floor(f, 4 * square(floor))
 
     cdef void prepare(self, Filter f, source, Measurement* m, Mixture* noise):
         cdef double step = m.value - self.newest
