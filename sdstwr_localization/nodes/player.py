@@ -77,7 +77,10 @@ class Player(Node):
             self._tick(first)
             if not self._sleep(0.05):
                 return
-            if not self._is_heard(for_recorder):
+            # DDS may take 3 s to bring a latched message to a subscriber that came after it.
+            latched = (self._outlets[topic] for topic in self._latched)
+            has_arrived = all(outlet.wait_for_all_acked(Duration()) for outlet in latched)
+            if not (has_arrived and self._is_heard(for_recorder)):
                 unheard = time.monotonic()
 
     def play(self, rate: float) -> int:

@@ -176,7 +176,7 @@ def test_it_is_used_again_after_a_fast_spin(flown):
 def test_coarse_steps_are_not_taken_for_saturation(flown):
     coarse = edited(flown.imu, lambda _, v: round(v / 0.04) * 0.04, lambda _, v: round(v, 2))
     assert "saturated" not in flown.locate(coarse).warnings
-    clipped = edited(Flown(20, speed=3).imu, force=lambda _, value: min(value, 10.5))
+    clipped = edited(Flown(20, speed=3).imu, force=lambda _, value: min(value, 11.0))
     assert "saturated" in Flown(20, speed=3).locate(clipped).warnings
 
 
