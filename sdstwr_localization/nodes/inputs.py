@@ -47,7 +47,8 @@ class Inputs:
     ) -> None:
         self.counts: Counter[str] = Counter()  # of what each topic has held
         self._node, self._receiver, self._stamps, self._problems = node, receiver, stamps, problems
-        self._subscriptions = list(map(self._subscribe, topics))
+        self._subscriptions = {topic.name: self._subscribe(topic) for topic in topics}
+        self.unsourced = {IMU.name, RANGEFINDER.name}  # few robots have them, and a look takes time
         self.is_replay = node.get_parameter("use_sim_time").value
         self.expects_several = len(topics) > 1  # of the topics to have messages
         self._is_taking = False
@@ -60,7 +61,8 @@ class Inputs:
     def take(self) -> None:
         """Hand over the messages that are waiting, without advancing."""
         self._is_taking = True
-        if not take_pending(list(chain(*self._subscriptions))):
+        looked = (made for name, made in self._subscriptions.items() if name not in self.unsourced)
+        if not take_pending(list(chain(*looked))):
             self._problems.report(
                 "overload", "the node is far behind and may lose messages; slow a replay down"
             )
@@ -78,6 +80,7 @@ class Inputs:
                 self._problems.report("bad message", words)
                 return
             self.counts[topic.name] += len(batch)
+            self.unsourced.discard(topic.name)
             self._receiver.receive(batch, now := time.monotonic())
             may_wait = is_patient and now < self._active_at + GATHERED_FOR and not self.is_replay
             if not (self._is_taking or may_wait):

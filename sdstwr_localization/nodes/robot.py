@@ -64,9 +64,8 @@ class Robot:
         self._metronome = Metronome()
         engine, resolved = self._engine, node.resolve_topic_name
         streams = engine.odometry, engine.imu, engine.heights
-        self._unsourced = dict(
-            zip((resolved(t.name) for t in decode.SENSORS), streams, strict=True)
-        )
+        pairs = zip(decode.SENSORS, streams, strict=True)
+        self._unsourced = {resolved(topic.name): (topic.name, stream) for topic, stream in pairs}
         self._health = RobotHealth(self._tag, frames, resolved(decode.ODOMETRY.name))
         # The queues are deep, since a backlog's poses all come at once.
         self._pose = PoseTopic(node, "pose", frames.global_frame_id, STREAM)
@@ -117,14 +116,22 @@ class Robot:
         self._broadcaster.transforms.catch_up()
         if self._state:
             self._state.tick()
-        for topic in list(filter(self._node.count_publishers, self._unsourced)):
-            self._engine.expect(self._unsourced.pop(topic))
-        self.inputs.expects_several = len(self._unsourced) < len(decode.SENSORS)
+        self._seek_sources()
         if trouble := self._health.missing_odometry():
             self._problems.report("no odometry", trouble)
 
     def diagnose(self) -> Iterator[Part]:
         return self._health.diagnose(self.inputs.counts)
+
+    def _seek_sources(self) -> None:
+        """Each look at the graph costs CPU, and live an IMU's first message is soon enough."""
+        for topic, (name, stream) in list(self._unsourced.items()):
+            is_sought = self.inputs.is_replay or stream is self._engine.odometry
+            if is_sought and self._node.count_publishers(topic):
+                del self._unsourced[topic]
+                self._engine.expect(stream)
+                self.inputs.unsourced.discard(name)
+        self.inputs.expects_several = len(self._unsourced) < len(decode.SENSORS)
 
     def _beat(self) -> None:
         """In a replay the stamps alone say when a pose is due, so that each run has the same."""
