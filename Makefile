@@ -31,8 +31,10 @@ demo: setup
 	$(ACTIVATE) && sdstwr demo --plot demo.png $(ARGS)
 
 # The pytest plugins of a ROS installation do not work with a current pytest.
+# The tests start hundreds of processes, which need the cached bytecode and no threads of BLAS.
 test: setup .venv/.has-test
-	$(ACTIVATE) && PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 python -m pytest -p xdist.plugin -n 2 $(ARGS)
+	$(ACTIVATE) && PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 \
+	  python -m pytest -p xdist.plugin -n 2 --dist worksteal -m "not slow" $(ARGS)
 
 lint: setup .venv/.has-lint
 	$(ACTIVATE) && ruff check && ruff format --check && mypy

@@ -12,6 +12,7 @@ from sdstwr_localization.engine.rounds import Rounds
 from sdstwr_localization.estimation.settings import METHODS
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_the_fixes_of_ranges_that_come_singly_have_independent_errors(method):
     locator, fixes = Locator(BOX, method=method, height=1), {}

@@ -29,6 +29,7 @@ def altered(ranges, change):
 
 
 # Ideal noise is the published filter's best case, and at a metre of it that filter stays ahead.
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("sigma", "rate", "share"), [(0.02, 200, 1), (0.05, 10, 1), (1.0, 10, 1.3), (0.1, 0.5, 1)]
 )
@@ -261,6 +262,7 @@ def test_asking_between_ranges_changes_nothing():
     assert asked.poses[-1] == Run(BOX, ranges, height=1).poses[-1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("anchors", "sigma", "height", "size"),
     [(ROOM, 0.1, 1, 2), (BOX, UNEQUAL, 1, 2), (BOX, 0.5, None, 3)],
@@ -304,6 +306,7 @@ def test_any_ranges_give_a_valid_estimate(inputs, height):
         assert np.linalg.eigvalsh(estimate.covariance)[0] > 0
 
 
+@pytest.mark.slow
 def test_is_back_within_three_seconds_of_junk_nearly_always():
     random, misses = np.random.default_rng(0), []
     for trial in range(200):

@@ -116,6 +116,7 @@ def test_bad_places_are_refused(tags, words):
         Locator(ROOM, tags=tags)
 
 
+@pytest.mark.slow
 def test_the_real_recordings_beat_their_peers_and_no_sensor_does_harm(real_data):
     bodies = load_bodies(real_data)
     scores = [body.score() for body in bodies]

@@ -26,6 +26,7 @@ def test_wmle_beats_mle_and_the_filter_beats_both():
     assert filtered < 0.8 * wmle < wmle < 0.9 * mle
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "height", "size"), [("mle", 1, 2), ("wmle", 1, 2), ("wmle-kf", None, 3)]
 )

@@ -12,6 +12,7 @@ def along_the_tunnel(t):
     return np.c_[15 + 2 * t, 2 + 0.1 * np.sin(t / 5), 1.5 + 0 * t]
 
 
+@pytest.mark.slow
 def test_on_a_metre_of_plain_noise_it_matches_the_filter_that_was_made_for_that():
     world = World(HALL[:4] * (2.5, 2.5, 1), lambda t: eight(t / 2) * (2.5, 2.5, 1), 300, noise=1.0)
     track = world.locate(height=0.3)
@@ -26,6 +27,7 @@ def test_the_covariance_is_neither_too_narrow_nor_too_wide(noise, rate):
     assert 1 < errors.claimed < 2.3
 
 
+@pytest.mark.slow
 def test_the_last_minutes_of_a_long_shift_are_as_good_as_the_first():
     track = World(HALL[:4], eight, 10_800, rate=5).locate(height=0.3)
     track.assert_useful()

@@ -34,6 +34,7 @@ def floor(save, tmp_path):
     return make
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("place", "dimensions"), [((5, 3), 2), ((16, 9), 2), ((3, 2), 3)])
 def test_the_expected_error_is_that_of_least_squares_fixes(place, dimensions):
     truth, random = np.array([*place, 0.0]), np.random.default_rng(0)

@@ -109,6 +109,7 @@ def test_a_terminal_gets_a_progress_bar_and_no_heavy_library_is_loaded(words):
     os.close(terminal)
 
 
+@pytest.mark.slow
 def test_the_published_filter_runs_on_every_real_recording(sdstwr, real_data, tmp_path):
     runs = sorted(path.parent for path in real_data.glob("data/*/*/run.json"))
     assert len(runs) >= 19

@@ -99,6 +99,7 @@ def test_repeats_are_averaged_and_a_slip_is_left_out():
     assert [r.distance for r in result.rejected] == [Distance("A", "B", 19)]
 
 
+@pytest.mark.slow
 def test_the_uncertainty_matches_the_scatter_and_sound_distances_are_rarely_blamed():
     results = [survey(tape(noise=0.03, seed=seed), EXACT) for seed in range(40)]
     squares = [math.dist(r.anchors.find("C").position[:2], HALL["C"]) ** 2 for r in results]

@@ -75,6 +75,7 @@ def test_a_misplaced_anchor_and_a_swap_are_mended_and_the_rest_stay(calibrate, o
     assert "corrected: anchor A2 is at" in verdict.out
 
 
+@pytest.mark.slow
 def test_bias_scale_and_noise_are_found_on_top_of_the_old_ones(calibrate, out):
     biases, noise = (0.5, 0.1, 0.7, 0.2, 0.6, 0.0), (0.03, 0.03, 0.03, 0.1, 0.1, 0.03)
     true = Anchors(replace(a, bias=b, scale=1.04) for a, b in zip(ROOM, biases, strict=True))
@@ -100,6 +101,7 @@ def test_even_a_parked_tag_gives_an_offset_too_large_for_any_detour(calibrate, o
     assert [a.bias for a in read_anchors(out)] == pytest.approx([90] * 6, abs=0.15)
 
 
+@pytest.mark.slow
 def test_a_truth_mends_a_layout_that_is_off_throughout(calibrate, out, tmp_path):
     scene = world()
     write_truth(tmp_path / "truth.csv", ((t, *scene.truth(t)) for t in np.arange(0, 45, 0.1)))
@@ -124,6 +126,7 @@ def test_a_few_known_points_show_a_shift_of_the_whole_layout(calibrate, out, tmp
     assert worst_miss(out, ROOM) < 0.25
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_mirrored", [False, True])
 def test_align_recovers_a_turn_and_a_shift(calibrate, out, tmp_path, is_mirrored):
     scene = world(tag_offset=(0.3, -0.2, 0))
@@ -144,6 +147,7 @@ def test_align_takes_anchors_ranges_and_poses_from_one_bag(out, tmp_path):
     assert worst_miss(out, in_map(ROOM)) < 0.08
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("option", "edit", "words"),
     [

@@ -64,6 +64,7 @@ def test_a_sound_site_has_no_finding(check, anchors, settings, height):
     assert "sound" in verdict.out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shift", [(1, 0, 0), (-24, 0, 0), (0, 0, 1.8)])
 def test_a_misplaced_anchor_is_named_with_its_true_place(check, shift):
     line = only_problem(check(moved(ROOM, "A2", *shift)))
@@ -72,6 +73,7 @@ def test_a_misplaced_anchor_is_named_with_its_true_place(check, shift):
     assert math.dist(place_in(line), ROOM.find("A2").position) < 0.35
 
 
+@pytest.mark.slow
 def test_two_faults_are_told_apart_and_drawn(check, tmp_path):
     anchors = moved(swapped(ROOM, "A0", "A1"), "A3", dy=1)
     swap, move = check(anchors, None, "--plot", tmp_path / "site.png").problems
@@ -112,6 +114,7 @@ def test_a_wrong_height_is_found(check):
     assert re.search(r"height is about 0\.[234] m", only_problem(check(height=1.5)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("words", "edit"),
     [
@@ -169,6 +172,7 @@ def test_the_calibration_in_the_anchor_file_is_applied(check):
     assert check(changed(ROOM, "A4", bias=2.0), edited("A4", lambda r: r.range + 2)).status == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [1, 3, 6, 13])
 def test_a_few_ranges_give_a_verdict_and_a_picture(check, tmp_path, count):
     verdict = check(ROOM, room_ranges()[:count], "--plot", tmp_path / "site.svg")
@@ -176,6 +180,7 @@ def test_a_few_ranges_give_a_verdict_and_a_picture(check, tmp_path, count):
     assert "misplaced" not in verdict.out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("run", "name", "shift", "pair"),
     [("lias/fast", "2", (0.6, 0.8, 0), "17"), ("inrol/env1", "3", (0, 0, 1), "26")],
@@ -203,6 +208,7 @@ def test_four_real_anchors_show_that_one_does_not_fit(check, real_data):
     assert "107" in only_problem(check(moved(anchors, "107", dx=1), ranges, height=height))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("run", ["intel_ftm/office2", "ghent/iiot19_p13", "sfuise/walk2"])
 def test_real_walls_are_not_taken_for_a_wrong_anchor_file(check, real_data, run):
     ranges, anchors, height = real_run(real_data, run)

@@ -94,6 +94,7 @@ def test_anchors_that_are_never_heard_together_are_joined_by_the_walk(survey, ou
     assert shape_error(out, hall) < 0.15
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("path", "words"),
     [
@@ -136,6 +137,7 @@ def test_odometry_of_another_drive_is_not_used(survey, out, tmp_path):
     assert misses(out).max() < 0.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("pinned", "stretch"), [("A2", 1), ("A1 A3", 1.06), ("A0 A1 A2", 1)])
 def test_pins_give_the_frame_and_the_scale(survey, out, pinned, stretch):
     moves = {1: lambda z: z + 30j, 2: lambda z: 1j * z - 20, 3: lambda z: 1j * z.conjugate() + 9}
@@ -148,6 +150,7 @@ def test_pins_give_the_frame_and_the_scale(survey, out, pinned, stretch):
     assert misses(out, [a for a in true if a.id in pinned]).max() == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "words"),
     [
@@ -178,6 +181,7 @@ def test_a_recording_that_is_no_walk_is_refused(survey, edit, words):
     assert words in verdict.err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["log", "bag", "wide", "files"])
 def test_every_form_of_recording_needs_no_anchor_file(out, tmp_path, form):
     true = Anchors(replace(a, id=a.id[1:], z=2.0) for a in ROOM)

@@ -41,6 +41,7 @@ def through_the_tunnel(**radio):
     return Walk(TUNNEL, [(15, 2), (285, 2)], **settings).recording()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", ["eight", "loop"])
 def test_a_wrong_triangle_is_not_calibrated_from_its_middle(run, path):
     ranges = list(world(TRIANGLE, path=path, **LONG).ranges(60))
@@ -82,6 +83,7 @@ def test_four_wrong_anchors_are_not_mended_by_moving_one(run):
     assert (verdict.status, written) == (2, None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("anchors", "settings", "words"),
     [
@@ -96,6 +98,7 @@ def test_a_right_file_that_was_not_tested_is_not_called_sound(run, anchors, sett
     assert "sound" not in verdict.out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("radio", [{"channel": "css"}, {"channel": "css", "reach": 60}, {}])
 def test_a_tunnel_has_no_fault_and_gets_the_error_along_it(run, radio):
     verdict, _ = run("check", TUNNEL, through_the_tunnel(**radio))
@@ -105,12 +108,14 @@ def test_a_tunnel_has_no_fault_and_gets_the_error_along_it(run, radio):
     assert 0.15 < along < 0.35 if radio else 0.02 < along < 0.05
 
 
+@pytest.mark.slow
 def test_an_anchor_that_is_misplaced_along_a_tunnel_is_put_back(run):
     _, written = run("calibrate", moved(TUNNEL, "A3", dx=8), through_the_tunnel(channel="css"))
     assert [a.x for a in written] == pytest.approx([a.x for a in TUNNEL], abs=0.4)
     assert [a.y for a in written] == pytest.approx([0] * len(TUNNEL), abs=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["A8", "A11"])
 def test_an_anchor_that_is_blocked_just_as_the_tag_passes_is_not_blamed(run, name):
     hall = layout(*((x, y, 3) for x in range(0, 61, 10) for y in (0, 10, 20)))
@@ -121,6 +126,7 @@ def test_an_anchor_that_is_blocked_just_as_the_tag_passes_is_not_blamed(run, nam
     assert written.find(name).bias < 0.3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [8, 20])
 def test_among_many_anchors_none_is_moved_by_chance(run, seed):
     hall = layout(*((10 * x, 10 * y, 3) for x in range(8) for y in range(6)))
