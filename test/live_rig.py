@@ -1,11 +1,13 @@
 """Helpers for the tests of commands that run until they are stopped, with no ROS to import."""
 
+import itertools
 import json
 import os
 import re
 import signal
 import subprocess
 import sys
+import tempfile
 import time
 from contextlib import contextmanager
 from urllib.request import ProxyHandler, build_opener
@@ -17,6 +19,8 @@ from sdstwr_localization.simulation.world import DEFAULT_ANCHORS, World
 PATIENCE = 30.0  # s; only a failing test waits this long
 SPOT = (3.0, 2.0)
 
+_numbers = itertools.count()
+
 # None in sys.modules makes the import fail, as it does where the ROS wheels are absent.
 WITHOUT_ROS = """
 import sys
@@ -27,6 +31,8 @@ sys.exit(main())
 
 
 def parked_radio(link="", anchors=DEFAULT_ANCHORS, protocol="sdstwr", **simulation):
+    """Its port is a link, as a closed terminal's own name soon leads to another test's radio."""
+    link = link or f"{tempfile.gettempdir()}/radio-{os.getpid()}-{next(_numbers)}"
     values = dict(path="still", centre=SPOT, height=0.3, channel="gaussian", noise=(0.02,))
     world = World(anchors, SimulationSettings(**values | simulation))
     return Player(world, DeviceSettings(protocol=protocol), str(link))

@@ -7,6 +7,8 @@ import pytest
 from peers import tuned_peers
 from recordings import load_others, load_recordings, overall, ratios, stored_peers
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def recordings(real_data):
@@ -30,7 +32,6 @@ def test_is_more_accurate_than_the_best_tuned_peer(live, peers):
     assert max(found.values()) <= 3
 
 
-@pytest.mark.slow
 def test_and_so_on_sources_that_no_fit_has_seen(real_data):
     others = load_others(real_data)
     results = [recording.locate() for recording in others]
@@ -55,7 +56,6 @@ def test_the_covariance_can_be_believed(live):
     assert max(claimed) <= 3.5
 
 
-@pytest.mark.slow
 def test_a_later_start_costs_little(recordings):
     factors = [recording.late_start() for recording in recordings.values()]
     assert np.median(factors) <= 1.25
@@ -82,7 +82,6 @@ def test_with_odometry_and_no_initial_pose(recordings, peers):
     assert np.degrees(np.sqrt(np.mean(errors.yaw[errors.time > 30] ** 2))) < 5
 
 
-@pytest.mark.slow
 def test_smoothed(recordings, peers):
     results = [recording.locate(smoothed=True) for recording in recordings.values()]
     assert overall(ratios(results, peers, "tuned_gtsam")) <= 0.83

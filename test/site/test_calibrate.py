@@ -187,6 +187,7 @@ def test_without_out_the_table_alone_is_on_standard_output(tmp_path):
     assert "sigma" in verdict.err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("run", "shift", "limit"),
     [
