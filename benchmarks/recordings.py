@@ -15,8 +15,9 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from sdstwr_localization.anchors import Anchors
-from sdstwr_localization.engine.engine import Engine, Event
+from sdstwr_localization.engine.engine import Engine
 from sdstwr_localization.engine.smoother import smooth
+from sdstwr_localization.engine.steps import Event
 from sdstwr_localization.estimation.adaptive.constants import CONSTANTS, Constants
 from sdstwr_localization.estimation.adaptive.tracker import AdaptiveTracker
 from sdstwr_localization.estimation.estimate import Estimate

@@ -12,7 +12,8 @@ from operator import attrgetter
 from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.cli.live_options import open_radio
 from sdstwr_localization.cli.verdict import reported_problems
-from sdstwr_localization.engine.engine import NO_ANCHORS, Engine
+from sdstwr_localization.engine.body import NO_ANCHORS
+from sdstwr_localization.engine.engine import Engine
 from sdstwr_localization.estimation.estimate import Estimate
 from sdstwr_localization.estimation.settings import EstimatorSettings
 from sdstwr_localization.files.bags import names_a_bag

@@ -1,15 +1,13 @@
 """Measurements in, poses out: the one way from corrected ranges and the sensors to a tracker."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from enum import Enum, auto
+from collections.abc import Callable, Iterable, Iterator
 from heapq import merge
 from itertools import groupby
 from operator import attrgetter
-from typing import NamedTuple
 
-from sdstwr_localization.anchors import MAX_ID_LENGTH, Anchors
-from sdstwr_localization.engine.fixes import Fixes
+from sdstwr_localization.anchors import Anchors
+from sdstwr_localization.engine.body import Body, TrackerFactory
 from sdstwr_localization.engine.inputs import (
     FrameLink,
     InitialPose,
@@ -18,60 +16,30 @@ from sdstwr_localization.engine.inputs import (
     OdometryReading,
 )
 from sdstwr_localization.engine.lead import Lead
-from sdstwr_localization.engine.robot import Frames, RobotModel
-from sdstwr_localization.engine.rounds import Rounds
+from sdstwr_localization.engine.robot import Frames
 from sdstwr_localization.engine.schedule import Schedule
+from sdstwr_localization.engine.steps import Event, Step
 from sdstwr_localization.engine.streams import MAX_QUEUED, Merge, Stream
-from sdstwr_localization.engine.tags import TagChoice
 from sdstwr_localization.engine.timeline import (
     LATEST,
     Stamped,
     odometry_timeline,
-    range_timeline,
     sensor_timeline,
 )
-from sdstwr_localization.engine.waiting import Waiting
-from sdstwr_localization.estimation.adaptive.aided import AidedTracker
-from sdstwr_localization.estimation.estimate import Estimate, Report
-from sdstwr_localization.estimation.methods import make_tracker, with_imu
+from sdstwr_localization.estimation.estimate import Estimate
+from sdstwr_localization.estimation.methods import make_tracker
 from sdstwr_localization.estimation.settings import EstimatorSettings
-from sdstwr_localization.estimation.tracker import Tracker
-from sdstwr_localization.geometry.arrays import Vector
-from sdstwr_localization.geometry.se2 import PlanarPose
-from sdstwr_localization.geometry.static_transforms import Transform
 from sdstwr_localization.measurements import Height, Imu, Odometry, Range
 from sdstwr_localization.problems import Problems
 
-SILENCE = 1.0  # s without a range, after which the other sensors give the poses
-USEFUL_HEADING = 1.0  # rad^2
-LEAST_INITIAL_VARIANCE = 1e-4  # m^2 or rad^2; a zero is a field left unset, not a certainty
-NO_ANCHORS = "no anchors: give an anchor file, unless the radio reports their positions"
-
-TrackerFactory = Callable[[Anchors, EstimatorSettings, Problems], Tracker]
 _time_of = attrgetter("time")
 
 
-class Event(Enum):
-    BEFORE_RANGES = auto()  # only in `play`: all else up to their time is in
-    RANGES = auto()
-    ODOMETRY = auto()
-    SENSOR = auto()  # an IMU or a range finder
-    INITIAL_POSE = auto()
-    DUE = auto()  # a time of the steady output, up to which all is in
-
-
-class Step(NamedTuple):
-    """What the tracker has just been given. The engine may be asked anything between two steps."""
-
-    event: Event
-    time: float
-
-
-class Engine:
-    """Follows one body. docs/architecture.md says how a measurement passes through.
+class Engine(Body):
+    """Feeds a body in the order of the stamps. docs/architecture.md follows a range through it.
 
     There are three ways to drive it: `add` uses measurements at once, `receive` and `steps` serve
-    a node, and `play` takes a whole recording. Without anchors there is no tracker.
+    a node, and `play` takes a whole recording.
     """
 
     def __init__(
@@ -83,64 +51,17 @@ class Engine:
         frames: Frames | None = None,
         coast_limit: float = math.inf,
     ) -> None:
-        self.robot = RobotModel(frames or Frames(), problems)
-        self.robot.given_offset = settings.tag_offset
-        self.robot.mounts.configure(settings)
-        self.tag: str | None = None  # the one that is followed, as the radio spells it
-        self.ranges = Stream("a range", range_timeline(anchors), problems)
+        super().__init__(anchors, settings, problems, new_tracker, frames or Frames(), coast_limit)
         self.odometry = Stream("odometry", odometry_timeline(), problems)
         self.imu = Stream("an IMU sample", sensor_timeline(), problems)
         self.heights = Stream("a height", sensor_timeline(), problems)
         self.schedule: Schedule | None = None
-        self._leads: dict[Stream, Lead] = {}  # of the IMU and the range finder, once heard
-        self.ranges.is_awaited = True
-        self._merge = Merge(self.ranges, [self.odometry])
-        self.anchors, self._settings, self._problems = anchors, settings, problems
-        self._new_tracker, self._coast_limit = new_tracker, coast_limit
-        self._choice = TagChoice(None, problems)
-        self._places: dict[str, Vector] = {}  # of the tags that the tracker has
-        self._initial_pose: InitialPose | None = None  # that awaits its turn
         self.is_idle = True  # nothing is held or queued
+        self._merge = Merge(self.ranges, [self.odometry])
+        self._leads: dict[Stream, Lead] = {}  # of the IMU and the range finder, once heard
+        self._initial_pose: InitialPose | None = None  # that awaits its turn
         self._lap = self._batch = 0
         self._used_batch = 0  # that `receive` has used, and that has had no step yet
-        self.ranged_at = -math.inf  # the time of the newest range that was used
-        self.reset()
-
-    def reset(self) -> None:
-        """Forget the track and all that was learned."""
-        anchors, settings = self.anchors, self._settings
-        self.tracker = self._new_tracker(anchors, settings, self._problems) if anchors else None
-        self.placed_at: PlanarPose | None = None  # the initial pose, as of the odometry then
-        self._placed_time = -math.inf
-        self._rounds = Rounds(len(anchors), 4 if settings.height is None else 3, settings.max_age)
-        self._fixes = Fixes(self.tracker, self._rounds)
-        self._waiting = Waiting(self._problems, self.report)
-        self._use_places()
-        self._use_offset()
-
-    def configure(self, anchors: Anchors, settings: EstimatorSettings) -> None:
-        """Change to a new tracker. A parked robot could not find its heading again, so keep it."""
-        motion = self.robot.motion
-        was = self.pose(motion.time if motion else None)
-        self.anchors, self._settings = anchors, settings
-        self.robot.given_offset = settings.tag_offset
-        self.robot.mounts.configure(settings)
-        self.ranges.timeline.round_size = range_timeline(anchors).round_size
-        self.reset()
-        if was and was.heading and was.heading.var_yaw < USEFUL_HEADING:
-            pose = PlanarPose(was.x, was.y, was.heading.yaw)
-            self.place(pose, max(was.var_x, was.var_y), was.heading.var_yaw)
-
-    def choose_tag(self, wanted: str) -> None:
-        """Follow this tag, or the first one heard if it is empty."""
-        self._choice, self.tag = TagChoice(wanted, self._problems), None
-        self.robot.mounts.choose_tag(wanted)
-        self.reset()
-
-    def set_tags(self, places: Mapping[str, Sequence[float]]) -> None:
-        """Follow the body that has tags in these places. Raises InputError."""
-        self.robot.mounts.give_tags(places)
-        self._use_offset()
 
     def set_output_rate(self, rate: float) -> None:
         """Above 0, there are steps of the event DUE."""
@@ -151,19 +72,6 @@ class Engine:
         """It has a source, so a replay waits for it."""
         self._merge.join(stream)
         stream.is_awaited = True
-
-    def set_transform(self, parent: str, child: str, transform: Transform) -> None:
-        """Say how two frames of the robot are fixed to each other."""
-        self.robot.add_link(parent, child, transform)
-        self._use_offset()
-
-    def place(self, pose: PlanarPose, var_xy: float, var_yaw: float) -> None:
-        """Say where the robot is now."""
-        if self.tracker:
-            variances = (max(variance, LEAST_INITIAL_VARIANCE) for variance in (var_xy, var_yaw))
-            self.tracker.set_pose(*pose, *variances)
-            if motion := self.robot.motion:
-                self.placed_at, self._placed_time = pose, motion.time
 
     def expect_jump(self) -> None:
         """The clock has jumped back, so the stamps are about to."""
@@ -273,15 +181,6 @@ class Engine:
         self.is_idle = merged.is_empty
 
     @property
-    def has_imu(self) -> bool:
-        return isinstance(self.tracker, AidedTracker)
-
-    @property
-    def has_own_heading(self) -> bool:
-        """Whether the body's sensors can show it without odometry."""
-        return self.has_imu or len(self._places) > 1
-
-    @property
     def has_room(self) -> bool:
         """Whether more may be received between two steps."""
         return all(len(stream.queue) < MAX_QUEUED for stream in self._merge.streams)
@@ -345,63 +244,6 @@ class Engine:
             return self.is_coasting(time) or self.has_imu
         return event is Event.RANGES or event is Event.SENSOR
 
-    def estimate(self, time: float | None = None) -> Estimate | None:
-        """The pose at the newest range, or carried on to a later time."""
-        estimate = self.tracker.estimate(time) if self.tracker else None
-        if estimate is None and self.tracker:
-            self._waiting.note(self.ranged_at)
-        return estimate
-
-    def pose(self, time: float | None = None) -> Estimate | None:
-        """The estimate, if it is fit to hand on: finite, and within `coast_limit`."""
-        unaided = 0.0 if time is None else time - max(self.ranged_at, self._placed_time)
-        estimate = self.estimate(time) if unaided <= self._coast_limit else None
-        if estimate and not estimate.is_finite:
-            self._problems.report("not finite", "the estimate is not finite: starting afresh")
-            self.reset()
-            return None
-        return estimate
-
-    def is_coasting(self, time: float) -> bool:
-        """Whether the radio has been silent so long by this time that other sensors give poses."""
-        queue = self.ranges.queue
-        return time - self.ranged_at > SILENCE and not (queue and queue[0][1].time <= time)
-
-    def fix(self) -> Estimate | None:
-        """The tag's position from the newest complete round alone."""
-        return self._fixes.newest()
-
-    def take_fixes(self, pose: Estimate) -> list[Estimate]:
-        """After a batch: a fix for each new round, moved to the robot's origin by the pose."""
-        return self._fixes.take(pose, self.robot.offset)
-
-    def report(self, time: float | None = None) -> Report:
-        """The state, what has been learned of the radios, and each anchor's health."""
-        if self.tracker:
-            return self.tracker.report(time)
-        return Report("starting", NO_ANCHORS, 0, 0, 1, ())
-
-    def _follows(self, measured: Range) -> bool:
-        """Whether to take this range's tag. The first one heard is followed by default."""
-        is_carried = self.robot.mounts.carries(measured.tag)
-        if self.robot.mounts.tags != self._places:
-            self._use_offset()
-        if self._places:
-            if not is_carried:
-                ignored = measured.tag[:MAX_ID_LENGTH]
-                self._problems.report(
-                    "other tag", f"ignoring tag {ignored!r}: following {self.tag}"
-                )
-            return is_carried
-        self._choice.heard = max(self._choice.heard, self.ranges.timeline.newest)
-        if self._choice.accepts(measured.tag, measured.time):
-            self.tag = measured.tag
-            if self._choice.was_misled:
-                self._choice.was_misled = False
-                self.ranges.queue.clear()
-                self.reset()
-        return measured.tag == self.tag
-
     def _is_plainly_next(self, time: float) -> bool:
         """Whether an IMU's sample needs no queue, in which case its timeline has taken it."""
         is_current = self.is_idle and abs(time - self.ranged_at) < LATEST
@@ -441,50 +283,6 @@ class Engine:
             self._merge.enqueue(stream, stamped)
         else:
             stream.timeline.held.append(stamped)
-
-    def _use(self, measurement: Measurement) -> Event | None:
-        """Give it to the tracker. None if it was of no use."""
-        if isinstance(measurement, Range):
-            self.ranged_at = max(self.ranged_at, measurement.time)
-            if self.tracker is None:
-                self._problems.report("no anchors", NO_ANCHORS)
-                return None
-            self.tracker.add_range(measurement)
-            self._rounds.unsorted.append(measurement)
-            return Event.RANGES
-        if isinstance(measurement, Imu):
-            return self._use_imu(measurement)
-        if isinstance(measurement, Height):
-            if self.tracker:
-                mount = self.robot.mounts.rangefinder(measurement.frame)
-                self.tracker.add_height(measurement, mount)
-            return Event.SENSOR
-        motion = self.robot.move(measurement)
-        if motion and self.tracker:
-            self.tracker.add_odometry(motion)
-        return Event.ODOMETRY if motion else None
-
-    def _use_imu(self, imu: Imu) -> Event | None:
-        tracker = with_imu(self.tracker, self._problems) if self.tracker else None
-        if tracker is None:
-            return None
-        self.tracker = tracker
-        tracker.add_imu(imu, self.robot.mounts.imu(imu.frame))
-        return Event.SENSOR
-
-    def _use_places(self) -> None:
-        self.tag, self._places = self._choice.followed, self.robot.mounts.tags
-        self.ranges.timeline.has_several_tags = len(self._places) > 1
-        if self._places:
-            self.tag = "+".join(self._places)
-            if self.tracker:
-                self.tracker.set_tags(self._places)
-
-    def _use_offset(self) -> None:
-        if self.robot.mounts.tags != self._places:
-            self.configure(self.anchors, self._settings)
-        elif self.tracker:
-            self.tracker.set_tag_offset(*self.robot.offset)
 
     def _use_initial_pose(self) -> Iterator[Step]:
         told, self._initial_pose = self._initial_pose, None

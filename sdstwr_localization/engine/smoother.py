@@ -12,9 +12,10 @@ from itertools import pairwise
 import numpy as np
 
 from sdstwr_localization.anchors import Anchors
-from sdstwr_localization.engine.engine import Engine, Event, Step
+from sdstwr_localization.engine.engine import Engine
 from sdstwr_localization.engine.inputs import FrameLink, OdometryReading
 from sdstwr_localization.engine.robot import Frames
+from sdstwr_localization.engine.steps import Event, Step
 from sdstwr_localization.estimation.adaptive.aided import AidedTracker
 from sdstwr_localization.estimation.adaptive.fusion import (
     Pass,

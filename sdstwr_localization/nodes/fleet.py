@@ -6,8 +6,9 @@ from rclpy.node import Node
 from tf2_msgs.msg import TFMessage
 
 from sdstwr_localization.anchors import MAX_ID_LENGTH
-from sdstwr_localization.engine.engine import Engine, Step
+from sdstwr_localization.engine.engine import Engine
 from sdstwr_localization.engine.fleet import FleetEngines
+from sdstwr_localization.engine.steps import Step
 from sdstwr_localization.engine.tags import FleetSettings, tag_name
 from sdstwr_localization.measurements import Range
 from sdstwr_localization.messages import decode

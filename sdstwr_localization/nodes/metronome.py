@@ -3,8 +3,8 @@
 import math
 from collections.abc import Iterator
 
-from sdstwr_localization.engine.engine import Event, Step
 from sdstwr_localization.engine.schedule import Schedule
+from sdstwr_localization.engine.steps import Event, Step
 
 WINDOW = 1.0  # s; the quickest arrival of the last one or two says what time it is
 EARLY = 0.25  # periods

@@ -7,8 +7,9 @@ from time import monotonic
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
 
-from sdstwr_localization.engine.engine import Engine, Event, Step
+from sdstwr_localization.engine.engine import Engine
 from sdstwr_localization.engine.inputs import Input
+from sdstwr_localization.engine.steps import Event, Step
 from sdstwr_localization.engine.tags import FleetSettings
 from sdstwr_localization.estimation.estimate import Estimate
 from sdstwr_localization.geometry.arrays import Vector

@@ -6,7 +6,7 @@ from operator import attrgetter
 from typing import NamedTuple
 
 from sdstwr_localization.engine.anchor_health import heard_lately
-from sdstwr_localization.engine.engine import USEFUL_HEADING
+from sdstwr_localization.engine.body import USEFUL_HEADING
 from sdstwr_localization.estimation.estimate import Estimate, Report
 from sdstwr_localization.ranging.pace import LEAST_PATIENCE, Pace
 

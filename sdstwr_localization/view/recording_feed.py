@@ -3,7 +3,8 @@
 import math
 from collections.abc import Iterable
 
-from sdstwr_localization.engine.engine import Engine, Event, Step
+from sdstwr_localization.engine.engine import Engine
+from sdstwr_localization.engine.steps import Event, Step
 from sdstwr_localization.view.board import Board
 
 REPORT_PERIOD = 0.25  # s

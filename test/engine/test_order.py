@@ -5,8 +5,9 @@ import random
 import pytest
 from robot_recording import LINKS, START, RobotRecording
 
-from sdstwr_localization.engine.engine import Engine, Event
+from sdstwr_localization.engine.engine import Engine
 from sdstwr_localization.engine.inputs import InitialPose
+from sdstwr_localization.engine.steps import Event
 from sdstwr_localization.engine.streams import LONGEST_WAIT, WAIT
 from sdstwr_localization.estimation.settings import EstimatorSettings
 from sdstwr_localization.geometry.se2 import PlanarPose

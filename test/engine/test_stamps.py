@@ -10,7 +10,8 @@ from robot_recording import TAG_OFFSET, RobotRecording
 from scenes import ROOM, circle, errors, measure, site
 
 from sdstwr_localization import Locator, Odometry, Range
-from sdstwr_localization.engine.engine import Engine, Event
+from sdstwr_localization.engine.engine import Engine
+from sdstwr_localization.engine.steps import Event
 from sdstwr_localization.engine.timeline import MAX_HELD, Stamped, Verdict, range_timeline
 from sdstwr_localization.estimation.settings import METHODS, EstimatorSettings
 from sdstwr_localization.problems import Problems
