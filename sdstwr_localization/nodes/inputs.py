@@ -12,7 +12,14 @@ from rclpy.node import Node
 from rclpy.subscription import Subscription
 
 from sdstwr_localization.engine.inputs import Input
-from sdstwr_localization.messages.decode import IMU, ODOMETRY, RANGEFINDER, RANGES, InputTopic
+from sdstwr_localization.messages.decode import (
+    IMU,
+    ODOMETRY,
+    RANGEFINDER,
+    RANGES,
+    SENSORS,
+    InputTopic,
+)
 from sdstwr_localization.nodes import wire
 from sdstwr_localization.nodes.conversions import message_class
 from sdstwr_localization.nodes.topics import LATCHED_QUEUE, subscribe_to_stream, take_pending
@@ -48,7 +55,7 @@ class Inputs:
         self.counts: Counter[str] = Counter()  # of what each topic has held
         self._node, self._receiver, self._stamps, self._problems = node, receiver, stamps, problems
         self._subscriptions = {topic.name: self._subscribe(topic) for topic in topics}
-        self.unsourced = {IMU.name, RANGEFINDER.name}  # few robots have them, and a look takes time
+        self.unsourced = {topic.name for topic in SENSORS}  # no message, and no publisher seen
         self.is_replay = node.get_parameter("use_sim_time").value
         self.expects_several = len(topics) > 1  # of the topics to have messages
         self._is_taking = False
@@ -61,7 +68,8 @@ class Inputs:
     def take(self) -> None:
         """Hand over the messages that are waiting, without advancing."""
         self._is_taking = True
-        looked = (made for name, made in self._subscriptions.items() if name not in self.unsourced)
+        spared = self.unsourced - {ODOMETRY.name}  # few robots have them, and a look takes time
+        looked = (made for name, made in self._subscriptions.items() if name not in spared)
         if not take_pending(list(chain(*looked))):
             self._problems.report(
                 "overload", "the node is far behind and may lose messages; slow a replay down"

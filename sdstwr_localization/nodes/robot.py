@@ -31,9 +31,7 @@ from sdstwr_localization.nodes.topics import STREAM
 from sdstwr_localization.nodes.wire import ExactStamps
 from sdstwr_localization.problems import Problems
 
-REFRESH_PERIOD = (
-    0.095  # s between the outputs that other sensors bring: 10 Hz, with room for jitter
-)
+REFRESH_PERIOD = 0.095  # s between the outputs that other sensors bring: 10 Hz, less jitter
 LEAST_TF_PERIOD = 0.015  # s
 STEPS_BETWEEN_TAKES = 500
 INITIAL_VARIANCES = 0.5**2, math.radians(15) ** 2  # m^2 and rad^2, as RViz gives them
@@ -66,7 +64,7 @@ class Robot:
         engine, resolved = self._engine, node.resolve_topic_name
         streams = engine.odometry, engine.imu, engine.heights
         pairs = zip(decode.SENSORS, streams, strict=True)
-        self._unsourced = {resolved(topic.name): (topic.name, stream) for topic, stream in pairs}
+        self._sensors = [(topic.name, resolved(topic.name), stream) for topic, stream in pairs]
         self._health = RobotHealth(self._tag, frames, resolved(decode.ODOMETRY.name))
         # The queues are deep, since a backlog's poses all come at once.
         self._pose = PoseTopic(node, "pose", frames.global_frame_id, STREAM)
@@ -126,13 +124,13 @@ class Robot:
 
     def _seek_sources(self) -> None:
         """Each look at the graph costs CPU, and live an IMU's first message is soon enough."""
-        for topic, (name, stream) in list(self._unsourced.items()):
+        unsourced = self.inputs.unsourced
+        for name, topic, stream in self._sensors:
             is_sought = self.inputs.is_replay or stream is self._engine.odometry
-            if is_sought and self._node.count_publishers(topic):
-                del self._unsourced[topic]
+            if is_sought and name in unsourced and self._node.count_publishers(topic):
+                unsourced.remove(name)
                 self._engine.expect(stream)
-                self.inputs.unsourced.discard(name)
-        self.inputs.expects_several = len(self._unsourced) < len(decode.SENSORS)
+        self.inputs.expects_several = len(unsourced) < len(self._sensors)
 
     def _beat(self) -> None:
         """In a replay the stamps alone say when a pose is due, so that each run has the same."""
