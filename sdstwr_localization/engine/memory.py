@@ -69,11 +69,17 @@ class Resumption:
         memory = self._memory
         self._first_ranged_at = min(self._first_ranged_at, engine.ranged_at)
         waited = engine.ranged_at - self._first_ranged_at
+        awaits_odometry = memory.odometry is not None and memory.var_yaw < UNKNOWN_YAW
         if why := self._why_foreign(engine):
             self._give_up(why)
         elif engine.estimate() is None:
             return
-        elif engine.robot.motion or memory.var_yaw >= UNKNOWN_YAW or waited > ODOMETRY_PATIENCE:
+        elif len(engine.robot.mounts.tags) > 1 and engine.tracker:
+            # They show the heading at once, and their ranges are not of one position.
+            self.is_pending = False
+            engine.tracker.recall(memory.learned)
+            self._problems.note("resumed the radios' calibration from the saved state")
+        elif engine.robot.motion or not awaits_odometry or waited > ODOMETRY_PATIENCE:
             self._attempt(engine)
 
     def _attempt(self, engine: Engine) -> None:

@@ -1,10 +1,12 @@
 """A restart from a state file."""
 
+import heapq
 import json
 import math
 
 import numpy as np
 import pytest
+from flights import Flown
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -121,6 +123,28 @@ def test_a_tag_without_odometry_keeps_what_it_learned():
     robot = Robot(before.pose, None, remember(before.engine)).drive(0.4)
     assert "resumed" in robot.problems.notes[0] and robot.engine.estimate().heading is None
     assert math.dist(robot.engine.estimate()[1:3], robot.pose.then(MOUNT)[:2]) < 0.1
+
+
+@pytest.mark.parametrize("tags", [{}, {"tags": 2, "tag_spacing": 2.0}])
+def test_a_drone_resumes_at_once_and_may_have_been_turned(tags):
+    flown = Flown(20, bias=BIAS, **tags)
+    measured = list(heapq.merge(flown.imu, flown.ranges, key=lambda m: m.time))
+    problems = Problems()
+    before, after = (Engine(flown.world.anchors, EstimatorSettings(), problems) for _ in "ab")
+    for engine in (before, after):
+        engine.set_tags(flown.world.places)
+    before.add(*measured)
+    pad, yaw = flown.world.body(0).translation, flown.world.truth(0).yaw
+    resumption = Resumption(remember(before)._replace(position=pad, yaw=yaw + 2), problems)
+    for item in (m for m in measured if m.time < 2):
+        after.add(item)
+        if isinstance(item, Range) and resumption.is_pending:
+            resumption.after_ranges(after)
+    assert "resumed" in problems.notes[0]
+    assert after.report().bias == pytest.approx(BIAS, abs=0.1)
+    heading = after.estimate().heading
+    assert math.remainder(heading.yaw - yaw, math.tau) ** 2 < 9 * heading.var_yaw
+    assert (heading.var_yaw < 0.01) == bool(tags)
 
 
 JUNK = st.sampled_from([None, "x", [], [1], {}, {"a": 1}, math.nan, math.inf, 10**400, -1e300])
