@@ -15,7 +15,7 @@ from sdstwr_localization.engine.inputs import (
     Measurement,
     OdometryReading,
 )
-from sdstwr_localization.engine.lead import Lead
+from sdstwr_localization.engine.lead import MOST_ODOMETRY_LEAD, Lead
 from sdstwr_localization.engine.robot import Frames
 from sdstwr_localization.engine.schedule import Schedule
 from sdstwr_localization.engine.steps import Event, Step
@@ -58,7 +58,7 @@ class Engine(Body):
         self.schedule: Schedule | None = None
         self.is_idle = True  # nothing is held or queued
         self._merge = Merge(self.ranges, [self.odometry])
-        self._leads: dict[Stream, Lead] = {}  # of the IMU and the range finder, once heard
+        self._leads: dict[Stream, Lead] = {}  # the odometry's only while it seems to lead
         self._initial_pose: InitialPose | None = None  # that awaits its turn
         self._lap = self._batch = 0
         self._used_batch = 0  # that `receive` has used, and that has had no step yet
@@ -162,7 +162,7 @@ class Engine(Body):
                 self._start_lap(stream)
             if stream is self.ranges:
                 self._watch_leads(stamped.time)
-            elif stream is not self.odometry and self._is_ahead(stream, stamped.time):
+            elif self._is_ahead(stream, stamped.time):
                 continue
             if self._initial_pose and self._initial_pose.time < stamped.time:
                 yield from self._use_initial_pose()
@@ -244,26 +244,44 @@ class Engine(Body):
             return self.is_coasting(time) or self.has_imu
         return event is Event.RANGES or event is Event.SENSOR
 
+    def clock_trouble(self, stream: Stream) -> str:
+        """Why a sensor is ignored for its stamps, in words; empty if it is not."""
+        lead = self._leads.get(stream)
+        if stream.clock_trouble or not (lead and lead.seconds):
+            return stream.clock_trouble
+        return (
+            f"ignoring {stream.name} stamped {lead.seconds:.1f} s after the ranges that came with"
+            " it: put both on one clock, or bring the ranges sooner"
+        )
+
     def _is_plainly_next(self, time: float) -> bool:
         """Whether an IMU's sample needs no queue, in which case its timeline has taken it."""
         is_current = self.is_idle and abs(time - self.ranged_at) < LATEST
         return is_current and self.imu.timeline.continues(time, "")
 
     def _is_ahead(self, stream: Stream, time: float) -> bool:
-        lead = self._leads.get(stream) or self._leads.setdefault(stream, Lead())
+        lead = self._leads.get(stream)
+        if lead is None:
+            is_odometry = stream is self.odometry
+            if is_odometry and time < self.ranged_at + MOST_ODOMETRY_LEAD:
+                return False
+            lead = self._leads[stream] = Lead(MOST_ODOMETRY_LEAD) if is_odometry else Lead()
         lead.newest = time
         return bool(lead.seconds)
 
     def _watch_leads(self, time: float) -> None:
         for stream, lead in self._leads.items():
             if lead.note_range(time):
+                if stream is self.odometry:
+                    self.robot.forget_motion()
                 self._start_afresh()
             if lead.seconds:
-                self._problems.report(
-                    "other clock",
-                    f"ignoring {stream.name} stamped {lead.seconds:.1f} s after the ranges that"
-                    " came with it: put both on one clock, or bring the ranges sooner",
-                )
+                self._report_clock(stream, self.clock_trouble(stream))
+        if (odometry := self._leads.get(self.odometry)) and not odometry.is_suspected:
+            del self._leads[self.odometry]
+
+    def _report_clock(self, stream: Stream, trouble: str) -> None:
+        self._problems.report("no odometry" if stream is self.odometry else "other clock", trouble)
 
     def _start_afresh(self) -> None:
         self.schedule = self.schedule and Schedule(self.schedule.rate)
@@ -301,8 +319,7 @@ class Engine(Body):
 
     def _drop(self, stream: Stream) -> None:
         """It is on another clock."""
-        is_odometry = stream is self.odometry
-        self._problems.report("no odometry" if is_odometry else "other clock", stream.clock_trouble)
-        if is_odometry and self.robot.motion:
+        self._report_clock(stream, stream.clock_trouble)
+        if stream is self.odometry and self.robot.motion:
             self.robot.forget_motion()
             self.reset()

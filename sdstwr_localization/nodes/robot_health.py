@@ -35,7 +35,7 @@ class RobotHealth:
         """In words; empty if it flows, or is not needed."""
         engine, present = self._tag.engine, self._tag.present
         newest = engine.robot.motion
-        if trouble := engine.odometry.clock_trouble:
+        if trouble := engine.clock_trouble(engine.odometry):
             return trouble
         # Queued odometry is not missing: it waits for the ranges of a replay.
         if present is None or self.motion_at(present) or engine.odometry.queue:
@@ -66,11 +66,11 @@ class RobotHealth:
         if counts[IMU.name]:
             tracker = engine.tracker
             trouble = tracker.trouble if isinstance(tracker, AidedTracker) else "not used"
-            trouble = engine.imu.clock_trouble or trouble
+            trouble = engine.clock_trouble(engine.imu) or trouble
             yield Part("imu", WARN if trouble else OK, trouble or "in use", rates[IMU])
         if counts[RANGEFINDER.name]:
             is_silent = not rates[RANGEFINDER]["rate (Hz)"]
-            trouble = engine.heights.clock_trouble or ("silent" if is_silent else "")
+            trouble = engine.clock_trouble(engine.heights) or ("silent" if is_silent else "")
             yield Part(
                 "rangefinder", WARN if trouble else OK, trouble or "flowing", rates[RANGEFINDER]
             )

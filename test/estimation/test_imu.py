@@ -156,6 +156,15 @@ def test_a_sensor_whose_clock_runs_ahead_is_left_out(flown, unaided, sensor, lea
     assert f"stamped {lead:.1f} s after the ranges" in track.warnings
 
 
+@pytest.mark.parametrize("lead", [1.7, 3, 30])
+def test_odometry_whose_clock_runs_ahead_is_left_out(lead):
+    driven = Flown(30, path="eight", speed=0.5, height=0.5)
+    ahead = [m._replace(time=m.time + lead) for m in driven.world.odometry(30)]
+    track = driven.locate(ahead, lag=-lead, height=0.5)
+    assert track.during(10).rmse < 1.05 * driven.locate(height=0.5).during(10).rmse
+    assert f"odometry stamped {lead:.1f} s after the ranges" in track.warnings
+
+
 @pytest.mark.parametrize("is_upside_down", [False, True])
 def test_it_does_not_swing_the_mast_of_a_wheeled_robot(is_upside_down):
     given = dict(height=1.2, tag_offset=(0.3, 0.2, 1.0))
