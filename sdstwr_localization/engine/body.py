@@ -5,17 +5,13 @@ from collections.abc import Callable, Mapping, Sequence
 
 from sdstwr_localization.anchors import MAX_ID_LENGTH, Anchors
 from sdstwr_localization.engine.fixes import Fixes
-from sdstwr_localization.engine.inputs import (
-    Measurement,
-)
+from sdstwr_localization.engine.inputs import Measurement
 from sdstwr_localization.engine.robot import Frames, RobotModel
 from sdstwr_localization.engine.rounds import Rounds
 from sdstwr_localization.engine.steps import Event
 from sdstwr_localization.engine.streams import Stream
 from sdstwr_localization.engine.tags import TagChoice
-from sdstwr_localization.engine.timeline import (
-    range_timeline,
-)
+from sdstwr_localization.engine.timeline import range_timeline
 from sdstwr_localization.engine.waiting import Waiting
 from sdstwr_localization.estimation.adaptive.aided import AidedTracker
 from sdstwr_localization.estimation.estimate import Estimate, Report

@@ -20,12 +20,7 @@ from sdstwr_localization.engine.robot import Frames
 from sdstwr_localization.engine.schedule import Schedule
 from sdstwr_localization.engine.steps import Event, Step
 from sdstwr_localization.engine.streams import MAX_QUEUED, Merge, Stream
-from sdstwr_localization.engine.timeline import (
-    LATEST,
-    Stamped,
-    odometry_timeline,
-    sensor_timeline,
-)
+from sdstwr_localization.engine.timeline import LATEST, Stamped, odometry_timeline, sensor_timeline
 from sdstwr_localization.estimation.estimate import Estimate
 from sdstwr_localization.estimation.methods import make_tracker
 from sdstwr_localization.estimation.settings import EstimatorSettings
@@ -276,12 +271,13 @@ class Engine(Body):
                     self.robot.forget_motion()
                 self._start_afresh()
             if lead.seconds:
-                self._report_clock(stream, self.clock_trouble(stream))
+                self._report_clock(stream)
         if (odometry := self._leads.get(self.odometry)) and not odometry.is_suspected:
             del self._leads[self.odometry]
 
-    def _report_clock(self, stream: Stream, trouble: str) -> None:
-        self._problems.report("no odometry" if stream is self.odometry else "other clock", trouble)
+    def _report_clock(self, stream: Stream) -> None:
+        kind = "no odometry" if stream is self.odometry else "other clock"
+        self._problems.report(kind, self.clock_trouble(stream))
 
     def _start_afresh(self) -> None:
         self.schedule = self.schedule and Schedule(self.schedule.rate)
@@ -319,7 +315,7 @@ class Engine(Body):
 
     def _drop(self, stream: Stream) -> None:
         """It is on another clock."""
-        self._report_clock(stream, stream.clock_trouble)
+        self._report_clock(stream)
         if stream is self.odometry and self.robot.motion:
             self.robot.forget_motion()
             self.reset()

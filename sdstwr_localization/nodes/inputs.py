@@ -68,8 +68,12 @@ class Inputs:
     def take(self) -> None:
         """Hand over the messages that are waiting, without advancing."""
         self._is_taking = True
-        spared = self.unsourced - {ODOMETRY.name}  # few robots have them, and a look takes time
-        looked = (made for name, made in self._subscriptions.items() if name not in spared)
+        # Few robots have the sensors other than odometry, and a look takes time.
+        looked = (
+            made
+            for name, made in self._subscriptions.items()
+            if name not in self.unsourced or name == ODOMETRY.name
+        )
         if not take_pending(list(chain(*looked))):
             self._problems.report(
                 "overload", "the node is far behind and may lose messages; slow a replay down"
