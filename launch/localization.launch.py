@@ -24,7 +24,7 @@ from launch.actions import (
     Shutdown,
 )
 from launch.conditions import IfCondition
-from launch.event_handlers import OnProcessExit, OnProcessIO
+from launch.event_handlers import OnProcessExit, OnProcessIO, OnShutdown
 from launch.events import matches_action
 from launch.events.process import ShutdownProcess, SignalProcess
 from launch.substitutions import LaunchConfiguration
@@ -96,9 +96,27 @@ def generate_launch_description():
                 DeclareLaunchArgument(name, default_value=default, description=text)
                 for name, (default, text) in arguments.items()
             ),
+            OpaqueFunction(function=guard_against_keyboard_interrupt),
             OpaqueFunction(function=start),
         ]
     )
+
+
+def guard_against_keyboard_interrupt(_context):
+    """Let the first Ctrl-C reach launch without a KeyboardInterrupt. A second one raises it.
+
+    Launch hears signals through a socket, but leaves Python's handler in place too. If that raises
+    while the event loop is busy, as with a node's output, launch can hang with its nodes running.
+    """
+    if signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        return None
+
+    def restore(*_):
+        if signal.getsignal(signal.SIGINT) is restore:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    signal.signal(signal.SIGINT, restore)
+    return [RegisterEventHandler(OnShutdown(on_shutdown=restore))]
 
 
 def start(context):

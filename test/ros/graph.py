@@ -15,13 +15,13 @@ DEEP_QUEUE = QoSProfile(depth=5000)
 
 # What `ros2 launch` does; that command is not among the tools that CI has.
 ROS2_LAUNCH = """
-import sys
+import os, sys
 from ament_index_python.packages import get_package_share_directory
 from launch import LaunchDescription, LaunchService
 from launch.actions import IncludeLaunchDescription
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 
-path = get_package_share_directory("sdstwr_localization") + "/launch/" + sys.argv[1]
+path = os.path.join(get_package_share_directory("sdstwr_localization"), "launch", sys.argv[1])
 arguments = [tuple(word.split(":=", 1)) for word in sys.argv[2:]]
 include = IncludeLaunchDescription(PythonLaunchDescriptionSource(path), launch_arguments=arguments)
 service = LaunchService(noninteractive=True)
@@ -44,7 +44,10 @@ class Process:
 
     def finish(self):
         """Wait for it to end, and give its exit status."""
-        return self.popen.wait(PATIENCE)
+        try:
+            return self.popen.wait(PATIENCE)
+        except subprocess.TimeoutExpired:
+            raise AssertionError("it did not end\n" + self.output) from None
 
     def stop(self, number=signal.SIGINT):
         self.popen.send_signal(number)

@@ -241,6 +241,15 @@ def test_a_node_that_dies_is_started_again_but_not_one_that_refused(graph, launc
     assert process.stop() == 0
 
 
+@pytest.mark.parametrize("ending", ["ctrl-c", "shutdown"])
+def test_a_busy_launch_ends_whole_and_gives_ctrl_c_back(launch, ending):
+    stack = Path(__file__).with_name("busy_stack.launch.py")
+    process = launch(stack, anchors=CONFIG / "paper_anchors.csv", bridge="false", ending=ending)
+    assert process.finish() == 0, process.output
+    assert "the event was handled to its end" in process.output
+    assert "Ctrl-C raises again: True" in process.output
+
+
 def test_rviz_is_given_no_covariance_to_draw_for_a_disabled_display():
     view = yaml.safe_load((CONFIG / "localization.rviz").read_text())
     (fix,) = (d for d in view["Visualization Manager"]["Displays"] if not d["Enabled"])
