@@ -214,7 +214,7 @@ def main():
     parser.add_argument("--rounds", type=int, default=1_000_000, help="of the memory run")
     parser.add_argument("--only", default="", help="the cases with these words in their name")
     args = parser.parse_args()
-    os.environ.update(loopback_environment())
+    os.environ.update(loopback_environment(), SDSTWR_JOIN="1")
     with tempfile.TemporaryDirectory() as folder:
         anchors = Path(folder, "anchors.csv")
         write_anchors(anchors, DEFAULT_ANCHORS)

@@ -214,7 +214,7 @@ def main() -> None:
     if not find_spec("launch_ros"):
         print("Left out: it needs launch_ros.")
         return
-    os.environ.update(loopback_environment())
+    os.environ.update(loopback_environment(), SDSTWR_JOIN="1")
     print("| fault | right after (s) | OK while wrong (s) |\n|---|---|---|")
     failures = 0
     for use_sim_time, faults in FAULTS.items():

@@ -119,6 +119,10 @@
     # The id of the tag to follow. By default it is the first one heard.
     tag: ""
 
+    # For firmware that draws a new id at each boot: once a lone tag has been silent for 10 s,
+    # follow the next one heard. That may be another robot's.
+    changing_id: false
+
     # Follow every tag that is heard, each on tag_<id>/pose.
     fleet: false
 

@@ -21,7 +21,7 @@ from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
-from sdstwr_localization.nodes.loopback import loopback_environment
+from sdstwr_localization.nodes.loopback import loopback_environment, users_domain
 
 HERE = Path(__file__).resolve().parent
 CONFIG = HERE.parent / "config"
@@ -63,7 +63,7 @@ def generate_launch_description():
 
 def stay_on_loopback(_context):
     # In the user's own domain, so that `ros2 topic echo` in another terminal sees the demo.
-    environment = loopback_environment(int(os.environ.get("ROS_DOMAIN_ID") or 0))
+    environment = loopback_environment(users_domain())
     return [SetEnvironmentVariable(name, value) for name, value in environment.items()]
 
 

@@ -9,6 +9,7 @@ import signal
 import sys
 import tempfile
 from importlib.util import find_spec
+from os.path import expanduser
 from pathlib import Path
 
 import yaml
@@ -32,8 +33,9 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from sdstwr_localization.files import bag_topics
-from sdstwr_localization.files.bag_series import next_in_series
+from sdstwr_localization.files.bag_series import members_of_series, next_in_series
 from sdstwr_localization.files.bag_settings import read_bag_settings
+from sdstwr_localization.files.overwrite import refuse_overwrite
 from sdstwr_localization.files.writers import write_tags
 from sdstwr_localization.nodes.settings import ALL_SETTINGS
 from sdstwr_localization.nodes.signals import REFUSED
@@ -125,6 +127,7 @@ def start(context):
         if given[name]:
             given[name] = existing_file(name, given[name])
     recorded, remarks = recorded_settings(given) if given["replay"] else ({}, [])
+    protect_inputs(given)
     if given["replay"]:
         given["use_sim_time"], given["respawn"] = "true", "false"
     has_other_source = given["replay"] or (given["topic"] and not given["port"])
@@ -180,6 +183,16 @@ def start(context):
         *([page(context)] if is_on("view").evaluate(context) else []),
         *bag_processes(context, playing),
     ]
+
+
+def protect_inputs(given):
+    """The nodes know only their own inputs."""
+    names = ("anchors", "params_file", "tags_file", "replay", "map", "rviz_config")
+    refuse_overwrite([expanduser(given["state_file"])], (expanduser(given[n]) for n in names))
+    if given["record"] and given["record_max_size"] and given["replay"]:
+        series = members_of_series(Path(given["record"]).expanduser().absolute()).values()
+        if any(Path(given["replay"]).resolve().is_relative_to(bag.resolve()) for bag in series):
+            raise InputError("record_max_size could delete the replay: record under another name")
 
 
 def page(context):

@@ -1,6 +1,7 @@
 """The fixed radios of a site, and how the ids that a radio prints are matched to them."""
 
 import math
+import numbers
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -22,6 +23,13 @@ def plain_id(radio_id: str) -> str:
     return (digits[1].lstrip("0") or "0").lower() if digits else text.casefold()
 
 
+def id_as_text(value: object) -> str:
+    """A program may hold an id as a number, and in an array that is a float. None is no id."""
+    if isinstance(value, numbers.Real) and not value % 1:
+        return str(math.floor(value))
+    return "" if value is None else str(value)
+
+
 @dataclass(frozen=True)
 class Anchor:
     """A fixed radio. Its ranges are corrected as `(raw - bias) / scale`.
@@ -38,6 +46,8 @@ class Anchor:
     sigma: float | None = None
 
     def __post_init__(self) -> None:
+        if isinstance(self.id, numbers.Integral):
+            object.__setattr__(self, "id", id_as_text(self.id))
         if not isinstance(self.id, str) or not 0 < len(self.id.strip()) <= MAX_ID_LENGTH:
             raise InputError(
                 f"an anchor's id must be text of 1 to {MAX_ID_LENGTH} characters, not {self.id!r}"

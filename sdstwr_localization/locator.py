@@ -3,13 +3,14 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from sdstwr_localization.anchors import Anchor, Anchors
+from sdstwr_localization.anchors import Anchor, Anchors, id_as_text
 from sdstwr_localization.engine.engine import Engine
+from sdstwr_localization.engine.tags import TagSettings
 from sdstwr_localization.estimation.estimate import Estimate, Report
 from sdstwr_localization.estimation.methods import make_tracker
 from sdstwr_localization.estimation.settings import EstimatorSettings
 from sdstwr_localization.measurements import Height, Imu, Odometry, Range
-from sdstwr_localization.problems import Problems
+from sdstwr_localization.problems import InputError, Problems
 from sdstwr_localization.ranging.correction import Correction
 from sdstwr_localization.ranging.settings import CorrectionSettings
 from sdstwr_localization.settings import refuse_unknown
@@ -29,17 +30,23 @@ class Locator:
         tags: Mapping[str, Sequence[float]] | None = None,
         **settings: Any,
     ) -> None:
-        refuse_unknown(list(settings), EstimatorSettings, CorrectionSettings)
+        refuse_unknown(list(settings), EstimatorSettings, CorrectionSettings, TagSettings)
         site, self._problems = Anchors(anchors), Problems()
         self._correct = Correction(site, CorrectionSettings.pick(settings), self._problems).correct
         estimator = EstimatorSettings.pick(settings)
         if not site:
             make_tracker(site, estimator, self._problems)  # to refuse; the engine would wait
         self._engine = Engine(site, estimator, self._problems)
+        self._engine.choose_tag(TagSettings.pick(settings))
         self._engine.set_tags(tags or {})
 
     def update(self, *measurements: Range | Odometry | Imu | Height) -> Estimate | None:
         """Take measurements, in any batches, and give the newest estimate, if any."""
+        for item in measurements:
+            is_plain = type(item) is Range and type(item.anchor) is type(item.tag) is str
+            if not (is_plain or type(item) is Imu):
+                measurements = tuple(map(_checked, measurements))
+                break
         self._engine.add_raw(measurements, self._correct)
         tracker = self._engine.tracker  # asked directly, as this may run for every range
         return (tracker.estimate() if tracker else None) or self._engine.estimate()
@@ -60,3 +67,14 @@ class Locator:
     def warnings(self) -> list[str]:
         """What was skipped or assumed: the newest message of each kind."""
         return list(self._problems.messages.values())
+
+
+def _checked(item: object) -> Range | Odometry | Imu | Height:
+    if isinstance(item, Range):
+        return item._replace(anchor=id_as_text(item.anchor), tag=id_as_text(item.tag))
+    if isinstance(item, Odometry | Imu | Height):
+        return item
+    advice = "; pass a batch as update(*batch)" if isinstance(item, Iterable) else ""
+    raise InputError(
+        f"a measurement is a Range, Odometry, Imu or Height, not a {type(item).__name__}{advice}"
+    )

@@ -45,7 +45,10 @@ class Odometry(NamedTuple):
 
 
 class Imu(NamedTuple):
-    """One sample: the specific force in m/s^2, which is 9.81 upwards at rest, and rad/s."""
+    """One sample: the specific force in m/s^2, which is 9.81 upwards at rest, and rad/s.
+
+    Either is NaN if the sample lacks it.
+    """
 
     time: float
     ax: float

@@ -10,9 +10,10 @@ HARMLESS = {
     *("failed range", "failed reading", "range too short", "range too long", "duplicate"),
     *("broken frame", "broken line", "no reply", "stray reply", "between anchors", "other tag"),
     *("late range", "late odometry", "stray stamp", "positions only", "cold start"),
+    "partial IMU",
     # Another line shows these for as long as they last.
     *("faulty anchor", "frozen anchor", "anchors disagree", "ambiguous", "outside bounds"),
-    *("no fix", "no position", "no anchors", "no odometry", "no driver topic"),
+    *("only another tag", "no fix", "no position", "no anchors", "no odometry", "no driver topic"),
 }
 
 

@@ -8,10 +8,11 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from sdstwr_localization.files import bags
 from sdstwr_localization.nodes.loopback import loopback_environment
 
 # Set before any test imports rclpy, and inherited by the processes that tests start.
-os.environ.update(loopback_environment(), MPLBACKEND="Agg")
+os.environ.update(loopback_environment(), SDSTWR_JOIN="1", MPLBACKEND="Agg")
 
 # A shell's background job ignores Ctrl-C, and so would the processes that tests stop with it.
 signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -26,6 +27,10 @@ settings.register_profile(
 settings.load_profile("repeatable")
 
 collect_ignore = [] if importlib.util.find_spec("rclpy") else ["ros"]
+
+# rosdep cannot install rosbags, so `colcon test` must do without it.
+if not importlib.util.find_spec("rosbags"):
+    bags.require_rosbags = lambda: pytest.skip("rosbags is not installed")
 
 
 @pytest.fixture(scope="session")

@@ -1,5 +1,9 @@
 """Bags of other drivers' messages, with just the fields that the tests need."""
 
+import pytest
+
+pytest.importorskip("rosbags")
+
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from sdstwr_localization.files.bag_output import create_bag

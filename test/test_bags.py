@@ -201,8 +201,6 @@ def test_a_failed_write_leaves_the_old_bag_and_no_folder_is_replaced(tmp_path):
         write_recording_bag("run.mcap", DEFAULT_ANCHORS, [*SAMPLE, Range(3e9, "1", 1.0)])
     with pytest.raises(InputError, match="exists already"):
         write_recording_bag("run/", DEFAULT_ANCHORS, [])
-    with pytest.raises(InputError, match="part of another bag"):
-        write_recording_bag("run/run.db3", DEFAULT_ANCHORS, [])
     assert {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()} == before
 
 

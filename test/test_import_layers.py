@@ -26,7 +26,8 @@ ALLOWED = {
     "site": CORE,
     "radios": CORE | {"serial"},
     "simulation": CORE | {"radios"},
-    "files": CORE | {"messages", "site", "PIL", "openpyxl", "rosbags", "yaml"},
+    "files": CORE
+    | {"messages", "site", "PIL", "backports", "compression", "openpyxl", "rosbags", "yaml"},
     "view": CORE | {"files", "radios", "tornado"},
     "__init__": CORE | {"locator"},
     "__main__": {"cli"},

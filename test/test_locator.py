@@ -3,6 +3,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 from scenes import ROOM, circle, errors, measure
 
@@ -53,3 +54,20 @@ def test_a_radio_too_slow_for_a_position_draws_a_warning(gap, is_too_slow):
         estimate = locator.update(Range(step * gap, corners[step % 4].id, 5 + step % 3 / 100))
     assert (estimate is None) == is_too_slow
     assert any("raise the radio's rate" in text for text in locator.warnings) == is_too_slow
+
+
+@pytest.mark.parametrize("kind", [int, np.int64, float])
+def test_ids_that_are_numbers_are_taken_as_text(kind):
+    anchors = [Anchor(number, *a.position) for number, a in enumerate(ROOM)]
+    ranges = [r._replace(anchor=r.anchor[1], tag="5") for r in measure(ROOM, circle, 1)]
+    numbered = [r._replace(anchor=kind(r.anchor), tag=kind(5)) for r in ranges]
+    expected = Locator(anchors, height=1).update(*ranges)
+    assert expected and Locator(anchors, height=1, tag=5).update(*numbered) == expected
+
+
+@pytest.mark.parametrize("wrong", [(0.0, "A0", 3.0), [Range(0.0, "A0", 3.0)], None, "A0"])
+def test_what_is_no_measurement_is_refused_before_any_is_used(wrong):
+    locator = Locator(ROOM, height=1)
+    with pytest.raises(InputError, match=f"not a {type(wrong).__name__}"):
+        locator.update(*measure(ROOM, circle, 1), wrong)
+    assert locator.estimate() is None

@@ -12,6 +12,7 @@ from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.cli import calibrate_pair, plots, site_plots
 from sdstwr_localization.cli.check import inspect_recording
 from sdstwr_localization.cli.options import add_settings
+from sdstwr_localization.cli.paths import Input, RewrittenAnchors, output
 from sdstwr_localization.cli.recording import (
     add_recording_options,
     load_recording,
@@ -21,10 +22,10 @@ from sdstwr_localization.cli.recording import (
 from sdstwr_localization.cli.verdict import print_verdict, reported_problems
 from sdstwr_localization.estimation.settings import EstimatorSettings
 from sdstwr_localization.evaluation import Track
+from sdstwr_localization.files import formats
 from sdstwr_localization.files.anchors import write_anchors
 from sdstwr_localization.files.bag_poses import read_bag_tag_offset
 from sdstwr_localization.files.bags import is_bag
-from sdstwr_localization.files.output import refuse_overwrite
 from sdstwr_localization.problems import InputError, Problems
 from sdstwr_localization.site.alignment import Alignment, align
 from sdstwr_localization.site.calibration import Calibration, calibrate
@@ -36,28 +37,34 @@ _MENDED = ("moved", "swapped", "offset", "rough", "uneven", "bias", "scale")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_recording_options(parser)
+    add_recording_options(parser, anchors=RewrittenAnchors)
     parser.add_argument(
         "--truth",
+        type=Input,
         metavar="FILE",
         help="where the tag really was: a whole track, or a few known points with their times",
     )
     parser.add_argument(
         "--align",
+        type=Input,
         nargs="?",
         const="",
         metavar="POSES",
         help="turn and shift the anchors into the frame of these poses, such as AMCL's: a table,"
         " a bag or BAG:/topic; by default those of --truth, or else of the recording's own bag",
     )
-    parser.add_argument("--out", metavar="FILE", help="the new anchor file, .csv or .yaml")
+    parser.add_argument(
+        "--out",
+        type=output(*formats.ANCHORS),
+        metavar="FILE",
+        help="the new anchor file: .csv, .yaml, .json or .xlsx",
+    )
     plots.add_plot_option(parser, "draw what changed")
     add_settings(parser, EstimatorSettings, "the tag", only=["height", "tag_offset"])
     calibrate_pair.add_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    refuse_overwrite(args.out, [*args.ranges, args.truth, args.align or None])
     if calibrate_pair.is_wanted(args):
         return calibrate_pair.run(args)
     with reported_problems() as problems:
@@ -67,13 +74,17 @@ def run(args: argparse.Namespace) -> int:
     mount = settings.tag_offset or _recorded_mount(args)
     if truth is not None:
         truth = _of_the_tag(truth, mount, settings.height)
-    inspection = inspect_recording(args, recording, settings.height, truth)
+
+    def inspect(anchors: Anchors) -> Inspection:
+        return inspect_recording(args, recording._replace(anchors=anchors), settings.height, truth)
+
+    inspection = inspect(recording.anchors)
     try:
-        result = calibrate(inspection)
+        result = calibrate(inspection, inspect)
         alignment = align(inspection.series, result.fit, poses, mount) if poses else None
     except InputError as error:
         raise InputError(f"{name_of_recording(args)}: {error}") from None
-    lines = [*_table(recording.anchors, result), *_verdict(inspection, result, alignment)]
+    lines = [*_table(recording.anchors, result), *_verdict(result, alignment)]
     if args.plot:
         site_plots.plot_calibration(args.plot, inspection, result.fit, alignment)
     write_anchors(args.out, alignment.apply(result.anchors) if alignment else result.anchors)
@@ -122,14 +133,12 @@ def _table(before: Anchors, result: Calibration) -> Iterator[str]:
             yield f"{new.id:{width}} {moved:10.3f} {new.bias:+9.3f} {new.scale:7.4f} {sigma:>10}"
 
 
-def _verdict(
-    inspection: Inspection, result: Calibration, alignment: Alignment | None
-) -> Iterator[str]:
+def _verdict(result: Calibration, alignment: Alignment | None) -> Iterator[str]:
     yield ""
     yield from (f"corrected: {text}" for text in result.changes)
     if not result.changes:
         yield "No position or bias is shown to be wrong."
-    yield from (str(finding) for finding in inspection.findings if finding.kind not in _MENDED)
+    yield from (str(finding) for finding in result.findings if finding.kind not in _MENDED)
     if result.limits:
         yield f"The recording cannot tell {'; '.join(result.limits)}. That is left as it was."
     if alignment:

@@ -12,10 +12,11 @@ import numpy as np
 from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.cli import plots
 from sdstwr_localization.cli.options import add_settings
+from sdstwr_localization.cli.paths import Input, output
 from sdstwr_localization.cli.verdict import print_verdict, reported_problems
+from sdstwr_localization.files import formats
 from sdstwr_localization.files.anchors import read_anchors
 from sdstwr_localization.files.nav2_map import read_map
-from sdstwr_localization.files.output import refuse_overwrite
 from sdstwr_localization.files.writers import write_table
 from sdstwr_localization.geometry.arrays import Array
 from sdstwr_localization.simulation.channel import CHANNELS
@@ -36,17 +37,22 @@ SLENDER = 8.0  # the picture's length over its width, past which it is not drawn
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--anchors", required=True, metavar="FILE", help="a CSV or YAML file")
+    parser.add_argument(
+        "--anchors", type=Input, required=True, metavar="FILE", help="a CSV or YAML file"
+    )
     parser.add_argument("--radio", choices=RADIOS, default="uwb", help="UWB (default) or chirp")
-    parser.add_argument("--map", metavar="YAML", help="a Nav2 map, for the free space and walls")
-    parser.add_argument("--out", metavar="FILE", help="the grid, as x,y,error,anchors")
+    parser.add_argument(
+        "--map", type=Input, metavar="YAML", help="a Nav2 map, for the free space and walls"
+    )
+    parser.add_argument(
+        "--out", type=output(*formats.CSV), metavar="FILE", help="the grid, as x,y,error,anchors"
+    )
     plots.add_plot_option(parser, "draw the map of the error")
     add_settings(parser, CoverageSettings, "the tag and the area")
 
 
 def run(args: argparse.Namespace) -> int:
     settings, channel = CoverageSettings.pick(vars(args)), CHANNELS[args.radio]
-    refuse_overwrite(args.out, [args.anchors, args.map])
     with reported_problems() as problems:
         anchors = read_anchors(args.anchors, problems)
     plan = read_map(args.map) if args.map else None

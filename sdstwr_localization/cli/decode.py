@@ -6,10 +6,11 @@ import sys
 
 from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.cli.options import add_settings
+from sdstwr_localization.cli.paths import Input, output
 from sdstwr_localization.cli.serial_logs import add_log_options, open_log
 from sdstwr_localization.cli.verdict import reported_problems
+from sdstwr_localization.files import formats
 from sdstwr_localization.files.anchors import read_anchors, write_anchors
-from sdstwr_localization.files.output import refuse_overwrite
 from sdstwr_localization.files.writers import write_ranges
 from sdstwr_localization.problems import InputError
 from sdstwr_localization.ranging.settings import TimingSettings
@@ -19,18 +20,26 @@ from sdstwr_localization.ranging.timing import Timing
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "capture",
+        type=Input,
         help="the bytes as they came or as hex pairs, a bag with `serial`, or - for input",
     )
-    parser.add_argument("--out", help="the table [default: standard output]")
-    parser.add_argument("--anchors", help="an anchor file, to tell which end of a range is which")
-    parser.add_argument("--save-anchors", metavar="FILE", help="write the radio's own anchors here")
+    parser.add_argument(
+        "--out", type=output(*formats.CSV), help="the table [default: standard output]"
+    )
+    parser.add_argument(
+        "--anchors", type=Input, help="an anchor file, to tell which end of a range is which"
+    )
+    parser.add_argument(
+        "--save-anchors",
+        type=output(*formats.ANCHORS),
+        metavar="FILE",
+        help="write the radio's own anchors here",
+    )
     add_log_options(parser, "radio")
     add_settings(parser, TimingSettings, "timestamps")
 
 
 def run(args: argparse.Namespace) -> int:
-    refuse_overwrite(args.out, [args.capture, args.anchors, args.save_anchors])
-    refuse_overwrite(args.save_anchors, [args.capture, args.anchors])
     with reported_problems() as problems:
         anchors = read_anchors(args.anchors, problems) if args.anchors else Anchors()
         timing = Timing(TimingSettings.pick(vars(args)), problems)

@@ -16,8 +16,9 @@ from sdstwr_localization.cli.view import open_page
 from sdstwr_localization.estimation.settings import EstimatorSettings
 from sdstwr_localization.evaluation import Errors, Track, compare
 from sdstwr_localization.files.anchors import write_anchors
-from sdstwr_localization.nodes.loopback import loopback_environment
+from sdstwr_localization.nodes.loopback import DEMO_DOMAINS, loopback_environment, unused_domain
 from sdstwr_localization.nodes.onlooker import Onlooker
+from sdstwr_localization.nodes.pip_ros import JOIN
 from sdstwr_localization.nodes.pipeline import NAMESPACE, add_node, add_pipeline, start_ros
 from sdstwr_localization.nodes.runner import Runner
 from sdstwr_localization.nodes.simulator import Simulator
@@ -69,7 +70,8 @@ def run(args: argparse.Namespace) -> int:
     }
     board = Board("nodes", f"{NAMESPACE}, on a simulated radio")
     page = open_page(args, board, None) if args.view else nullcontext()
-    os.environ.update(loopback_environment())
+    # Not the private domain, where a simulated tag would mix with that of `sdstwr run`.
+    os.environ.update(loopback_environment(unused_domain(DEMO_DOMAINS)) | {JOIN: "1"})
     with page, tempfile.TemporaryDirectory() as folder, start_ros() as runner:
         anchors = str(Path(folder, "anchors.csv"))
         write_anchors(anchors, DEFAULT_ANCHORS)

@@ -9,10 +9,11 @@ import numpy as np
 
 from sdstwr_localization.cli import plots
 from sdstwr_localization.cli.options import add_settings
+from sdstwr_localization.cli.paths import Input, output
 from sdstwr_localization.cli.recording import load_track
 from sdstwr_localization.cli.verdict import print_verdict, reported_problems
 from sdstwr_localization.evaluation import MAX_TRUTH_GAP, Errors, Track, compare
-from sdstwr_localization.files.output import refuse_overwrite
+from sdstwr_localization.files import formats
 from sdstwr_localization.files.settings import TableSettings
 from sdstwr_localization.files.tracks import write_tum
 from sdstwr_localization.files.writers import Cell, write_table
@@ -42,11 +43,24 @@ class ScoringSettings(Settings):
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "tracks", nargs="+", metavar="TRACK", help="tables, TUM files, bags or BAG:/topic"
+        "tracks",
+        type=Input,
+        nargs="+",
+        metavar="TRACK",
+        help="tables, TUM files, bags or BAG:/topic",
     )
-    parser.add_argument("--truth", metavar="FILE", help="the true path, or one row for a point")
-    parser.add_argument("--out", metavar="FILE", help="the figures as a table")
-    parser.add_argument("--tum", metavar="FILE", help="export the track for evo; needs no truth")
+    parser.add_argument(
+        "--truth", type=Input, metavar="FILE", help="the true path, or one row for a point"
+    )
+    parser.add_argument(
+        "--out", type=output(*formats.CSV), metavar="FILE", help="the figures as a table"
+    )
+    parser.add_argument(
+        "--tum",
+        type=output(*formats.TUM),
+        metavar="FILE",
+        help="export the track for evo; needs no truth",
+    )
     plots.add_plot_option(parser, "draw the paths, the error over time and its distribution")
     add_settings(parser, ScoringSettings, "scoring")
     unexplained = "a truth that does not explain itself"
@@ -59,8 +73,6 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("give --truth, or only --tum to export a track")
     if args.tum and len(args.tracks) > 1:
         raise InputError("--tum takes one track at a time")
-    for output in (args.out, args.tum):
-        refuse_overwrite(output, [*args.tracks, args.truth])
     with reported_problems() as problems:
         tracks = {path: load_track(path, "pose", problems) for path in args.tracks}
         table = TableSettings.pick(vars(args))

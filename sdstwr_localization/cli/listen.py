@@ -11,9 +11,16 @@ from contextlib import ExitStack, closing
 
 from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.cli.options import add_settings
+from sdstwr_localization.cli.paths import Input, output
+from sdstwr_localization.cli.verdict import tell
+from sdstwr_localization.files import formats
 from sdstwr_localization.files.anchors import read_anchors
-from sdstwr_localization.files.output import open_output, refuse_overwrite
-from sdstwr_localization.files.writers import write_ranges
+from sdstwr_localization.files.live_output import open_live_output
+from sdstwr_localization.files.writers import (
+    RANGE_COLUMNS,
+    range_row,
+    write_live_table,
+)
 from sdstwr_localization.measurements import Range
 from sdstwr_localization.nodes.signals import caught_signals
 from sdstwr_localization.problems import Problems
@@ -29,12 +36,20 @@ CLEAR_SCREEN = "\x1b[H\x1b[J"
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--anchors", help="an anchor file, which a swarm bee or DWM3001 is driven by"
+        "--anchors", type=Input, help="an anchor file, which a swarm bee or DWM3001 is driven by"
     )
     parser.add_argument(
-        "--save", metavar="FILE", help="keep the radio's bytes, for `sdstwr decode`"
+        "--save",
+        type=output(*formats.CSV),
+        metavar="FILE",
+        help="keep the radio's bytes, for `sdstwr decode`",
     )
-    parser.add_argument("--out", metavar="FILE", help="keep the ranges, for `sdstwr locate`")
+    parser.add_argument(
+        "--out",
+        type=output(*formats.CSV),
+        metavar="FILE",
+        help="keep the ranges, for `sdstwr locate`",
+    )
     add_settings(parser, ListenSettings, "listening")
     add_settings(parser, LinkSettings, "link")
     add_settings(parser, RadioSettings, "radio")
@@ -44,26 +59,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     """The status is 1 if no range came."""
     values, problems = vars(args), Problems()
-    refuse_overwrite(args.save, [args.anchors, args.out])
-    refuse_overwrite(args.out, [args.anchors])
     anchors = read_anchors(args.anchors, problems) if args.anchors else Anchors()
     table = HeardTable(anchors, Timing(TimingSettings.pick(values), problems))
     duration = ListenSettings.pick(values).duration or math.inf
     link, radio = LinkSettings.pick(values), RadioSettings.pick(values)
     with ExitStack() as cleanup:
-        capture = cleanup.enter_context(open_output(args.save, binary=True)) if args.save else None
+        capture = cleanup.enter_context(open_live_output(args.save, tell)) if args.save else None
 
         def keep(data: bytes, _time: float, is_sent: bool) -> None:
             # A polled swarm bee's replies mean nothing without the requests.
             if capture and (not is_sent or data.startswith(b"RATO")):
-                capture.write(data)
+                capture(data)
 
         receiver = cleanup.enter_context(
             closing(Receiver(link, radio, anchors, problems, tap=keep))
         )
         ranges = _listen(receiver, table, problems, duration)
         if args.out:
-            write_ranges(args.out, ranges)
+            write_live_table(args.out, RANGE_COLUMNS, map(range_row, ranges), tell)
         else:
             deque(ranges, maxlen=0)
     return 0 if any(pair.count for pair in table.pairs.values()) else 1

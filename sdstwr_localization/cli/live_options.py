@@ -2,13 +2,13 @@
 
 import argparse
 import shlex
-import sys
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from typing import Any
 
 from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.cli.options import add_settings
+from sdstwr_localization.cli.verdict import tell
 from sdstwr_localization.estimation.methods import make_tracker
 from sdstwr_localization.estimation.settings import EstimatorSettings
 from sdstwr_localization.files.anchors import read_anchors
@@ -69,13 +69,9 @@ def open_radio(
         raise InputError(f"{args.anchors}: {error}") from None
     timing, checks = Timing(TimingSettings.pick(values), problems), CorrectionSettings.pick(values)
     link, radio = LinkSettings.pick(values), RadioSettings.pick(values)
-    with closing(Receiver(link, radio, anchors, problems, announce=_announce)) as receiver:
+    with closing(Receiver(link, radio, anchors, problems, announce=tell)) as receiver:
         yield LiveRanges(receiver, anchors, timing, checks, problems, check_and_use)
 
 
 def _with_pattern_unit(args: argparse.Namespace) -> dict[str, Any]:
     return ({"pattern_unit": args.range_unit} if "range_unit" in args else {}) | vars(args)
-
-
-def _announce(news: str) -> None:
-    print(news, file=sys.stderr)

@@ -11,6 +11,7 @@ from sdstwr_localization.cli import locate_live, plots
 from sdstwr_localization.cli.live_options import add_live_options, is_live
 from sdstwr_localization.cli.map_options import add_map_options, load_map
 from sdstwr_localization.cli.options import add_settings
+from sdstwr_localization.cli.paths import output
 from sdstwr_localization.cli.progress import progress_bar, reporting
 from sdstwr_localization.cli.recording import (
     add_recording_options,
@@ -28,10 +29,10 @@ from sdstwr_localization.engine.timeline import range_timeline
 from sdstwr_localization.estimation.estimate import Estimate
 from sdstwr_localization.estimation.settings import EstimatorSettings
 from sdstwr_localization.evaluation import Track
+from sdstwr_localization.files import formats
 from sdstwr_localization.files.backdrop import Backdrop
 from sdstwr_localization.files.bag_writer import write_track_bag
 from sdstwr_localization.files.bags import names_a_bag
-from sdstwr_localization.files.output import refuse_overwrite
 from sdstwr_localization.files.range_log import RangeLog
 from sdstwr_localization.files.tracks import write_tum
 from sdstwr_localization.files.writers import write_track
@@ -47,7 +48,10 @@ NOTABLE_DOUBT = 0.25  # of the poses
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--smooth", action="store_true", help="let each pose use later ranges too")
     parser.add_argument(
-        "--out", metavar="FILE", help="the track: CSV, or .tum, .mcap, .db3 or .bag"
+        "--out",
+        type=output(*formats.CSV, *formats.TUM, *formats.BAG),
+        metavar="FILE",
+        help="the track: CSV, or .tum, .mcap, .db3 or .bag",
     )
     plots.add_plot_option(parser, "draw the track and its uncertainty")
     add_settings(parser, OutputSettings, "the rows")
@@ -67,18 +71,15 @@ def run(args: argparse.Namespace) -> int:
     if args.map and not args.plot:
         raise InputError("--map is drawn under the track: give --plot too")
     backdrop = load_map(args)
-    sources = args.odom, args.imu, args.rangefinder, args.tags
-    refuse_overwrite(args.out, [*args.ranges, args.anchors, *sources, args.map])
-    refuse_overwrite(args.plot, [args.map])
     sample: list[Estimate] = []
     with reported_problems() as problems:
         adopt_recorded_settings(args, problems)
         settings, checks = EstimatorSettings.pick(vars(args)), CorrectionSettings.pick(vars(args))
         frames = FrameSettings.pick(vars(args)).names
         anchors, ranges = load_recording(args, problems, every_tag=True)
-        links = load_links(args)
+        odometry, imu, heights = sensors = load_sensors(args, ranges.time, problems)
+        links = load_links(args, sensors)
         tags, ranges = load_body(args, ranges, links, problems)
-        odometry, imu, heights = load_sensors(args, ranges.time, problems)
         try:
             engine = Engine(anchors, settings, problems, frames=frames)
         except InputError as error:
@@ -142,7 +143,7 @@ def _write(
 ) -> None:
     if path and names_a_bag(path):
         write_track_bag(path, estimates, anchors)
-    elif path and path.endswith(".tum"):
+    elif formats.suffix_of(path) in formats.TUM:
         write_tum(path, Track.of(estimates))
     else:
         write_track(path, estimates, with_yaw, with_attitude)

@@ -5,20 +5,19 @@ import math
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import redirect_stdout
-from itertools import chain, groupby
+from itertools import groupby
 from operator import attrgetter
 
 from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.cli.live_options import open_radio
-from sdstwr_localization.cli.verdict import reported_problems
+from sdstwr_localization.cli.verdict import reported_problems, tell
 from sdstwr_localization.engine.body import NO_ANCHORS
 from sdstwr_localization.engine.engine import Engine
+from sdstwr_localization.engine.tags import TagSettings
 from sdstwr_localization.estimation.estimate import Estimate
 from sdstwr_localization.estimation.settings import EstimatorSettings
-from sdstwr_localization.files.bags import names_a_bag
-from sdstwr_localization.files.output import open_output, refuse_overwrite
-from sdstwr_localization.files.writers import write_track
+from sdstwr_localization.files import formats
+from sdstwr_localization.files.writers import track_table, write_live_table
 from sdstwr_localization.nodes.signals import caught_signals
 from sdstwr_localization.problems import InputError, Problems
 from sdstwr_localization.radios.live import LiveRanges
@@ -31,20 +30,17 @@ def run(args: argparse.Namespace) -> int:
     for name in ONLY_FOR_RECORDINGS:
         if getattr(args, name, None):
             raise InputError(f"--{name} needs a recording; `sdstwr listen --out` makes one")
-    if args.out and (names_a_bag(args.out) or args.out.endswith(".tum")):
+    if formats.suffix_of(args.out) in (*formats.BAG, *formats.TUM):
         raise InputError(f"{args.out}: a live track is written as CSV")
-    refuse_overwrite(args.out, [args.anchors])
     settings = EstimatorSettings.pick(vars(args))
     end = time.monotonic() + (ListenSettings.pick(vars(args)).duration or math.inf)
     with reported_problems() as problems, caught_signals() as interrupted:
         engine = Engine(Anchors(), settings, problems)
-        engine.choose_tag(args.tag or "")
+        engine.choose_tag(TagSettings.pick(vars(args) | {"tag": args.tag or ""}))
         with open_radio(args, problems, lambda found: engine.configure(found, settings)) as radio:
             poses = _poses(radio, engine, problems, end, interrupted)
-            if (first := next(poses, None)) is None:
+            if not write_live_table(args.out, *track_table(poses), tell):
                 raise InputError(f"no position: {_why_no_position(radio, engine)}")
-            with open_output(args.out) as file, redirect_stdout(file):
-                write_track(None, _flushed(chain([first], poses)))
     return 0
 
 
@@ -62,12 +58,6 @@ def _poses(
         if radio.heard.pairs and not radio.anchors:
             problems.report("no anchors", NO_ANCHORS)
         _warn(problems, told)
-
-
-def _flushed(poses: Iterator[Estimate]) -> Iterator[Estimate]:
-    for pose in poses:
-        yield pose
-        sys.stdout.flush()
 
 
 def _warn(problems: Problems, told: set[str]) -> None:

@@ -12,6 +12,7 @@ import re
 import sys
 from collections.abc import Sequence
 
+from sdstwr_localization.nodes.pip_ros import JOIN, refuse_other_distribution
 from sdstwr_localization.problems import InputError
 
 COMMANDS = {
@@ -33,6 +34,12 @@ COMMANDS = {
     "simulate": "make a recording with known truth",
     "paper": "repeat the published experiment",
 }
+ROS_COMMANDS = ("demo", "run", "status", "record", "play")  # and `view`, of running nodes
+JOINING_COMMANDS = ("run", "status", "record", "play", "view")
+JOIN_HELP = (
+    "let the ROS that pip brings join your ROS_DOMAIN_ID and the network, as SDSTWR_JOIN=1 does;"
+    " it can crash Humble nodes there"
+)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -41,6 +48,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(encoding="utf-8")  # as in files: an id may be in any script
     try:
         args = _parse(words)
+        from sdstwr_localization.cli.paths import check_paths  # which --help need not wait for
+
+        check_paths(args)
+        if getattr(args, "join", False):
+            os.environ[JOIN] = "1"
         status: int = args.run(args)
         sys.stdout.flush()
     except BrokenPipeError:
@@ -61,6 +73,10 @@ def _parse(words: list[str]) -> argparse.Namespace:
     for name, summary in COMMANDS.items():
         subparser = subparsers.add_parser(name, help=summary, description=summary)
         if words[:1] == [name]:
+            if name in ROS_COMMANDS:
+                refuse_other_distribution()
+            if name in JOINING_COMMANDS:
+                subparser.add_argument("--join", action="store_true", help=JOIN_HELP)
             command = importlib.import_module(f"sdstwr_localization.cli.{name}")
             command.add_arguments(subparser)
             subparser.set_defaults(run=command.run)

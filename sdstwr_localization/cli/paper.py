@@ -10,6 +10,7 @@ from tqdm import tqdm
 from sdstwr_localization import experiment
 from sdstwr_localization.cli import plots
 from sdstwr_localization.cli.options import add_settings
+from sdstwr_localization.cli.paths import output
 from sdstwr_localization.estimation.settings import EstimatorSettings
 from sdstwr_localization.experiment import PaperSettings
 from sdstwr_localization.files.output import open_output
@@ -17,7 +18,7 @@ from sdstwr_localization.geometry.arrays import Array
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--out", metavar="FILE", help="write the report here")
+    parser.add_argument("--out", type=output(), metavar="FILE", help="write the report here")
     plots.add_plot_option(parser, "where to draw the errors [default paper.png]")
     parser.set_defaults(plot="paper.png")
     add_settings(parser, PaperSettings, "experiment")

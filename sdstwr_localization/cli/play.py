@@ -5,6 +5,7 @@ import sys
 from dataclasses import dataclass
 
 from sdstwr_localization.cli.options import add_settings, print_problems
+from sdstwr_localization.cli.paths import Input
 from sdstwr_localization.files.bag_settings import settings_in
 from sdstwr_localization.files.bag_topics import own_transforms, replayed
 from sdstwr_localization.files.bags import listing, open_bag
@@ -30,7 +31,7 @@ class PlaySettings(Settings):
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("bag", metavar="BAG", help="a ROS 2 or ROS 1 bag")
+    parser.add_argument("bag", type=Input, metavar="BAG", help="a ROS 2 or ROS 1 bag")
     add_settings(parser, PlaySettings, "playing")
     parser.add_argument(
         "--ros-args", nargs=argparse.REMAINDER, default=[], help="the rest goes to ROS, as -r A:=B"

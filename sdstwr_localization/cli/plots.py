@@ -12,7 +12,9 @@ import numpy as np
 
 from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.cli.labels import font_for, plain_text, short_labels
+from sdstwr_localization.cli.paths import output
 from sdstwr_localization.evaluation import CHI_SQUARE_95, Errors, Track
+from sdstwr_localization.files import formats
 from sdstwr_localization.files.backdrop import Backdrop
 from sdstwr_localization.files.output import FilePath, open_output
 from sdstwr_localization.geometry.arrays import Array
@@ -20,7 +22,6 @@ from sdstwr_localization.geometry.arrays import Array
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
 MAX_POINTS = 20_000  # of one line; a picture shows no more
 PLAN_MARGIN = 0.5  # of the extent of what is drawn; a whole building would dwarf one room's track
 MAX_NAMED_ANCHORS = 60
@@ -33,13 +34,13 @@ def add_plot_option(parser: argparse.ArgumentParser, what: str) -> None:
 
 
 def _picture_path(text: str) -> str:
-    if _format(text) not in FORMATS:
+    if "." + _format(text) not in formats.PICTURE:
         raise argparse.ArgumentTypeError(
             f"{text}: a picture's name ends in .png, .svg, .pdf or .jpg"
         )
     if not Path(text).parent.is_dir():
         raise argparse.ArgumentTypeError(f"{text}: there is no folder {Path(text).parent}")
-    return text
+    return output(*formats.PICTURE)(text)
 
 
 def _format(path: FilePath) -> str:

@@ -4,7 +4,9 @@ import argparse
 from collections.abc import Iterator, Sequence
 
 from sdstwr_localization.cli.options import add_settings
+from sdstwr_localization.cli.paths import Input, output
 from sdstwr_localization.cli.verdict import reported_problems
+from sdstwr_localization.files import formats
 from sdstwr_localization.files.columns import RANGE
 from sdstwr_localization.files.exchanges import EXCHANGE_COLUMNS, exchanges_in
 from sdstwr_localization.files.settings import TableSettings
@@ -16,8 +18,13 @@ from sdstwr_localization.ranging.timing import Timing
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("exchanges", metavar="EXCHANGES", help="a table of timestamps")
-    parser.add_argument("--out", metavar="FILE", help="the table; by default standard output")
+    parser.add_argument("exchanges", type=Input, metavar="EXCHANGES", help="a table of timestamps")
+    parser.add_argument(
+        "--out",
+        type=output(*formats.CSV),
+        metavar="FILE",
+        help="the table; by default standard output",
+    )
     add_settings(parser, TimingSettings, "timing")
     add_settings(parser, TableSettings, "a table that does not explain itself", only=["columns"])
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from sdstwr_localization.cli.options import add_settings
 from sdstwr_localization.files.bag_topics import recorded
 from sdstwr_localization.files.bags import require_rosbags
+from sdstwr_localization.nodes.pip_ros import require_joined
 from sdstwr_localization.nodes.runner import finish_replay, running
 from sdstwr_localization.ranging.drivers import DriverSettings
 from sdstwr_localization.settings import Settings, setting
@@ -40,6 +41,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     require_rosbags()
+    if args.topic or args.odom != "/odom":
+        require_joined("--topic" if args.topic else "--odom")
     from sdstwr_localization.files.live_recording import LiveRecording
     from sdstwr_localization.nodes.recorder import Recorder
 
@@ -50,8 +53,10 @@ def run(args: argparse.Namespace) -> int:
         recording = LiveRecording(Path(args.bag), settings.series, max_bytes, tell)
         try:
             recorder = runner.add(Recorder(recording, patterns))
-            runner.spin()
+            runner.spin(until=lambda: recorder.failure is not None)
             finish_replay(recorder)
+            if recorder.failure:
+                raise recorder.failure
         finally:
             recording.bag.close()
     counts = recorder.counts

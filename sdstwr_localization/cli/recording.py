@@ -5,12 +5,17 @@ import os
 import stat
 from collections import deque
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import NamedTuple
+
+import numpy as np
 
 from sdstwr_localization.anchors import Anchors, plain_id
 from sdstwr_localization.cli.bag_options import add_bag_options, add_bag_ranges
 from sdstwr_localization.cli.options import add_settings
+from sdstwr_localization.cli.paths import Input
 from sdstwr_localization.cli.progress import progress_bar
 from sdstwr_localization.cli.serial_logs import (
     SerialLog,
@@ -19,10 +24,11 @@ from sdstwr_localization.cli.serial_logs import (
     read_table_or_log,
 )
 from sdstwr_localization.engine.schedule import OutputSettings
-from sdstwr_localization.engine.tags import FleetSettings
+from sdstwr_localization.engine.tags import FleetSettings, TagChoice, TagSettings
 from sdstwr_localization.estimation.settings import EstimatorSettings
 from sdstwr_localization.evaluation import Track
 from sdstwr_localization.files.anchors import read_anchors, read_anchors_beside_ranges
+from sdstwr_localization.files.bag_parts import parts_left_out
 from sdstwr_localization.files.bag_poses import read_bag_track
 from sdstwr_localization.files.bag_settings import RecordedSettings, read_bag_settings
 from sdstwr_localization.files.bags import is_bag
@@ -56,14 +62,24 @@ class Recording(NamedTuple):
     ranges: RangeLog
 
 
-def add_recording_options(parser: argparse.ArgumentParser, nargs: str = "+") -> None:
+def add_recording_options(
+    parser: argparse.ArgumentParser, nargs: str = "+", anchors: type[Input] = Input
+) -> None:
     parser.add_argument(
-        "ranges", nargs=nargs, metavar="RANGES", help="tables of raw ranges, serial logs or bags"
+        "ranges",
+        type=Input,
+        nargs=nargs,
+        metavar="RANGES",
+        help="tables of raw ranges, serial logs or bags",
     )
     parser.add_argument(
-        "--anchors", metavar="FILE", help="a table or a YAML file, unless the recording holds them"
+        "--anchors",
+        type=anchors,
+        metavar="FILE",
+        help="a table or a YAML file, unless the recording holds them",
     )
     parser.add_argument("--tag", metavar="ID", help="the tag to use, if there are several")
+    add_settings(parser, TagSettings, "a tag with several ids", only=["changing_id"])
     add_settings(parser, TableSettings, "tables that do not explain themselves")
     add_log_options(parser, "serial logs")
     add_bag_options(parser)
@@ -110,7 +126,16 @@ def load_ranges(
     if not len(ranges):
         raise InputError(f"{source}: there is no range with a time, an anchor and a number")
     _refuse_shifted_ids(ranges, anchors, source)
+    if getattr(args, "changing_id", False) and not getattr(args, "tag", None):
+        ranges = _under_one_id(ranges, problems)
     return ranges if every_tag else of_one_tag(ranges, args.tag, source)
+
+
+def _under_one_id(ranges: RangeLog, problems: Problems) -> RangeLog:
+    """Those that a node with `changing_id` would follow."""
+    choice = TagChoice(TagSettings(changing_id=True), problems)
+    own = ranges.take(np.array([choice.accepts(r.tag, r.time) for r in ranges]))
+    return replace(own, tag=np.full_like(own.tag, own.tag[0]))
 
 
 def _refuse_shifted_ids(ranges: RangeLog, anchors: Anchors, source: str) -> None:
@@ -131,6 +156,11 @@ def adopt_recorded_settings(args: argparse.Namespace, problems: Problems) -> Non
     if "recorded" in args:
         return
     _require_inputs(args.ranges)
+    if others := parts_left_out(map(Path, args.ranges)):
+        names = ", ".join(part.name for part in others)
+        problems.report(
+            "parts left out", f"not reading {names}: give their folder to read it whole"
+        )
     bag = next(filter(is_bag, args.ranges), None)
     args.recorded = read_bag_settings(bag, problems) if bag else RecordedSettings({})
     taken = []
@@ -215,5 +245,5 @@ def of_one_tag(ranges: RangeLog, wanted: str | None, source: str) -> RangeLog:
         raise InputError(f"{source}: there is no tag {wanted!r}, only {listing}")
     raise InputError(
         f"{source}: there are {len(counts)} tags: {listing}; choose one with --tag, or give locate"
-        " their places on one body with --tags"
+        " their places on one body with --tags. If they are one radio's ids, give --changing-id"
     )

@@ -9,6 +9,7 @@ import time
 from contextlib import suppress
 
 from sdstwr_localization.cli.options import add_settings
+from sdstwr_localization.nodes.pip_ros import require_joined_for
 from sdstwr_localization.nodes.pipeline import NAMESPACE, add_pipeline, start_ros
 from sdstwr_localization.nodes.runner import Runner
 from sdstwr_localization.nodes.settings import ALL_SETTINGS
@@ -33,6 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     declared = [setting for settings in ALL_SETTINGS for setting in describe(settings)]
     given = {s.name: s.parse(getattr(args, s.name)) for s in declared if s.name in args}
+    require_joined_for(given)
     with start_ros(args.ros_args) as runner:
         add_pipeline(runner, given)
         if sys.stdout.isatty():

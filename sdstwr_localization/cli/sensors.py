@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from sdstwr_localization.anchors import plain_id
+from sdstwr_localization.cli.paths import Input
 from sdstwr_localization.cli.recording import name_of_recording, of_one_tag
 from sdstwr_localization.engine.inputs import FrameLink, Measurement, OdometryReading
 from sdstwr_localization.engine.recording import playing_order
@@ -45,10 +46,14 @@ def add_sensor_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group(
         "the robot's sensors", "Each is a table, a bag, a topic, or none; by default a bag's own."
     )
-    group.add_argument("--odom", metavar="FILE", help="odometry: time,vx,vy,wz")
-    group.add_argument("--imu", metavar="FILE", help="an IMU: time,ax,ay,az,gx,gy,gz")
-    group.add_argument("--rangefinder", metavar="FILE", help="a downward one: time,height")
-    group.add_argument("--tags", metavar="FILE", help="a table of one body's tags: tag,x,y,z")
+    group.add_argument("--odom", type=Input, metavar="FILE", help="odometry: time,vx,vy,wz")
+    group.add_argument("--imu", type=Input, metavar="FILE", help="an IMU: time,ax,ay,az,gx,gy,gz")
+    group.add_argument(
+        "--rangefinder", type=Input, metavar="FILE", help="a downward one: time,height"
+    )
+    group.add_argument(
+        "--tags", type=Input, metavar="FILE", help="a table of one body's tags: tag,x,y,z"
+    )
 
 
 def load_sensors(args: argparse.Namespace, times: Array, problems: Problems) -> Sensors:
@@ -67,11 +72,14 @@ def load_odometry(args: argparse.Namespace, problems: Problems) -> list[Odometry
     return _load(args, decode.ODOMETRY, partial(read_odometry, sort=False), problems)
 
 
-def load_links(args: argparse.Namespace) -> list[FrameLink]:
+def load_links(args: argparse.Namespace, sensors: Sensors | None = None) -> list[FrameLink]:
     """The static transforms of the bags among the inputs. The first bag's come last, and win."""
     sources = (getattr(args, name, None) for name in SOURCES)
     paths = dict.fromkeys([*args.ranges, *(s for s in sources if s and os.path.exists(s))])
-    return [link for path in reversed(paths) if is_bag(path) for link in read_bag_links(path)]
+    frames = {item.frame for stream in sensors[1:] for item in stream} if sensors else set()
+    frames -= {"", FrameSettings.pick(vars(args)).base_frame_id}
+    bags = filter(is_bag, reversed(paths))
+    return [link for bag in bags for link in read_bag_links(bag, frames)]
 
 
 def load_body(

@@ -123,7 +123,7 @@ def open_log(
     if path != "-" and is_bag(path):
         yield SerialLog(path, read_bag_bytes(path), True, decoder, limit)
         return
-    with open_bytes(path) as file:
+    with open_bytes(path, as_it_comes=True) as file:
         # A user's own lines may be nothing but digits, and may begin with a number of their own.
         chunks = unwrapped(iter(partial(file.read, CHUNK), b""), may_be_hex=not settings.pattern)
         first = next(chunks, b"")

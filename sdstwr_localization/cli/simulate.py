@@ -7,11 +7,12 @@ import time
 from collections.abc import Iterator
 
 from sdstwr_localization.cli.options import add_settings
-from sdstwr_localization.files import writers
+from sdstwr_localization.cli.paths import Input, output
+from sdstwr_localization.files import formats, writers
 from sdstwr_localization.files.anchors import read_anchors, write_anchors
 from sdstwr_localization.files.bag_writer import write_recording_bag
 from sdstwr_localization.files.bags import names_a_bag
-from sdstwr_localization.files.output import open_output, refuse_overwrite
+from sdstwr_localization.files.output import open_output
 from sdstwr_localization.problems import InputError
 from sdstwr_localization.simulation.devices import DEVICES
 from sdstwr_localization.simulation.settings import (
@@ -29,17 +30,44 @@ DEFAULT_DURATION = 60.0  # s
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--anchors", help="the anchor file [default: a room of 10 by 8 m]")
+    parser.add_argument(
+        "--anchors", type=Input, help="the anchor file [default: a room of 10 by 8 m]"
+    )
     parser.add_argument(
         "--out",
+        type=output(*formats.CSV, *formats.BAG),
         help="the recording; *.mcap, *.db3, *.bag or FOLDER/ is a bag [default: standard output]",
     )
-    parser.add_argument("--truth", metavar="FILE", help="write the first tag's true track here")
-    parser.add_argument("--odom", metavar="FILE", help="write its robot's odometry here")
-    parser.add_argument("--imu", metavar="FILE", help="write its IMU's samples here")
-    parser.add_argument("--rangefinder", metavar="FILE", help="write its range finder's here")
-    parser.add_argument("--save-tags", metavar="FILE", help="write the tags' places on it here")
-    parser.add_argument("--save-anchors", metavar="FILE", help="write the anchors here")
+    parser.add_argument(
+        "--truth",
+        type=output(*formats.CSV),
+        metavar="FILE",
+        help="write the first tag's true track here",
+    )
+    parser.add_argument(
+        "--odom", type=output(*formats.CSV), metavar="FILE", help="write its robot's odometry here"
+    )
+    parser.add_argument(
+        "--imu", type=output(*formats.CSV), metavar="FILE", help="write its IMU's samples here"
+    )
+    parser.add_argument(
+        "--rangefinder",
+        type=output(*formats.CSV),
+        metavar="FILE",
+        help="write its range finder's here",
+    )
+    parser.add_argument(
+        "--save-tags",
+        type=output(*formats.CSV),
+        metavar="FILE",
+        help="write the tags' places on it here",
+    )
+    parser.add_argument(
+        "--save-anchors",
+        type=output(*formats.ANCHORS),
+        metavar="FILE",
+        help="write the anchors here",
+    )
     add_settings(parser, RecordingSettings, "recording")
     add_settings(parser, TerminalSettings, "a live radio, in place of a recording")
     add_settings(parser, SimulationSettings, "simulation")
@@ -53,11 +81,6 @@ def run(args: argparse.Namespace) -> int:
     recording, device = RecordingSettings.pick(values), DeviceSettings.pick(values)
     port = TerminalSettings.pick(values).port
     recorded = args.out, args.truth, args.odom, args.imu, args.rangefinder
-    outputs = [path for path in (*recorded, args.save_anchors, args.save_tags) if path]
-    if len(set(outputs)) < len(outputs):
-        raise InputError("give each output a name of its own")
-    for output in outputs:
-        refuse_overwrite(output, [args.anchors])
     if port and any(recorded):
         raise InputError("--port plays a live radio; leave it out to write a recording")
     if args.save_anchors:

@@ -12,6 +12,7 @@ from sdstwr_localization.cli import plots, survey_walk
 from sdstwr_localization.cli.bag_options import add_bag_options
 from sdstwr_localization.cli.labels import short_labels
 from sdstwr_localization.cli.options import add_settings
+from sdstwr_localization.cli.paths import Input, output
 from sdstwr_localization.cli.serial_logs import SerialLog, add_log_options, read_table_or_log
 from sdstwr_localization.cli.survey_options import all_heights, by_id, given_heights, read_pins
 from sdstwr_localization.cli.survey_report import (
@@ -22,9 +23,9 @@ from sdstwr_localization.cli.survey_report import (
     uncertainties,
 )
 from sdstwr_localization.cli.verdict import print_verdict, reported_problems
+from sdstwr_localization.files import formats
 from sdstwr_localization.files.anchors import write_anchors
 from sdstwr_localization.files.distances import distances_of, read_distances
-from sdstwr_localization.files.output import refuse_overwrite
 from sdstwr_localization.files.settings import TableSettings
 from sdstwr_localization.problems import InputError, Problems
 from sdstwr_localization.ranging.settings import TimingSettings
@@ -45,10 +46,11 @@ WEAK = 6.0  # an anchor's uncertainty over that of a distance, past which it is 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     source = parser.add_mutually_exclusive_group(required=True)
     source.add_argument(
-        "distances", nargs="?", metavar="DISTANCES", help="a table of from,to,distance"
+        "distances", type=Input, nargs="?", metavar="DISTANCES", help="a table of from,to,distance"
     )
     source.add_argument(
         "--walk",
+        type=Input,
         nargs="+",
         dest="ranges",
         metavar="RECORDING",
@@ -56,17 +58,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--heights",
+        type=Input,
         metavar="LIST",
         help="each anchor's z: 'A=2.4,B=1.1', '2.4,B=1.1' for all but B, or a table of anchor,z",
     )
     parser.add_argument(
         "--pin",
+        type=Input,
         action="append",
         default=[],
         metavar="ID=X,Y",
         help="hold an anchor at map coordinates; repeat it, or give an anchor file",
     )
-    parser.add_argument("--out", metavar="FILE", help="the anchor file: .csv, .yaml or .xlsx")
+    parser.add_argument(
+        "--out",
+        type=output(*formats.ANCHORS),
+        metavar="FILE",
+        help="the anchor file: .csv, .yaml, .json or .xlsx",
+    )
     plots.add_plot_option(parser, "draw the layout, and the walk or each distance's residual")
     add_settings(parser, SurveySettings, "the fit")
     survey_walk.add_arguments(parser)
@@ -85,7 +94,6 @@ def run(args: argparse.Namespace) -> int:
             anchors = "; the anchors' are --heights" * (option == "height")
             raise InputError(f"--{option} is for a --walk{anchors}")
     settings = SurveySettings.pick(vars(args))
-    refuse_overwrite(args.out, [args.distances])
     with reported_problems() as problems:
         distances = _load_distances(args, problems)
         ids = anchor_ids(distances)

@@ -9,6 +9,7 @@ import numpy as np
 from sdstwr_localization.anchors import Anchor, Anchors, plain_id
 from sdstwr_localization.cli import plots
 from sdstwr_localization.cli.options import add_settings
+from sdstwr_localization.cli.paths import Input
 from sdstwr_localization.cli.recording import (
     adopt_recorded_settings,
     load_ranges,
@@ -21,7 +22,6 @@ from sdstwr_localization.cli.verdict import print_verdict, reported_problems
 from sdstwr_localization.engine.robot import RobotModel
 from sdstwr_localization.estimation.settings import EstimatorSettings
 from sdstwr_localization.files.anchors import write_anchors
-from sdstwr_localization.files.output import refuse_overwrite
 from sdstwr_localization.files.range_ids import ids_in_headings
 from sdstwr_localization.files.range_log import RangeLog
 from sdstwr_localization.files.settings import TableSettings
@@ -40,6 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--tag", metavar="ID", help="the tag that walked, if there are several")
     parser.add_argument(
         "--odom",
+        type=Input,
         metavar="FILE",
         help="the walk's odometry, as for locate: it checks the scale and settles the mirror image",
     )
@@ -47,7 +48,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    refuse_overwrite(args.out, [*args.ranges, args.odom])
     with reported_problems() as problems:
         adopt_recorded_settings(args, problems)
         settings, height = (

@@ -22,3 +22,8 @@ def print_verdict(lines: Iterable[str], out: str | None) -> None:
     """On standard output, unless the command's table, `out`, has gone there."""
     sys.stdout.flush()
     print(*lines, sep="\n", file=sys.stderr if out in (None, "-", "/dev/stdout") else sys.stdout)
+
+
+def tell(news: str) -> None:
+    """On standard error, which no table goes to."""
+    print(news, file=sys.stderr)

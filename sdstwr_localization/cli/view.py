@@ -14,12 +14,14 @@ from sdstwr_localization.cli.live_options import (
 )
 from sdstwr_localization.cli.map_options import add_map_options, load_map
 from sdstwr_localization.cli.options import add_settings
+from sdstwr_localization.cli.paths import Input
 from sdstwr_localization.cli.recording import add_recording_options
 from sdstwr_localization.cli.verdict import reported_problems
 from sdstwr_localization.cli.view_recording import load_board
 from sdstwr_localization.engine.tags import FleetSettings
 from sdstwr_localization.estimation.settings import EstimatorSettings
 from sdstwr_localization.files.backdrop import Backdrop
+from sdstwr_localization.nodes.pip_ros import refuse_other_distribution
 from sdstwr_localization.nodes.settings import ALL_SETTINGS, StatusSettings
 from sdstwr_localization.nodes.signals import caught_signals
 from sdstwr_localization.problems import InputError
@@ -44,7 +46,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_settings(parser, FleetSettings, "tags", only=["max_tags"])
     add_settings(parser, EstimatorSettings, "estimation")
     add_settings(parser, CorrectionSettings, "checking the ranges")
-    parser.add_argument("--odom", metavar="FILE", help="a recording's odometry, as for `locate`")
+    parser.add_argument(
+        "--odom", type=Input, metavar="FILE", help="a recording's odometry, as for `locate`"
+    )
     add_recording_options(parser, nargs="*")
 
 
@@ -98,6 +102,7 @@ def _show_nodes(args: argparse.Namespace, backdrop: Backdrop | None) -> None:
         if name != "max_tags" and getattr(args, name, None):
             flag = "--" + name.replace("_", "-")
             raise InputError(f"{flag} needs --port or a recording; running nodes have their own")
+    refuse_other_distribution()
     try:
         from sdstwr_localization.nodes.runner import running
         from sdstwr_localization.nodes.viewer import Viewer

@@ -37,7 +37,7 @@ def load_board(args: argparse.Namespace, problems: Problems) -> Board:
     if args.odom not in (None, "none") and len(tags) > 1:
         raise InputError(f"{name} has {len(tags)} tags: say with --tag whose odometry that is")
     sensors = load_sensors(args, ranges.time, problems) if len(tags) == 1 else Sensors([], [], [])
-    links = load_links(args) if any(sensors) else []
+    links = load_links(args, sensors) if any(sensors) else []
 
     board = Board("recording", name)
     board.anchors = anchors

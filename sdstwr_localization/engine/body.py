@@ -10,7 +10,7 @@ from sdstwr_localization.engine.robot import Frames, RobotModel
 from sdstwr_localization.engine.rounds import Rounds
 from sdstwr_localization.engine.steps import Event
 from sdstwr_localization.engine.streams import Stream
-from sdstwr_localization.engine.tags import TagChoice
+from sdstwr_localization.engine.tags import TagChoice, TagSettings
 from sdstwr_localization.engine.timeline import range_timeline
 from sdstwr_localization.engine.waiting import Waiting
 from sdstwr_localization.estimation.adaptive.aided import AidedTracker
@@ -26,7 +26,8 @@ from sdstwr_localization.problems import Problems
 
 SILENCE = 1.0  # s without a range, after which the other sensors give the poses
 USEFUL_HEADING = 1.0  # rad^2
-LEAST_INITIAL_VARIANCE = 1e-4  # m^2 or rad^2; a zero is a field left unset, not a certainty
+LEAST_INITIAL_VARIANCE = 1e-4  # m^2 or rad^2
+ROUGH_HINT = 0.5**2, math.radians(15) ** 2  # m^2 and rad^2, as RViz gives an initial pose
 NO_ANCHORS = "no anchors: give an anchor file, unless the radio reports their positions"
 
 TrackerFactory = Callable[[Anchors, EstimatorSettings, Problems], Tracker]
@@ -56,7 +57,7 @@ class Body:
         self.ranged_at = -math.inf  # the time of the newest range that was used
         self.anchors, self._settings, self._problems = anchors, settings, problems
         self._new_tracker, self._coast_limit = new_tracker, coast_limit
-        self._choice = TagChoice(None, problems)
+        self._choice = TagChoice(TagSettings(), problems)
         self._places: dict[str, Vector] = {}  # of the tags that the tracker has
         self.reset()
 
@@ -85,11 +86,13 @@ class Body:
             pose = PlanarPose(was.x, was.y, was.heading.yaw)
             self.place(pose, max(was.var_x, was.var_y), was.heading.var_yaw)
 
-    def choose_tag(self, wanted: str) -> None:
-        """Follow this tag, or the first one heard if it is empty."""
-        self._choice, self.tag = TagChoice(wanted, self._problems), None
-        self.robot.mounts.choose_tag(wanted)
-        self.reset()
+    def choose_tag(self, settings: TagSettings) -> None:
+        """A change of the choice starts afresh."""
+        was = self._choice.settings
+        if (settings.tag, settings.changing_id) != (was.tag, was.changing_id):
+            self._choice, self.tag = TagChoice(settings, self._problems), None
+            self.robot.mounts.choose_tag(settings.tag)
+            self.reset()
 
     def set_tags(self, places: Mapping[str, Sequence[float]]) -> None:
         """Follow the body that has tags in these places. Raises InputError."""
@@ -101,10 +104,13 @@ class Body:
         self.robot.add_link(parent, child, transform)
         self._use_offset()
 
-    def place(self, pose: PlanarPose, var_xy: float, var_yaw: float) -> None:
-        """Say where the robot is now."""
+    def place(self, pose: PlanarPose, var_xy: float = 0.0, var_yaw: float = 0.0) -> None:
+        """Say where the robot is now. A variance of 0 is a field left unset, and no certainty."""
         if self.tracker:
-            variances = (max(variance, LEAST_INITIAL_VARIANCE) for variance in (var_xy, var_yaw))
+            variances = (
+                max(given, LEAST_INITIAL_VARIANCE) if given > 0 else rough
+                for given, rough in zip((var_xy, var_yaw), ROUGH_HINT, strict=True)
+            )
             self.tracker.set_pose(*pose, *variances)
             if motion := self.robot.motion:
                 self.placed_at, self._placed_time = pose, motion.time
@@ -151,8 +157,14 @@ class Body:
     def report(self, time: float | None = None) -> Report:
         """The state, what has been learned of the radios, and each anchor's health."""
         if self.tracker:
-            return self.tracker.report(time)
+            report = self.tracker.report(time)
+            stranger = self.explain_silence()
+            return report._replace(detail=stranger) if stranger else report
         return Report("starting", NO_ANCHORS, 0, 0, 1, ())
+
+    def explain_silence(self) -> str:
+        """In words, while only another tag is heard."""
+        return self._choice.explain_silence(self.ranges.timeline.newest)
 
     def _follows(self, measured: Range) -> bool:
         """Whether to take this range's tag. The first one heard is followed by default."""
@@ -188,8 +200,8 @@ class Body:
         if isinstance(measurement, Imu):
             return self._use_imu(measurement)
         if isinstance(measurement, Height):
-            if self.tracker:
-                mount = self.robot.mounts.rangefinder(measurement.frame)
+            mount = self.robot.mounts.rangefinder(measurement.frame, measurement.time)
+            if self.tracker and mount:
                 self.tracker.add_height(measurement, mount)
             return Event.SENSOR
         motion = self.robot.move(measurement)

@@ -55,7 +55,9 @@ class Engine(Body):
         self._merge = Merge(self.ranges, [self.odometry])
         self._leads: dict[Stream, Lead] = {}  # the odometry's only while it seems to lead
         self._initial_pose: InitialPose | None = None  # that awaits its turn
-        self._lap = self._batch = 0
+        self.lap = 0  # how often time has jumped back
+        self._reached = -math.inf, math.nan  # the stamp and arrival of what was used last
+        self._batch = 0
         self._used_batch = 0  # that `receive` has used, and that has had no step yet
 
     def set_output_rate(self, rate: float) -> None:
@@ -122,6 +124,7 @@ class Engine(Body):
                     tracker.add_range(item)
                     self._rounds.unsorted.append(item)
                     self.ranged_at, self._used_batch = item.time, self._batch
+                    self._reached = item.time, arrival
                     continue
                 self._admit(self.ranges, item, arrival)
             elif isinstance(item, FrameLink):
@@ -153,12 +156,14 @@ class Engine(Body):
                 self._drop(stream)
         while taken := merged.take(now if waits else None):
             stream, stamped = taken
-            if merged.lap != self._lap:
+            if merged.lap != self.lap:
                 self._start_lap(stream)
             if stream is self.ranges:
                 self._watch_leads(stamped.time)
-            elif self._is_ahead(stream, stamped.time):
+            elif self._is_ahead(stream, stamped.time) or (not waits and self._leaps(stamped)):
                 continue
+            if stream is self.ranges or stamped.time > self._reached[0]:
+                self._reached = stamped.time, stamped.arrival
             if self._initial_pose and self._initial_pose.time < stamped.time:
                 yield from self._use_initial_pose()
             if self.schedule:
@@ -264,7 +269,14 @@ class Engine(Body):
         lead.newest = time
         return bool(lead.seconds)
 
+    def _leaps(self, stamped: Stamped) -> bool:
+        """Whether a sensor would take a live pose into the future, where no range could follow."""
+        time, arrival = self._reached
+        return stamped.time - time > MOST_ODOMETRY_LEAD + stamped.arrival - arrival
+
     def _watch_leads(self, time: float) -> None:
+        if self.schedule and self.schedule.newest > time + MOST_ODOMETRY_LEAD:
+            self.schedule = Schedule(self.schedule.rate)  # a sensor that leads had come first
         for stream, lead in self._leads.items():
             if lead.note_range(time):
                 if stream is self.odometry:
@@ -308,9 +320,9 @@ class Engine(Body):
         self._problems.report(
             "time jump", f"time jumped back, as {stream.name} showed: starting afresh"
         )
-        self._lap, self.ranged_at = self._merge.lap, -math.inf
+        self.lap, self.ranged_at = self._merge.lap, -math.inf
         self.robot.forget_motion()
-        self._leads = {}
+        self._leads, self._reached = {}, (-math.inf, math.nan)
         self._start_afresh()
 
     def _drop(self, stream: Stream) -> None:

@@ -3,8 +3,9 @@
 import math
 from collections.abc import Mapping, Sequence
 
-from sdstwr_localization.anchors import MAX_ID_LENGTH, plain_id
+from sdstwr_localization.anchors import MAX_ID_LENGTH, id_as_text, plain_id
 from sdstwr_localization.engine.tags import tag_name
+from sdstwr_localization.estimation.adaptive.rangefinder import BEAM, LEAST_COSINE
 from sdstwr_localization.estimation.settings import EstimatorSettings
 from sdstwr_localization.geometry import so3
 from sdstwr_localization.geometry.arrays import Vector
@@ -15,6 +16,7 @@ MAX_TAGS = 8  # on one body
 USUAL_ARM, MAX_ARM = 5.0, 100.0  # m
 MAX_HEARD = 500  # tags among which those of the body are looked for
 MAX_FRAMES = 100  # whose mounts are remembered
+TF_PATIENCE = 1.0  # s for which a range finder waits for its frame
 DOWNWARDS = so3.from_angles(0.0, math.pi / 2, 0.0)  # a range finder looks along its x
 
 
@@ -24,7 +26,7 @@ def checked_places(places: Mapping[str, Sequence[float]]) -> dict[str, Vector]:
         raise InputError(f"one body takes at most {MAX_TAGS} tags, not {len(places)}")
     checked: dict[str, Vector] = {}
     for tag, place in places.items():
-        name = str(tag)
+        name = id_as_text(tag)
         if len(name) > MAX_ID_LENGTH or plain_id(name) in map(plain_id, checked):
             raise InputError(f"tag {name[:MAX_ID_LENGTH]!r} is listed twice, or its id is too long")
         try:
@@ -49,6 +51,8 @@ class Mounts:
         self._heard: dict[str, bool] = {}  # and whether each is one of `tags`
         self._imus: dict[str, Transform] = {}
         self._rangefinders: dict[str, Transform] = {}
+        self.sought: dict[str, float] = {}  # frames that /tf_static lacks; MAVROS has them on /tf
+        self.rangefinder_trouble = ""  # why its newest reading was not used
 
     def configure(self, settings: EstimatorSettings) -> None:
         self._settings = settings
@@ -106,25 +110,43 @@ class Mounts:
             self._imus = _with(self._imus, frame, mount)
         return self._imus[frame]
 
-    def rangefinder(self, frame: str) -> Transform:
+    def rangefinder(self, frame: str, time: float) -> Transform | None:
+        """None if it does not face down, or while its frame may yet be announced."""
         if frame not in self._rangefinders:
             if given := self._settings.rangefinder_offset:
                 x, y, z = given
-                mount = Transform((x, y, z))
+                mount = Transform((x, y, z), DOWNWARDS)
+            elif frame in ("", self._base):  # it has no frame of its own to say how it faces
+                mount = Transform(rotation=DOWNWARDS)
+            elif found := self._links.find(frame, self._base):
+                mount = found
+            elif abs(time - self._seek(frame, time)) < TF_PATIENCE:
+                return None
             else:
-                mount = self._find(frame, "range finder", "rangefinder_offset") or Transform()
-            # Many descriptions give the sensor a place, and leave its frame level.
-            if abs(so3.rotated(mount.rotation, (1.0, 0.0, 0.0))[2]) < 0.5:
-                mount = mount._replace(rotation=DOWNWARDS)
+                self._find(frame, "range finder", "rangefinder_offset")
+                mount = Transform(rotation=DOWNWARDS)
             self._rangefinders = _with(self._rangefinders, frame, mount)
-        return self._rangefinders[frame]
+        mount = self._rangefinders[frame]
+        self.rangefinder_trouble = ""
+        if so3.rotated(mount.rotation, BEAM)[2] > -LEAST_COSINE:
+            self.rangefinder_trouble = (
+                f"ignoring the range finder: the x of its frame {frame!r} does not point down; if"
+                " the sensor does, turn the frame or set rangefinder_offset"
+            )
+            self._problems.report("range finder direction", self.rangefinder_trouble)
+        return None if self.rangefinder_trouble else mount
+
+    def _seek(self, frame: str, time: float) -> float:
+        """Gives the time since which it has been sought."""
+        return self.sought.setdefault(frame, time) if len(self.sought) < MAX_FRAMES else time
 
     def _find(self, frame: str, sensor: str, setting: str) -> Transform | None:
         found = self._links.find(frame or self._base, self._base)
         if found is None:
+            self._seek(frame, -math.inf)
             self._problems.report(
                 f"{sensor} frame",
-                f"the {sensor} is in {frame!r}, which /tf_static does not join to {self._base};"
+                f"the {sensor} is in {frame!r}, which TF does not join to {self._base};"
                 f" taking the two as one until it does, or {setting} is set",
             )
         return found

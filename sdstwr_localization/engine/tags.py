@@ -10,15 +10,32 @@ from sdstwr_localization.anchors import MAX_ID_LENGTH, plain_id
 from sdstwr_localization.problems import InputError, Problems
 from sdstwr_localization.settings import Settings, setting
 
-REPLACED_AFTER = 10.0  # s of silence, after which a new id is taken for the same tag
+REPLACED_AFTER = 10.0  # s of silence, after which `changing_id` takes a new id for the same tag
+SILENT_AFTER = 3.0  # s; a slow radio's round may take longer, which costs only the advice
 MAX_FORMER = 100
 
 
 @dataclass(frozen=True)
-class FleetSettings(Settings):
-    """Which tags to follow."""
+class TagSettings(Settings):
+    """Which tag to follow."""
 
     tag: str = setting("", "The id of the tag to follow. By default it is the first one heard.")
+    changing_id: bool = setting(
+        False,
+        "For firmware that draws a new id at each boot: once a lone tag has been silent for 10 s,"
+        " follow the next one heard. That may be another robot's.",
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.tag and self.changing_id:
+            raise InputError("tag follows one id and changing_id any: set only one of them")
+
+
+@dataclass(frozen=True)
+class FleetSettings(TagSettings):
+    """Which tags to follow."""
+
     fleet: bool = setting(False, "Follow every tag that is heard, each on tag_<id>/pose.")
     max_tags: int = setting(
         256, "In a fleet, the most tags that one node follows at once.", limits=(1, 10_000)
@@ -35,8 +52,9 @@ class FleetSettings(Settings):
             raise InputError(
                 f"share_index must be under share_count, {self.share_count}, not {self.share_index}"
             )
-        if self.fleet and self.tag:
-            raise InputError("fleet follows every tag and tag follows one: set only one of them")
+        if self.fleet and (self.tag or self.changing_id):
+            one = "tag" if self.tag else "changing_id"
+            raise InputError(f"fleet follows every tag and {one} follows one: set only one of them")
 
     def is_ours(self, tag: str) -> bool:
         """Whether the tag is in this node's share. Every host works out the same from the id."""
@@ -55,13 +73,13 @@ def tag_name(tag: str) -> str:
 class TagChoice:
     """Follows the wanted tag, however it is spelt, or else the first one heard.
 
-    Some firmware draws a new id at each start. So a tag that has always been alone may be
-    succeeded by a new id, until it is back; one that has had company never is.
+    With `changing_id`, a tag that has always been alone may be succeeded by a new id, until it is
+    back. One that has had company never is.
     """
 
-    def __init__(self, wanted: str | None, problems: Problems) -> None:
-        """`wanted` is None where the user has no setting to choose by."""
-        self._wanted = wanted
+    def __init__(self, settings: TagSettings, problems: Problems) -> None:
+        self.settings, self._wanted = settings, settings.tag
+        self._stranger = "", -math.inf  # in words, and when the followed tag was last heard then
         self._problems = problems
         self.heard = -math.inf  # when the followed tag last was
         self._former: dict[str, float] = {}  # the tags that were succeeded, and when each was heard
@@ -69,21 +87,32 @@ class TagChoice:
         self._had_company = False
         self.followed: str | None = None  # as the radio spells it
 
-    def accepts(self, tag: str, time: float = 0.0) -> bool:
-        """Whether to use a range of this tag. Without times, no tag is ever succeeded."""
+    def accepts(self, tag: str, time: float) -> bool:
+        """Whether to use a range of this tag."""
         if tag == self.followed or self._takes_over(tag, time):
             self.followed, self.heard = tag, time
             return True
-        ignored = f"ignoring tag {tag[:MAX_ID_LENGTH]!r}"
+        other, is_silent = repr(tag[:MAX_ID_LENGTH]), time - self.heard > SILENT_AFTER
         if self._wanted:
-            self._problems.report("other tag", f"{ignored}: tag is set to {self._wanted!r}")
-        else:
-            advice = "" if self._wanted is None else "; set tag (--tag) to choose"
-            self._problems.report(
-                "other tag",
-                f"{ignored} and following {self.followed!r}, which was heard first{advice}",
+            words = f"ignoring tag {other}: tag is set to {self._wanted!r}"
+        elif is_silent:
+            words = (
+                f"tag {self.followed!r} is silent, and tag {other} is heard but not followed; if"
+                " the radio draws a new id at each boot, set changing_id (--changing-id)"
             )
+        else:
+            words = (
+                f"ignoring tag {other} and following {self.followed!r}, which was heard first; set"
+                " tag (--tag) to choose"
+            )
+        self._stranger = (words, self.heard) if is_silent else ("", self.heard)
+        self._problems.report("only another tag" if is_silent else "other tag", words)
         return False
+
+    def explain_silence(self, newest: float) -> str:
+        """In words, if only another tag has been heard since the followed one's `newest` range."""
+        words, since = self._stranger
+        return words if newest <= since else ""
 
     def _takes_over(self, tag: str, time: float) -> bool:
         if self._wanted:
@@ -92,24 +121,25 @@ class TagChoice:
             return not tag or plain_id(tag) == plain_id(self._wanted)
         if self.followed is None:
             return True
+        if not self.settings.changing_id:
+            return False
         if tag in self._former:
             # If it was never silent, its successor had a stray stamp.
             self.was_misled = time - self._former[tag] >= REPLACED_AFTER
             self._former = dict(takewhile(lambda item: item[0] != tag, self._former.items()))
             self._had_company = True
-            self._report_change(f"tag {tag!r} is back, so {self.followed!r} was another tag")
+            self._problems.report(
+                "tag changed", f"tag {tag!r} is back, so {self.followed!r} was another tag"
+            )
             return True
         self._had_company |= not time - self.heard >= REPLACED_AFTER
         if self._had_company:
             return False
         if len(self._former) < MAX_FORMER:
             self._former[self.followed] = self.heard
-        self._report_change(
+        self._problems.report(
+            "tag changed",
             f"tag {self.followed!r} has been silent for {time - self.heard:.0f} s: following"
-            f" {tag[:MAX_ID_LENGTH]!r} instead, which may be its new id or another robot"
+            f" {tag[:MAX_ID_LENGTH]!r} instead, which may be its new id or another robot",
         )
         return True
-
-    def _report_change(self, words: str) -> None:
-        advice = "" if self._wanted is None else "; set tag (--tag) to follow only one"
-        self._problems.report("tag changed", words + advice)

@@ -54,7 +54,7 @@ def judge(
     if pose is None:
         return Verdict(Level.WARN if age < max(START_PATIENCE, patience) else Level.ERROR, state)
     if age > patience:
-        why = "" if report.state == "tracking" else f"; {state}"
+        why = "" if state == "tracking" else f"; {state}"
         return Verdict(Level.ERROR, f"no pose for {age:.0f} s{why}")
     if report.state == "lost":
         return Verdict(Level.ERROR, state)

@@ -24,6 +24,10 @@ class Heading(NamedTuple):
     cov_x_yaw: float
     cov_y_yaw: float
 
+    @property
+    def is_known(self) -> bool:
+        return self.var_yaw < UNKNOWN_HEADING.var_yaw
+
 
 UNKNOWN_HEADING = Heading(0.0, math.pi**2 / 3, 0.0, 0.0)  # an angle that could be anything
 

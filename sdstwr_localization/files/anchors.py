@@ -1,13 +1,14 @@
 """Anchor files, in CSV or YAML."""
 
+import json
 import math
+import os
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from pathlib import Path
 
 from sdstwr_localization.anchors import MAX_ANCHORS, Anchor, Anchors
-from sdstwr_localization.files import workbook
+from sdstwr_localization.files import formats, workbook
 from sdstwr_localization.files.bag_poses import read_bag_anchors
 from sdstwr_localization.files.bags import is_bag
 from sdstwr_localization.files.cells import could_be_ids, is_number, quoted, whole_id
@@ -16,7 +17,7 @@ from sdstwr_localization.files.layout import Row, filled_width, find_header, is_
 from sdstwr_localization.files.output import FilePath, open_output
 from sdstwr_localization.files.table import Cells, Table, open_table
 from sdstwr_localization.files.writers import write_table
-from sdstwr_localization.files.yaml_table import open_yaml_table, yaml_entry
+from sdstwr_localization.files.yaml_table import open_yaml_table, read_yaml_text, yaml_entry
 from sdstwr_localization.problems import InputError, Problems
 
 BIAS = Column("bias", "offset rangebias rangeoffset", units=LENGTH)
@@ -25,7 +26,6 @@ SIGMA = Column("sigma", "std stddev stdev sd noise deviation", units=LENGTH)
 NAME = replace(ANCHOR, synonyms=ANCHOR.synonyms + " id")  # here `id` goes before `name`
 COLUMNS = (NAME, X, Y, Z, BIAS, SCALE, SIGMA)
 
-_YAML_SUFFIXES = (".yaml", ".yml")
 _HARMLESS = re.compile(r"note|remark|comment|descr|q[wxyz]$")
 
 
@@ -34,7 +34,7 @@ def read_anchors(path: FilePath, problems: Problems | None = None) -> Anchors:
     if is_bag(path):
         return read_bag_anchors(path)
     problems = problems or Problems()
-    if Path(path).suffix.lower() in (*_YAML_SUFFIXES, ".json"):
+    if formats.suffix_of(path) in (*formats.YAML, *formats.JSON):
         opened = open_yaml_table(path, problems)
     else:
         opened = open_table(path, COLUMNS, problems, None, _usual_names, _header)
@@ -60,17 +60,32 @@ def read_anchors_beside_ranges(paths: Sequence[FilePath], names: str = "") -> An
     return Anchors(Anchor(a.id, *a.position) for a in found.values())
 
 
+def holds_only_anchors(path: FilePath) -> bool:
+    """Whether new anchors may take the file's place. A bag or a parameter file holds more."""
+    is_file = os.path.isfile(path) and not is_bag(path)
+    return is_file and not (
+        formats.suffix_of(path) in formats.YAML and "ros__parameters" in read_yaml_text(path)
+    )
+
+
 def write_anchors(path: FilePath | None, anchors: Anchors) -> None:
-    """YAML or a workbook if the name says so, else CSV. Unused calibration is left out."""
+    """YAML, JSON or a workbook if the name says so, else CSV. Unused calibration is left out."""
     names = ["x", "y", "z"]
     for name, unused in (("bias", 0.0), ("scale", 1.0), ("sigma", None)):
         if any(getattr(anchor, name) != unused for anchor in anchors):
             names.append(name)
     rows = [[anchor.id, *(_rounded(getattr(anchor, n)) for n in names)] for anchor in anchors]
-    header, suffix = ["anchor", *names], Path(path or "").suffix.lower()
-    if path and suffix == workbook.SUFFIX:
+    header, suffix = ["anchor", *names], formats.suffix_of(path)
+    if path and suffix in formats.WORKBOOK:
         workbook.write_sheet(path, [header, *rows])
-    elif suffix in _YAML_SUFFIXES:
+    elif suffix in formats.JSON:
+        entries = (
+            {k: v for k, v in zip(header, row, strict=True) if v is not None} for row in rows
+        )
+        lines = ",\n".join(f"  {json.dumps(entry, ensure_ascii=False)}" for entry in entries)
+        with open_output(path) as file:
+            file.write(f'{{"anchors": [\n{lines}\n]}}\n')
+    elif suffix in formats.YAML:
         with open_output(path) as file:
             file.write("anchors:\n")
             file.writelines(yaml_entry(header, row) for row in rows)

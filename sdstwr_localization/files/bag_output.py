@@ -1,6 +1,5 @@
 """Makes a bag: a ROS 2 folder, a lone .mcap or .db3 file, or a ROS 1 .bag."""
 
-import errno
 import os
 import shutil
 import sqlite3
@@ -13,8 +12,8 @@ from typing import Any, Final
 from rosbags import interfaces, rosbag1, rosbag2
 from rosbags.typesys.store import Typestore
 
-from sdstwr_localization.files.bags import SUFFIXES
-from sdstwr_localization.files.output import FilePath, open_output
+from sdstwr_localization.files.formats import BAG, suffix_of
+from sdstwr_localization.files.output import FilePath, naming_write_errors, open_output
 from sdstwr_localization.problems import InputError
 
 METADATA_VERSION: Final = 8  # the last whose QoS Humble can parse
@@ -53,16 +52,14 @@ class BagOutput:
 def create_bag(path: FilePath) -> Iterator[BagOutput]:
     """The bag appears only if the block ends without an error. No folder is ever replaced."""
     target = Path(path)
-    is_file = target.suffix in SUFFIXES and not str(path).endswith("/")
+    is_file = suffix_of(path) in BAG and suffix_of(path) != "/"
     if not is_file:
         _refuse_existing(target)
-    elif target.exists() and (target.parent / "metadata.yaml").exists():
-        raise InputError(f"{path} is part of another bag; give the output another name")
     if not target.absolute().parent.is_dir():
         raise InputError(f"{path}: there is no folder {target.parent}")
     with tempfile.TemporaryDirectory(prefix=".sdstwr-", dir=target.absolute().parent) as folder:
         draft = Path(folder, "bag" if is_file else target.name)
-        suffix = target.suffix if is_file else ".db3"
+        suffix = suffix_of(path) if is_file else ".db3"
         with (
             _naming_write_errors(path),
             rosbag1.Writer(draft) if suffix == ".bag" else _ros2_writer(draft, suffix) as writer,
@@ -114,15 +111,12 @@ class LiveBag(BagOutput):
 
 @contextmanager
 def _naming_write_errors(path: FilePath) -> Iterator[None]:
-    """A full disk is an OSError without a file's name, or an error of SQLite's own."""
+    """SQLite has an error of its own for a full disk."""
     try:
-        yield
+        with naming_write_errors(path):
+            yield
     except sqlite3.Error as error:
         raise InputError(f"{path}: cannot be written ({error}); is the disk full?") from None
-    except OSError as error:
-        if error.errno in (errno.ENOSPC, errno.EFBIG, errno.EDQUOT):
-            error.filename = os.fspath(path)
-        raise
 
 
 def _ros2_writer(folder: Path, suffix: str) -> rosbag2.Writer:

@@ -1,7 +1,7 @@
 """What a bag holds besides ranges: anchors, odometry, the tag's mount, poses and serial bytes."""
 
 from array import array
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from itertools import islice
 from typing import Any
 
@@ -69,11 +69,22 @@ def read_bag_input(
         return _read_input(bag, row, [chosen])
 
 
-def read_bag_links(path: FilePath) -> list[FrameLink]:
-    """The static transforms."""
+def read_bag_links(path: FilePath, sensor_frames: Collection[str] = ()) -> list[FrameLink]:
+    """The static transforms, and the first on /tf of each sensor's frame that has none."""
     with open_bag(path) as bag:
         row = decode.STATIC_TRANSFORMS
-        return _read_input(bag, row, _usual_topics(bag, row))
+        links = _read_input(bag, row, _usual_topics(bag, row))
+        sought = set(sensor_frames) - {link.child for link in links}
+        moving = [t for t in bag.of_type(types.TRANSFORMS) if sought and last_name(t) == "tf"]
+        for link in (
+            link for _, _, sent in bag.messages(moving) for link in decode.links_from_message(sent)
+        ):
+            if link.child in sought:
+                sought.remove(link.child)
+                links.append(link)
+            if not sought:
+                break
+        return links
 
 
 def read_bag_tag_offset(path: FilePath) -> Vector | None:

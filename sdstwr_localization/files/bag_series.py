@@ -7,7 +7,7 @@ from pathlib import Path
 
 def next_in_series(first: Path) -> Path:
     """The name itself if it is free, or else the one after the highest number."""
-    members = _members(first)
+    members = members_of_series(first)
     is_empty = first.is_dir() and not any(first.iterdir())
     if not members or (is_empty and len(members) == 1):
         return first
@@ -19,7 +19,9 @@ def prune_series(first: Path, room: float) -> list[Path]:
 
     A folder that holds anything but a recorder's own two files is neither counted nor touched.
     """
-    bags = [path for _, path in sorted(_members(first).items()) if _is_only_a_recording(path)]
+    bags = [
+        path for _, path in sorted(members_of_series(first).items()) if _is_only_a_recording(path)
+    ]
     sizes = [sum(file.stat().st_size for file in bag.iterdir()) for bag in bags]
     deleted = [bag for oldest, bag in enumerate(bags) if sum(sizes[oldest:]) > room]
     for bag in deleted:
@@ -27,7 +29,7 @@ def prune_series(first: Path, room: float) -> list[Path]:
     return deleted
 
 
-def _members(first: Path) -> dict[int, Path]:
+def members_of_series(first: Path) -> dict[int, Path]:
     pattern = re.compile(re.escape(first.name) + r"(?:-([2-9]|[1-9]\d{1,5}))?")
     beside = first.parent.iterdir() if first.parent.is_dir() else ()
     return {int(m[1] or 1): path for path in beside if (m := pattern.fullmatch(path.name))}

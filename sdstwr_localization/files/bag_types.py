@@ -12,6 +12,7 @@ from rosbags.interfaces import MessageDefinition, MessageDefinitionFormat, Nodet
 from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
 
+from sdstwr_localization.messages.types import HEIGHT
 from sdstwr_localization.problems import InputError
 
 _HERE = Path(__file__).parent
@@ -29,6 +30,16 @@ def standard_types(ros1: bool = False) -> Typestore:
     if ros1:
         transforms = "geometry_msgs/TransformStamped[] transforms"
         store.register(get_types_from_msg(transforms, "tf2_msgs/msg/TFMessage"))
+    return store
+
+
+@cache
+def written_types(ros1: bool = False) -> Typestore:
+    """With Jazzy's Range, which ends in a variance. Humble ignores it, and Jazzy needs it."""
+    if ros1:
+        return standard_types(ros1)
+    store, later = get_typestore(Stores.EMPTY), get_typestore(Stores.ROS2_JAZZY).fielddefs[HEIGHT]
+    store.register({**standard_types().fielddefs, HEIGHT: later})
     return store
 
 

@@ -74,12 +74,12 @@ def write_entries(
     """The anchors have the stamp zero, so that in a replay any anchor file outranks them."""
     bags.require_rosbags()
     from sdstwr_localization.files.bag_output import create_bag
-    from sdstwr_localization.files.bag_types import build_message, standard_types
+    from sdstwr_localization.files.bag_types import build_message, written_types
 
     first = list(itertools.islice(entries, 1))
     start = first[0].time if first else 0.0
     with create_bag(path) as bag:
-        store = standard_types(bag.is_ros1)
+        store = written_types(bag.is_ros1)
         encoder = Encoder(lambda name, /, **fields: build_message(store, name, fields))
         serialize = store.serialize_ros1 if bag.is_ros1 else store.serialize_cdr
         site = anchors, encoder.stamp(0), FRAME

@@ -10,11 +10,10 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
-from sdstwr_localization.files.bag_repair import copy_whole_records, is_cut_mcap
+from sdstwr_localization.files import bag_parts, formats
 from sdstwr_localization.files.output import FilePath
 from sdstwr_localization.problems import InputError, Problems
 
-SUFFIXES = (".mcap", ".db3", ".bag")
 MAX_LISTED = 12
 
 
@@ -22,13 +21,14 @@ def is_bag(path: FilePath) -> bool:
     """Whether an input is a bag: its folder, its metadata.yaml or one of its files."""
     path = Path(path)
     if path.is_dir():
-        return (path / "metadata.yaml").is_file() or bool(_storage_files(path))
-    return path.suffix.lower() in SUFFIXES or path.name == "metadata.yaml"
+        return (path / bag_parts.METADATA).is_file() or bool(bag_parts.storage_files(path))
+    is_ros1 = path.suffix.lower() == ".bag"
+    return is_ros1 or bag_parts.is_storage_file(path) or path.name == bag_parts.METADATA
 
 
 def names_a_bag(path: FilePath | None) -> bool:
     """Whether an output is to be a bag."""
-    return path is not None and os.fspath(path).endswith((*SUFFIXES, "/"))
+    return formats.suffix_of(path) in formats.BAG
 
 
 def require_rosbags() -> None:
@@ -53,14 +53,18 @@ def listing(names: Iterable[str]) -> str:
 class Bag:
     """An open bag. `topics` has the type of each topic that has messages."""
 
-    def __init__(self, path: str, readers: list[Any], problems: Problems, msg_folder: str) -> None:
+    def __init__(
+        self, path: str, readers: dict[str, Any], problems: Problems, msg_folder: str
+    ) -> None:
+        """`readers` are by the names of the parts."""
         self.path = path
         self.is_ros1 = path.lower().endswith(".bag") and os.path.isfile(path)
         self._readers = readers
         self._problems = problems
         self._msg_folder = msg_folder
         self._stores: dict[Any, Any] = {}
-        connections = [c for reader in readers for c in reader.connections if c.msgcount]
+        self._damaged: dict[str, str] = {}  # the cause for each part
+        connections = [c for reader in readers.values() for c in reader.connections if c.msgcount]
         self._connections = {_absolute(c.topic): c for c in connections}
         self.topics: dict[str, str] = {t: c.msgtype for t, c in sorted(self._connections.items())}
 
@@ -84,7 +88,7 @@ class Bag:
 
     def serialized(self, topics: Collection[str]) -> Iterator[tuple[str, int, bytes]]:
         """Topic, time of receipt in nanoseconds, and bytes, in the order of receipt."""
-        streams = (self._stream(reader, topics) for reader in self._readers)
+        streams = (self._stream(part, topics) for part in self._readers)
         return heapq.merge(*streams, key=lambda item: item[1])
 
     def messages(self, topics: Collection[str]) -> Iterator[tuple[str, float, Any]]:
@@ -114,15 +118,17 @@ class Bag:
                 self._stores[key] = types_for(*key, self._msg_folder)
         return self._stores[key]
 
-    def _stream(self, reader: Any, topics: Collection[str]) -> Iterator[tuple[str, int, bytes]]:
+    def _stream(self, part: str, topics: Collection[str]) -> Iterator[tuple[str, int, bytes]]:
+        reader = self._readers[part]
         wanted = [c for c in reader.connections if c.msgcount and _absolute(c.topic) in topics]
         try:
             for connection, received, data in reader.messages(wanted) if wanted else ():
-                yield _absolute(connection.topic), received, data
+                message = data if self.is_ros1 else bag_parts.decompressed(data)
+                yield _absolute(connection.topic), received, message
         except Exception as error:
-            self._problems.report(
-                "damaged bag", f"{self.path} is damaged ({error}); only what came before is used"
-            )
+            self._damaged[part] = f"{part} is damaged ({error})"
+            causes = "; ".join(self._damaged.values())
+            self._problems.report("damaged bag", f"{causes}; only what came before is used")
 
 
 @contextmanager
@@ -135,39 +141,42 @@ def open_bag(
     problems = problems or Problems()
     try:
         with ExitStack() as stack:
-            with _explained("it cannot be read as a bag"):
-                readers = [_open(part, stack, problems) for part in _parts(Path(path))]
+            readers = _open_parts(Path(path), stack, problems)
             yield Bag(os.fspath(path), readers, problems, msg_folder)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def _parts(path: Path) -> list[Path]:
-    if path.name == "metadata.yaml":
-        path = path.parent
-    if path.is_file() or (path / "metadata.yaml").is_file():
-        return [path]
-    # A recorder that lost its power wrote no metadata.
-    if files := _storage_files(path):
-        return files
-    raise InputError("it is not a bag: there is no metadata.yaml, .mcap or .db3 file in it")
-
-
-def _open(part: Path, stack: ExitStack, problems: Problems) -> Any:
+def _open_parts(path: Path, stack: ExitStack, problems: Problems) -> dict[str, Any]:
+    """A reader for each file that has one. The others are named."""
     from rosbags import rosbag1, rosbag2
 
-    if part.is_file() and part.suffix.lower() == ".bag":
-        return stack.enter_context(rosbag1.Reader(part))
-    if part.is_file() and is_cut_mcap(part):
-        problems.report("cut bag", f"{part} was not closed; its last moments are missing")
-        copy = Path(stack.enter_context(tempfile.TemporaryDirectory()), "whole.mcap")
-        copy_whole_records(part, copy)
-        part = copy
-    return stack.enter_context(rosbag2.Reader(part))
-
-
-def _storage_files(folder: Path) -> list[Path]:
-    return sorted(path for path in folder.iterdir() if path.suffix in (".mcap", ".db3"))
+    path = path.parent if path.name == bag_parts.METADATA else path
+    if path.is_file() and path.suffix.lower() == ".bag":
+        with _explained("it cannot be read as a bag"):
+            return {str(path): stack.enter_context(rosbag1.Reader(path))}
+    parts = [path] if path.is_file() else bag_parts.storage_files(path)
+    unread = (
+        [f"{name} is missing" for name in bag_parts.missing_parts(path)] if path.is_dir() else []
+    )
+    scratch = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+    readers, cut = {}, []
+    for part in parts:
+        try:
+            with _explained(part.name):
+                readable, is_cut = bag_parts.readable_copy(part, scratch)
+                readers[str(part)] = stack.enter_context(rosbag2.Reader(readable))
+            cut += [str(part)] if is_cut else []
+        except InputError as error:
+            unread.append(str(error) if part.stat().st_size else f"{part.name} is empty")
+    if not readers:
+        cause = "; ".join(unread) or "there is no .mcap or .db3 file in it"
+        raise InputError(f"it cannot be read as a bag: {cause}")
+    if unread:
+        problems.report("unread parts", f"{path} is not read whole: {'; '.join(unread)}")
+    if cut:
+        problems.report("cut bag", f"{', '.join(cut)} was not closed; its last moments are missing")
+    return readers
 
 
 def _absolute(topic: str) -> str:

@@ -2,9 +2,13 @@
 
 import codecs
 import io
+import os
 import re
+import stat
 import sys
+import tempfile
 import zlib
+from collections import deque
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from gzip import BadGzipFile, GzipFile
@@ -14,6 +18,9 @@ from sdstwr_localization.files.output import FilePath
 from sdstwr_localization.problems import InputError
 
 MAX_LINE_LENGTH = 1_000_000  # characters
+MAX_LINES, MAX_BYTES = 50_000_000, 5_000_000_000  # of a file, unpacked
+MAX_PIPED_LINES, MAX_PIPED_BYTES = 10_000_000, 1_000_000_000  # which take seconds to arrive
+_BLOCK = 1 << 20  # bytes
 
 _MARKED_ENCODINGS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -31,16 +38,43 @@ _DEBRIS = re.compile("\x1b\\[[0-9;]*m|[\0\x1a\ufeff\u200b]")
 
 
 @contextmanager
-def open_bytes(path: FilePath) -> Iterator[IO[bytes]]:
-    """`-` is standard input, and gzip is unpacked."""
+def open_bytes(path: FilePath, as_it_comes: bool = False) -> Iterator[IO[bytes]]:
+    """`-` is standard input, and gzip is unpacked. What is past the limits is refused at once.
+
+    For that a pipe is first read to its end, unless it is wanted `as_it_comes`.
+    """
     with ExitStack() as stack:
         stream = sys.stdin.buffer if path == "-" else stack.enter_context(open(path, "rb"))
+        status = os.fstat(stream.fileno()) if stream.seekable() and path != "-" else None
+        is_file = status is not None and stat.S_ISREG(status.st_mode)
+        if status and status.st_size > MAX_BYTES:
+            raise _too_large(MAX_BYTES, "bytes")
         try:
             if peek(stream).startswith(b"\x1f\x8b\x08"):
                 stream = cast(IO[bytes], stack.enter_context(GzipFile(fileobj=stream)))
+            if is_file:
+                deque(_blocks(stream, MAX_LINES, MAX_BYTES), maxlen=0)
+                stream.seek(0)
+            elif not as_it_comes:
+                spool = stack.enter_context(tempfile.TemporaryFile())
+                spool.writelines(_blocks(stream, MAX_PIPED_LINES, MAX_PIPED_BYTES))
+                (stream := spool).seek(0)
             yield stream
         except (BadGzipFile, EOFError, zlib.error) as error:
             raise InputError(f"the compressed file is damaged: {error}") from None
+
+
+def _blocks(stream: IO[bytes], max_lines: int, max_bytes: int) -> Iterator[bytes]:
+    lines = size = 0
+    while block := stream.read(_BLOCK):
+        lines, size = lines + (block.count(b"\n") or block.count(b"\r")), size + len(block)
+        if lines > max_lines or size > max_bytes:
+            raise _too_large(*((max_lines, "lines") if lines > max_lines else (max_bytes, "bytes")))
+        yield block
+
+
+def _too_large(limit: int, unit: str) -> InputError:
+    return InputError(f"more than {limit:,} {unit}; split it")
 
 
 @contextmanager

@@ -1,6 +1,8 @@
 """A map as Nav2's map server reads it: a YAML file that names a grey image."""
 
 import math
+import os
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +16,7 @@ from sdstwr_localization.problems import InputError
 from sdstwr_localization.site.coverage import FloorPlan
 
 MAX_PIXELS = 80_000_000
+MAX_DESCRIPTION = 100_000  # bytes; a map's YAML file has a few lines
 # What the map saver writes for unknown space. Its usual free_thresh of 0.25 would call that free.
 UNKNOWN_GREY = 205
 
@@ -25,13 +28,28 @@ def read_map(path: FilePath) -> FloorPlan:
         raise InputError(f"{path}: {error}") from None
 
 
-def _read(path: Path) -> FloorPlan:
+def image_of(path: FilePath) -> Path | None:
+    """The image that a file names, if it is a map's."""
+    with suppress(InputError, OSError):
+        if os.path.isfile(path) and os.path.getsize(path) < MAX_DESCRIPTION:
+            return _described(Path(path))[1]
+    return None
+
+
+def _described(path: Path) -> tuple[dict[str, Any], Path]:
     try:
         facts = yaml.load(read_yaml_text(path), yaml.BaseLoader)
     except (yaml.YAMLError, RecursionError):
         facts = None
     if not isinstance(facts, dict) or not isinstance(facts.get("image"), str):
         raise InputError("expected a map's YAML file, with image, resolution and origin")
+    image = path.parent / facts["image"]
+    beside = path.parent / image.name  # where it is once a map with an absolute path has moved
+    return facts, beside if beside.is_file() and not image.exists() else image
+
+
+def _read(path: Path) -> FloorPlan:
+    facts, image = _described(path)
     resolution = _number("resolution", facts.get("resolution"))
     origin = facts.get("origin")
     if not isinstance(origin, list) or len(origin) != 3 or not 1e-3 <= resolution <= 100:
@@ -40,9 +58,7 @@ def _read(path: Path) -> FloorPlan:
         origin[2] = 0
     x, y, yaw = (_number("origin", value) for value in origin)
 
-    image = path.parent / facts["image"]
-    beside = path.parent / image.name  # where it is once a map with an absolute path has moved
-    grey, is_opaque = _pixels(beside if beside.is_file() and not image.exists() else image)
+    grey, is_opaque = _pixels(image)
     if facts.get("mode") == "raw":
         occupancy, known = grey / 100, grey <= 100
     elif facts.get("negate") in ("1", "true", "True"):

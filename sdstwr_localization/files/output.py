@@ -4,12 +4,10 @@ import errno
 import os
 import stat
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
-
-from sdstwr_localization.problems import InputError
 
 FilePath = str | os.PathLike[str]
 
@@ -24,27 +22,40 @@ def open_output(path: FilePath | None, binary: bool = False) -> Iterator[IO[Any]
     """
     if path is None or path == "-":
         yield sys.stdout.buffer if binary else sys.stdout
-    elif _is_stream(path):
+    elif is_stream(path):
         # Appending, so as not to empty a file that the shell has put behind /dev/stdout.
-        with _open(path, "a", binary) as file:
+        with naming_write_errors(path), _open(path, "a", binary) as file:
             yield file
     else:
         with _replacing(path, binary) as file:
             yield file
 
 
-def refuse_overwrite(output: FilePath | None, inputs: Iterable[FilePath | None]) -> None:
-    """Raise if the output would replace one of the files that it is made from."""
-    if output is None or not os.path.isfile(output):
-        return
-    if any(path and os.path.exists(path) and os.path.samefile(output, path) for path in inputs):
-        raise InputError(f"{output} is also an input; give the output another name")
-
-
-def _is_stream(path: FilePath) -> bool:
+def is_stream(path: FilePath) -> bool:
+    """Whether it is a device or a pipe, or stands for an open file."""
     if os.path.abspath(path).startswith(_OPEN_STREAMS):
         return True
     return os.path.exists(path) and not os.path.isfile(path)
+
+
+def require_writable(path: FilePath) -> None:
+    """Raise what a write would, without touching the file."""
+    target = Path(os.path.realpath(path))
+    if not target.parent.is_dir():
+        raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT), os.fspath(path))
+    if any(part.exists() and not os.access(part, os.W_OK) for part in (target, target.parent)):
+        raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), os.fspath(path))
+
+
+@contextmanager
+def naming_write_errors(path: FilePath) -> Iterator[None]:
+    """A full disk is an OSError without a file's name."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EFBIG, errno.EDQUOT):
+            error.filename = os.fspath(path)
+        raise
 
 
 def _open(path: FilePath, mode: str, binary: bool) -> IO[Any]:
@@ -57,10 +68,9 @@ def _open(path: FilePath, mode: str, binary: bool) -> IO[Any]:
 def _replacing(path: FilePath, binary: bool) -> Iterator[IO[Any]]:
     target = Path(os.path.realpath(path))
     draft = target.parent / f".sdstwr-{os.urandom(6).hex()}.part"
-    if target.exists() and not os.access(target, os.W_OK):
-        raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), os.fspath(path))
+    require_writable(path)
     try:
-        with _open(draft, "x", binary) as file:
+        with naming_write_errors(path), _open(draft, "x", binary) as file:
             yield file
             file.flush()
             os.fsync(file.fileno())
@@ -68,7 +78,7 @@ def _replacing(path: FilePath, binary: bool) -> Iterator[IO[Any]]:
             draft.chmod(stat.S_IMODE(target.stat().st_mode))
         draft.replace(target)
     except OSError as error:
-        if error.filename == str(draft) or error.errno in (errno.ENOSPC, errno.EFBIG):
+        if error.filename == str(draft):
             error.filename = os.fspath(path)
         raise
     finally:

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from sdstwr_localization.engine.mounts import MAX_TAGS, checked_places
 from sdstwr_localization.files.cells import whole_id
 from sdstwr_localization.files.columns import (
@@ -29,6 +31,8 @@ IMU_COLUMNS = (
     *(Column(f"a{axis}", _FORCES.replace("#", axis), units=ACCELERATION) for axis in "xyz"),
     *(Column(f"g{axis}", _RATES.replace("#", axis), units=TURN_RATE) for axis in "xyz"),
 )
+# As a message is exported. A first variance of -1 marks the field as absent.
+_FIRST_VARIANCES = Column("linear_acceleration_covariance0"), Column("angular_velocity_covariance0")
 HEIGHT = Column("height", "range distance altitude agl", "z h alt dist", LENGTH)
 TAG_ID = Column(TAG.name, TAG.synonyms, "id name label address")
 
@@ -37,11 +41,13 @@ def read_imu(path: FilePath, problems: Problems, time_unit: str | None = None) -
     """In the order of the file."""
     with open_table(path, (TIME, *IMU_COLUMNS), problems) as table:
         readers = [table.numbers(column) for column in IMU_COLUMNS]
+        marks = [table.optional_numbers(column) for column in _FIRST_VARIANCES]
         settings = TableSettings(time_unit=time_unit)
-        rows = timed_rows(table, readers, [], settings, frequent=True, sort=False)
-        if not len(rows):
+        rows = timed_rows(table, [], [*readers, *marks], settings, frequent=True, sort=False)
+        rows[rows[:, 7] == -1, 1:4] = rows[rows[:, 8] == -1, 4:7] = math.nan
+        if not np.isfinite(rows[:, 1:7]).any():
             raise InputError("there are no IMU samples in it")
-    return [Imu(*row) for row in rows.tolist()]
+    return [Imu(*row) for row in rows[:, :7].tolist()]
 
 
 def read_heights(path: FilePath, problems: Problems, time_unit: str | None = None) -> list[Height]:

@@ -23,7 +23,6 @@ from sdstwr_localization.files.lines import lines_of, open_bytes, peek
 from sdstwr_localization.files.output import FilePath
 from sdstwr_localization.problems import InputError, Problems
 
-MAX_ROWS = 50_000_000
 HEAD_LINES = 300  # the header must be among them
 
 _SKIP_NAMES = ("", "_", "-")
@@ -172,8 +171,6 @@ class Table:
             self.line = line
             if is_comment or cells == self._header:
                 continue
-            if line > MAX_ROWS:
-                raise InputError(f"more than {MAX_ROWS:,} lines; split the file")
             if cells[0].strip().lower() in _SUMMARIES:
                 self.warn("summary row", f"skipped the row {cell.quoted(cells[0])}")
                 continue

@@ -1,6 +1,5 @@
 """Excel workbooks (.xlsx). A sheet is read as lines of text with tabs, like any other table."""
 
-import importlib.util
 import io
 import os
 import re
@@ -13,7 +12,6 @@ from typing import IO, Any
 from sdstwr_localization.files.output import FilePath, open_output
 from sdstwr_localization.problems import InputError
 
-SUFFIX = ".xlsx"
 MARK = b"PK\x03\x04"  # a workbook is a zip archive
 MAX_UNPACKED = 30_000_000  # bytes; the distances between 300 anchors take 7 MB
 MAX_PARTS = 2000  # files in the archive
@@ -24,7 +22,6 @@ _TOO_LARGE = "the workbook is larger than {}; save the sheet as CSV"
 
 def read_sheets(stream: IO[bytes]) -> dict[str, list[str]]:
     """The lines of each visible sheet that has any, one for each row."""
-    _require_openpyxl()
     data = stream.read(MAX_UNPACKED + 1)
     try:
         _check_size(data)
@@ -42,7 +39,6 @@ def read_sheets(stream: IO[bytes]) -> dict[str, list[str]]:
 
 def write_sheet(path: FilePath, rows: Iterable[Sequence[str | float | None]]) -> None:
     """Text stays text, whether it looks like a number or a formula."""
-    _require_openpyxl()
     from openpyxl import Workbook
 
     if os.path.isfile(path) and _has_several_sheets(path):
@@ -57,11 +53,6 @@ def write_sheet(path: FilePath, rows: Iterable[Sequence[str | float | None]]) ->
     workbook.save(saved)
     with open_output(path, binary=True) as file:
         file.write(saved.getvalue())
-
-
-def _require_openpyxl() -> None:
-    if importlib.util.find_spec("openpyxl") is None:
-        raise InputError(".xlsx needs python3-openpyxl from apt, or openpyxl from pip")
 
 
 def _has_several_sheets(path: FilePath) -> bool:

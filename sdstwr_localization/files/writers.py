@@ -2,16 +2,18 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import lru_cache
 from itertools import chain
 
 from sdstwr_localization.estimation.estimate import UNKNOWN_HEADING, Estimate
+from sdstwr_localization.files.live_output import open_live_output
 from sdstwr_localization.files.output import FilePath, open_output
 from sdstwr_localization.measurements import Exchange, ExchangeKind, Height, Imu, Odometry, Range
 from sdstwr_localization.problems import InputError
 
 TRACK_COLUMNS = Estimate._fields[:10]
+RANGE_COLUMNS = ("time", "tag", "anchor", "range", "rssi")
 QUATERNION_COLUMNS = ("qx", "qy", "qz", "qw")
 STAMP_COLUMNS = ("poll_tx", "poll_rx", "resp_tx", "resp_rx", "final_tx", "final_rx")
 
@@ -27,14 +29,31 @@ def write_table(
 ) -> None:
     """Numbers keep all their digits, text stays text, and None or NaN is an empty cell."""
     with open_output(path) as file:
-        file.writelines(",".join(map(_cell, row)) + "\n" for row in chain([header], rows))
+        file.writelines(map(_line, chain([header], rows)))
+
+
+def write_live_table(
+    path: FilePath | None,
+    header: Sequence[str],
+    rows: Iterable[Sequence[Cell]],
+    tell: Callable[[str], None],
+) -> int:
+    """As `write_table`, but each row is on disk as it comes. Gives their count; 0 makes no file."""
+    count = 0
+    with open_live_output(path, tell) as append:
+        for count, row in enumerate(rows, 1):
+            append(((_line(header) if count == 1 else "") + _line(row)).encode())
+    return count
 
 
 def write_ranges(path: FilePath | None, ranges: Iterable[Range], timed: bool = True) -> None:
     """Ranges to the micrometre. Without `timed` the time column is left out."""
     first = 0 if timed else 1
-    rows = ((r.time, r.tag, r.anchor, round(r.range, 6), r.rssi)[first:] for r in ranges)
-    write_table(path, ("time", "tag", "anchor", "range", "rssi")[first:], rows)
+    write_table(path, RANGE_COLUMNS[first:], (range_row(r)[first:] for r in ranges))
+
+
+def range_row(r: Range) -> Sequence[Cell]:
+    return r.time, r.tag, r.anchor, round(r.range, 6), r.rssi
 
 
 def write_exchanges(path: FilePath | None, exchanges: Iterable[Exchange]) -> None:
@@ -73,13 +92,10 @@ def write_truth(path: FilePath | None, poses: Iterable[Sequence[float]]) -> None
     write_table(path, header[: len(rows[0]) if rows else 4], rows)
 
 
-def write_track(
-    path: FilePath | None,
-    estimates: Iterable[Estimate],
-    with_yaw: bool = False,
-    with_attitude: bool = False,
-) -> None:
-    """The covariance is not rounded, since a thin one would not stay positive definite."""
+def track_table(
+    estimates: Iterable[Estimate], with_yaw: bool = False, with_attitude: bool = False
+) -> tuple[Sequence[str], Iterable[Sequence[Cell]]]:
+    """The header and the rows. A thin covariance would not stay positive definite if rounded."""
 
     def row(e: Estimate) -> Sequence[Cell]:
         cells = (e.time, round(e.x, 6), round(e.y, 6), round(e.z, 6), *e[4:10], e.state)
@@ -93,8 +109,20 @@ def write_track(
         )
 
     turn = ("yaw", "var_yaw", *QUATERNION_COLUMNS)[: 6 if with_attitude else 2 * with_yaw]
-    header = (*TRACK_COLUMNS, "state", *turn)
-    write_table(path, header, map(row, estimates))
+    return (*TRACK_COLUMNS, "state", *turn), map(row, estimates)
+
+
+def write_track(
+    path: FilePath | None,
+    estimates: Iterable[Estimate],
+    with_yaw: bool = False,
+    with_attitude: bool = False,
+) -> None:
+    write_table(path, *track_table(estimates, with_yaw, with_attitude))
+
+
+def _line(row: Sequence[Cell]) -> str:
+    return ",".join(map(_cell, row)) + "\n"
 
 
 def _cell(value: Cell) -> str:

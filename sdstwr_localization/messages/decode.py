@@ -17,6 +17,7 @@ from sdstwr_localization.messages import types
 from sdstwr_localization.problems import Problems
 
 UNKNOWN_YAW_VARIANCE = 9.0  # rad^2; a pose with more has a placeholder for an orientation
+ABSENT = (math.nan,) * 3  # a field of an IMU whose covariance begins with -1, as REP 145 has it
 
 
 def to_seconds(stamp: Any) -> float:
@@ -70,6 +71,8 @@ def imu_from_message(message: Any) -> list[Imu]:
     """Its own orientation is left aside, since few say how good theirs is."""
     time, frame = to_seconds(message.header.stamp), _frame(message.header.frame_id)
     force, rate = _vector(message.linear_acceleration), _vector(message.angular_velocity)
+    force = ABSENT if message.linear_acceleration_covariance[0] == -1 else force
+    rate = ABSENT if message.angular_velocity_covariance[0] == -1 else rate
     return [Imu(time, *force, *rate, frame)]
 
 

@@ -21,11 +21,11 @@ class Broadcaster:
         self, node: Node, frames: FrameSettings, engine: Engine, problems: Problems
     ) -> None:
         self._frames, self._engine, self._problems = frames, engine, problems
-        self.transforms = Transforms(node, frames, problems, engine.robot.links)
+        self.transforms = Transforms(node, frames, problems, engine)
+        self._lap, self._sent_at = 0, -math.inf
         self.forget()
 
     def forget(self) -> None:
-        self._sent_at = -math.inf
         self._odom_in_map: Transform | None = None
 
     def turn_odom_frame(self) -> None:
@@ -37,6 +37,8 @@ class Broadcaster:
     def send(self, estimate: Estimate, least_period: float) -> None:
         """TF keeps the first of two transforms with one stamp, so stamps only advance."""
         time, motion, frames = estimate.time, self._engine.robot.motion, self._frames
+        if self._lap != self._engine.lap:
+            self._lap, self._sent_at = self._engine.lap, -math.inf
         if time <= self._sent_at or time < self._sent_at + least_period:
             return
         self._sent_at = time
@@ -61,9 +63,10 @@ class Broadcaster:
             history = self.transforms.spatial or self._engine.robot.spatial
             in_odom = history.lifted(base, estimate.time)
             return Transform(estimate[1:4], estimate.quaternion).then(in_odom.inverse())
-        # A method that finds no heading leaves the two frames turned as they were.
+        # Without a heading the two frames stay turned as they were.
         turn = self._odom_in_map.planar.yaw if self._odom_in_map else 0.0
-        yaw = estimate.heading.yaw if estimate.heading else base.yaw + turn
+        heading = estimate.heading
+        yaw = heading.yaw if heading and heading.is_known else base.yaw + turn
         return Transform.level(PlanarPose(estimate.x, estimate.y, yaw).then(base.inverse()))
 
     def _base_in_odom(self, time: float) -> PlanarPose | None:

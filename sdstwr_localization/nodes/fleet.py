@@ -95,8 +95,12 @@ class Fleet:
         tag, topic = self._members[name]
         for _ in steps:
             tag.note_ranges()
-            if (estimate := tag.pose()) and self.is_active:
-                topic.publish(estimate, self._stamps)
+            estimate = tag.pose()
+            if (
+                estimate
+                and self.is_active
+                and topic.publish(estimate, self._stamps, tag.engine.lap)
+            ):
                 tag.note_published(estimate)
                 if self._tf:
                     self._tf.publish(tag_transform(self._frame, tag_name(name), estimate))

@@ -8,6 +8,7 @@ from rclpy.node import Node
 
 from sdstwr_localization.engine.verdict import Level, Verdict
 from sdstwr_localization.nodes.diagnostics import ERROR, OK, PERIOD, Part
+from sdstwr_localization.nodes.pip_ros import is_private
 from sdstwr_localization.nodes.topics import OUTPUT
 
 STALE_AFTER = 1.6 * PERIOD
@@ -36,7 +37,12 @@ class HealthCheck(Node):
             gone = Part(node, ERROR, f"silent for {silence:.0f} s")
             lines += parts if silence < STALE_AFTER else [gone]
         if not self._has_filter():
-            where = f"in the namespace {self.get_namespace()}; check ROS_DOMAIN_ID and --namespace"
+            advice = (
+                "if they are in your own domain, add --join; check"
+                if is_private()
+                else "check ROS_DOMAIN_ID and"
+            )
+            where = f"in the namespace {self.get_namespace()}; {advice} --namespace"
             lines.insert(0, Part("localization", ERROR, f"no such node answers {where}"))
         return sorted(lines, key=lambda line: (-line.level, not line.name.endswith(": filter")))
 

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Iterator
 from functools import partial
+from os.path import expanduser
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,7 @@ from sdstwr_localization.engine.tags import FleetSettings
 from sdstwr_localization.engine.verdict import HealthSettings, Verdict
 from sdstwr_localization.estimation.methods import make_tracker
 from sdstwr_localization.estimation.settings import EstimatorSettings
+from sdstwr_localization.files.overwrite import refuse_overwrite
 from sdstwr_localization.files.sensors import read_tags
 from sdstwr_localization.geometry.arrays import Vector
 from sdstwr_localization.messages.decode import RANGES, SENSORS
@@ -29,7 +31,12 @@ from sdstwr_localization.nodes.diagnostics import ERROR, WARN, Diagnostics, Part
 from sdstwr_localization.nodes.fleet import Fleet
 from sdstwr_localization.nodes.lifecycle import ManagedNode
 from sdstwr_localization.nodes.markers import Scene, Sighting
-from sdstwr_localization.nodes.parameters import SettingsTopic, Values, declare_settings
+from sdstwr_localization.nodes.parameters import (
+    SettingsTopic,
+    Values,
+    declare_settings,
+    parameter_files,
+)
 from sdstwr_localization.nodes.problem_log import ProblemLog
 from sdstwr_localization.nodes.robot import Robot
 from sdstwr_localization.nodes.runner import on_jump_back, run_node, running_time, wall_timer
@@ -74,6 +81,8 @@ class LocalizationNode(ManagedNode):
         self._anchors = Anchors()
         self._scene = Scene(self._anchors, self._frame)
         start = StartSettings.pick(values)
+        inputs = values["anchors"], values["tags_file"], *parameter_files()
+        refuse_overwrite([expanduser(start.state_file)], map(expanduser, inputs))
         self._follower = (Fleet if self._fleet.fleet else Robot)(
             self, frames, start, self._new_engine, self.problems
         )

@@ -3,11 +3,14 @@
 import os
 import socket
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 
 FAST_DDS_PROFILE = Path(__file__).with_name("loopback.xml")
 CYCLONE_DDS_PROFILE = Path(__file__).with_name("loopback_cyclone.xml")
-_DOMAINS = 100  # the ports of higher domains are among Linux's ephemeral ones
+# The ports of the domains from 102 to 214 are among Linux's ephemeral ones. Few use those above.
+PRIVATE_DOMAINS = (227, 228)  # the second is for whoever has the first as their own
+DEMO_DOMAINS = range(215, 227)
 
 
 def loopback_environment(domain: int | None = None) -> dict[str, str]:
@@ -29,7 +32,9 @@ def loopback_environment(domain: int | None = None) -> dict[str, str]:
         **({} if has_profile else {"ROS_LOCALHOST_ONLY": "1"}),
         "ROS_DISCOVERY_SERVER": "",
         "ROS_STATIC_PEERS": "",
-        "ROS_DOMAIN_ID": str(_unused_domain() if domain is None else domain),
+        "SKIP_DEFAULT_XML_FILE": "1",  # a profile in the working folder would add to ours
+        "FASTDDS_ENVIRONMENT_FILE": "",
+        "ROS_DOMAIN_ID": str(unused_domain(range(1, 101)) if domain is None else domain),
     }
 
 
@@ -47,9 +52,15 @@ def _has_fast_dds_3() -> bool:
     return has("libfastdds") and not has("libfastrtps")
 
 
-def _unused_domain() -> int:
-    """A domain with no node on this machine. Processes that start together look at others first."""
-    domains = [1 + (os.getpid() + step) % _DOMAINS for step in range(_DOMAINS)]
+def users_domain() -> int:
+    text = os.environ.get("ROS_DOMAIN_ID", "").strip()
+    return int(text) if text.isdecimal() else 0
+
+
+def unused_domain(among: Sequence[int]) -> int:
+    """One with no node on this machine. Processes that start together look at others first."""
+    first = os.getpid() % len(among)
+    domains = [domain for domain in (*among[first:], *among[:first]) if domain != users_domain()]
     return next(filter(_is_unused, domains), domains[0])
 
 

@@ -2,7 +2,9 @@
 
 import difflib
 import json
+import sys
 from collections.abc import Callable, Collection, Mapping
+from itertools import pairwise
 from typing import Any
 
 from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
@@ -10,6 +12,7 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 from std_msgs.msg import String
 
+from sdstwr_localization.nodes.pip_ros import require_joined_for
 from sdstwr_localization.nodes.settings import ALL_SETTINGS
 from sdstwr_localization.nodes.topics import LATCHED
 from sdstwr_localization.problems import InputError
@@ -39,6 +42,7 @@ def declare_settings(
         given = node.declare_parameter(name, _ros_value(setting.default), descriptor).value
         values[setting.name] = _parse(setting, given)
     _warn_of_misspellings(node, declared)
+    require_joined_for(values)
 
     def on_set(parameters: list[Parameter]) -> SetParametersResult:
         ours = [(declared[p.name], p.value) for p in parameters if p.name in declared]
@@ -60,6 +64,11 @@ def declare_settings(
 
     node.add_on_set_parameters_callback(on_set)
     return dict(values)
+
+
+def parameter_files() -> list[str]:
+    """Those that this process was started with."""
+    return [path for option, path in pairwise(sys.argv) if option == "--params-file"]
 
 
 def overrides(values: Values) -> list[Parameter]:

@@ -1,7 +1,8 @@
 """Records topics without rosbag2, which the ROS wheels lack."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 from rclpy.node import Node
@@ -9,10 +10,10 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
 
 from sdstwr_localization.files.bag_settings import announced_inputs
-from sdstwr_localization.files.bag_types import installed_types
+from sdstwr_localization.files.bag_types import installed_types, written_types
 from sdstwr_localization.files.bags import last_name
 from sdstwr_localization.files.live_recording import LiveRecording
-from sdstwr_localization.messages.types import TEXT
+from sdstwr_localization.messages.types import HEIGHT, TEXT
 from sdstwr_localization.nodes.conversions import message_class
 from sdstwr_localization.nodes.problem_log import ProblemLog
 from sdstwr_localization.nodes.runner import now, wall_timer
@@ -20,7 +21,8 @@ from sdstwr_localization.nodes.topic_watch import TopicWatch
 from sdstwr_localization.nodes.topics import STREAM, subscribe_to_stream
 from sdstwr_localization.problems import Problems
 
-FLUSH_PERIOD = 1.0  # s, which is about what a kill or a power cut loses
+FLUSH_PERIOD = 0.5  # s, which is about what a kill or a power cut loses
+UNKNOWN_VARIANCE = bytes(4)  # a float32 of 0
 ALL_LATCHED = QoSProfile(depth=STREAM.depth, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
@@ -28,6 +30,7 @@ class Recorder(Node):
     def __init__(self, recording: LiveRecording, patterns: Sequence[str], **kwargs: Any) -> None:
         super().__init__("recorder", **kwargs)
         self.counts: Counter[str] = Counter()
+        self.failure: OSError | None = None  # of a write, which ends the recording
         self._recording = recording
         problems = Problems()
         # Simulated time reads 0 until /clock comes, which would put a gap of years into the bag.
@@ -35,21 +38,38 @@ class Recorder(Node):
             self, patterns, problems, self._subscribe, ready=lambda: now(self) > 0
         )
         ProblemLog(self, problems)
-        wall_timer(self, FLUSH_PERIOD, lambda: recording.bag.flush())
+        wall_timer(self, FLUSH_PERIOD, self._flush)
         self.get_logger().info("waiting for topics")
+
+    def _flush(self) -> None:
+        with self._writing():
+            self._recording.bag.flush()
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        """The executor would log a traceback for an error in a callback."""
+        try:
+            yield
+        except OSError as error:
+            self.failure = self.failure or error
 
     def _subscribe(self, topic: str, kind: str, _ids: dict[str, str]) -> None:
         message_type, types = message_class(kind), installed_types(kind)
+        padding = b""
+        if kind == HEIGHT and not hasattr(message_type(), "variance"):  # as on Humble
+            types, padding = written_types(), UNKNOWN_VARIANCE
         offers = [publisher.qos_profile for publisher in self.get_publishers_info_by_topic(topic)]
         latched = bool(offers) and all(
             offer.durability == DurabilityPolicy.TRANSIENT_LOCAL
             and offer.reliability == ReliabilityPolicy.RELIABLE
             for offer in offers
         )
-        self._recording.add_topic(topic, kind, types, latched)
+        with self._writing():
+            self._recording.add_topic(topic, kind, types, latched)
 
         def on_message(data: bytes) -> None:
-            self._recording.write(topic, self.get_clock().now().nanoseconds, data)
+            with self._writing():
+                self._recording.write(topic, self.get_clock().now().nanoseconds, data + padding)
             self.counts[topic] += 1
             if kind == TEXT and last_name(topic) == "settings":
                 self._watch.add(announced_inputs(deserialize_message(data, message_type).data))

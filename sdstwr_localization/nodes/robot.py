@@ -32,9 +32,9 @@ from sdstwr_localization.nodes.wire import ExactStamps
 from sdstwr_localization.problems import Problems
 
 REFRESH_PERIOD = 0.095  # s between the outputs that other sensors bring: 10 Hz, less jitter
+CONFIRMED_SILENCE = 0.7  # s
 LEAST_TF_PERIOD = 0.015  # s
 STEPS_BETWEEN_TAKES = 500
-INITIAL_VARIANCES = 0.5**2, math.radians(15) ** 2  # m^2 and rad^2, as RViz gives them
 
 
 class Robot:
@@ -57,7 +57,6 @@ class Robot:
         told = PlanarPose(start.initial_pose_x, start.initial_pose_y, start.initial_pose_yaw)
         self._initial_pose = told if start.set_initial_pose else None
         self._tag = Tag(self._engine)
-        self._wanted_tag: str | None = None
         self._stamps = ExactStamps()
         self._broadcaster = Broadcaster(node, frames, self._engine, problems)
         self._metronome = Metronome()
@@ -78,9 +77,7 @@ class Robot:
         return [self._tag]
 
     def configure(self, settings: FleetSettings) -> None:
-        if settings.tag != self._wanted_tag:
-            self._wanted_tag = settings.tag
-            self._engine.choose_tag(settings.tag)
+        self._engine.choose_tag(settings)
 
     def equip(self, places: Mapping[str, Vector], output_rate: float) -> None:
         """Once, at the start."""
@@ -142,6 +139,7 @@ class Robot:
     def _begin(self) -> None:
         self._tracker = self._engine.tracker
         self._refreshed = -math.inf
+        self._unranged_since = math.inf  # the first stamp of another sensor since the last range
         self._broadcaster.forget()
 
     def _while_taking(self, steps: Iterable[Step]) -> Iterator[Step]:
@@ -172,10 +170,11 @@ class Robot:
     def _use_initial_pose(self, pose: PlanarPose) -> None:
         """It is the robot's, so it waits for the first measurement to say when that is."""
         self._initial_pose = None
-        self._engine.place(pose, *INITIAL_VARIANCES)
+        self._engine.place(pose)
         self._broadcaster.turn_odom_frame()
 
     def _after_ranges(self) -> None:
+        self._unranged_since = math.inf
         if self._state:
             self._state.after_ranges()
         is_steady, wants_fixes = self._engine.schedule, self._fix.publisher.get_subscription_count()
@@ -189,7 +188,7 @@ class Robot:
                 self._broadcaster.send(estimate, LEAST_TF_PERIOD)
         if wants_fixes:
             for fix in self._engine.take_fixes(estimate):
-                self._fix.publish(fix, self._stamps)
+                self._fix.publish(fix, self._stamps, self._engine.lap)
 
     def _when_due(self, time: float) -> None:
         if estimate := self._tag.pose(time):
@@ -198,7 +197,12 @@ class Robot:
                 self._broadcaster.send(estimate, 0.0)
 
     def _after_sensor(self, time: float) -> None:
-        is_coasting, broadcasts = self._engine.is_coasting(time), self._frames.tf_broadcast
+        # By the sensor's own stamps too, which may run ahead of ranges that still flow.
+        self._unranged_since = min(self._unranged_since, time)
+        is_coasting = (
+            self._engine.is_coasting(time) and time > self._unranged_since + CONFIRMED_SILENCE
+        )
+        broadcasts = self._frames.tf_broadcast
         if time < self._refreshed + REFRESH_PERIOD or not (is_coasting or broadcasts):
             return
         if estimate := self._tag.pose(time):
@@ -216,7 +220,8 @@ class Robot:
         self._broadcaster.turn_odom_frame()
 
     def _publish(self, estimate: Estimate) -> None:
-        self._pose.publish(estimate, self._stamps)
+        if not self._pose.publish(estimate, self._stamps, self._engine.lap):
+            return
         self._tag.note_published(estimate)
         if self._odometry_out.get_subscription_count():
             frames, motion = self._frames, self._health.motion_at(estimate.time)

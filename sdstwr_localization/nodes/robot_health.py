@@ -70,7 +70,8 @@ class RobotHealth:
             yield Part("imu", WARN if trouble else OK, trouble or "in use", rates[IMU])
         if counts[RANGEFINDER.name]:
             is_silent = not rates[RANGEFINDER]["rate (Hz)"]
-            trouble = engine.clock_trouble(engine.heights) or ("silent" if is_silent else "")
+            trouble = "silent" if is_silent else engine.robot.mounts.rangefinder_trouble
+            trouble = engine.clock_trouble(engine.heights) or trouble
             yield Part(
                 "rangefinder", WARN if trouble else OK, trouble or "flowing", rates[RANGEFINDER]
             )

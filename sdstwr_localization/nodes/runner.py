@@ -19,6 +19,7 @@ from rclpy.signals import SignalHandlerOptions
 from rclpy.timer import Timer
 
 from sdstwr_localization.engine.timeline import JUMP
+from sdstwr_localization.nodes.pip_ros import refuse_other_distribution, stay_private
 from sdstwr_localization.nodes.signals import REFUSED, ending_signals
 from sdstwr_localization.nodes.topics import take_pending
 from sdstwr_localization.problems import InputError
@@ -67,6 +68,8 @@ class Runner:
 @contextmanager
 def running(ros_args: Sequence[str] | None = None) -> Iterator[Runner]:
     """ROS, started with these arguments or else the process's, and shut down afterwards."""
+    refuse_other_distribution()
+    stay_private()
     with ExitStack() as cleanup:
         cleanup.callback(faulthandler.cancel_dump_traceback_later)
         try:

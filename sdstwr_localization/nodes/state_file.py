@@ -8,6 +8,7 @@ from pathlib import Path
 
 from sdstwr_localization.engine.engine import Engine
 from sdstwr_localization.engine.memory import SAVE_PERIOD, Memory, Resumption, remember
+from sdstwr_localization.files.live_output import unused_name
 from sdstwr_localization.files.state import MAX_BYTES, read_state, write_state
 from sdstwr_localization.problems import InputError, Problems
 
@@ -71,7 +72,9 @@ class StateFile:
     def _keep_a_copy(self) -> str:
         """The path may be a slip, and name a file that somebody needs."""
         try:
-            return f"it is kept as {shutil.copyfile(self._path, f'{self._path}.unreadable')}"
+            copy = Path(f"{self._path}.unreadable")
+            copy = unused_name(copy, "again") if copy.exists() else copy
+            return f"it is kept as {shutil.copyfile(self._path, copy)}"
         except OSError as error:
             return f"no copy could be kept: {error.strerror}"
 

@@ -72,5 +72,5 @@ class Tag:
 
     def report(self) -> Report:
         if self.engine.tracker and self.present is None:
-            return Report("starting", "no ranges yet", 0, 0, 1, ())
+            return Report("starting", self.engine.explain_silence() or "no ranges yet", 0, 0, 1, ())
         return self.engine.report(self.present)

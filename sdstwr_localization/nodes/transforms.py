@@ -8,11 +8,12 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.subscription import Subscription
 from tf2_msgs.msg import TFMessage
 
+from sdstwr_localization.engine.engine import Engine
 from sdstwr_localization.engine.inputs import FrameLink, OdometryReading
 from sdstwr_localization.engine.odometry import PathRecorder
 from sdstwr_localization.estimation.estimate import Estimate
 from sdstwr_localization.geometry.se2 import PlanarPose
-from sdstwr_localization.geometry.static_transforms import StaticTransforms, Transform
+from sdstwr_localization.geometry.static_transforms import Transform
 from sdstwr_localization.geometry.transform_history import TransformHistory
 from sdstwr_localization.messages.encode import split_seconds
 from sdstwr_localization.nodes.settings import FrameSettings
@@ -37,12 +38,12 @@ def tag_transform(parent: str, child: str, estimate: Estimate) -> bytes:
 
 
 class Transforms:
-    """One robot's view of /tf, to which it listens only if it also broadcasts."""
+    """One robot's view of /tf, to which it listens only if it broadcasts, or seeks a frame."""
 
     def __init__(
-        self, node: Node, frames: FrameSettings, problems: Problems, static: StaticTransforms
+        self, node: Node, frames: FrameSettings, problems: Problems, engine: Engine
     ) -> None:
-        self._static = static
+        self._node, self._engine, self._static = node, engine, engine.robot.links
         self._frames = frames
         self._problems = problems
         self._odom = PathRecorder()
@@ -51,12 +52,17 @@ class Transforms:
         self._hearing: list[Subscription] = []
         if frames.tf_broadcast:
             self._publisher = node.create_publisher(TFMessage, "/tf", OUTPUT)
-            subscription = node.create_subscription(
-                TFMessage, "/tf", self._on_moving, HEARING, callback_group=Polled(), raw=True
-            )
-            self._hearing.append(subscription)
+            self._listen()
+
+    def _listen(self) -> None:
+        subscription = self._node.create_subscription(
+            TFMessage, "/tf", self._on_moving, HEARING, callback_group=Polled(), raw=True
+        )
+        self._hearing.append(subscription)
 
     def catch_up(self) -> None:
+        if not self._hearing and self._engine.robot.mounts.sought:
+            self._listen()
         take_pending(self._hearing)
 
     def base_in_odom(self, time: float) -> PlanarPose | None:
@@ -100,7 +106,11 @@ class Transforms:
             return
         frames = self._frames
         for time, parent, child, transform in links:
-            if child == frames.odom_frame_id:
+            if child in self._engine.robot.mounts.sought and not self._static.parent_of(child):
+                self._engine.set_transform(parent, child, transform)
+            elif not frames.tf_broadcast:
+                continue
+            elif child == frames.odom_frame_id:
                 # Each transform of ours comes back once; any other is somebody else's.
                 if self._awaited.pop((time, transform.translation[0]), "absent"):
                     self._report_rival(parent, "/tf")

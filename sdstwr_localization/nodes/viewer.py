@@ -84,7 +84,7 @@ class Viewer(HealthCheck):
         )
         self._board.add_report(tag, now, report)
         if self.count_publishers("pose"):
-            self._lone_tag = tag
+            self._lone_tag = self._board.followed = tag  # the node has chosen it
         elif tag not in self._fleet_poses:
             with suppress(InvalidTopicNameException):
                 self._fleet_poses[tag] = self.create_subscription(

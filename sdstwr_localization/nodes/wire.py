@@ -17,6 +17,7 @@ from sdstwr_localization.geometry import so3
 from sdstwr_localization.geometry.static_transforms import Transform
 from sdstwr_localization.measurements import Imu, Range
 from sdstwr_localization.messages.decode import (
+    ABSENT,
     imu_from_message,
     links_from_message,
     odometry_from_message,
@@ -34,7 +35,7 @@ _read_stamp_and_length = struct.Struct("<iII").unpack_from
 _read_numbers = struct.Struct("<ddf").unpack_from
 _read_pose = struct.Struct("<7d").unpack_from
 _read_pose_and_twist = struct.Struct("<7d288x6d").unpack_from  # past the pose's covariance
-_read_rate_and_force = struct.Struct("<104x3d72x3d").unpack_from  # past the orientation
+_read_rate_and_force = struct.Struct("<104x4d64x4d").unpack_from  # each with its first variance
 
 
 def read_ranges(data: bytes) -> tuple[list[Range], Stamps]:
@@ -79,7 +80,9 @@ def read_imu(data: bytes) -> list[Imu]:
         return imu_from_message(deserialize_message(data, ImuMessage))
     sec, nanosec, length = _read_stamp_and_length(data, 4)
     frame = data[16 : 15 + length].decode(errors="replace").lstrip("/")
-    gx, gy, gz, ax, ay, az = _read_rate_and_force(data, (length + 19 & ~7) + 4)
+    numbers = _read_rate_and_force(data, (length + 19 & ~7) + 4)
+    gx, gy, gz = ABSENT if numbers[3] == -1 else numbers[:3]
+    ax, ay, az = ABSENT if numbers[7] == -1 else numbers[4:7]
     return [Imu(sec + nanosec * 1e-9, ax, ay, az, gx, gy, gz, frame)]
 
 

@@ -18,8 +18,8 @@ from sdstwr_localization.problems import InputError
 
 MAX_READ = 65_536  # bytes at a time
 WRITE_TIMEOUT = 1.0  # s
-LONGER_THAN_A_LINE = 1024  # bytes
 CONTROL_MODES = 2  # their place among a terminal's attributes
+_TEXT = re.compile(rb"([\t\r\n\x1b -\xff]*)\0*")  # perhaps sent with the rest of its C buffer
 
 
 class LinkError(Exception):
@@ -53,7 +53,7 @@ def make_link(port: str, keep_dtr: bool = False) -> Link:
 
 
 class UdpLink(Link):
-    """Datagrams from any sender, as one stream. It sends nothing."""
+    """Datagrams from any sender, each a whole message. It sends nothing."""
 
     def __init__(self, port: str) -> None:
         try:
@@ -68,7 +68,6 @@ class UdpLink(Link):
             )
         self._port = port
         self._socket: socket.socket | None = None
-        self._unended = 0  # bytes of text since the last line end
 
     def open(self, baud: int) -> None:
         if self._socket:
@@ -94,19 +93,19 @@ class UdpLink(Link):
     def read(self, timeout: float) -> bytes:
         if self._socket and select.select([self._socket], [], [], timeout)[0]:
             with suppress(OSError):
-                return self._ended(self._socket.recv(MAX_READ))
+                return _ended(self._socket.recv(MAX_READ))
         return b""
 
     def write(self, data: bytes) -> None:
         pass
 
-    def _ended(self, datagram: bytes) -> bytes:
-        """A relay cuts lines anywhere, but a sketch may send one a datagram with no line end."""
-        is_bare_text = re.fullmatch(rb"[\t -~]*\0?", datagram)
-        self._unended = self._unended + len(datagram) if is_bare_text else 0
-        if self._unended - len(datagram) < LONGER_THAN_A_LINE:
-            return datagram
-        return b"\n" + datagram + b"\n"
+
+def _ended(datagram: bytes) -> bytes:
+    """Text gets the line end that a sketch may leave out. A binary frame has its own length."""
+    text = _TEXT.fullmatch(datagram)
+    if not (text and text[1]):
+        return datagram
+    return text[1] if text[1].endswith((b"\r", b"\n")) else text[1] + b"\n"
 
 
 class SerialLink(Link):

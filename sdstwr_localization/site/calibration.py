@@ -1,15 +1,17 @@
 """A better anchor file from an inspected recording: the core of `calibrate`."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from sdstwr_localization.anchors import Anchor, Anchors
+from sdstwr_localization.geometry.arrays import Array
 from sdstwr_localization.problems import InputError
 from sdstwr_localization.ranging.variance import MEMORY, MeanSquare, PairNoise
-from sdstwr_localization.site.findings import NOTABLE, named, point
+from sdstwr_localization.site.findings import NOTABLE, Finding, named, point
 from sdstwr_localization.site.fitting.adjustment import adjusted, relocated
 from sdstwr_localization.site.fitting.diagnosis import (
     MAX_FAULTS,
@@ -35,6 +37,8 @@ LEAST_SIGMA = 0.01  # m
 LEAST_RANGES = 20  # from which an anchor's noise is taken
 STEADY = 2.0  # the most that a noise may vary by, and still be written as one figure
 NOISE_RANGES = 4000  # at most, in stretches spread over the recording
+GROSS = 1.0  # m by which an anchor is moved
+MOST_REFITS = 3
 TRUTH_MISFIT = 0.3  # m, beyond three times the noise
 
 
@@ -43,15 +47,43 @@ class Calibration(NamedTuple):
     fit: Fit
     changes: list[str]  # in words
     limits: list[str]  # what the recording cannot tell, in words
+    findings: list[Finding]  # of the inspection that the fit began from
 
 
-def calibrate(inspection: Inspection) -> Calibration:
-    """Changes only what the recording tells. Raises if the anchors cannot be mended from it."""
+def calibrate(inspection: Inspection, inspect_anew: Callable[[Anchors], Inspection]) -> Calibration:
+    """Raises if the anchors cannot be mended from the recording.
+
+    A fit that began with several anchors metres off may end in a wrong minimum, so its positions
+    are put to the same test as a file's, until they pass.
+    """
+    filed, result = [one.anchor for one in inspection.series], _calibrated(inspection)
+    if np.sum(_moves(result) > GROSS) < 2:
+        return result
+    for _ in range(MOST_REFITS):
+        pairs = list(zip(filed, result.anchors, strict=True))
+        moved = Anchors(replace(old, x=new.x, y=new.y, z=new.z) for old, new in pairs)
+        result = _calibrated(inspect_anew(moved))
+        if _moves(result).max() < GROSS:
+            farthest = max(math.dist(old.position, new.position) for old, new in pairs)
+            first = f"the layout, by up to {farthest:.1f} m, before it was fitted anew"
+            return result._replace(changes=[first, *result.changes])
+    raise InputError(
+        "the ranges do not fit the anchors, nor any layout found from them; survey the anchors again"
+    )
+
+
+def _moves(result: Calibration) -> Array:
+    return np.linalg.norm(result.fit.shifts, axis=1)
+
+
+def _calibrated(inspection: Inspection) -> Calibration:
+    """Changes only what the recording tells."""
     diagnosis = _mendable(inspection)
     fit, is_shift_open = _undisputed(diagnosis), False
     if fit.has_truth:
         fit = _at_known_point(fit) if fit.is_parked else fit
         _check_truth(fit)
+        _refuse(inspection, "unexplained")
         untold = _untold(fit)
         fit = adjusted(fit.held(untold))
     else:
@@ -71,7 +103,9 @@ def calibrate(inspection: Inspection) -> Calibration:
     limits = _limits(fit, untold, ids)
     limits += ["a slope in the biases from one side of the site to the other"] * is_shift_open
     limits += ["a sigma that holds everywhere"] * (not any(noises))
-    return Calibration(Anchors(anchors), fit, list(_changes(inspection, fit, ids)), limits)
+    return Calibration(
+        Anchors(anchors), fit, list(_changes(inspection, fit, ids)), limits, inspection.findings
+    )
 
 
 def _mendable(inspection: Inspection) -> Diagnosis:
@@ -79,13 +113,19 @@ def _mendable(inspection: Inspection) -> Diagnosis:
     if diagnosis is None:
         raise InputError("; ".join(finding.text for finding in inspection.problems[-3:]))
     is_swap_open = any(f.kind is Kind.SWAPPED and f.is_disputed for f in diagnosis.faults)
-    fatal = ("unit",) if diagnosis.fit.has_truth else ("unit", "unexplained")
+    _refuse(inspection, "unit")
+    if not diagnosis.fit.has_truth:  # else the truth may be to blame, which is looked into first
+        _refuse(inspection, "unexplained")
     for finding in inspection.problems:
-        if finding.kind in fatal:
-            raise InputError(finding.text)
         if finding.kind == "disputed" and is_swap_open:
             raise InputError(f"{finding.text}. Look at the labels, or add --truth")
     return diagnosis
+
+
+def _refuse(inspection: Inspection, kind: str) -> None:
+    for finding in inspection.problems:
+        if finding.kind == kind:
+            raise InputError(finding.text)
 
 
 def _require_tested(inspection: Inspection, fit: Fit, scrutiny: Scrutiny) -> None:

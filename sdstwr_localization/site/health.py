@@ -62,7 +62,9 @@ def misfitting_anchors(series: Sequence[Series], fit: Fit) -> Iterator[Finding]:
             name = series[index].anchor.id
             text = f"anchor {name} {words}: it reads {long_or_short(totals[index] / shares[index])}"
             where = " here" if is_parked else f" in {shares[index]:.0%} of the places"
-            doubt = "; or its position is wrong, which only a moving tag can tell" * is_parked
+            doubt = (
+                "; or its position is wrong, which only a moving tag can tell" if is_parked else ""
+            )
             yield Finding(kind, (name,), text + where + doubt)
     misfit, jitter = fit.range_errors.systematic, typical_jitter(series)
     if misfit > max(NOTABLE, 3 * jitter):

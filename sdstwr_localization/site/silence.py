@@ -35,7 +35,8 @@ def silent_anchors(series: Sequence[Series], fit: Fit) -> Iterator[Finding]:
             )
         if text:
             failing = len(one.failed) > len(one) / 4
-            yield Finding("silent", (name,), text + "; its readings are 0 or impossible" * failing)
+            text += "; its readings are 0 or impossible" if failing else ""
+            yield Finding("silent", (name,), text)
 
 
 def _in_reach(fit: Fit) -> tuple[Mask, bool]:

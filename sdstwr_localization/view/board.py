@@ -27,6 +27,7 @@ class Board:
         self.radio_options = radio_options  # for the commands that the page suggests
         self.anchors = Anchors()
         self.span: tuple[float, float] | None = None  # a recording's first and last time
+        self.followed: str | None = None  # the tag that is shown until the user chooses one
         self.fault = ""  # why no data comes
         self.warnings: Sequence[str] = ()
         self.heard: Sequence[Sequence[str]] = ()  # the rows of `sdstwr listen`
@@ -62,4 +63,5 @@ class Board:
     def _history(self, tag: str) -> TagHistory:
         if tag not in self._histories:
             self._histories[tag] = TagHistory(tag)
+            self.followed = tag if self.followed is None else self.followed
         return self._histories[tag]

@@ -30,9 +30,10 @@ def describe_site(board: Board, anchors: Anchors, backdrop: Backdrop | None) -> 
 
 
 def describe_frame(board: Board, time: float, trail_since: float, wanted: str | None) -> Json:
-    """With the ranges of one tag: the wanted one, or else the first that is heard."""
+    """With the ranges of one tag: the wanted one, or else the first heard, and never another."""
     sightings = board.sightings(time, trail_since)
-    chosen = min(sightings, key=lambda s: (s.tag != wanted, s.silence > 0), default=None)
+    wanted = board.followed if wanted is None else wanted
+    chosen = next((seen for seen in sightings if seen.tag == wanted), None)
     hearing = heard_lately([seen.report for seen in sightings if not seen.silence])
     return {
         "time": time,

@@ -7,7 +7,7 @@ from itertools import islice
 from sdstwr_localization.anchors import MAX_ID_LENGTH, Anchors, plain_id
 from sdstwr_localization.engine.engine import Engine
 from sdstwr_localization.engine.fleet import FleetEngines
-from sdstwr_localization.engine.tags import FleetSettings
+from sdstwr_localization.engine.tags import FleetSettings, TagChoice
 from sdstwr_localization.estimation.settings import EstimatorSettings
 from sdstwr_localization.problems import HARMLESS, Problems
 from sdstwr_localization.radios.live import LiveRanges
@@ -32,6 +32,7 @@ class RadioFeed:
         self._board, self._estimator, self._problems = board, estimator, problems
         self._fleet = FleetEngines(self._new_engine, problems)
         self._fleet.configure(settings)
+        self._choice = TagChoice(settings, problems) if settings.changing_id else None
         self._heard_at: dict[str, float] = {}  # in the order in which reports are due
         self._warned_at: dict[str, float] = {}
         self._ticked_at = -math.inf
@@ -45,6 +46,9 @@ class RadioFeed:
 
     def step(self, radio: LiveRanges) -> None:
         ranges, now = radio.step(), time.monotonic()
+        if self._choice:
+            ranges = [r for r in ranges if self._choice.accepts(r.tag, r.time)]
+            self._board.followed = self._choice.followed
         for tag in self._fleet.receive(ranges, now):
             is_new, self._heard_at[tag] = tag not in self._heard_at, now
             self._advance(tag, now)

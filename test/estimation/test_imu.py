@@ -10,6 +10,7 @@ from flights import Flown, Scored
 from sdstwr_localization.engine.smoother import smooth
 from sdstwr_localization.estimation.settings import EstimatorSettings
 from sdstwr_localization.geometry import so3
+from sdstwr_localization.geometry.se2 import yaw_of
 from sdstwr_localization.measurements import Imu
 from sdstwr_localization.messages.encode import pose_numbers
 from sdstwr_localization.problems import Problems
@@ -198,3 +199,58 @@ def test_the_smoother_has_the_attitude_from_the_start(flown):
     assert track.rmse < 0.8 * flown.locate(flown.imu, flown.heights).rmse
     assert max(track.during(0, 3).degrees) < 3
     assert track.inside > 0.9
+
+
+ABSENT = (math.nan,) * 3
+
+
+def frozen(samples, start, force=True, rate=True):
+    last = next(s for s in samples if s.time >= start)
+    return [
+        Imu(s.time, *(last if force else s)[1:4], *(last if rate else s)[4:7])
+        if s.time > start
+        else s
+        for s in samples
+    ]
+
+
+@pytest.mark.parametrize(
+    ("edit", "words"),
+    [
+        (lambda imu: edited(imu, rate=lambda *_: 0.0), "only zeros"),
+        (lambda imu: edited(imu, rate=lambda *_: math.nan), "gyro is absent"),
+        (lambda imu: edited(imu, force=lambda *_: math.nan), "accelerometer is absent"),
+        (lambda imu: frozen(imu, 15), "repeating one sample"),
+        (lambda imu: frozen(imu, 15, force=False), "gyro is frozen"),
+        (lambda imu: frozen(imu, 15, rate=False), "accelerometer is frozen"),
+    ],
+)
+def test_an_imu_with_a_field_that_is_absent_or_frozen_is_named_and_not_used(
+    flown, unaided, edit, words
+):
+    scored = flown.locate(edit(flown.imu))
+    assert words in scored.warnings
+    assert not any(pose.attitude for pose in scored.during(17).poses)
+    assert scored.during(10).rmse < 1.05 * unaided
+
+
+@pytest.mark.parametrize("lacks_force", [False, True])
+def test_partial_samples_give_the_attitude_of_whole_ones(flown, lacks_force):
+    partial = [
+        Imu(s.time, *s[1:4], *ABSENT)
+        if n % 2
+        else Imu(s.time, *(ABSENT if lacks_force else s[1:4]), *s[4:7])
+        for n, s in enumerate(flown.imu)
+    ]
+    scored, whole = flown.locate(partial), flown.locate(flown.imu)
+    assert "absent from some" in scored.warnings and "ignoring" not in scored.warnings
+    assert scored.during(15).degrees == pytest.approx(whole.during(15).degrees, abs=1.0)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_unknown_yaw_of_a_parked_body_is_0(seed):
+    parked = Flown(60, path="still", seed=seed)
+    poses = parked.locate(parked.imu).during(2).poses
+    assert all(pose.attitude and pose.heading.var_yaw > 3 for pose in poses)
+    assert {pose.heading.yaw for pose in poses} == {0.0}
+    assert max(abs(yaw_of(*pose.quaternion)) for pose in poses) < 1e-9

@@ -1,4 +1,7 @@
 import pytest
+
+pytest.importorskip("rosbags")
+
 from rosbags.typesys import Stores, get_typestore
 
 from sdstwr_localization.files.bag_series import next_in_series

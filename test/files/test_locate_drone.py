@@ -1,11 +1,18 @@
 """`simulate` and `locate` with an IMU, a range finder and several tags, as tables and as a bag."""
 
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
+from flights import Flown
 
+from sdstwr_localization.engine.inputs import FrameLink
+from sdstwr_localization.files.bag_writer import Entry, write_entries
 from sdstwr_localization.files.sensors import read_heights, read_imu, read_tags
+from sdstwr_localization.geometry import so3
+from sdstwr_localization.geometry.static_transforms import Transform
+from sdstwr_localization.messages.encode import Encoder
 from sdstwr_localization.problems import InputError, Problems
 
 FLIGHT = "--path flight --speed 1.5 --duration 16 --imu-rate 50 --tags 2 --tag-spacing 0.4"
@@ -80,3 +87,31 @@ def test_a_table_may_name_its_units(save):
 def test_a_bad_table_of_tags_is_refused(save, text, words):
     with pytest.raises(InputError, match=words):
         read_tags(save(text), Problems())
+
+
+@pytest.mark.parametrize("topic", ["/tf_static", "/tf"])
+@pytest.mark.parametrize(("pitch", "is_used"), [(90, True), (70, True), (0, False), (-90, False)])
+def test_only_a_range_finder_that_faces_down_is_used(sdstwr, tmp_path, topic, pitch, is_used):
+    pytest.importorskip("rosbags")
+    flown, path = Flown(3), tmp_path / "flight.mcap"
+    mount = Transform(rotation=so3.from_angles(0, math.radians(pitch), 0))
+    entries = [
+        Entry(0, topic, Encoder.transforms, (FrameLink(0, "base_link", "lidar", mount),)),
+        *(Entry(r.time, "/a/raw_ranges", Encoder.ranges, ([r],)) for r in flown.ranges),
+        *(
+            Entry(h.time, "/rangefinder", Encoder.height, (h._replace(frame="lidar"),))
+            for h in flown.heights
+        ),
+    ]
+    write_entries(path, iter(sorted(entries, key=lambda e: e.time)), flown.world.anchors)
+    outcome, without = sdstwr("locate", path), sdstwr("locate", path, "--rangefinder", "none")
+    assert ("does not point down" not in outcome.err) == is_used
+    variances = [float(run.rows[-1]["var_z"]) for run in (outcome, without)]
+    assert variances[0] < variances[1] / 2 if is_used else variances[0] > 0.9 * variances[1]
+
+
+def test_a_field_that_an_exported_message_marks_absent_is_not_used(locate, save):
+    rows = Path("imu.csv").read_text().splitlines()
+    marked = [rows[0] + ",field.angular_velocity_covariance0", *(row + ",-1" for row in rows[1:])]
+    outcome = locate(f"--tags tags.csv --imu {save(chr(10).join(marked))}")
+    assert "its gyro is absent" in outcome.err

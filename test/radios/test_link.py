@@ -91,7 +91,7 @@ def test_udp_listens_on_the_given_address_alone():
         with Listener(f"udp://127.0.0.1:{port}") as listener:
             listener.receiver.step()
             assert listener.receiver.is_connected
-            for datagram in (LINE[:9], LINE[9:], b"$SDS,T,B,1,2,3,4*56"):
+            for datagram in (LINE, b"$SDS,T,B,1,2,3,4*56"):
                 radio.sendto(datagram, ("127.0.0.1", port))
             assert [event.anchor for event in listener.take(2)] == ["A", "B"]
         with Listener(f"udp://127.0.0.2:{port}") as listener:
@@ -99,19 +99,20 @@ def test_udp_listens_on_the_given_address_alone():
             assert "the port must be free" in listener.receiver.fault
 
 
-def test_datagrams_that_never_end_a_line_are_lines():
+@pytest.mark.parametrize("ending", [b"", b"\r\n", b"\0", b"\0" * 20, b"\n\0", " \u00b0".encode()])
+def test_a_datagram_is_a_whole_message(ending):
     with socket.socket(type=socket.SOCK_DGRAM) as probe:
         probe.bind(("127.0.0.1", 0))
         address = probe.getsockname()
     with (
-        Listener(f"udp://127.0.0.1:{address[1]}") as listener,
+        Listener(f"udp://127.0.0.1:{address[1]}", pattern="{tag}:{anchor}:{range}") as listener,
         socket.socket(type=socket.SOCK_DGRAM) as radio,
     ):
         listener.receiver.step()
-        for number in range(40):
-            radio.sendto(b"from: %d\t Range: 2.50 m\t RX power: -60.00 dBm" % number, address)
-        listener.wait(lambda: listener.events and listener.events[-1].anchor == "39")
-    assert [event.anchor for event in listener.events[-15:]] == list(map(str, range(25, 40)))
+        for datagram in (b"7:1:2.5", b"7:2:3.5\n7:3:4.5", b"7:4:5.5"):
+            radio.sendto(datagram + ending, address)
+        heard = [(r.tag, r.anchor, r.range) for r in listener.take(4)]
+    assert heard == [("7", "1", 2.5), ("7", "2", 3.5), ("7", "3", 4.5), ("7", "4", 5.5)]
 
 
 @pytest.mark.parametrize(("protocol", "baud"), [("nlink", 921_600), ("mauwb", 250_000)])

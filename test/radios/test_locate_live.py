@@ -64,7 +64,7 @@ def test_one_tag_of_several_goes_to_a_file_that_ctrl_c_completes():
         parked_radio(tags=3, rate=50) as radio,
         command("locate", "--port", radio.port, *words) as process,
     ):
-        wait(lambda: any(draft.read_text().count("\n") > 40 for draft in Path().glob(".*.part")))
+        wait(lambda: any(file.read_text().count("\n") > 40 for file in Path().glob("track.csv")))
         assert stop(process)[0] == 0
         truth = radio.device.world.truth(0, "101")[:2]
     *_, last = csv.DictReader(Path("track.csv").read_text().splitlines())

@@ -1,6 +1,7 @@
 """An IMU, a range finder and several tags on the running nodes."""
 
 import heapq
+import itertools
 import math
 import os
 import tty
@@ -11,7 +12,8 @@ from diagnostic_msgs.msg import DiagnosticArray
 from flights import Flown, Scored
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
-from room import reached
+from rclpy.serialization import serialize_message
+from room import reached, says
 from sensor_msgs import msg as sensor_msgs
 from tf2_msgs.msg import TFMessage
 
@@ -24,6 +26,7 @@ from sdstwr_localization.geometry import so3
 from sdstwr_localization.geometry.static_transforms import Transform
 from sdstwr_localization.measurements import Height, Imu, Range
 from sdstwr_localization.messages import decode
+from sdstwr_localization.nodes import wire
 from sdstwr_localization.nodes.conversions import encode
 from sdstwr_localization.nodes.localization import LocalizationNode
 from sdstwr_localization.nodes.ranging import RangingNode
@@ -196,3 +199,29 @@ def test_each_tag_of_a_body_has_a_port_of_its_own(graph, bridges):
 def test_a_fleet_refuses_what_is_for_one_robot(graph, given):
     with pytest.raises(InputError, match="not for a fleet"):
         graph.add(LocalizationNode, fleet=True, **given)
+
+
+def test_a_range_finder_that_tf_turns_forwards_is_named(graph, tmp_path):
+    write_anchors(tmp_path / "anchors.csv", Flown(1).world.anchors)
+    graph.add(LocalizationNode, *OWN_TF, anchors=tmp_path / "anchors.csv")
+    diagnostics = graph.listen(DiagnosticArray, "/diagnostics")
+    heights = graph.publisher(sensor_msgs.Range, "rangefinder")
+    tf, times = graph.probe.create_publisher(TFMessage, "tf", 10), itertools.count(1)
+
+    def is_named():
+        time = next(times) / 100
+        heights.publish(encode.height(Height(time, 2.0, "lidar")))
+        tf.publish(encode.transforms(FrameLink(time, "base_link", "lidar", Transform())))
+        graph.idle(0.01)
+        return says(diagnostics, graph, "localization: rangefinder", "does not point down")
+
+    assert graph.wait(is_named).level == b"\1"
+
+
+@pytest.mark.parametrize("field", ["angular_velocity", "linear_acceleration"])
+def test_a_field_that_is_marked_absent_is_read_as_none(field):
+    message = encode.imu(Imu(1.0, 1, 2, 3, 4, 5, 6))
+    getattr(message, f"{field}_covariance")[0] = -1
+    expected = [1, 2, 3, -1, -1, -1] if field == "angular_velocity" else [-1, -1, -1, 4, 5, 6]
+    for (imu,) in (wire.read_imu(serialize_message(message)), decode.imu_from_message(message)):
+        assert np.nan_to_num(imu[1:7], nan=-1).tolist() == expected

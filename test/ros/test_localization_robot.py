@@ -298,3 +298,35 @@ def test_a_lap_of_a_looping_bag_is_not_taken_for_late_odometry(graph, tmp_path):
     graph.start("-m", "sdstwr_localization", "play", bag, *words)
     graph.wait(lambda: node.problems.counts["time jump"] == 3)
     assert "no odometry" not in node.problems.counts
+
+
+@pytest.mark.parametrize(
+    ("lead", "output_rate"), [(0.95, 0), (1.3, 0), (3.0, 0), (30.0, 0), (1.3, 20), (30.0, 20)]
+)
+def test_odometry_that_runs_ahead_never_takes_a_stamp_back(graph, tmp_path, lead, output_rate):
+    def ahead(message):
+        message.header.stamp = encode.stamp(to_seconds(message.header.stamp) + lead)
+        return message
+
+    drive = Drive(graph, tmp_path, output_rate=output_rate)
+    drive.play(0, 6, ahead)
+    graph.wait(lambda: reached(drive.poses, 5.8))
+    for messages in (drive.poses, drive.odometry, drive.fixes):
+        stamps = np.array([to_seconds(message.header.stamp) for message in messages])
+        assert len(stamps) > 45 and np.diff(stamps).min() >= 0 and stamps[-1] < 8.5
+
+
+def test_an_initial_pose_with_no_covariance_is_a_rough_hint(graph, tmp_path):
+    drive = Drive(graph, tmp_path)
+    x, y, _, yaw = drive.world.truth(0)
+    hint = PoseWithCovarianceStamped()
+    set_pose(hint.pose.pose, PlanarPose(x, y, yaw + math.radians(30)))
+    echo = graph.listen(PoseWithCovarianceStamped, "initialpose")
+    graph.publisher(PoseWithCovarianceStamped, "initialpose", subscribers=2).publish(hint)
+    graph.wait(lambda: echo)
+    drive.play(0, 6)
+    graph.wait(lambda: reached(drive.poses, 5.8))
+    assert drive.poses[1].pose.covariance[35] == pytest.approx(math.radians(15) ** 2, rel=0.5)
+    last = drive.poses[-1]
+    error = drive.error(to_seconds(last.header.stamp), planar_pose(last.pose.pose))
+    assert abs(error[2]) < math.radians(6)

@@ -1,23 +1,31 @@
 """`sdstwr record`, and what a recording lets `locate` and a replay repeat."""
 
+import resource
 import signal
+import subprocess
+import sys
 
 import numpy as np
 import pytest
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
+from rclpy.serialization import deserialize_message
 from robot_recording import RobotRecording
-from room import anchor_file, reached
+from room import ROOM, anchor_file, reached
+from sensor_msgs import msg as sensor_msgs
 from tf2_msgs.msg import TFMessage
 
 from sdstwr_localization import Range, msg
 from sdstwr_localization.cli.main import main
 from sdstwr_localization.engine.inputs import FrameLink
 from sdstwr_localization.files.bag_poses import read_bag_track
+from sdstwr_localization.files.bag_writer import write_recording_bag
 from sdstwr_localization.files.bags import open_bag
+from sdstwr_localization.measurements import Height
 from sdstwr_localization.messages.decode import links_from_message
 from sdstwr_localization.nodes.conversions import encode
 
+pytest.importorskip("rosbags")
 SETTINGS = dict(height=0.4, tag_offset=[0.4, 0.0, 0.0], base_frame_id="sensor", tf_broadcast=True)
 
 
@@ -88,3 +96,42 @@ def test_a_killed_recording_repeats_its_run_with_no_options(graph, launch, tmp_p
     ours = [link.time for link in links if link.child == "odom"]
     assert len(ours) == len(set(ours)) > 25
     assert sum(link.child == "sensor" for link in links) > 100
+
+
+def test_a_range_in_our_bags_is_one_that_every_release_reads(graph, tmp_path):
+    write_recording_bag(tmp_path / "made.mcap", ROOM, [], heights=[Height(1.0, 1.5)])
+    recorder = graph.start(
+        "-m", "sdstwr_localization", "record", tmp_path / "run", "--namespace", graph.namespace
+    )
+    publisher = graph.publisher(sensor_msgs.Range, "rangefinder")
+    publisher.publish(encode.height(Height(1.0, 1.5)))
+    graph.wait(lambda: any(path.stat().st_size > 300 for path in tmp_path.glob("run/*.mcap")))
+    assert recorder.stop() == 0
+    for name in ("made.mcap", "run"):
+        with open_bag(tmp_path / name) as bag:
+            (topic,) = bag.of_type("sensor_msgs/msg/Range")
+            ((_, _, data),) = bag.serialized([topic])
+            assert bag.decode(topic, data).variance == 0
+        assert deserialize_message(bytes(data), sensor_msgs.Range).range == 1.5
+
+
+@pytest.mark.parametrize("limit", [10, 20_000])
+def test_a_full_disk_ends_the_recorder_with_one_line(graph, tmp_path, limit):
+    words = "-m", "sdstwr_localization", "record", tmp_path / "run", "--namespace", graph.namespace
+    # Through a pipe, since the limit would cut the log short too.
+    with subprocess.Popen([sys.executable, *words], stderr=subprocess.PIPE, text=True) as recorder:
+        ranges = graph.publisher(msg.RangeArray, "raw_ranges")
+        resource.prlimit(recorder.pid, resource.RLIMIT_FSIZE, (limit, limit))
+        batch = encode.ranges([Range(1.0, "A", 2.0)])
+        try:
+            graph.wait(
+                lambda: ranges.publish(batch) or graph.idle(0.01) or recorder.poll() is not None
+            )
+        finally:
+            recorder.kill()
+        said = recorder.stderr.read()
+    assert recorder.returncode == 2 and "Traceback" not in said and "Exception" not in said
+    assert said.endswith(f"error: {tmp_path / 'run'}: File too large\n")
+    if limit > 1000:
+        with open_bag(tmp_path / "run") as bag:
+            assert list(bag.messages(bag.topics))

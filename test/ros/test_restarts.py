@@ -171,3 +171,14 @@ def test_a_node_that_hangs_in_its_shutdown_ends_and_says_where(graph):
     process = graph.start("-c", HANGING_NODE)
     assert process.finish() == 1
     assert "in destroy_node" in process.output
+
+
+@pytest.mark.parametrize("name", ["anchors.csv", "tags.csv", "robot.yaml"])
+def test_the_state_file_is_none_of_the_inputs(graph, tmp_path, name):
+    (tmp_path / "tags.csv").write_text("tag,x,y\nT,0,0\n")
+    settings = dict(anchors=str(anchor_file(tmp_path)), tags_file=f"{tmp_path}/tags.csv")
+    (tmp_path / "robot.yaml").write_text(f"/**:\n  ros__parameters: {settings}")
+    words = "--params-file", tmp_path / "robot.yaml", "-p", f"state_file:={tmp_path / name}"
+    code = "from sdstwr_localization.nodes.localization import main; main()"
+    node = graph.start("-c", code, "--ros-args", *words)
+    assert node.finish() == 2 and "is also an input" in node.output

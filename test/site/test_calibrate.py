@@ -25,6 +25,8 @@ from sdstwr_localization.files.anchors import read_anchors
 from sdstwr_localization.files.bag_writer import write_recording_bag
 from sdstwr_localization.files.tracks import read_track
 from sdstwr_localization.files.writers import write_truth
+from sdstwr_localization.simulation.settings import SimulationSettings
+from sdstwr_localization.simulation.world import DEFAULT_ANCHORS, World
 
 TURN, SHIFT = cmath.rect(1, math.radians(130)), complex(-20, 7.5)
 
@@ -211,3 +213,29 @@ def test_a_real_track_is_as_good_as_with_the_true_anchors(
 
     calibrate(moved(anchors, "1", dx=shift) if shift else anchors, ranges, height=height)
     assert error(read_anchors(out)) <= limit * error(anchors)
+
+
+@pytest.mark.parametrize("seed", [0, pytest.param(3, marks=pytest.mark.slow)])
+def test_placeholders_are_refused_without_a_truth_and_mended_with_one(
+    calibrate, out, tmp_path, seed
+):
+    scene = World(DEFAULT_ANCHORS, SimulationSettings(height=HEIGHT, seed=seed))
+    write_truth(tmp_path / "truth.csv", ((n / 10, *scene.truth(n / 10)) for n in range(600)))
+    placeholders = Anchors(replace(a, x=0.0, y=0.0, z=2.0) for a in DEFAULT_ANCHORS)
+    assert calibrate(placeholders, list(scene.ranges(60))).status == 2 and not out.exists()
+    verdict = calibrate(placeholders, list(scene.ranges(60)), "--truth", tmp_path / "truth.csv")
+    assert verdict.status == 0 and "problem:" not in verdict.out
+    pairs = zip(read_anchors(out), DEFAULT_ANCHORS, strict=True)
+    assert max(math.dist(a.position[:2], b.position[:2]) for a, b in pairs) < 0.4
+
+
+def test_what_the_ranges_do_not_fit_is_not_written_even_with_a_truth(calibrate, out, tmp_path):
+    scene, rng = world(), random.Random(0)
+    write_truth(tmp_path / "truth.csv", ((n / 10, *scene.truth(n / 10)) for n in range(450)))
+    phases = {anchor.id: rng.uniform(0, 6) for anchor in ROOM}
+    warped = [
+        r._replace(range=r.range + math.sin(r.time / 2 + phases[r.anchor]))
+        for r in scene.ranges(45)
+    ]
+    verdict = calibrate(ROOM, warped, "--truth", tmp_path / "truth.csv")
+    assert verdict.status == 2 and "do not fit the anchors" in verdict.err and not out.exists()

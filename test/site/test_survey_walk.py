@@ -246,3 +246,9 @@ def test_a_real_walk_is_within_a_quarter_of_a_metre_or_refused(
         assert shape_error(out, read_anchors(folder / "anchors.csv")) < 0.25
     else:
         assert "does not fix the layout" in verdict.err
+
+
+@pytest.mark.slow
+def test_a_walk_through_walls_is_refused_with_its_cause(survey, real_data):
+    walk = real_data / "data/intel_ftm/office1/ranges.csv"
+    assert "does not fix the layout" in survey(walk, "--height", 1.4, "--heights", 2.2).err

@@ -106,3 +106,13 @@ def test_one_tag_can_be_picked_and_too_many_are_refused():
     assert tag_at(recorded("--duration 1 --tags 3", "--tag", "101"), 1)["id"] == "101"
     with pytest.raises(InputError, match="3 tags: give --tag, or raise --max-tags"):
         recorded("--duration 1 --tags 3", "--max-tags", "2")
+
+
+def test_the_page_keeps_to_the_first_tag_when_only_another_is_heard():
+    board = Board("radio", "")
+    add(board, 0)
+    board.add_pose("3", 20, Estimate(20, 5, 5, 0, 1e-4, 0, 0, 1e-4, 0, 1e-4))
+    board.add_report("3", 20, HEARD)
+    assert describe_frame(board, 20, 0, None)["chosen"] == "7"
+    board.forget("7")
+    assert [describe_frame(board, 20, 0, tag)["chosen"] for tag in (None, "3")] == [None, "3"]

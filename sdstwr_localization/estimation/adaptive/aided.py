@@ -10,6 +10,7 @@ from collections.abc import Mapping, Sequence
 from sdstwr_localization.estimation.adaptive import attitude
 from sdstwr_localization.estimation.adaptive.blend import blended
 from sdstwr_localization.estimation.adaptive.imu_check import WINDOW, ImuCheck
+from sdstwr_localization.estimation.adaptive.imu_fields import ImuFields
 from sdstwr_localization.estimation.adaptive.imu_trust import ImuTrust
 from sdstwr_localization.estimation.adaptive.tracker import AdaptiveTracker
 from sdstwr_localization.estimation.estimate import Estimate, Learned, Report
@@ -40,7 +41,7 @@ class AidedTracker:
         self._aided: AdaptiveTracker | None = None
         self._samples = Preintegration()
         self._check = ImuCheck(self._samples)
-        self._mount = Transform()
+        self._fields, self._mount = ImuFields(problems), Transform()
         self._newest = -math.inf  # of the samples
         self._trust, self._levelled_at = ImuTrust(-math.inf), -math.inf
         self._restarts = 0
@@ -49,15 +50,21 @@ class AidedTracker:
         time, ax, ay, az, gx, gy, gz = imu[:7]
         if mount is not self._mount:
             self._remount(mount)
-        samples = self._samples
-        if not math.hypot(ax, ay, az, gx, gy, gz) < MAX_READING:
+        samples, size = self._samples, math.hypot(ax, ay, az, gx, gy, gz)
+        if size < MAX_READING:
+            self._fields.whole = imu
+        elif math.isnan(size) and all(map(_is_whole_or_absent, (imu[1:4], imu[4:7]))):
+            if not (completed := self._fields.complete(imu)):
+                return
+            time, ax, ay, az, gx, gy, gz = (imu := completed)[:7]
+        else:
             self._problems.report("bad IMU", "skipped an IMU sample that is wild or not a number")
             return
         if time <= samples.newest:
             return  # drivers that send in bursts give some samples one stamp
         samples.add(time, ax, ay, az, gx, gy, gz, mount.rotation)
         self._newest = time
-        self._check.add(imu)
+        self._check.add(imu, self.plain.filter.speed)
         if samples.saturated_at == time:
             self._problems.report("IMU saturated", "the IMU is saturated: widen its full scale")
         if not self._check.is_sound:
@@ -146,7 +153,8 @@ class AidedTracker:
         """Why the pose does not follow the IMU, in words; empty if it does."""
         time = self.plain.filter.time
         if self._check.fault or self._is_silent(time):
-            return self._check.fault or "it has stopped, or is late"
+            fault = self._check.fault or self._fields.fault(self._newest)
+            return fault or "it has stopped, or is late"
         if self._aided is None:
             return "not started yet"
         return "" if self._weight(time) else "the ranges contradict it"
@@ -162,7 +170,7 @@ class AidedTracker:
             self._aided.use_imu(self._samples, self._mount.translation)
 
     def _forget_samples(self) -> None:
-        self._samples = Preintegration()
+        self._samples, self._fields = Preintegration(), ImuFields(self._problems)
         self._check = self._check.carried_over(self._samples)
 
     def _remount(self, mount: Transform) -> None:
@@ -241,3 +249,7 @@ class AidedTracker:
         if self._aided:
             self._aided, self._restarts = None, 0
             self._level_plain()
+
+
+def _is_whole_or_absent(field: Vector) -> bool:
+    return math.hypot(*field) < MAX_READING or all(map(math.isnan, field))

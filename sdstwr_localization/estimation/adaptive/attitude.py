@@ -7,10 +7,11 @@ import numpy as np
 from sdstwr_localization.estimation.adaptive import heading
 from sdstwr_localization.estimation.adaptive.belief import GYRO_BIAS, LAG, TILT
 from sdstwr_localization.estimation.adaptive.constants import Constants
-from sdstwr_localization.estimation.estimate import Attitude, Estimate, Heading
+from sdstwr_localization.estimation.estimate import UNKNOWN_HEADING, Attitude, Estimate, Heading
 from sdstwr_localization.estimation.lever_arm import LINEAR_YAW_VARIANCE
 from sdstwr_localization.geometry import so3
 from sdstwr_localization.geometry.arrays import Vector
+from sdstwr_localization.geometry.se2 import quaternion_of, yaw_of
 from sdstwr_localization.kernel import Filter, Preintegration, read_attitude
 
 FIRST_TILT = 0.15  # rad; the body may be accelerating when gravity is first read
@@ -83,3 +84,15 @@ def with_attitude(pose: Estimate, f: Filter, rate: Vector) -> Estimate:
         Heading(yaw, var_yaw, *pose.heading[2:]),
         Attitude(quaternion, tuple(rows), rate),
     )
+
+
+def without_yaw(pose: Estimate) -> Estimate:
+    """With a yaw of 0 for an unknown one, which is noise. The robot's own roll and pitch stay."""
+    if pose.attitude is None:
+        return pose._replace(heading=UNKNOWN_HEADING)
+    quaternion, _, rate = pose.attitude
+    var_x, var_y, _ = pose.attitude.variances
+    rows = [0.0] * 18
+    rows[3::7] = (var_x + var_y) / 2, (var_x + var_y) / 2, UNKNOWN_HEADING.var_yaw
+    level = so3.product(quaternion_of(-yaw_of(*quaternion)), quaternion)
+    return pose._replace(heading=UNKNOWN_HEADING, attitude=Attitude(level, tuple(rows), rate))

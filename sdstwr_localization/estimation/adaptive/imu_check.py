@@ -12,6 +12,10 @@ LONGEST_GAP = 0.25  # s within a window
 SOUND = (0.7, 1.3)  # the mean force, in g
 MOST_RATE = 7.0  # rad/s throughout a window, which is over a turn a second
 CLEARED_AFTER = 5  # windows
+FROZEN_AFTER = 0.3  # s of one sample; no sensor is free of noise for so long
+STUCK_AFTER = 1.0  # s of one force or one rate, which a coarse sensor may give while it rests
+MOVING, TURNING = 0.3, 0.05  # m/s and rad/s
+NO_GYRO = "its gyro has read only zeros; a RealSense needs unite_imu_method"
 
 
 class ImuCheck:
@@ -24,25 +28,59 @@ class ImuCheck:
         self._is_in_degrees = False  # which shows only in motion, and so is never taken back
         self._began, self._count = math.inf, 0  # of the window
         self._x = self._y = self._z = self._rate = 0.0  # its sums
+        self._last_force = self._last_rate = (0.0, 0.0, 0.0)
+        self._force_changed_at = self._rate_changed_at = -math.inf
 
     def carried_over(self, samples: Preintegration) -> "ImuCheck":
         """For other samples of the same IMU."""
         self._samples = samples
         self._begin(math.inf)
+        self._last_force = math.nan, 0.0, 0.0
+        if self._rate_changed_at > -math.inf:
+            self._last_rate = math.nan, 0.0, 0.0
         return self
 
-    def add(self, imu: Imu) -> None:
+    def add(self, imu: Imu, speed: float) -> None:
+        """`speed` is the body's, by the ranges."""
         time, ax, ay, az, gx, gy, gz = imu[:7]
         if time < self._began or time > self._newest + LONGEST_GAP:
             self._begin(time)
         self._newest, self._count = time, self._count + 1
         self._x, self._y, self._z = self._x + ax, self._y + ay, self._z + az
         self._rate += math.hypot(gx, gy, gz)
-        if time >= self._began + WINDOW:
+        if (ax, ay, az) != self._last_force:
+            self._last_force, self._force_changed_at = (ax, ay, az), time
+        if (gx, gy, gz) != self._last_rate:
+            self._last_rate, self._rate_changed_at = (gx, gy, gz), time
+        if (time != self._rate_changed_at or time != self._force_changed_at) and self._is_stuck(
+            time, speed
+        ):
+            return
+        if self.fault == NO_GYRO:
+            self.fault = ""
+            self._begin(time)
+        elif time >= self._began + WINDOW:
             self._judge(time)
             self._begin(time)
         elif not (self.is_sound or self.fault) and time >= self._began + FIRST_WINDOW:
             self.is_sound = SOUND[0] < self._unturned_force() < SOUND[1]
+
+    def _is_stuck(self, time: float, speed: float) -> bool:
+        """A gyro that has never turned is not believed, as a driver fills in what it lacks."""
+        if self._rate_changed_at == -math.inf:
+            self.fault = NO_GYRO if time >= self._began + STUCK_AFTER else self.fault
+            return True
+        force, rate = abs(time - self._force_changed_at), abs(time - self._rate_changed_at)
+        is_moving = speed > MOVING or math.hypot(*self._last_rate) > TURNING
+        if min(force, rate) > FROZEN_AFTER:
+            fault = "it is frozen, repeating one sample"
+        elif max(force, rate) > STUCK_AFTER and is_moving:
+            fault = f"its {'gyro' if rate > force else 'accelerometer'} is frozen on one reading"
+        else:
+            return False
+        self.fault, self.is_sound, self._sound_windows = fault, False, 0
+        self._begin(time)
+        return True
 
     def _begin(self, time: float) -> None:
         self._began, self._count = time, 0

@@ -221,12 +221,16 @@ class AdaptiveTracker:
         return self.moved_to_base(self.estimate_tag(time))
 
     def moved_to_base(self, tag: Estimate | None) -> Estimate | None:
+        """The robot's pose as it is given out, from the tag's."""
         if tag and self._places and not tag.heading:
             tag = moved_to_base(tag, self._propagator.offset, None)
             return tag._replace(heading=UNKNOWN_HEADING)
-        if tag and tag.heading and any(self._propagator.offset):
-            return moved_to_base(tag, self._propagator.offset, tag.heading)
-        return tag
+        if not (tag and tag.heading):
+            return tag
+        if not tag.heading.is_known:
+            tag = attitude.without_yaw(tag)
+        offset = self._propagator.offset
+        return moved_to_base(tag, offset, tag.heading) if any(offset) else tag
 
     def estimate_tag(self, time: float | None = None) -> Estimate | None:
         """As `estimate`, but always of the tag."""

@@ -129,7 +129,7 @@ def _require_fixed(
         remedy = f"Zigzag from side to side, and stand for ten seconds close to {weakest}"
     else:
         cause = f"it leaves the anchors uncertain by up to {spreads.max():.2f} m"
-        cause += ", too much for so small a layout" * (excess(doubts) <= tolerance)
+        cause += ", too much for so small a layout" if excess(doubts) <= tolerance else ""
         if excess(gaps / 2) > excess(spreads):
             cause = f"two layouts that are up to {gaps.max():.1f} m apart fit about equally well"
         remedy = f"Walk {around} {weakest}"

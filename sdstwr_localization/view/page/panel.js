@@ -92,7 +92,7 @@ function showHeard({ anchors }, { heard }) {
 }
 
 function showTags({ tags, chosen }) {
-  const listed = tags.length > 1 ? tags.slice(0, MAX_ROWS) : [];
+  const listed = tags.length > 1 || chosen === null ? tags.slice(0, MAX_ROWS) : [];
   const body = element("tag-rows");
   element("tags").hidden = !listed.length;
   setText(element("tags-summary"), words.tally(tags.map(({ state }) => state)));
