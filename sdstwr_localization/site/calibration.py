@@ -68,7 +68,7 @@ def calibrate(inspection: Inspection, inspect_anew: Callable[[Anchors], Inspecti
             first = f"the layout, by up to {farthest:.1f} m, before it was fitted anew"
             return result._replace(changes=[first, *result.changes])
     raise InputError(
-        "the ranges do not fit the anchors, nor any layout found from them; survey the anchors again"
+        "the ranges do not fit the anchors, nor any layout found from them; survey them again"
     )
 
 
