@@ -52,4 +52,4 @@ install(DIRECTORY ${PROJECT_NAME}/ DESTINATION ${python_dir}/${PROJECT_NAME}
   PATTERN "__pycache__" EXCLUDE
   PATTERN "*.so" EXCLUDE)
 # For reading and writing bags without ROS.
-install(DIRECTORY msg/ DESTINATION ${python_dir}/${PROJECT_NAME}/files/definitions)
+install(DIRECTORY msg/ DESTINATION ${python_dir}/${PROJECT_NAME}/files/bags/definitions)

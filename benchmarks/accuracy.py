@@ -22,7 +22,7 @@ from recordings import (
     stored_peers,
 )
 
-from sdstwr_localization.cli import plots
+from sdstwr_localization.plots import drawing
 
 SHOWN = ("intel_ftm/office1", "plaza/plaza2", "hanyang/los_a2", "malaga/demo")
 HEADING_FOUND_AFTER = 30.0  # s
@@ -51,7 +51,7 @@ def describe_driven(result: Result) -> str:
 def draw_ratios(
     path: Path, live: list[Result], ratio: Mapping[str, float], smoothed: Mapping[str, float]
 ) -> None:
-    with plots.picture(path, columns=2, panel=(5.6, 8.5)) as (error, honesty):
+    with drawing.picture(path, columns=2, panel=(5.6, 8.5)) as (error, honesty):
         rows, names = -np.arange(len(live)), [r.name for r in live]
         error.barh(rows + 0.2, [ratio[name] for name in names], 0.4, label="live")
         error.barh(rows - 0.2, [smoothed[name] for name in names], 0.4, label="smoothed")
@@ -66,11 +66,11 @@ def draw_ratios(
 
 def draw_tracks(path: Path, recordings: list[Recording], live: list[Result]) -> None:
     shown = [pair for pair in zip(recordings, live, strict=True) if pair[0].name in SHOWN]
-    with plots.picture(path, columns=2, rows=2, panel=(5.6, 4.0)) as panels:
+    with drawing.picture(path, columns=2, rows=2, panel=(5.6, 4.0)) as panels:
         for axes, (recording, result) in zip(panels, shown, strict=False):
-            plots.draw_path(axes, result.track, "live", linewidth=0.8)
-            plots.draw_path(axes, recording.truth, "truth", color="0.2", linewidth=0.5)
-            plots.draw_anchors(axes, recording.anchors)
+            drawing.draw_path(axes, result.track, "live", linewidth=0.8)
+            drawing.draw_path(axes, recording.truth, "truth", color="0.2", linewidth=0.5)
+            drawing.draw_anchors(axes, recording.anchors)
             axes.set_title(f"{result.name}: RMSE {result.errors.rmse:.2f} m")
 
 

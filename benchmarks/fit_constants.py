@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 from recordings import Recording, data_folder, load_recordings, overall, ratios, stored_peers
 
-from sdstwr_localization.estimation.adaptive.constants import CONSTANTS, Constants
+from sdstwr_localization.estimation.tuning import CONSTANTS, Constants
 
 # sensors.py fits these.
 SENSOR_CONSTANTS = (

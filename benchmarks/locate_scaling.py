@@ -12,7 +12,7 @@ from itertools import islice
 from pathlib import Path
 
 from sdstwr_localization.files.anchors import write_anchors
-from sdstwr_localization.files.writers import write_ranges
+from sdstwr_localization.files.tables.writers import write_ranges
 from sdstwr_localization.simulation.settings import SimulationSettings
 from sdstwr_localization.simulation.world import DEFAULT_ANCHORS, World
 

@@ -23,18 +23,18 @@ from rclpy.serialization import serialize_message
 from sensor_msgs.msg import Imu
 from tf2_msgs.msg import TFMessage
 
-from sdstwr_localization.engine.inputs import FrameLink
-from sdstwr_localization.engine.odometry import integrated
 from sdstwr_localization.files.anchors import write_anchors
+from sdstwr_localization.measurements import FrameLink
 from sdstwr_localization.msg import RangeArray
-from sdstwr_localization.nodes.conversions import encode
-from sdstwr_localization.nodes.loopback import loopback_environment
-from sdstwr_localization.nodes.runner import running
-from sdstwr_localization.nodes.topics import STREAM
+from sdstwr_localization.nodes.support.conversions import encode
+from sdstwr_localization.nodes.support.loopback import loopback_environment
+from sdstwr_localization.nodes.support.runner import running
+from sdstwr_localization.nodes.support.topics import STREAM
+from sdstwr_localization.pipeline.robot.odometry import integrated
 from sdstwr_localization.simulation.settings import SimulationSettings
 from sdstwr_localization.simulation.world import DEFAULT_ANCHORS, World
 
-NODE, RELAY = "sdstwr_localization.nodes.localization", "node_relay"
+NODE, RELAY = "sdstwr_localization.nodes.localization.node", "node_relay"
 ODOMETRY_RATE = 50  # Hz
 CASES = {  # tags, rounds a second of each, whether `fix` has a subscriber, and whether it drives
     "1 tag at 10 Hz": (1, 10, False),

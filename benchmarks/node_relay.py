@@ -13,8 +13,8 @@ from std_msgs.msg import Header
 from tf2_msgs.msg import TFMessage
 
 from sdstwr_localization.msg import RangeArray
-from sdstwr_localization.nodes.runner import run_node, wall_timer
-from sdstwr_localization.nodes.topics import OUTPUT, STREAM
+from sdstwr_localization.nodes.support.runner import run_node, wall_timer
+from sdstwr_localization.nodes.support.topics import OUTPUT, STREAM
 
 
 class Relay(Node):

@@ -15,21 +15,21 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from sdstwr_localization.anchors import Anchors
-from sdstwr_localization.engine.engine import Engine
-from sdstwr_localization.engine.smoother import smooth
-from sdstwr_localization.engine.steps import Event
-from sdstwr_localization.estimation.adaptive.constants import CONSTANTS, Constants
 from sdstwr_localization.estimation.adaptive.tracker import AdaptiveTracker
 from sdstwr_localization.estimation.estimate import Estimate
 from sdstwr_localization.estimation.settings import EstimatorSettings
+from sdstwr_localization.estimation.tuning import CONSTANTS, Constants
 from sdstwr_localization.evaluation import CHI_SQUARE_95, MAX_TRUTH_GAP, Errors, Track, compare
 from sdstwr_localization.files.anchors import read_anchors
 from sdstwr_localization.files.odometry import read_odometry
-from sdstwr_localization.files.ranges import read_ranges
+from sdstwr_localization.files.ranges.tables import read_ranges
 from sdstwr_localization.files.tracks import read_track
 from sdstwr_localization.geometry.arrays import Array
 from sdstwr_localization.geometry.layouts import positions_of
 from sdstwr_localization.measurements import Odometry, Range
+from sdstwr_localization.pipeline.pipeline import Engine
+from sdstwr_localization.pipeline.schedule import Event
+from sdstwr_localization.pipeline.smoother import smooth
 from sdstwr_localization.problems import Problems
 from sdstwr_localization.ranging.correction import Correction
 from sdstwr_localization.ranging.settings import CorrectionSettings

@@ -19,13 +19,13 @@ from fit_constants import SENSOR_CONSTANTS, fitted
 from recordings import STEP, WARM_UP, Recording, Result, by_source, data_folder, overall
 
 from sdstwr_localization import Locator
-from sdstwr_localization.engine.engine import Engine
-from sdstwr_localization.estimation.adaptive.constants import CONSTANTS, Constants
 from sdstwr_localization.estimation.adaptive.tracker import AdaptiveTracker
 from sdstwr_localization.estimation.settings import EstimatorSettings
+from sdstwr_localization.estimation.tuning import CONSTANTS, Constants
 from sdstwr_localization.evaluation import Track, compare
 from sdstwr_localization.files.sensors import read_heights, read_imu
 from sdstwr_localization.geometry.arrays import Vector
+from sdstwr_localization.pipeline.pipeline import Engine
 from sdstwr_localization.problems import Problems
 from sdstwr_localization.simulation.settings import SimulationSettings
 from sdstwr_localization.simulation.world import DEFAULT_ANCHORS, World

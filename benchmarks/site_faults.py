@@ -11,10 +11,10 @@ from recordings import Recording, data_folder, load_recordings
 
 from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.problems import InputError
-from sdstwr_localization.site.calibration import calibrate
+from sdstwr_localization.site.calibration.anchors import calibrate
+from sdstwr_localization.site.diagnosis.inspection import Inspection, inspect
 from sdstwr_localization.site.fitting.series import sort_by_anchor
 from sdstwr_localization.site.fitting.units import UNITS
-from sdstwr_localization.site.inspection import Inspection, inspect
 
 SWEPT = ("lias/fast", "inrol/env1", "labyrinth/full")
 OF_THE_FILE = ("moved", "swapped", "rough", "disputed", "unit")

@@ -10,15 +10,15 @@ from recordings import Recording, data_folder, load_others, load_recordings
 from walks import wander
 
 from sdstwr_localization.anchors import Anchor, Anchors
-from sdstwr_localization.files.range_log import RangeLog
 from sdstwr_localization.measurements import Odometry, Range
+from sdstwr_localization.pipeline.range_log import RangeLog
 from sdstwr_localization.problems import InputError
 from sdstwr_localization.simulation.settings import SimulationSettings
 from sdstwr_localization.simulation.world import World
 from sdstwr_localization.site.fitting.series import sort_by_anchor
-from sdstwr_localization.site.survey import SurveySettings
-from sdstwr_localization.site.walk.search import aligned
-from sdstwr_localization.site.walk.survey import survey_walk
+from sdstwr_localization.site.survey.distances import SurveySettings
+from sdstwr_localization.site.survey.walk.search import aligned
+from sdstwr_localization.site.survey.walk.survey import survey_walk
 
 ROOM = Anchors(
     Anchor(str(n), *place)

@@ -108,42 +108,6 @@
     # The constant K that is taken off a nanoLOC flight time. Calibrate it. [0 to 1000 us]
     nanoloc_k: 122.492363
 
-    # === localization: When poses are given out.
-
-    # A steady rate of poses, carried between ranges by the IMU or odometry. At 0 they come with the
-    # ranges. [0 to 1000 Hz]
-    output_rate: 0.0
-
-    # === localization: Which tags to follow.
-
-    # The id of the tag to follow. By default it is the first one heard.
-    tag: ""
-
-    # For firmware that draws a new id at each boot: once a lone tag has been silent for 10 s,
-    # follow the next one heard. That may be another robot's.
-    changing_id: false
-
-    # Follow every tag that is heard, each on tag_<id>/pose.
-    fleet: false
-
-    # In a fleet, the most tags that one node follows at once. [1 to 10000]
-    max_tags: 256
-
-    # In a fleet, a tag that is silent this long has left. [0.1 to 1e+06 s]
-    forget_after: 60.0
-
-    # How many nodes share out a fleet. [1 to 1000]
-    share_count: 1
-
-    # Which of those nodes this is, from 0. [0 to 999]
-    share_index: 0
-
-    # === localization: When the pose is not good enough.
-
-    # The diagnostics give ERROR if the pose's horizontal standard deviation exceeds this. [0.001 to
-    # 1e+06 m]
-    max_uncertainty: ""
-
     # === localization: How corrected ranges become a pose.
 
     # The estimator. All but adaptive are the paper's. [one of adaptive, mle, wmle, wmle-kf, ekf]
@@ -231,3 +195,39 @@
 
     # The robot's heading. [-100 to 100 rad]
     initial_pose.yaw: 0.0
+
+    # === localization: When the pose is not good enough.
+
+    # The diagnostics give ERROR if the pose's horizontal standard deviation exceeds this. [0.001 to
+    # 1e+06 m]
+    max_uncertainty: ""
+
+    # === localization: When poses are given out.
+
+    # A steady rate of poses, carried between ranges by the IMU or odometry. At 0 they come with the
+    # ranges. [0 to 1000 Hz]
+    output_rate: 0.0
+
+    # === localization: Which tags to follow.
+
+    # The id of the tag to follow. By default it is the first one heard.
+    tag: ""
+
+    # For firmware that draws a new id at each boot: once a lone tag has been silent for 10 s,
+    # follow the next one heard. That may be another robot's.
+    changing_id: false
+
+    # Follow every tag that is heard, each on tag_<id>/pose.
+    fleet: false
+
+    # In a fleet, the most tags that one node follows at once. [1 to 10000]
+    max_tags: 256
+
+    # In a fleet, a tag that is silent this long has left. [0.1 to 1e+06 s]
+    forget_after: 60.0
+
+    # How many nodes share out a fleet. [1 to 1000]
+    share_count: 1
+
+    # Which of those nodes this is, from 0. [0 to 999]
+    share_index: 0

@@ -21,7 +21,7 @@ from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
-from sdstwr_localization.nodes.loopback import loopback_environment, users_domain
+from sdstwr_localization.nodes.support.loopback import loopback_environment, users_domain
 
 HERE = Path(__file__).resolve().parent
 CONFIG = HERE.parent / "config"

@@ -32,13 +32,13 @@ from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
-from sdstwr_localization.files import bag_topics
-from sdstwr_localization.files.bag_series import members_of_series, next_in_series
-from sdstwr_localization.files.bag_settings import read_bag_settings
-from sdstwr_localization.files.overwrite import refuse_overwrite
-from sdstwr_localization.files.writers import write_tags
+from sdstwr_localization.files.bags import topics as bag_topics
+from sdstwr_localization.files.bags.series import members_of_series, next_in_series
+from sdstwr_localization.files.bags.settings import read_bag_settings
+from sdstwr_localization.files.output.overwrite import refuse_overwrite
+from sdstwr_localization.files.tables.writers import write_tags
 from sdstwr_localization.nodes.settings import ALL_SETTINGS
-from sdstwr_localization.nodes.signals import REFUSED
+from sdstwr_localization.nodes.support.signals import REFUSED
 from sdstwr_localization.problems import InputError, Problems
 from sdstwr_localization.ranging.drivers import DriverSettings
 from sdstwr_localization.settings import describe

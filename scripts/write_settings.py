@@ -33,7 +33,8 @@ def nodes_by_class():
     """The nodes whose module names each `Settings` class, in the order that the data flows."""
     nodes = {}
     for node in (*ROBOT_NODES, "simulator"):
-        for value in vars(importlib.import_module(f"sdstwr_localization.nodes.{node}")).values():
+        module = f"{node}.node" if node in ROBOT_NODES else node
+        for value in vars(importlib.import_module(f"sdstwr_localization.nodes.{module}")).values():
             if isinstance(value, type) and Settings in value.__mro__[1:]:
                 nodes.setdefault(value, []).append(node)
     return nodes

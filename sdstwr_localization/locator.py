@@ -4,12 +4,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from sdstwr_localization.anchors import Anchor, Anchors, id_as_text
-from sdstwr_localization.engine.engine import Engine
-from sdstwr_localization.engine.tags import TagSettings
 from sdstwr_localization.estimation.estimate import Estimate, Report
 from sdstwr_localization.estimation.methods import make_tracker
 from sdstwr_localization.estimation.settings import EstimatorSettings
 from sdstwr_localization.measurements import Height, Imu, Odometry, Range
+from sdstwr_localization.pipeline.pipeline import Engine
+from sdstwr_localization.pipeline.tags import TagSettings
 from sdstwr_localization.problems import InputError, Problems
 from sdstwr_localization.ranging.correction import Correction
 from sdstwr_localization.ranging.settings import CorrectionSettings

@@ -3,6 +3,10 @@
 from enum import IntEnum
 from typing import NamedTuple
 
+from sdstwr_localization.geometry.arrays import Vector
+from sdstwr_localization.geometry.se2 import PlanarPose
+from sdstwr_localization.geometry.static_transforms import Transform
+
 
 class Range(NamedTuple):
     """One distance. It is raw until the ranging stage has corrected it and set its variance."""
@@ -66,3 +70,37 @@ class Height(NamedTuple):
     time: float
     height: float
     frame: str = ""
+
+
+class OdometryReading(NamedTuple):
+    """Odometry as robots report it: the pose of `child_frame` in `frame`, and its own twist."""
+
+    time: float
+    pose: Transform
+    linear: Vector = (0.0, 0.0, 0.0)  # m/s
+    angular: Vector = (0.0, 0.0, 0.0)  # rad/s
+    frame: str = ""
+    child_frame: str = ""
+
+
+class FrameLink(NamedTuple):
+    """One transform of TF."""
+
+    time: float
+    parent: str
+    child: str
+    transform: Transform
+
+
+class InitialPose(NamedTuple):
+    """Where a user says that the robot was."""
+
+    time: float
+    pose: PlanarPose
+    var_xy: float
+    var_yaw: float
+    frame: str = ""
+
+
+Measurement = Range | Odometry | OdometryReading | Imu | Height
+Input = Measurement | FrameLink | InitialPose

@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from sdstwr_localization.files import bags
-from sdstwr_localization.nodes.loopback import loopback_environment
+from sdstwr_localization.files.bags import reader
+from sdstwr_localization.nodes.support.loopback import loopback_environment
 
 # Set before any test imports rclpy, and inherited by the processes that tests start.
 os.environ.update(loopback_environment(), SDSTWR_JOIN="1", MPLBACKEND="Agg")
@@ -30,7 +30,7 @@ collect_ignore = [] if importlib.util.find_spec("rclpy") else ["ros"]
 
 # rosdep cannot install rosbags, so `colcon test` must do without it.
 if not importlib.util.find_spec("rosbags"):
-    bags.require_rosbags = lambda: pytest.skip("rosbags is not installed")
+    reader.require_rosbags = lambda: pytest.skip("rosbags is not installed")
 
 
 @pytest.fixture(scope="session")

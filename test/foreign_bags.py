@@ -6,8 +6,8 @@ pytest.importorskip("rosbags")
 
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
-from sdstwr_localization.files.bag_output import create_bag
-from sdstwr_localization.files.bag_types import build_message
+from sdstwr_localization.files.bags.storage import create_bag
+from sdstwr_localization.files.bags.typestores import build_message
 
 
 def make_types(definitions=(), release=Stores.ROS2_HUMBLE):

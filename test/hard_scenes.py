@@ -3,10 +3,10 @@
 import numpy as np
 
 from sdstwr_localization.anchors import Anchor, Anchors
-from sdstwr_localization.engine.engine import Engine
 from sdstwr_localization.estimation.settings import EstimatorSettings
 from sdstwr_localization.evaluation import CHI_SQUARE_95, Errors, Track
 from sdstwr_localization.measurements import Odometry, Range
+from sdstwr_localization.pipeline.pipeline import Engine
 from sdstwr_localization.problems import Problems
 from sdstwr_localization.ranging.correction import Correction
 from sdstwr_localization.ranging.settings import CorrectionSettings

@@ -6,8 +6,8 @@ from sdstwr_localization.anchors import Anchor, Anchors
 from sdstwr_localization.measurements import Exchange, Range
 from sdstwr_localization.problems import Problems
 from sdstwr_localization.radios.decoder import Decoder
+from sdstwr_localization.radios.link.receiver import Receiver
 from sdstwr_localization.radios.protocols import PROTOCOLS
-from sdstwr_localization.radios.receiver import Receiver
 from sdstwr_localization.radios.settings import LinkSettings, RadioSettings
 from sdstwr_localization.simulation.devices import DEVICES
 from sdstwr_localization.simulation.settings import SimulationSettings

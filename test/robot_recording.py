@@ -3,13 +3,12 @@
 import heapq
 import math
 
-from sdstwr_localization.engine.inputs import FrameLink
-from sdstwr_localization.engine.odometry import integrated
-from sdstwr_localization.files.bag_writer import Entry, write_entries
+from sdstwr_localization.files.bags.writer import Entry, write_entries
 from sdstwr_localization.geometry.se2 import PlanarPose
 from sdstwr_localization.geometry.static_transforms import Transform
-from sdstwr_localization.measurements import Range
+from sdstwr_localization.measurements import FrameLink, Range
 from sdstwr_localization.messages.encode import Encoder
+from sdstwr_localization.pipeline.robot.odometry import integrated
 from sdstwr_localization.simulation.settings import SimulationSettings
 from sdstwr_localization.simulation.world import DEFAULT_ANCHORS, World
 

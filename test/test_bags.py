@@ -10,23 +10,23 @@ from rosbags.typesys import Stores
 
 from sdstwr_localization.anchors import Anchor, Anchors
 from sdstwr_localization.cli.main import main
-from sdstwr_localization.engine.odometry import OdometryDifferencer
 from sdstwr_localization.files.anchors import write_anchors
-from sdstwr_localization.files.bag_poses import (
+from sdstwr_localization.files.bags.contents import (
     read_bag_anchors,
     read_bag_input,
     read_bag_tag_offset,
     read_bag_track,
 )
-from sdstwr_localization.files.bag_ranges import read_bag_ranges
-from sdstwr_localization.files.bag_topics import replayed
-from sdstwr_localization.files.bag_types import standard_types
-from sdstwr_localization.files.bag_writer import write_recording_bag
+from sdstwr_localization.files.bags.ranges import read_bag_ranges
+from sdstwr_localization.files.bags.topics import replayed
+from sdstwr_localization.files.bags.typestores import standard_types
+from sdstwr_localization.files.bags.writer import write_recording_bag
+from sdstwr_localization.files.tables.writers import write_ranges
 from sdstwr_localization.files.tracks import read_track
-from sdstwr_localization.files.writers import write_ranges
 from sdstwr_localization.measurements import Odometry, Range
 from sdstwr_localization.messages.decode import ODOMETRY
 from sdstwr_localization.messages.types import RANGES
+from sdstwr_localization.pipeline.robot.odometry import OdometryDifferencer
 from sdstwr_localization.problems import InputError, Problems
 from sdstwr_localization.simulation.settings import SimulationSettings
 from sdstwr_localization.simulation.world import DEFAULT_ANCHORS, World

@@ -12,13 +12,13 @@ from sdstwr_localization.cli.main import COMMANDS
 PACKAGE = Path(__file__).resolve().parents[1] / "sdstwr_localization"
 MODULES = sorted(path.relative_to(PACKAGE).as_posix() for path in PACKAGE.rglob("*.py"))
 
-BASE = {"anchors", "kernel", "measurements", "problems", "settings", "numpy", "scipy"}
-CORE = BASE | {"geometry", "estimation", "engine", "ranging", "evaluation"}
+BASE = {"anchors", "columns", "kernel", "measurements", "problems", "settings", "numpy", "scipy"}
+CORE = BASE | {"geometry", "estimation", "pipeline", "ranging", "evaluation"}
 # What each part may import besides itself and the standard library.
 ALLOWED = {
     "ranging": BASE,
     "estimation": BASE | {"geometry", "ranging"},
-    "engine": BASE | {"geometry", "ranging", "estimation"},
+    "pipeline": BASE | {"geometry", "ranging", "estimation"},
     "messages": CORE,
     "experiment": CORE,
     "locator": CORE,
@@ -27,9 +27,21 @@ ALLOWED = {
     "radios": CORE | {"serial"},
     "simulation": CORE | {"radios"},
     "files": CORE
-    | {"messages", "site", "PIL", "backports", "compression", "openpyxl", "rosbags", "yaml"},
+    | {
+        "messages",
+        "radios",
+        "site",
+        "PIL",
+        "backports",
+        "compression",
+        "openpyxl",
+        "rosbags",
+        "yaml",
+    },
     "view": CORE | {"files", "radios", "tornado"},
     "__init__": CORE | {"locator"},
+    "plots": CORE | {"files", "site", "matplotlib", "anyascii"},
+    "measurements": {"geometry"},
     "__main__": {"cli"},
 }
 # The mathematics takes its time from the data, and does no I/O.
@@ -84,7 +96,9 @@ def test_no_module_imports_from_a_layer_above():
 
 
 def test_offline_commands_load_neither_ros_nor_the_optional_rosbags():
-    modules = [f"sdstwr_localization.cli.{name}" for name in COMMANDS.keys() - COMMANDS_WITH_ROS]
+    modules = [
+        f"sdstwr_localization.cli.commands.{name}" for name in COMMANDS.keys() - COMMANDS_WITH_ROS
+    ]
     code = f"import sys, {', '.join(modules)}; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert set(modules) <= set(loaded)

@@ -1,6 +1,6 @@
 import pytest
 
-from sdstwr_localization.nodes.loopback import loopback_environment
+from sdstwr_localization.nodes.support.loopback import loopback_environment
 
 
 @pytest.mark.parametrize(

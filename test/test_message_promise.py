@@ -5,9 +5,9 @@ from pathlib import Path
 import pytest
 
 from sdstwr_localization.anchors import Anchor, Anchors
-from sdstwr_localization.files.bag_poses import read_bag_anchors, read_bag_bytes
-from sdstwr_localization.files.bag_ranges import read_bag_ranges
-from sdstwr_localization.files.bags import open_bag
+from sdstwr_localization.files.bags.contents import read_bag_anchors, read_bag_bytes
+from sdstwr_localization.files.bags.ranges import read_bag_ranges
+from sdstwr_localization.files.bags.reader import open_bag
 from sdstwr_localization.measurements import Range
 from sdstwr_localization.problems import Problems
 
@@ -29,7 +29,7 @@ HASHES = {
 
 
 def test_the_definitions_are_as_released():
-    types = pytest.importorskip("sdstwr_localization.files.bag_types").standard_types()
+    types = pytest.importorskip("sdstwr_localization.files.bags.typestores").standard_types()
     ours = [name for name in types.fielddefs if name.startswith("sdstwr_localization/")]
     found = {name.split("/")[-1]: types.hash_rihs01(name).removeprefix("RIHS01_") for name in ours}
     assert found == HASHES
@@ -48,7 +48,7 @@ def test_todays_definitions_decode_the_stored_bytes():
     # As for a Humble bag, which brings no definitions of its own.
     with open_bag(STORED_BAG) as bag:
         decoded = {
-            topic: pytest.importorskip("sdstwr_localization.files.bag_types")
+            topic: pytest.importorskip("sdstwr_localization.files.bags.typestores")
             .standard_types()
             .deserialize_cdr(data, bag.topics[topic])
             for topic, _, data in bag.serialized(bag.topics)

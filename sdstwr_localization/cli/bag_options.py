@@ -4,10 +4,10 @@ import argparse
 import math
 
 from sdstwr_localization.anchors import Anchors
-from sdstwr_localization.cli.options import add_settings
-from sdstwr_localization.files.bag_ranges import BagSettings, read_bag_ranges
-from sdstwr_localization.files.output import FilePath
-from sdstwr_localization.files.range_log import RangeLogBuilder
+from sdstwr_localization.cli.options.settings import add_settings
+from sdstwr_localization.files.bags.ranges import BagSettings, read_bag_ranges
+from sdstwr_localization.files.output.atomic import FilePath
+from sdstwr_localization.pipeline.range_log import RangeLogBuilder
 from sdstwr_localization.problems import Problems
 from sdstwr_localization.ranging.drivers import DriverSettings
 from sdstwr_localization.ranging.settings import TimingSettings

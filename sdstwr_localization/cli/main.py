@@ -12,7 +12,7 @@ import re
 import sys
 from collections.abc import Sequence
 
-from sdstwr_localization.nodes.pip_ros import JOIN, refuse_other_distribution
+from sdstwr_localization.nodes.support.pip_ros import JOIN, refuse_other_distribution
 from sdstwr_localization.problems import InputError
 
 COMMANDS = {
@@ -48,7 +48,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(encoding="utf-8")  # as in files: an id may be in any script
     try:
         args = _parse(words)
-        from sdstwr_localization.cli.paths import check_paths  # which --help need not wait for
+        from sdstwr_localization.cli.options.paths import (
+            check_paths,  # which --help need not wait for
+        )
 
         check_paths(args)
         if getattr(args, "join", False):
@@ -77,7 +79,7 @@ def _parse(words: list[str]) -> argparse.Namespace:
                 refuse_other_distribution()
             if name in JOINING_COMMANDS:
                 subparser.add_argument("--join", action="store_true", help=JOIN_HELP)
-            command = importlib.import_module(f"sdstwr_localization.cli.{name}")
+            command = importlib.import_module(f"sdstwr_localization.cli.commands.{name}")
             command.add_arguments(subparser)
             subparser.set_defaults(run=command.run)
     args = parser.parse_args(_attach_negative_lists(words))

@@ -10,23 +10,33 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from sdstwr_localization.anchors import plain_id
-from sdstwr_localization.cli.paths import Input
-from sdstwr_localization.cli.recording import name_of_recording, of_one_tag
-from sdstwr_localization.engine.inputs import FrameLink, Measurement, OdometryReading
-from sdstwr_localization.engine.recording import playing_order
-from sdstwr_localization.engine.robot import RobotModel
-from sdstwr_localization.engine.timeline import Timeline, odometry_timeline, sensor_timeline
+from sdstwr_localization.cli.options.paths import Input
+from sdstwr_localization.cli.options.recording import name_of_recording, of_one_tag
 from sdstwr_localization.estimation.settings import EstimatorSettings
-from sdstwr_localization.files.bag_poses import read_bag_input, read_bag_links
-from sdstwr_localization.files.bags import is_bag
+from sdstwr_localization.files.bags.contents import read_bag_input, read_bag_links
+from sdstwr_localization.files.bags.reader import is_bag
 from sdstwr_localization.files.odometry import read_odometry
-from sdstwr_localization.files.range_log import RangeLog
 from sdstwr_localization.files.sensors import read_heights, read_imu, read_tags
-from sdstwr_localization.files.settings import TableSettings
+from sdstwr_localization.files.tables.settings import TableSettings
 from sdstwr_localization.geometry.arrays import Array, Vector
-from sdstwr_localization.measurements import Height, Imu, Odometry
+from sdstwr_localization.measurements import (
+    FrameLink,
+    Height,
+    Imu,
+    Measurement,
+    Odometry,
+    OdometryReading,
+)
 from sdstwr_localization.messages import decode
 from sdstwr_localization.nodes.settings import FrameSettings
+from sdstwr_localization.pipeline.range_log import RangeLog
+from sdstwr_localization.pipeline.recording import playing_order
+from sdstwr_localization.pipeline.reorder.timeline import (
+    Timeline,
+    odometry_timeline,
+    sensor_timeline,
+)
+from sdstwr_localization.pipeline.robot.model import RobotModel
 from sdstwr_localization.problems import InputError, Problems
 
 Item = TypeVar("Item", bound=Measurement)

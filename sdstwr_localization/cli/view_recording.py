@@ -4,19 +4,19 @@ import argparse
 
 import numpy as np
 
-from sdstwr_localization.cli.locate import ranges_to_play
-from sdstwr_localization.cli.progress import progress_bar, reporting
-from sdstwr_localization.cli.recording import (
+from sdstwr_localization.cli.commands.locate import ranges_to_play
+from sdstwr_localization.cli.options.recording import (
     adopt_recorded_settings,
     load_recording,
     name_of_recording,
     part_of,
 )
+from sdstwr_localization.cli.progress import progress_bar, reporting
 from sdstwr_localization.cli.sensors import Sensors, load_links, load_sensors
-from sdstwr_localization.engine.engine import Engine
-from sdstwr_localization.engine.tags import FleetSettings
 from sdstwr_localization.estimation.settings import EstimatorSettings
 from sdstwr_localization.nodes.settings import FrameSettings
+from sdstwr_localization.pipeline.pipeline import Engine
+from sdstwr_localization.pipeline.tags import FleetSettings
 from sdstwr_localization.problems import InputError, Problems
 from sdstwr_localization.ranging.correction import Correction
 from sdstwr_localization.ranging.settings import CorrectionSettings

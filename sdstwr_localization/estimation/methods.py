@@ -1,8 +1,8 @@
 """Chooses the tracker for a method."""
 
 from sdstwr_localization.anchors import Anchors
-from sdstwr_localization.estimation.adaptive.aided import AidedTracker
 from sdstwr_localization.estimation.adaptive.tracker import AdaptiveTracker
+from sdstwr_localization.estimation.inertial.tracker import AidedTracker
 from sdstwr_localization.estimation.paper.tracker import PublishedTracker
 from sdstwr_localization.estimation.settings import EstimatorSettings
 from sdstwr_localization.estimation.tracker import Tracker

@@ -8,15 +8,16 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 from sdstwr_localization.anchors import MAX_ANCHORS, Anchor, Anchors
-from sdstwr_localization.files import formats, workbook
-from sdstwr_localization.files.bag_poses import read_bag_anchors
-from sdstwr_localization.files.bags import is_bag
-from sdstwr_localization.files.cells import could_be_ids, is_number, quoted, whole_id
-from sdstwr_localization.files.columns import ANCHOR, LENGTH, Column, Heading, X, Y, Z
-from sdstwr_localization.files.layout import Row, filled_width, find_header, is_data
-from sdstwr_localization.files.output import FilePath, open_output
-from sdstwr_localization.files.table import Cells, Table, open_table
-from sdstwr_localization.files.writers import write_table
+from sdstwr_localization.columns import ANCHOR, LENGTH, Column, Heading, X, Y, Z, quoted
+from sdstwr_localization.files.bags.contents import read_bag_anchors
+from sdstwr_localization.files.bags.reader import is_bag
+from sdstwr_localization.files.output import formats
+from sdstwr_localization.files.output.atomic import FilePath, open_output
+from sdstwr_localization.files.tables import workbook
+from sdstwr_localization.files.tables.cells import could_be_ids, is_number, whole_id
+from sdstwr_localization.files.tables.layout import Row, filled_width, find_header, is_data
+from sdstwr_localization.files.tables.table import Cells, Table, open_table
+from sdstwr_localization.files.tables.writers import write_table
 from sdstwr_localization.files.yaml_table import open_yaml_table, read_yaml_text, yaml_entry
 from sdstwr_localization.problems import InputError, Problems
 

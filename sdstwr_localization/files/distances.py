@@ -5,15 +5,15 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from sdstwr_localization.anchors import plain_id
+from sdstwr_localization.columns import FROM, LENGTH, RANGE, TO, Column, Z, quoted
 from sdstwr_localization.files.anchors import NAME
-from sdstwr_localization.files.cells import is_failed, is_fraction, parse_id, quoted
-from sdstwr_localization.files.columns import FROM, LENGTH, RANGE, TO, Column, Z
-from sdstwr_localization.files.layout import Row, filled_width, find_header
-from sdstwr_localization.files.output import FilePath
-from sdstwr_localization.files.settings import TableSettings
-from sdstwr_localization.files.table import Cells, Table, open_table
+from sdstwr_localization.files.output.atomic import FilePath
+from sdstwr_localization.files.tables.cells import is_failed, is_fraction, parse_id
+from sdstwr_localization.files.tables.layout import Row, filled_width, find_header
+from sdstwr_localization.files.tables.settings import TableSettings
+from sdstwr_localization.files.tables.table import Cells, Table, open_table
 from sdstwr_localization.problems import InputError, Problems
-from sdstwr_localization.site.survey import Distance
+from sdstwr_localization.site.survey.distances import Distance
 
 MAX_DISTANCES = 2_000_000
 MAX_DISTANCE = 1e6  # m

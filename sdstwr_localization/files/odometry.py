@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from sdstwr_localization.files.columns import SPEED, TIME, TURN_RATE, Column
-from sdstwr_localization.files.output import FilePath
-from sdstwr_localization.files.settings import TableSettings
-from sdstwr_localization.files.table import open_table
+from sdstwr_localization.columns import SPEED, TIME, TURN_RATE, Column
+from sdstwr_localization.files.output.atomic import FilePath
+from sdstwr_localization.files.tables.settings import TableSettings
+from sdstwr_localization.files.tables.table import open_table
 from sdstwr_localization.files.tracks import timed_rows
 from sdstwr_localization.measurements import Odometry
 from sdstwr_localization.problems import InputError, Problems

@@ -4,9 +4,7 @@ import math
 
 import numpy as np
 
-from sdstwr_localization.engine.mounts import MAX_TAGS, checked_places
-from sdstwr_localization.files.cells import whole_id
-from sdstwr_localization.files.columns import (
+from sdstwr_localization.columns import (
     ACCELERATION,
     LENGTH,
     TAG,
@@ -17,12 +15,14 @@ from sdstwr_localization.files.columns import (
     Y,
     Z,
 )
-from sdstwr_localization.files.output import FilePath
-from sdstwr_localization.files.settings import TableSettings
-from sdstwr_localization.files.table import open_table
+from sdstwr_localization.files.output.atomic import FilePath
+from sdstwr_localization.files.tables.cells import whole_id
+from sdstwr_localization.files.tables.settings import TableSettings
+from sdstwr_localization.files.tables.table import open_table
 from sdstwr_localization.files.tracks import timed_rows
 from sdstwr_localization.geometry.arrays import Vector
 from sdstwr_localization.measurements import Height, Imu
+from sdstwr_localization.pipeline.robot.mounts import MAX_TAGS, checked_places
 from sdstwr_localization.problems import InputError, Problems
 
 _FORCES = "acc# accel# acceleration# linearacceleration# accelerometer# #acc #accel arss#"

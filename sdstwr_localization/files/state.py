@@ -4,11 +4,11 @@ import json
 import os
 from typing import Any
 
-from sdstwr_localization.engine.memory import Memory
 from sdstwr_localization.estimation.estimate import Learned
-from sdstwr_localization.files.output import FilePath, open_output
+from sdstwr_localization.files.output.atomic import FilePath, open_output
 from sdstwr_localization.geometry.arrays import Vector
 from sdstwr_localization.geometry.se2 import PlanarPose
+from sdstwr_localization.pipeline.memory import Memory
 from sdstwr_localization.problems import InputError
 
 FORMAT = "sdstwr_localization state 1"

@@ -7,14 +7,14 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from sdstwr_localization.anchors import MAX_COORDINATE
+from sdstwr_localization.columns import ANGLE, AREA, TIME, Column, X, Y, Z
 from sdstwr_localization.estimation.estimate import covariance_matrices
 from sdstwr_localization.evaluation import Track
-from sdstwr_localization.files.columns import ANGLE, AREA, TIME, Column, X, Y, Z
-from sdstwr_localization.files.output import FilePath, open_output
-from sdstwr_localization.files.settings import TableSettings
-from sdstwr_localization.files.table import Cells, Table, open_table
-from sdstwr_localization.files.times import TimeColumn
-from sdstwr_localization.files.writers import TRACK_COLUMNS
+from sdstwr_localization.files.output.atomic import FilePath, open_output
+from sdstwr_localization.files.tables.settings import TableSettings
+from sdstwr_localization.files.tables.table import Cells, Table, open_table
+from sdstwr_localization.files.tables.times import TimeColumn
+from sdstwr_localization.files.tables.writers import TRACK_COLUMNS
 from sdstwr_localization.geometry.arrays import Array
 from sdstwr_localization.problems import InputError, Problems
 

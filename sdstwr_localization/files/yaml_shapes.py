@@ -7,9 +7,9 @@ from typing import NamedTuple
 from yaml import MappingNode, Node, ScalarNode, SequenceNode
 
 from sdstwr_localization.anchors import MAX_ANCHORS
-from sdstwr_localization.files.cells import could_be_ids, is_number, quoted
-from sdstwr_localization.files.columns import ANCHOR, Heading
-from sdstwr_localization.files.table import Table
+from sdstwr_localization.columns import ANCHOR, Heading, quoted
+from sdstwr_localization.files.tables.cells import could_be_ids, is_number
+from sdstwr_localization.files.tables.table import Table
 from sdstwr_localization.problems import InputError
 
 EXPECTED = "expected a list under `anchors:` of entries like {anchor: A, x: 0, y: 0, z: 2}"

@@ -8,12 +8,12 @@ from contextlib import contextmanager
 import yaml
 from yaml import Node
 
-from sdstwr_localization.files.columns import ANCHOR, X, Y
-from sdstwr_localization.files.layout import Row
-from sdstwr_localization.files.lines import lines_of, open_bytes
-from sdstwr_localization.files.output import FilePath
-from sdstwr_localization.files.table import Table
-from sdstwr_localization.files.writers import Cell
+from sdstwr_localization.columns import ANCHOR, X, Y
+from sdstwr_localization.files.output.atomic import FilePath
+from sdstwr_localization.files.tables.layout import Row
+from sdstwr_localization.files.tables.table import Table
+from sdstwr_localization.files.tables.text import lines_of, open_bytes
+from sdstwr_localization.files.tables.writers import Cell
 from sdstwr_localization.files.yaml_shapes import EXPECTED, entries_of
 from sdstwr_localization.problems import InputError, Problems
 

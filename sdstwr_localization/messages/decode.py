@@ -7,12 +7,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sdstwr_localization.anchors import Anchor, Anchors
-from sdstwr_localization.engine.inputs import FrameLink, InitialPose, Input, OdometryReading
 from sdstwr_localization.estimation.estimate import Estimate, Heading
 from sdstwr_localization.geometry import so3
 from sdstwr_localization.geometry.arrays import Vector
 from sdstwr_localization.geometry.static_transforms import Transform
-from sdstwr_localization.measurements import Exchange, ExchangeKind, Height, Imu, Range
+from sdstwr_localization.measurements import (
+    Exchange,
+    ExchangeKind,
+    FrameLink,
+    Height,
+    Imu,
+    InitialPose,
+    Input,
+    OdometryReading,
+    Range,
+)
 from sdstwr_localization.messages import types
 from sdstwr_localization.problems import Problems
 

@@ -5,12 +5,18 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from sdstwr_localization.anchors import Anchors
-from sdstwr_localization.engine.inputs import FrameLink, OdometryReading
 from sdstwr_localization.estimation.estimate import Estimate
 from sdstwr_localization.geometry import so3
 from sdstwr_localization.geometry.arrays import Vector
 from sdstwr_localization.geometry.static_transforms import Transform
-from sdstwr_localization.measurements import Exchange, Height, Imu, Range
+from sdstwr_localization.measurements import (
+    Exchange,
+    FrameLink,
+    Height,
+    Imu,
+    OdometryReading,
+    Range,
+)
 from sdstwr_localization.messages import types
 from sdstwr_localization.messages.decode import to_seconds
 

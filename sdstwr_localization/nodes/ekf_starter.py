@@ -6,8 +6,8 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from rclpy.node import Node
 from std_srvs.srv import Empty
 
-from sdstwr_localization.nodes.runner import run_node
-from sdstwr_localization.nodes.topics import OUTPUT
+from sdstwr_localization.nodes.support.runner import run_node
+from sdstwr_localization.nodes.support.topics import OUTPUT
 
 
 class EkfStarter(Node):

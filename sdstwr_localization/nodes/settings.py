@@ -3,11 +3,11 @@
 import re
 from dataclasses import dataclass
 
-from sdstwr_localization.engine.robot import Frames
-from sdstwr_localization.engine.schedule import OutputSettings
-from sdstwr_localization.engine.tags import FleetSettings
-from sdstwr_localization.engine.verdict import HealthSettings
 from sdstwr_localization.estimation.settings import EstimatorSettings
+from sdstwr_localization.pipeline.health import HealthSettings
+from sdstwr_localization.pipeline.robot.model import Frames
+from sdstwr_localization.pipeline.schedule import OutputSettings
+from sdstwr_localization.pipeline.tags import FleetSettings
 from sdstwr_localization.problems import InputError
 from sdstwr_localization.radios.settings import LinkSettings, RadioSettings
 from sdstwr_localization.ranging.drivers import DriverSettings

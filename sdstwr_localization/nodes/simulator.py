@@ -10,17 +10,16 @@ from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from tf2_msgs.msg import TFMessage
 
-from sdstwr_localization.engine.inputs import FrameLink
-from sdstwr_localization.engine.odometry import integrated
-from sdstwr_localization.engine.tags import tag_name
 from sdstwr_localization.files.anchors import read_anchors
 from sdstwr_localization.geometry.static_transforms import Transform
-from sdstwr_localization.measurements import Height, Imu
-from sdstwr_localization.nodes.conversions import encode
-from sdstwr_localization.nodes.parameters import declare_settings
-from sdstwr_localization.nodes.runner import now, run_node, wall_timer
+from sdstwr_localization.measurements import FrameLink, Height, Imu
 from sdstwr_localization.nodes.settings import AnchorSettings, FrameSettings
-from sdstwr_localization.nodes.topics import LATCHED, OUTPUT
+from sdstwr_localization.nodes.support.conversions import encode
+from sdstwr_localization.nodes.support.parameters import declare_settings
+from sdstwr_localization.nodes.support.runner import now, run_node, wall_timer
+from sdstwr_localization.nodes.support.topics import LATCHED, OUTPUT
+from sdstwr_localization.pipeline.robot.odometry import integrated
+from sdstwr_localization.pipeline.tags import tag_name
 from sdstwr_localization.simulation.odometry import RATE
 from sdstwr_localization.simulation.settings import (
     DeviceSettings,

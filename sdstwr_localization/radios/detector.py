@@ -5,9 +5,9 @@ from collections import deque
 
 from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.problems import Problems
+from sdstwr_localization.radios.framing.script import Script, Talker
 from sdstwr_localization.radios.protocols import PROTOCOLS
 from sdstwr_localization.radios.radio import USUAL_BAUD, Radio
-from sdstwr_localization.radios.script import Script, Talker
 from sdstwr_localization.radios.settings import RADIO_NAMES, RadioSettings
 
 # MaUWB's sketches use the first.

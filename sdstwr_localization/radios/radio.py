@@ -7,7 +7,7 @@ from typing import ClassVar, NamedTuple
 from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.measurements import Exchange, Range
 from sdstwr_localization.problems import Problems
-from sdstwr_localization.radios.script import Talker
+from sdstwr_localization.radios.framing.script import Talker
 from sdstwr_localization.radios.settings import RadioSettings
 
 USUAL_BAUD = 115_200

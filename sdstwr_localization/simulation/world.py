@@ -7,10 +7,10 @@ import random
 from collections.abc import Iterator
 
 from sdstwr_localization.anchors import Anchor, Anchors
-from sdstwr_localization.engine.mounts import MAX_TAGS
 from sdstwr_localization.geometry.arrays import Vector
 from sdstwr_localization.geometry.static_transforms import Transform
 from sdstwr_localization.measurements import Exchange, ExchangeKind, Height, Imu, Odometry, Range
+from sdstwr_localization.pipeline.robot.mounts import MAX_TAGS
 from sdstwr_localization.problems import InputError
 from sdstwr_localization.simulation.channel import CHANNELS, Channel, RadioPath
 from sdstwr_localization.simulation.clocks import Clock, timestamps

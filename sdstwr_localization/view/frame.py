@@ -6,9 +6,9 @@ from statistics import median
 from typing import Any
 
 from sdstwr_localization.anchors import Anchors
-from sdstwr_localization.engine.anchor_health import condition, heard_lately
 from sdstwr_localization.evaluation import CHI_SQUARE_95
-from sdstwr_localization.files.backdrop import Backdrop
+from sdstwr_localization.files.maps.backdrop import Backdrop
+from sdstwr_localization.pipeline.health import condition, heard_lately
 from sdstwr_localization.view.board import Board
 from sdstwr_localization.view.history import Pose, Sighting
 

@@ -5,9 +5,9 @@ from bisect import bisect_right
 from operator import attrgetter
 from typing import NamedTuple
 
-from sdstwr_localization.engine.anchor_health import heard_lately
-from sdstwr_localization.engine.body import USEFUL_HEADING
 from sdstwr_localization.estimation.estimate import Estimate, Report
+from sdstwr_localization.pipeline.body import USEFUL_HEADING
+from sdstwr_localization.pipeline.health import heard_lately
 from sdstwr_localization.ranging.pace import LEAST_PATIENCE, Pace
 
 POSE_SPACING = 0.05  # s; of closer poses only the newest is kept

@@ -5,13 +5,13 @@ import time
 from itertools import islice
 
 from sdstwr_localization.anchors import MAX_ID_LENGTH, Anchors, plain_id
-from sdstwr_localization.engine.engine import Engine
-from sdstwr_localization.engine.fleet import FleetEngines
-from sdstwr_localization.engine.tags import FleetSettings, TagChoice
 from sdstwr_localization.estimation.settings import EstimatorSettings
+from sdstwr_localization.pipeline.fleet import FleetEngines
+from sdstwr_localization.pipeline.pipeline import Engine
+from sdstwr_localization.pipeline.tags import FleetSettings, TagChoice
 from sdstwr_localization.problems import HARMLESS, Problems
-from sdstwr_localization.radios.live import LiveRanges
-from sdstwr_localization.radios.receiver import LINK_FAULTS
+from sdstwr_localization.radios.link.live import LiveRanges
+from sdstwr_localization.radios.link.receiver import LINK_FAULTS
 from sdstwr_localization.view.board import MAX_HEARD, Board
 
 TICK = 0.25  # s

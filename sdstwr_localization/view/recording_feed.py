@@ -3,8 +3,8 @@
 import math
 from collections.abc import Iterable
 
-from sdstwr_localization.engine.engine import Engine
-from sdstwr_localization.engine.steps import Event, Step
+from sdstwr_localization.pipeline.pipeline import Engine
+from sdstwr_localization.pipeline.schedule import Event, Step
 from sdstwr_localization.view.board import Board
 
 REPORT_PERIOD = 0.25  # s

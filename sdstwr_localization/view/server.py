@@ -21,7 +21,7 @@ from tornado.iostream import IOStream
 from tornado.netutil import bind_sockets
 from tornado.web import Application, HTTPError, RequestHandler
 
-from sdstwr_localization.files.backdrop import Backdrop
+from sdstwr_localization.files.maps.backdrop import Backdrop
 from sdstwr_localization.problems import InputError
 from sdstwr_localization.view.address import Address
 from sdstwr_localization.view.board import Board

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 from flights import Flown, Scored
 
-from sdstwr_localization.engine.smoother import smooth
 from sdstwr_localization.estimation.settings import EstimatorSettings
 from sdstwr_localization.geometry import so3
 from sdstwr_localization.geometry.se2 import yaw_of
 from sdstwr_localization.measurements import Imu
 from sdstwr_localization.messages.encode import pose_numbers
+from sdstwr_localization.pipeline.smoother import smooth
 from sdstwr_localization.problems import Problems
 
 

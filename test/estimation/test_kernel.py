@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from scipy.stats import truncnorm
 
 from sdstwr_localization.anchors import Anchor
-from sdstwr_localization.estimation.adaptive import attitude, heading
-from sdstwr_localization.estimation.adaptive.bounds import truncated_moments
-from sdstwr_localization.estimation.adaptive.constants import CONSTANTS
+from sdstwr_localization.estimation.adaptive.constraints import truncated_moments
+from sdstwr_localization.estimation.models import attitude, heading
+from sdstwr_localization.estimation.tuning import CONSTANTS
 from sdstwr_localization.geometry import so3
 from sdstwr_localization.kernel import (
     ConstantVelocity,

@@ -3,9 +3,9 @@ import pytest
 from scenes import BOX, ROOM, Run, between, circle, errors, measure, nees, rmse
 from test_odometry import OFFSET, Drive
 
-from sdstwr_localization.engine import smoother
 from sdstwr_localization.estimation.settings import EstimatorSettings
 from sdstwr_localization.measurements import Odometry, Range
+from sdstwr_localization.pipeline import smoother
 from sdstwr_localization.problems import InputError, Problems
 
 

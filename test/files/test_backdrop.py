@@ -6,8 +6,8 @@ import pytest
 from PIL import Image
 
 from sdstwr_localization.cli.main import main
-from sdstwr_localization.files import backdrop
-from sdstwr_localization.files.backdrop import FREE, WALL, MapSettings, read_backdrop
+from sdstwr_localization.files.maps import backdrop
+from sdstwr_localization.files.maps.backdrop import FREE, WALL, MapSettings, read_backdrop
 from sdstwr_localization.problems import InputError
 
 SCALED = MapSettings(map_scale=0.5)

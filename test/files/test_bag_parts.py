@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from sdstwr_localization.files import bag_parts
-from sdstwr_localization.files.bag_writer import write_recording_bag
+from sdstwr_localization.files.bags.parts import _zstd
+from sdstwr_localization.files.bags.writer import write_recording_bag
 from sdstwr_localization.simulation.settings import SimulationSettings
 from sdstwr_localization.simulation.world import DEFAULT_ANCHORS, World
 
@@ -40,7 +40,7 @@ def locate(sdstwr, tmp_path):
 
 def compress(path):
     packed = Path(f"{path}.zstd")
-    packed.write_bytes(bag_parts._zstd().compress(path.read_bytes()))
+    packed.write_bytes(_zstd().compress(path.read_bytes()))
     return packed
 
 
@@ -90,7 +90,7 @@ def test_compressed_messages_in_a_log_that_was_never_settled_are_read(parts, loc
         rows = database.execute("SELECT * FROM messages").fetchall()
         database.execute("DELETE FROM messages")
         database.execute("PRAGMA journal_mode = WAL")
-        packed = [(*row[:3], bag_parts._zstd().compress(row[3])) for row in rows]
+        packed = [(*row[:3], _zstd().compress(row[3])) for row in rows]
         database.executemany("INSERT INTO messages VALUES (?, ?, ?, ?)", packed)
         killed = shutil.copytree(tmp_path / "run", tmp_path / "killed")
     before = {path: path.read_bytes() for path in killed.iterdir()}

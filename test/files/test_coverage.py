@@ -7,7 +7,7 @@ from PIL import Image
 from scipy.optimize import least_squares
 
 from sdstwr_localization.anchors import Anchor, Anchors
-from sdstwr_localization.files.nav2_map import read_map
+from sdstwr_localization.files.maps.nav2 import read_map
 from sdstwr_localization.simulation.channel import CHANNELS
 from sdstwr_localization.site.coverage import CoverageSettings, expected_errors
 

@@ -5,8 +5,8 @@ import re
 import pytest
 
 from sdstwr_localization.anchors import Anchor, Anchors
-from sdstwr_localization.files.ranges import read_ranges
-from sdstwr_localization.files.settings import TableSettings
+from sdstwr_localization.files.ranges.tables import read_ranges
+from sdstwr_localization.files.tables.settings import TableSettings
 from sdstwr_localization.problems import InputError, Problems
 
 ANCHORS = Anchors(Anchor(str(number), number, 0) for number in (1, 2, 3))

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from sdstwr_localization.estimation.estimate import Estimate
-from sdstwr_localization.files.writers import write_track
+from sdstwr_localization.files.tables.writers import write_track
 
 
 @pytest.fixture

@@ -6,14 +6,14 @@ import sys
 
 import pytest
 
-from sdstwr_localization.files import lines
+from sdstwr_localization.files.tables import text
 
 START = b"time,x,y\n0,not a number,0\n"  # which is what a reader of rows would object to
 
 
 @pytest.mark.parametrize(("name", "end"), [("t.csv", b"\n"), ("t.csv", b"\r"), ("t.gz", b"\n")])
 def test_too_many_lines(sdstwr, save, name, end):
-    content = START + end * (lines.MAX_LINES * 11 // 10)
+    content = START + end * (text.MAX_LINES * 11 // 10)
     path = save(gzip.compress(content, 1) if name == "t.gz" else content, name)
     assert "more than 50,000,000 lines" in sdstwr("evaluate", path, "--truth", path).err
     path.unlink()
@@ -21,7 +21,7 @@ def test_too_many_lines(sdstwr, save, name, end):
 
 def test_too_many_bytes(sdstwr, save):
     with open(path := save(START), "ab") as file:
-        file.truncate(lines.MAX_BYTES + 1)
+        file.truncate(text.MAX_BYTES + 1)
     assert "more than 5,000,000,000 bytes" in sdstwr("evaluate", path, "--truth", path).err
     path.unlink()
 

@@ -4,10 +4,10 @@ pytest.importorskip("rosbags")
 
 from rosbags.typesys import Stores, get_typestore
 
-from sdstwr_localization.files.bag_series import next_in_series
-from sdstwr_localization.files.bag_topics import own_transforms
-from sdstwr_localization.files.bags import open_bag
-from sdstwr_localization.files.live_recording import LiveRecording
+from sdstwr_localization.files.bags.live_recording import LiveRecording
+from sdstwr_localization.files.bags.reader import open_bag
+from sdstwr_localization.files.bags.series import next_in_series
+from sdstwr_localization.files.bags.topics import own_transforms
 from sdstwr_localization.messages.types import TEXT
 
 

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 from flights import Flown
 
-from sdstwr_localization.engine.inputs import FrameLink
-from sdstwr_localization.files.bag_writer import Entry, write_entries
+from sdstwr_localization.files.bags.writer import Entry, write_entries
 from sdstwr_localization.files.sensors import read_heights, read_imu, read_tags
 from sdstwr_localization.geometry import so3
 from sdstwr_localization.geometry.static_transforms import Transform
+from sdstwr_localization.measurements import FrameLink
 from sdstwr_localization.messages.encode import Encoder
 from sdstwr_localization.problems import InputError, Problems
 

@@ -8,9 +8,9 @@ from robot_recording import START, RobotRecording
 
 from sdstwr_localization.evaluation import compare
 from sdstwr_localization.files.anchors import write_anchors
-from sdstwr_localization.files.bag_poses import read_bag_track
+from sdstwr_localization.files.bags.contents import read_bag_track
+from sdstwr_localization.files.tables.writers import write_odometry, write_ranges
 from sdstwr_localization.files.tracks import read_track
-from sdstwr_localization.files.writers import write_odometry, write_ranges
 
 DRIVE = ("--duration", 40, "--channel", "gaussian")
 

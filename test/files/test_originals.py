@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from sdstwr_localization.cli import locate
-from sdstwr_localization.cli.recording import load_recording
+from sdstwr_localization.cli.commands import locate
+from sdstwr_localization.cli.options.recording import load_recording
 from sdstwr_localization.files.anchors import read_anchors
-from sdstwr_localization.files.ranges import read_ranges
+from sdstwr_localization.files.ranges.tables import read_ranges
 from sdstwr_localization.problems import Problems
 
 MANUAL = (Path(__file__).parents[2] / "docs/files.md").read_text()

@@ -4,7 +4,8 @@ import sys
 
 import pytest
 
-from sdstwr_localization.files.output import open_output
+from sdstwr_localization.files.output.atomic import open_output
+from sdstwr_localization.files.tables.writers import write_table
 
 
 def test_a_failure_leaves_the_old_file_whole_and_no_draft(save, tmp_path):
@@ -39,7 +40,7 @@ def test_a_pipe_is_written_and_not_replaced(tmp_path):
 
 def test_dev_stdout_adds_to_the_file_behind_it(save):
     path = save("old ")
-    code = "from sdstwr_localization.files.writers import write_table as w;w('/dev/stdout','a',[])"
+    code = f"from {write_table.__module__} import write_table; write_table('/dev/stdout', 'a', [])"
     with open(path, "a") as file:
         subprocess.run([sys.executable, "-c", code], stdout=file, check=True)
     assert path.read_text() == "old a\n"

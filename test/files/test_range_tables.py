@@ -6,10 +6,10 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from sdstwr_localization.anchors import Anchor, Anchors
-from sdstwr_localization.files.range_log import RangeLog
-from sdstwr_localization.files.ranges import read_ranges
-from sdstwr_localization.files.settings import TableSettings
+from sdstwr_localization.files.ranges.tables import read_ranges
+from sdstwr_localization.files.tables.settings import TableSettings
 from sdstwr_localization.measurements import Range
+from sdstwr_localization.pipeline.range_log import RangeLog
 from sdstwr_localization.problems import InputError, Problems
 
 ANCHORS = Anchors([Anchor("7", 0, 0), Anchor("0E15", 5, 0), Anchor("door", 0, 5)])

@@ -6,9 +6,9 @@ import pytest
 
 from sdstwr_localization.files.anchors import read_anchors
 from sdstwr_localization.problems import InputError
-from sdstwr_localization.site.rigidity import is_fixed
-from sdstwr_localization.site.survey import Distance, SurveySettings, survey
-from sdstwr_localization.site.survey_fit import Network
+from sdstwr_localization.site.survey.distances import Distance, SurveySettings, survey
+from sdstwr_localization.site.survey.network import Network
+from sdstwr_localization.site.survey.rigidity import is_fixed
 
 HALL = {"A": (0, 0), "B": (9, 0), "C": (10, 7), "D": (1, 8), "E": (4, 3), "F": (6, -3)}
 EXACT = SurveySettings()

@@ -6,8 +6,8 @@ import pytest
 from sdstwr_localization.estimation.estimate import Estimate, Heading
 from sdstwr_localization.evaluation import Track, compare, nees_bounds
 from sdstwr_localization.files.odometry import read_odometry
+from sdstwr_localization.files.tables.writers import write_odometry, write_track
 from sdstwr_localization.files.tracks import read_track, write_tum
-from sdstwr_localization.files.writers import write_odometry, write_track
 from sdstwr_localization.measurements import Odometry
 from sdstwr_localization.problems import InputError
 

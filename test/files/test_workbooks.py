@@ -4,9 +4,9 @@ import zipfile
 import pytest
 
 from sdstwr_localization.anchors import Anchor, Anchors
-from sdstwr_localization.files import workbook
 from sdstwr_localization.files.anchors import read_anchors, write_anchors
 from sdstwr_localization.files.distances import read_distances
+from sdstwr_localization.files.tables import workbook
 from sdstwr_localization.problems import InputError, Problems
 
 openpyxl = pytest.importorskip("openpyxl")

@@ -129,8 +129,8 @@ def test_listen_says_what_is_wrong_with_the_port(capsys):
 
 def test_a_bag_of_raw_bytes_is_decoded_with_its_times(capsys):
     pytest.importorskip("rosbags")
-    from sdstwr_localization.files.bag_output import create_bag
-    from sdstwr_localization.files.bag_types import build_message, standard_types
+    from sdstwr_localization.files.bags.storage import create_bag
+    from sdstwr_localization.files.bags.typestores import build_message, standard_types
 
     talk = [("sent", b"RATO 0 00000000000A\r\n"), ("", b"=0,0001"), ("", b"50,-60\r\n")]
     types = standard_types(False)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from sdstwr_localization.radios.device_clock import DeviceClock
+from sdstwr_localization.radios.framing.device_clock import DeviceClock
 
 TIMES = np.arange(0, 120, 0.025)
 

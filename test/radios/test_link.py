@@ -11,7 +11,7 @@ import serial
 from radio_rig import Listener
 
 from sdstwr_localization.problems import InputError
-from sdstwr_localization.radios import receiver
+from sdstwr_localization.radios.link import receiver
 from sdstwr_localization.simulation.settings import DeviceSettings, SimulationSettings
 from sdstwr_localization.simulation.terminal import Player
 from sdstwr_localization.simulation.world import DEFAULT_ANCHORS, World

@@ -1,7 +1,7 @@
 import pytest
 
 from sdstwr_localization.problems import InputError
-from sdstwr_localization.radios.ports import named_ports
+from sdstwr_localization.radios.link.port import named_ports
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import rclpy
 from graph import ROS2_LAUNCH, Graph
 from rclpy.signals import SignalHandlerOptions
 
-from sdstwr_localization.nodes.runner import make_executor
+from sdstwr_localization.nodes.support.runner import make_executor
 
 collect_ignore = [] if importlib.util.find_spec("tf2_ros") else ["test_tf2_listener.py"]
 _numbers = itertools.count()

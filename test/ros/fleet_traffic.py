@@ -15,9 +15,9 @@ from rclpy.node import Node
 from room import batch, reached, round_at
 
 from sdstwr_localization import msg
-from sdstwr_localization.engine.tags import FleetSettings
-from sdstwr_localization.nodes.runner import running
-from sdstwr_localization.nodes.topics import OUTPUT, STREAM
+from sdstwr_localization.nodes.support.runner import running
+from sdstwr_localization.nodes.support.topics import OUTPUT, STREAM
+from sdstwr_localization.pipeline.tags import FleetSettings
 
 TAGS = range(100)
 SURVIVORS = [tag for tag in TAGS if FleetSettings(share_count=2, share_index=1).is_ours(str(tag))]

@@ -8,7 +8,7 @@ import time
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
 
-from sdstwr_localization.nodes.parameters import overrides
+from sdstwr_localization.nodes.support.parameters import overrides
 
 PATIENCE = 30.0  # s; only a failing test waits this long
 DEEP_QUEUE = QoSProfile(depth=5000)

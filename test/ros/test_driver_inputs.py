@@ -7,7 +7,7 @@ from sensor_msgs.msg import Range
 from sdstwr_localization.anchors import Anchor, Anchors
 from sdstwr_localization.files.anchors import write_anchors
 from sdstwr_localization.msg import RangeArray
-from sdstwr_localization.nodes.ranging import RangingNode
+from sdstwr_localization.nodes.ranging.node import RangingNode
 
 
 @pytest.fixture

@@ -8,14 +8,15 @@ from room import ROOM, anchor_file, newest_part, round_at, says
 
 from sdstwr_localization import msg
 from sdstwr_localization.anchors import Anchor
-from sdstwr_localization.nodes import health, problem_log
-from sdstwr_localization.nodes.conversions import encode
-from sdstwr_localization.nodes.diagnostics import OK, WARN
-from sdstwr_localization.nodes.health_check import HealthCheck
-from sdstwr_localization.nodes.localization import LocalizationNode
-from sdstwr_localization.nodes.ranging import RangingNode
-from sdstwr_localization.nodes.runner import wall_timer
-from sdstwr_localization.nodes.serial_bridge import SerialBridge
+from sdstwr_localization.nodes.localization import health
+from sdstwr_localization.nodes.localization.node import LocalizationNode
+from sdstwr_localization.nodes.ranging.node import RangingNode
+from sdstwr_localization.nodes.serial_bridge.node import SerialBridge
+from sdstwr_localization.nodes.support import problem_log
+from sdstwr_localization.nodes.support.conversions import encode
+from sdstwr_localization.nodes.support.diagnostics import OK, WARN
+from sdstwr_localization.nodes.support.runner import wall_timer
+from sdstwr_localization.nodes.tools.health_check import HealthCheck
 from sdstwr_localization.simulation.settings import DeviceSettings, SimulationSettings
 from sdstwr_localization.simulation.terminal import Player
 from sdstwr_localization.simulation.world import World

@@ -23,12 +23,12 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from sdstwr_localization.cli.main import main
 from sdstwr_localization.files.anchors import read_anchors
-from sdstwr_localization.files.bag_poses import read_bag_track
-from sdstwr_localization.files.bags import open_bag
+from sdstwr_localization.files.bags.contents import read_bag_track
+from sdstwr_localization.files.bags.reader import open_bag
 from sdstwr_localization.messages.decode import to_seconds
 from sdstwr_localization.msg import RangeArray
-from sdstwr_localization.nodes.runner import wall_timer
-from sdstwr_localization.nodes.topics import LATCHED_QUEUE
+from sdstwr_localization.nodes.support.runner import wall_timer
+from sdstwr_localization.nodes.support.topics import LATCHED_QUEUE
 
 pytest.importorskip("launch_ros")
 

@@ -13,7 +13,7 @@ from room import anchor_file, batch, position_of, reached, round_at
 from tf2_msgs.msg import TFMessage
 
 from sdstwr_localization import msg
-from sdstwr_localization.nodes.localization import LocalizationNode
+from sdstwr_localization.nodes.localization.node import LocalizationNode
 
 
 def test_each_tag_has_its_own_topic_and_frame_whatever_its_id(graph, tmp_path):

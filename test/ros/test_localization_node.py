@@ -12,8 +12,8 @@ from sdstwr_localization import msg
 from sdstwr_localization.anchors import Anchor
 from sdstwr_localization.estimation.settings import METHODS
 from sdstwr_localization.measurements import Range
-from sdstwr_localization.nodes.localization import LocalizationNode
-from sdstwr_localization.nodes.topics import LATCHED
+from sdstwr_localization.nodes.localization.node import LocalizationNode
+from sdstwr_localization.nodes.support.topics import LATCHED
 from sdstwr_localization.problems import InputError
 
 

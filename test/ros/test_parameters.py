@@ -6,8 +6,8 @@ from rclpy.parameter import Parameter
 from rclpy.qos import qos_profile_sensor_data
 from std_msgs.msg import String
 
-from sdstwr_localization.nodes.parameters import declare_settings
-from sdstwr_localization.nodes.topics import subscribe_to_stream
+from sdstwr_localization.nodes.support.parameters import declare_settings
+from sdstwr_localization.nodes.support.topics import subscribe_to_stream
 from sdstwr_localization.problems import InputError
 from sdstwr_localization.settings import Settings, setting
 

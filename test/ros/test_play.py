@@ -8,7 +8,7 @@ from tf2_msgs.msg import TFMessage
 
 from sdstwr_localization import measurements
 from sdstwr_localization.cli.main import main
-from sdstwr_localization.files.bag_poses import read_bag_track
+from sdstwr_localization.files.bags.contents import read_bag_track
 from sdstwr_localization.messages.decode import to_seconds
 
 RANGES = [measurements.Range(100 + step / 10, "1", 1.0 + step) for step in range(5)]

@@ -17,13 +17,12 @@ from tf2_msgs.msg import TFMessage
 
 from sdstwr_localization import Range, msg
 from sdstwr_localization.cli.main import main
-from sdstwr_localization.engine.inputs import FrameLink
-from sdstwr_localization.files.bag_poses import read_bag_track
-from sdstwr_localization.files.bag_writer import write_recording_bag
-from sdstwr_localization.files.bags import open_bag
-from sdstwr_localization.measurements import Height
+from sdstwr_localization.files.bags.contents import read_bag_track
+from sdstwr_localization.files.bags.reader import open_bag
+from sdstwr_localization.files.bags.writer import write_recording_bag
+from sdstwr_localization.measurements import FrameLink, Height
 from sdstwr_localization.messages.decode import links_from_message
-from sdstwr_localization.nodes.conversions import encode
+from sdstwr_localization.nodes.support.conversions import encode
 
 pytest.importorskip("rosbags")
 SETTINGS = dict(height=0.4, tag_offset=[0.4, 0.0, 0.0], base_frame_id="sensor", tf_broadcast=True)

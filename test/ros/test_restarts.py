@@ -14,14 +14,14 @@ from room import ROOM, anchor_file, batch, reached, round_at
 
 from sdstwr_localization import msg
 from sdstwr_localization.anchors import Anchor, Anchors
-from sdstwr_localization.engine.inputs import OdometryReading
 from sdstwr_localization.files.state import read_state
 from sdstwr_localization.geometry.static_transforms import Transform
+from sdstwr_localization.measurements import OdometryReading
 from sdstwr_localization.messages.decode import estimate_from_message
-from sdstwr_localization.nodes.conversions import encode
-from sdstwr_localization.nodes.localization import LocalizationNode
-from sdstwr_localization.nodes.ranging import RangingNode
-from sdstwr_localization.nodes.topics import LATCHED, LATCHED_QUEUE
+from sdstwr_localization.nodes.localization.node import LocalizationNode
+from sdstwr_localization.nodes.ranging.node import RangingNode
+from sdstwr_localization.nodes.support.conversions import encode
+from sdstwr_localization.nodes.support.topics import LATCHED, LATCHED_QUEUE
 
 AMCL = {"set_initial_pose": True, "initial_pose.x": 3, "initial_pose.y": 2.1, "initial_pose.yaw": 2}
 SHIFTED = Anchors(Anchor(a.id, a.x + 5, a.y, a.z) for a in ROOM)
@@ -154,7 +154,7 @@ def test_anchors_in_another_frame_are_refused(graph, tmp_path):
 HANGING_NODE = """
 import threading
 from rclpy.node import Node
-from sdstwr_localization.nodes import runner
+from sdstwr_localization.nodes.support import runner
 
 class Hanging(Node):
     is_done = True
@@ -179,6 +179,6 @@ def test_the_state_file_is_none_of_the_inputs(graph, tmp_path, name):
     settings = dict(anchors=str(anchor_file(tmp_path)), tags_file=f"{tmp_path}/tags.csv")
     (tmp_path / "robot.yaml").write_text(f"/**:\n  ros__parameters: {settings}")
     words = "--params-file", tmp_path / "robot.yaml", "-p", f"state_file:={tmp_path / name}"
-    code = "from sdstwr_localization.nodes.localization import main; main()"
+    code = "from sdstwr_localization.nodes.localization.node import main; main()"
     node = graph.start("-c", code, "--ros-args", *words)
     assert node.finish() == 2 and "is also an input" in node.output

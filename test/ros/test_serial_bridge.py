@@ -12,11 +12,11 @@ from tf2_msgs.msg import TFMessage
 from sdstwr_localization import msg
 from sdstwr_localization.files.anchors import write_anchors
 from sdstwr_localization.messages.decode import to_seconds
-from sdstwr_localization.nodes.localization import LocalizationNode
-from sdstwr_localization.nodes.ranging import RangingNode
-from sdstwr_localization.nodes.serial_bridge import SerialBridge
+from sdstwr_localization.nodes.localization.node import LocalizationNode
+from sdstwr_localization.nodes.ranging.node import RangingNode
+from sdstwr_localization.nodes.serial_bridge.node import SerialBridge
 from sdstwr_localization.nodes.simulator import Simulator
-from sdstwr_localization.nodes.topics import LATCHED
+from sdstwr_localization.nodes.support.topics import LATCHED
 from sdstwr_localization.radios.settings import RADIO_NAMES
 from sdstwr_localization.simulation.settings import DeviceSettings, SimulationSettings
 from sdstwr_localization.simulation.terminal import Player

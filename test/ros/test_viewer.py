@@ -12,9 +12,9 @@ from live_rig import SPOT, get, parked_radio, stop, wait
 from room import ROOM, anchor_file, batch, round_at
 
 from sdstwr_localization.msg import RangeArray
-from sdstwr_localization.nodes.localization import LocalizationNode
-from sdstwr_localization.nodes.ranging import RangingNode
-from sdstwr_localization.nodes.serial_bridge import SerialBridge
+from sdstwr_localization.nodes.localization.node import LocalizationNode
+from sdstwr_localization.nodes.ranging.node import RangingNode
+from sdstwr_localization.nodes.serial_bridge.node import SerialBridge
 
 SDSTWR = ("-m", "sdstwr_localization")
 FREE_PORT = "127.0.0.1:0"

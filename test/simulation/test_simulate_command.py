@@ -4,7 +4,7 @@ import pytest
 
 from sdstwr_localization.cli.main import main
 from sdstwr_localization.evaluation import compare
-from sdstwr_localization.files.bag_poses import (
+from sdstwr_localization.files.bags.contents import (
     read_bag_anchors,
     read_bag_input,
     read_bag_tag_offset,

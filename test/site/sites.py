@@ -10,7 +10,7 @@ from typing import NamedTuple
 from sdstwr_localization.anchors import Anchor, Anchors
 from sdstwr_localization.cli.main import main
 from sdstwr_localization.files.anchors import read_anchors, write_anchors
-from sdstwr_localization.files.writers import write_ranges
+from sdstwr_localization.files.tables.writers import write_ranges
 from sdstwr_localization.simulation.settings import SimulationSettings
 from sdstwr_localization.simulation.world import World
 

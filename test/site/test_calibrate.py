@@ -22,9 +22,9 @@ from sites import (
 from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.evaluation import compare
 from sdstwr_localization.files.anchors import read_anchors
-from sdstwr_localization.files.bag_writer import write_recording_bag
+from sdstwr_localization.files.bags.writer import write_recording_bag
+from sdstwr_localization.files.tables.writers import write_truth
 from sdstwr_localization.files.tracks import read_track
-from sdstwr_localization.files.writers import write_truth
 from sdstwr_localization.simulation.settings import SimulationSettings
 from sdstwr_localization.simulation.world import DEFAULT_ANCHORS, World
 

@@ -5,7 +5,7 @@ import pytest
 from sites import ROOM, command, run_on
 
 from sdstwr_localization.files.anchors import read_anchors
-from sdstwr_localization.files.writers import write_ranges
+from sdstwr_localization.files.tables.writers import write_ranges
 from sdstwr_localization.measurements import Range
 
 

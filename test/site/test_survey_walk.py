@@ -12,11 +12,11 @@ from walks import Walk, wander
 
 from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.files.anchors import read_anchors
-from sdstwr_localization.files.bag_writer import write_recording_bag
-from sdstwr_localization.files.writers import write_odometry, write_ranges, write_table
+from sdstwr_localization.files.bags.writer import write_recording_bag
+from sdstwr_localization.files.tables.writers import write_odometry, write_ranges, write_table
 from sdstwr_localization.simulation.devices import DEVICES
 from sdstwr_localization.simulation.settings import DeviceSettings
-from sdstwr_localization.site.walk.search import aligned
+from sdstwr_localization.site.survey.walk.search import aligned
 
 ROOM = layout((0, 0, 2.2), (6, 0, 2.0), (6, 5, 2.4), (0, 5, 1.8))
 HEIGHTS = ("--heights", "A0=2.2,A1=2,A2=2.4,A3=1.8", "--height", 1)

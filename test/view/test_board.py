@@ -7,7 +7,7 @@ import math
 import numpy as np
 import pytest
 
-from sdstwr_localization.cli import view
+from sdstwr_localization.cli.commands import view
 from sdstwr_localization.cli.main import main
 from sdstwr_localization.cli.view_recording import load_board
 from sdstwr_localization.estimation.estimate import AnchorReport, Estimate, Report

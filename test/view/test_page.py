@@ -14,8 +14,8 @@ from PIL import Image
 from sdstwr_localization.anchors import Anchor, Anchors
 from sdstwr_localization.cli.main import main
 from sdstwr_localization.files.anchors import write_anchors
+from sdstwr_localization.files.tables.writers import write_ranges
 from sdstwr_localization.files.tracks import read_track
-from sdstwr_localization.files.writers import write_ranges
 from sdstwr_localization.measurements import Range
 from sdstwr_localization.problems import Problems
 from sdstwr_localization.simulation.world import DEFAULT_ANCHORS

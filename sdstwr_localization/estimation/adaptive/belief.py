@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sdstwr_localization.estimation.adaptive.constants import Constants
 from sdstwr_localization.estimation.estimate import covariance_matrices
+from sdstwr_localization.estimation.tuning import Constants
 from sdstwr_localization.geometry.arrays import Array, Vector
 from sdstwr_localization.geometry.layouts import Mirror
 from sdstwr_localization.geometry.triangles import Triangle

@@ -1,6 +1,6 @@
 """What is added to the filter's covariance for errors that its model leaves out."""
 
-from sdstwr_localization.estimation.adaptive.constants import Constants
+from sdstwr_localization.estimation.tuning import Constants
 from sdstwr_localization.geometry.arrays import Vector
 from sdstwr_localization.geometry.triangles import ZERO, Triangle, plus_outer, plus_sphere
 from sdstwr_localization.kernel import Link

@@ -2,16 +2,11 @@
 
 import math
 
-from sdstwr_localization.estimation.adaptive.attitude import with_attitude
 from sdstwr_localization.estimation.adaptive.belief import Belief
-from sdstwr_localization.estimation.adaptive.bounds import confined, has_left
-from sdstwr_localization.estimation.adaptive.heading import has_heading, in_map, read_heading
-from sdstwr_localization.estimation.adaptive.hypotheses import HypothesisSet
+from sdstwr_localization.estimation.adaptive.constraints import confined, has_left
 from sdstwr_localization.estimation.adaptive.links import is_frozen
 from sdstwr_localization.estimation.adaptive.observability import Observability
-from sdstwr_localization.estimation.adaptive.propagator import Propagator
 from sdstwr_localization.estimation.adaptive.region import Region
-from sdstwr_localization.estimation.adaptive.watchdog import Watchdog
 from sdstwr_localization.estimation.estimate import (
     KNOWN_HEIGHT_VARIANCE,
     AnchorReport,
@@ -19,6 +14,11 @@ from sdstwr_localization.estimation.estimate import (
     Report,
     State,
 )
+from sdstwr_localization.estimation.models.attitude import with_attitude
+from sdstwr_localization.estimation.models.heading import has_heading, in_map, read_heading
+from sdstwr_localization.estimation.models.propagator import Propagator
+from sdstwr_localization.estimation.monitors.hypotheses import HypothesisSet
+from sdstwr_localization.estimation.monitors.watchdog import Watchdog
 from sdstwr_localization.geometry.arrays import Vector
 from sdstwr_localization.geometry.triangles import Triangle, plus, plus_sphere
 from sdstwr_localization.kernel import Filter, Link, Snapshot

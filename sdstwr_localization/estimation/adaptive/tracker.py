@@ -7,19 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from sdstwr_localization.anchors import Anchors
-from sdstwr_localization.estimation.adaptive import attitude, heading
 from sdstwr_localization.estimation.adaptive.belief import Belief
-from sdstwr_localization.estimation.adaptive.constants import CONSTANTS, Constants
 from sdstwr_localization.estimation.adaptive.first_round import FirstRound
 from sdstwr_localization.estimation.adaptive.links import LinkTable
 from sdstwr_localization.estimation.adaptive.observability import Observability
-from sdstwr_localization.estimation.adaptive.odometry_monitor import OdometryMonitor
-from sdstwr_localization.estimation.adaptive.propagator import STANDING, Propagator
-from sdstwr_localization.estimation.adaptive.rangefinder import Rangefinder
 from sdstwr_localization.estimation.adaptive.readout import Readout
 from sdstwr_localization.estimation.adaptive.region import Region
-from sdstwr_localization.estimation.adaptive.tags import TagTable
-from sdstwr_localization.estimation.adaptive.watchdog import Watchdog
 from sdstwr_localization.estimation.estimate import (
     LOST_AFTER,
     UNKNOWN_HEADING,
@@ -29,7 +22,14 @@ from sdstwr_localization.estimation.estimate import (
     State,
 )
 from sdstwr_localization.estimation.lever_arm import moved_to_base
+from sdstwr_localization.estimation.models import attitude, heading
+from sdstwr_localization.estimation.models.propagator import STANDING, Propagator
+from sdstwr_localization.estimation.models.rangefinder import Rangefinder
+from sdstwr_localization.estimation.models.tags import TagTable
+from sdstwr_localization.estimation.monitors.odometry import OdometryMonitor
+from sdstwr_localization.estimation.monitors.watchdog import Watchdog
 from sdstwr_localization.estimation.settings import EstimatorSettings
+from sdstwr_localization.estimation.tuning import CONSTANTS, Constants
 from sdstwr_localization.geometry.arrays import Array, Vector
 from sdstwr_localization.geometry.static_transforms import Transform
 from sdstwr_localization.kernel import Filter, Link, Preintegration

@@ -7,11 +7,11 @@ from collections.abc import Iterator
 from sdstwr_localization.anchors import Anchor, Anchors
 from sdstwr_localization.measurements import Range
 from sdstwr_localization.problems import Problems
-from sdstwr_localization.radios.lines import BrokenLine, LineRadio
+from sdstwr_localization.radios.framing.lines import BrokenLine, LineRadio
+from sdstwr_localization.radios.framing.scanner import Scanner
+from sdstwr_localization.radios.framing.script import Script
 from sdstwr_localization.radios.protocols import dwm1001_reports as reports
 from sdstwr_localization.radios.radio import DeadEnd, Event, Failure, Probe
-from sdstwr_localization.radios.scanner import Scanner
-from sdstwr_localization.radios.script import Script
 from sdstwr_localization.radios.settings import RadioSettings
 
 GET_LOCATION = b"\x0c\x00"

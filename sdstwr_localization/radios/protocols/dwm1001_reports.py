@@ -3,8 +3,8 @@
 import re
 from typing import NamedTuple
 
-from sdstwr_localization.radios.lines import BrokenLine
-from sdstwr_localization.radios.scanner import number
+from sdstwr_localization.radios.framing.lines import BrokenLine
+from sdstwr_localization.radios.framing.scanner import number
 
 STATUS, POSITION, FROM_ANCHOR, FROM_TAG = 0x40, 0x41, 0x48, 0x49
 LAST_ERROR = 5

@@ -5,10 +5,10 @@ import re
 from sdstwr_localization.anchors import Anchors, plain_id
 from sdstwr_localization.measurements import Range
 from sdstwr_localization.problems import Problems
-from sdstwr_localization.radios.lines import MAX_LINE, BrokenLine, LineRadio
+from sdstwr_localization.radios.framing.lines import MAX_LINE, BrokenLine, LineRadio
+from sdstwr_localization.radios.framing.script import Script
 from sdstwr_localization.radios.protocols.dwm3001_session import Session, fitting
 from sdstwr_localization.radios.radio import NO_RANGE, Event, Failure, Probe
-from sdstwr_localization.radios.script import Script
 from sdstwr_localization.radios.settings import RadioSettings
 
 STOP = b"STOP\r\n"

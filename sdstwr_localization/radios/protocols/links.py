@@ -5,7 +5,7 @@ import math
 import re
 
 from sdstwr_localization.measurements import Range
-from sdstwr_localization.radios.lines import BrokenLine, LineRadio
+from sdstwr_localization.radios.framing.lines import BrokenLine, LineRadio
 from sdstwr_localization.radios.protocols.dw1000_arduino import CHATTER
 from sdstwr_localization.radios.radio import Event, Failure
 

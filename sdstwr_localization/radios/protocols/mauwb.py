@@ -3,9 +3,9 @@
 import re
 
 from sdstwr_localization.measurements import Range
-from sdstwr_localization.radios.lines import BrokenLine, LineRadio
+from sdstwr_localization.radios.framing.lines import BrokenLine, LineRadio
+from sdstwr_localization.radios.framing.script import Script
 from sdstwr_localization.radios.radio import NO_RANGE, DeadEnd, Event, Probe
-from sdstwr_localization.radios.script import Script
 
 REPORT = b"AT+SETRPT=1\r\n"  # on is the module's default, so it is left on
 

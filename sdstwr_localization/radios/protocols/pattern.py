@@ -6,9 +6,9 @@ import re
 from sdstwr_localization.anchors import MAX_ID_LENGTH, Anchors
 from sdstwr_localization.measurements import Range
 from sdstwr_localization.problems import InputError, Problems
-from sdstwr_localization.radios.lines import MAX_LINE, BrokenLine, LineRadio
+from sdstwr_localization.radios.framing.lines import MAX_LINE, BrokenLine, LineRadio
+from sdstwr_localization.radios.framing.script import Script
 from sdstwr_localization.radios.radio import NO_RANGE, Event, Failure
-from sdstwr_localization.radios.script import Script
 from sdstwr_localization.radios.settings import UNITS, RadioSettings
 
 UNENDED = 256  # bytes without a line end, after which a line is read as far as it has come

@@ -10,10 +10,10 @@ from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.geometry.arrays import Vector
 from sdstwr_localization.measurements import Range
 from sdstwr_localization.problems import Problems
-from sdstwr_localization.radios.lines import BrokenLine, LineRadio
+from sdstwr_localization.radios.framing.lines import BrokenLine, LineRadio
+from sdstwr_localization.radios.framing.roster import Roster
+from sdstwr_localization.radios.framing.script import Script
 from sdstwr_localization.radios.radio import Event, Failure, Probe
-from sdstwr_localization.radios.roster import Roster
-from sdstwr_localization.radios.script import Script
 from sdstwr_localization.radios.settings import RadioSettings
 
 ASK_MODE = b"AT+MODE?\r\n"

@@ -8,8 +8,8 @@ from functools import reduce
 from sdstwr_localization.anchors import MAX_ID_LENGTH, Anchors
 from sdstwr_localization.measurements import Exchange, ExchangeKind
 from sdstwr_localization.problems import Problems
-from sdstwr_localization.radios.device_clock import DeviceClock
-from sdstwr_localization.radios.lines import BrokenLine, LineRadio
+from sdstwr_localization.radios.framing.device_clock import DeviceClock
+from sdstwr_localization.radios.framing.lines import BrokenLine, LineRadio
 from sdstwr_localization.radios.radio import Event
 from sdstwr_localization.radios.settings import RadioSettings
 

@@ -7,10 +7,10 @@ from sdstwr_localization.anchors import Anchors, plain_id
 from sdstwr_localization.geometry.arrays import Vector
 from sdstwr_localization.measurements import Range
 from sdstwr_localization.problems import Problems
-from sdstwr_localization.radios.lines import BrokenLine, LineRadio
+from sdstwr_localization.radios.framing.lines import BrokenLine, LineRadio
+from sdstwr_localization.radios.framing.roster import Roster
+from sdstwr_localization.radios.framing.script import Script
 from sdstwr_localization.radios.radio import Event, Failure, Probe
-from sdstwr_localization.radios.roster import Roster
-from sdstwr_localization.radios.script import Script
 from sdstwr_localization.radios.settings import RadioSettings
 
 REPLY_TIMEOUT = 0.5  # s; a result takes milliseconds, but a late one must not reach the next peer

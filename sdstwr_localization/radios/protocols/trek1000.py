@@ -3,7 +3,7 @@
 import re
 
 from sdstwr_localization.measurements import Range
-from sdstwr_localization.radios.lines import BrokenLine, LineRadio
+from sdstwr_localization.radios.framing.lines import BrokenLine, LineRadio
 from sdstwr_localization.radios.radio import Event
 
 NEGATIVE = 1 << 31  # clones print ffffffff for no range

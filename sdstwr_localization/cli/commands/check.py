@@ -1,0 +1,64 @@
+"""`sdstwr check`: what is wrong with a recording and its anchors."""
+
+import argparse
+
+import numpy as np
+
+from sdstwr_localization.cli.options.paths import add_plot_option
+from sdstwr_localization.cli.options.recording import (
+    Recording,
+    add_recording_options,
+    load_recording,
+    name_of_recording,
+)
+from sdstwr_localization.cli.options.settings import add_settings
+from sdstwr_localization.cli.report import reported_problems
+from sdstwr_localization.estimation.settings import EstimatorSettings
+from sdstwr_localization.evaluation import Track
+from sdstwr_localization.plots import site
+from sdstwr_localization.problems import InputError
+from sdstwr_localization.site.diagnosis.inspection import Inspection, inspect
+from sdstwr_localization.site.fitting.series import sort_by_anchor
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_recording_options(parser)
+    add_plot_option(parser, "draw the site and each anchor's errors")
+    add_settings(parser, EstimatorSettings, "the tag", only=["height"])
+
+
+def run(args: argparse.Namespace) -> int:
+    with reported_problems() as problems:
+        recording = load_recording(args, problems)
+    inspection = inspect_recording(args, recording, EstimatorSettings.pick(vars(args)).height)
+    print(*inspection.findings, _summary(inspection), sep="\n")
+    if args.plot:
+        site.plot_inspection(args.plot, inspection)
+    return 1 if inspection.problems else 0
+
+
+def inspect_recording(
+    args: argparse.Namespace, recording: Recording, height: float | None, truth: Track | None = None
+) -> Inspection:
+    log = recording.ranges
+    try:
+        heard = sort_by_anchor(recording.anchors, log.time, log.range, log.anchor, log.anchor_ids)
+        return inspect(heard, height, truth)
+    except InputError as error:
+        raise InputError(f"{name_of_recording(args)}: {error}") from None
+
+
+def _summary(inspection: Inspection) -> str:
+    if count := len(inspection.problems):
+        return f"{count} {'findings' if count > 1 else 'finding'} to put right."
+    if not inspection.is_sound:
+        return "No fault was found, but this recording could not test the whole site."
+    assert inspection.diagnosis is not None and inspection.scrutiny is not None
+    fit, heard = inspection.diagnosis.fit, [one for one in inspection.series if len(one)]
+    # The doubts are of the mended site, and small faults leave the file a little short of that.
+    doubt = inspection.scrutiny.doubts.max() + np.linalg.norm(fit.shifts, axis=1).max()
+    return (
+        f"The site is sound{' along the corridor' * fit.is_corridor}: {sum(map(len, heard)):,}"
+        f" ranges to {len(heard)} anchors fit within about {fit.noise:.2f} m, once averaged, and"
+        f" bear out the distances between neighbours within about {doubt:.2f} m."
+    )

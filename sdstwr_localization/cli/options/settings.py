@@ -1,0 +1,35 @@
+"""Command-line options made from settings, and the report that ends a command."""
+
+import argparse
+from collections.abc import Collection
+
+from sdstwr_localization.settings import Setting, Settings, describe
+
+
+def add_settings(
+    parser: argparse.ArgumentParser,
+    settings: type[Settings],
+    title: str,
+    only: Collection[str] | None = None,
+) -> None:
+    """Add an option for each setting. `settings.pick(vars(args))` checks and collects them."""
+    group = parser.add_argument_group(title)
+    for declared in describe(settings):
+        if only is not None and declared.name not in only:
+            continue
+        flag = "--" + declared.name.replace("_", "-")
+        if declared.kind is bool:
+            action = argparse.BooleanOptionalAction if declared.default else "store_true"
+            group.add_argument(flag, action=action, default=argparse.SUPPRESS, help=_help(declared))
+        else:
+            group.add_argument(flag, default=argparse.SUPPRESS, help=_help(declared))
+
+
+def _help(declared: Setting) -> str:
+    facts = [declared.allowed or declared.unit]
+    if declared.is_list:
+        facts.append("separated by commas")
+    if declared.default not in (None, "", ()) and declared.kind is not bool:
+        facts.append(f"default {declared.default}")
+    text = "; ".join(filter(None, facts))
+    return (declared.description + (f" [{text}]" if text else "")).replace("%", "%%")

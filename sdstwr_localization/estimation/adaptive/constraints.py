@@ -1,0 +1,104 @@
+"""Holds the tag to `side` and `bounds` where the ranges leave it free, and no further.
+
+A filter that was forced inside would hide a tag that has really left.
+"""
+
+import math
+from operator import sub
+
+import numpy as np
+
+from sdstwr_localization.estimation.adaptive.belief import Belief
+from sdstwr_localization.estimation.adaptive.region import LEVEL, Region
+from sdstwr_localization.estimation.adaptive.search import Search
+from sdstwr_localization.geometry.arrays import Vector
+from sdstwr_localization.geometry.triangles import Triangle, plus_outer
+from sdstwr_localization.kernel import Fit
+
+WEAK = 0.2  # of the bounds' width: a deviation above which they say something
+PLAUSIBLE = 3.0  # deviations by which the filter may be outside by chance...
+SLACK = 0.1  # ...and metres
+MIRROR_COST = 6.0  # by which an allowed mirror image may fit worse, and still be taken
+
+
+def enforce(belief: Belief, search: Search, region: Region) -> bool:
+    """Change the filter, and say whether it has gone over to its mirror image."""
+    is_reflected = len(search.links) >= region.axes and _only_image_is_allowed(
+        belief.position, search, region
+    )
+    if is_reflected:
+        belief.reflect(search.mirror)
+    _truncate(belief, region)
+    return is_reflected
+
+
+def has_left(region: Region, position: Vector, covariance: Triangle) -> bool:
+    xx, _, _, yy, _, zz = covariance
+    gaps = zip(map(sub, position, region.clip(position)), (xx, yy, zz), strict=True)
+    return any(gap**2 > PLAUSIBLE**2 * variance + SLACK**2 for gap, variance in gaps)
+
+
+def confined(region: Region, position: Vector, covariance: Triangle) -> tuple[Vector, Triangle]:
+    """The nearest allowed position, with a covariance that reaches to where the ranges put it."""
+    inside = region.clip(position)
+    xx, xy, xz, yy, yz, zz = reaching = plus_outer(covariance, tuple(map(sub, position, inside)))
+    if inside != position and has_left(region, position, covariance):
+        return inside, reaching
+    # No error is larger than if the tag could be anywhere between the bounds.
+    scales = [1.0, 1.0, 1.0]
+    for axis, ((low, high), variance) in enumerate(zip(region.bounds, (xx, yy, zz), strict=False)):
+        most = (high - low) ** 2 / 12 + (inside[axis] - (low + high) / 2) ** 2
+        scales[axis] = (most / variance) ** 0.5 if variance > most else 1.0
+    a, b, c = scales
+    return inside, (a * a * xx, a * b * xy, a * c * xz, b * b * yy, b * c * yz, c * c * zz)
+
+
+def truncated_moments(low: float, high: float) -> tuple[float, float]:
+    """The mean and variance of a standard normal between two limits."""
+    if high - low < 0.01:  # flat, and the formulas would cancel
+        return (low + high) / 2, (high - low) ** 2 / 12
+    mass = (math.erf(high / math.sqrt(2)) - math.erf(low / math.sqrt(2))) / 2
+    at_low, at_high = (math.exp(-t * t / 2) / math.sqrt(math.tau) / mass for t in (low, high))
+    mean = at_low - at_high
+    return mean, 1 + low * at_low - high * at_high - mean**2
+
+
+def _only_image_is_allowed(position: Vector, search: Search, region: Region) -> bool:
+    mirror, snapshot = search.mirror, search.snapshot
+    image = mirror.image(position)
+    is_barred = region.is_on_wrong_side(position, mirror) or (
+        region.distance_outside(image) < region.distance_outside(position) / 2
+        and not region.is_on_wrong_side(image, mirror)
+    )
+    return is_barred and snapshot.at(image).cost < snapshot.at(position).cost + MIRROR_COST
+
+
+def _truncate(belief: Belief, region: Region) -> None:
+    """Cut the Gaussian off at the bounds, along each axis that the ranges say little of."""
+    for axis, (low, high) in enumerate(region.bounds):
+        mean, deviation = belief.filter.mean(axis), math.sqrt(belief.filter.covariance(axis, axis))
+        below, above = (low - mean) / deviation, (high - mean) / deviation
+        outside, share = max(below, -above), deviation / (high - low)
+        if outside < PLAUSIBLE and (share > WEAK or (outside > 0 and share > WEAK / 4)):
+            shift, variance = truncated_moments(below, above)
+            belief.constrain(axis, mean + shift * deviation, variance * deviation**2)
+
+
+UNSEEN_BIAS = 0.1  # m that a bias may hide, beside the ranges' own errors
+
+
+def limit_height(belief: Belief, search: Search, here: Fit) -> None:
+    """`here` is the best position close to the filter's."""
+    links = search.links
+    if belief.axes < 3 or len(links) < 3 or abs(search.mirror.normal[2]) < LEVEL:
+        return
+    variance = belief.position_covariance[5]
+    most = min([link.range for link in links]) * (search.snapshot.deviation + UNSEEN_BIAS)
+    if not 0 < most < variance:
+        return
+    *plan, z = belief.position
+    corners = np.array([link.anchor.position[:2] for link in links])
+    centre = corners.mean(axis=0)
+    if math.dist(plan, centre) < np.linalg.norm(corners - centre, axis=1).max():
+        best = here.position[2]
+        belief.constrain(2, best + (z - best) * most / variance, most)

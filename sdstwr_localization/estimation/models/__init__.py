@@ -1,0 +1,1 @@
+"""The motion and the sensors, as the filter sees them."""

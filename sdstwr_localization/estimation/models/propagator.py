@@ -1,0 +1,199 @@
+"""Moves a filter through time: by odometry if there is any, else by an IMU or its velocity."""
+
+import copy
+import math
+
+from sdstwr_localization.estimation.models import heading
+from sdstwr_localization.estimation.tuning import Constants
+from sdstwr_localization.geometry import so3
+from sdstwr_localization.geometry.arrays import Vector
+from sdstwr_localization.geometry.se2 import PlanarPose, PoseHistory
+from sdstwr_localization.kernel import (
+    ConstantVelocity,
+    Filter,
+    FreeTurn,
+    InertialMotion,
+    Motion,
+    OdometryMotion,
+    Preintegration,
+)
+from sdstwr_localization.measurements import Odometry
+
+LONGEST_ROW = 2.0  # s; a longer wait between two rows of odometry is a gap in it
+LONGEST_STEP = 0.25  # s
+LONGEST_INERTIAL_STEP = 0.1  # s
+MAX_STEPS = 40
+LONGEST_COAST = 1e4  # s; beyond this the covariance would only lose its precision
+MAX_SPEED = 200.0  # m/s or rad/s
+STANDING = (0.002, 0.01)  # m/s and rad/s; less than both is the drift of a gyro at rest
+UNSEEN_TURNING = 0.2  # rad^2/s while there is no odometry
+
+# Each mode is the density of the acceleration, in m^2/s^3, and the velocity's memory, in s.
+STILL = (1e-4, 0.3)
+MISSED = ((1e-5, 0.3), (0.02, 1.0), (2.0, 1.0))  # by odometry: nothing, a slip, or being shoved
+ROLLING, EVEN, MOVING = (0.9, 0.09, 0.01), (1 / 3, 1 / 3, 1 / 3), (0.01, 0.89, 0.1)  # their chances
+RAMP = (0.0005, 20.0)  # in height, as the slope of the floor changes
+
+
+class Propagator:
+    """Odometry is summed into a path, and the filter follows that path to each range's time.
+
+    Past its end the path is extrapolated, and the next step makes good what that got wrong.
+    """
+
+    def __init__(self, constants: Constants, axes: int, offset: Vector) -> None:
+        c = constants
+        modes = STILL, (c.cruising, c.cruising_memory), (c.agile, c.agile_memory)
+        upwards = STILL, *((q * c.vertical_share, c.agile_memory) for q, _ in modes[1:])
+        self._constants, self._straight = c, ConstantVelocity(modes, upwards, axes, c.turning)
+        steered = STILL, (c.steering, c.cruising_memory), modes[2]
+        self._steered = ConstantVelocity(steered, upwards, axes)
+        self.free: Motion = self._straight
+        self.inertial: InertialMotion | None = None
+        self._imu_place = (0.0, 0.0, 0.0)
+        self.is_simple = True  # `free` alone moves the filter, over any span
+        self._driven = OdometryMotion(
+            vars(c),
+            ConstantVelocity(MISSED, MISSED, axes),
+            ConstantVelocity(MISSED, (RAMP, *upwards[1:]), axes),
+        )
+        self._offset = offset  # of the tag, in the robot's frame
+        self.newest: Odometry | None = None
+        self.is_driving = False
+        self.velocity = (0.0, 0.0, 0.0)  # that odometry accounts for, in the robot's frame
+        self._path, self._heights = PoseHistory(), PoseHistory()  # a height is held as an x
+        self._end, self._end_height = PlanarPose(), 0.0
+        self._is_drivable = False
+        self._reached: tuple[PlanarPose, float] | None = None  # where on the path the filter is
+
+    @property
+    def offset(self) -> Vector:
+        return self._offset
+
+    @offset.setter
+    def offset(self, offset: Vector) -> None:
+        self._offset = offset
+        if self.inertial:
+            self.inertial.set_arm(so3.subtracted(offset, self._imu_place))
+
+    def copy(self) -> "Propagator":
+        """One to predict with."""
+        twin = object.__new__(Propagator)
+        twin.__dict__.update(self.__dict__)
+        if self.inertial:
+            twin.free = twin.inertial = copy.copy(self.inertial)
+        return twin
+
+    def let_turn(self) -> None:
+        """The filter has a heading and a turn rate, even without odometry."""
+        c = self._constants
+        turning = STILL, (c.cruising_turn, c.agile_memory), (c.agile_turn, c.agile_memory)
+        self.free, self.is_simple = FreeTurn(self._steered, turning), False
+
+    def use_imu(self, samples: Preintegration, place: Vector, time: float) -> None:
+        self.free = self.inertial = InertialMotion(vars(self._constants), samples, self._straight)
+        self.inertial.begin(time)
+        self._imu_place, self.is_simple, self._driven.has_gyro = place, False, True
+        self.offset = self._offset
+
+    def add(self, odometry: Odometry) -> bool:
+        """Whether the row could be used."""
+        time, vx, vy, wz, vz = odometry
+        elapsed = time - self.newest.time if self.newest else math.inf
+        if not (math.isfinite(time) and math.hypot(vx, vy, wz, vz or 0.0) < MAX_SPEED):
+            return False
+        if -LONGEST_ROW < elapsed <= 0:
+            return False
+        self._is_drivable = 0 < elapsed <= LONGEST_ROW
+        if not self._is_drivable:
+            self._path.clear()
+            self._heights.clear()
+            self._reached = None
+        else:
+            if math.hypot(vx, vy) > STANDING[0] or abs(wz) > STANDING[1]:
+                self._end = self._end.driven((vx, vy, wz), elapsed)
+            self._end_height += (vz or 0.0) * elapsed
+        self._path.add(time, self._end)
+        self._heights.add(time, PlanarPose(self._end_height))
+        self.newest, self.is_simple = odometry, False
+        return True
+
+    def detach(self, f: Filter) -> None:
+        """The filter has been put at a new time."""
+        self._reached = None
+        self._turn(f, is_parked=False)
+
+    def advance(self, f: Filter, time: float) -> None:
+        if time - f.time > LONGEST_COAST:
+            f.time = f.mixed_at = time - LONGEST_COAST
+        span = time - f.time
+        longest = LONGEST_INERTIAL_STEP if self.inertial else LONGEST_STEP
+        steps = min(math.ceil(span / longest), 1 if self.is_simple else MAX_STEPS)
+        for left in range(steps - 1, -1, -1):
+            self._step(f, time - span * left / steps)
+
+    def release(self, f: Filter) -> None:
+        """Hand the velocity that odometry has accounted for back to the filter."""
+        if self.is_driving:
+            self._add_velocity(f, 1)
+            f.mode_probability, f.mode_prior = MOVING if any(self.velocity) else EVEN, EVEN
+            self.is_driving, self.velocity = False, (0.0, 0.0, 0.0)
+
+    def _step(self, f: Filter, end: float) -> None:
+        if self.newest is None:
+            f.predict(self.free, end)
+            return
+        if not heading.has_heading(f):
+            heading.set_heading(f)
+        has_own_yaw = self.free is not self._straight
+        if has_own_yaw:
+            heading.add_wheel_scale(f)
+        target = self._at(end)
+        origin = self._reached or (target and self._at(f.time))
+        if target and origin:
+            self.velocity = self.newest.vx, self.newest.vy, self.newest.vz or 0.0
+            if not self.is_driving:
+                self._add_velocity(f, -1)
+                f.mode_probability = f.mode_prior = ROLLING
+            self.is_driving, self._reached = True, target
+            mount = PlanarPose(*self.offset[:2])
+            step = origin[0].then(mount).inverse().then(target[0].then(mount))
+            self._driven.is_planar = self.newest.vz is None
+            self._drive(f, end, step, target[1] - origin[1])
+            self._turn(f, is_parked=math.hypot(*step) <= 1e-9)
+        else:
+            self.release(f)
+            self._reached = None
+            if not has_own_yaw:
+                heading.blur_heading(f, UNSEEN_TURNING * (end - f.time))
+            f.predict(self.free, end)
+
+    def _turn(self, f: Filter, is_parked: bool) -> None:
+        """Bring the attitude up to the filter's time, which the position has reached already."""
+        if inertial := self.inertial:
+            inertial.is_driven, inertial.is_parked = True, is_parked
+            f.predict(inertial, f.time)
+            inertial.is_driven = False
+
+    def _at(self, time: float) -> tuple[PlanarPose, float] | None:
+        pose = self._path.at(time) if self._is_drivable else None
+        height = self._heights.at(time) if pose and self._end_height else None
+        return (pose, height.x if height else 0.0) if pose else None
+
+    def _drive(self, f: Filter, end: float, step: PlanarPose, climb: float) -> None:
+        motion = self._driven
+        forward, left, turn = step if math.hypot(*step) > 1e-9 else (0.0, 0.0, 0.0)
+        is_sharp = abs(turn) > 1
+        motion.forward, motion.left, motion.climb = forward, left, climb
+        motion.turn = turn / 2 if is_sharp else turn
+        f.predict(motion, end)
+        if is_sharp:
+            motion.forward = motion.left = motion.climb = 0.0
+            f.predict(motion, end)
+
+    def _add_velocity(self, f: Filter, sign: int) -> None:
+        forward, left, up = (sign * part for part in self.velocity)
+        heading.add_in_robot_frame(f, "velocity", forward, left)
+        upwards = f.layout.start("velocity") + 2
+        if f.covariance(upwards, upwards):  # else the height is fixed
+            f.means[:, upwards] += up

@@ -1,0 +1,98 @@
+"""Several tags on one body. The filter follows the middle of their antennas."""
+
+import math
+from collections.abc import Mapping
+
+from sdstwr_localization.anchors import plain_id
+from sdstwr_localization.estimation.adaptive.belief import Belief
+from sdstwr_localization.estimation.adaptive.links import CLOSED_AFTER, LinkTable
+from sdstwr_localization.estimation.models import heading
+from sdstwr_localization.estimation.tuning import Constants
+from sdstwr_localization.geometry import so3
+from sdstwr_localization.geometry.arrays import Vector
+from sdstwr_localization.kernel import Link, TagLink, TagRangeSensor
+from sdstwr_localization.measurements import Range
+
+MAX_WITH_STATES = 40  # pairs of a tag and an anchor
+WRONG_HEADING_AFTER = 2.0  # s for which the ranges must show another
+
+
+def middle_of(places: Mapping[str, Vector]) -> Vector:
+    x, y, z = (sum(axis) / len(places) for axis in zip(*places.values(), strict=True))
+    return x, y, z
+
+
+class TagTable:
+    """Each pair of a tag and an anchor has a link, which feeds the anchor's link in `links`."""
+
+    def __init__(
+        self, places: Mapping[str, Vector], belief: Belief, links: LinkTable, constants: Constants
+    ) -> None:
+        self._belief, self._links, f = belief, links, belief.filter
+        middle = middle_of(places)
+        self._arms = {plain_id(tag): so3.subtracted(at, middle) for tag, at in places.items()}
+        self._pairs: dict[tuple[str, str], TagLink] = {}
+        self._contradicted = 0.0  # s
+        self._watched_at = -math.inf
+        heading.set_heading(f)
+        f.add("turn rate", 1)
+        f.add("tag biases", len(places))
+        f.reset(f.layout.start("turn rate"), 0.0, 0.1)
+        for index in range(len(places)):
+            f.reset(f.layout.start("tag biases") + index, 0.0, constants.tag_bias**2)
+        self.sensor = TagRangeSensor(vars(constants), f, belief.sensor)
+
+    def admit(self, corrected: Range, variance: float) -> TagLink | None:
+        """As `LinkTable.admit`."""
+        time, anchor_id, metres, tag = corrected[:4]
+        shared = self._links.opened(anchor_id)
+        if shared is None:
+            return None
+        pair = self._pairs.get((tag, shared.anchor.id)) or self._open(tag, shared)
+        if pair is None:
+            return None
+        if not self._links.hear(pair, time, metres, variance):
+            shared.time = max(shared.time, time)
+            return None
+        if time >= shared.time:
+            shared.range, shared.spread = self.sensor.centred(self._belief.filter, pair, metres)
+            shared.time, shared.used_at, shared.variance = time, time, variance
+        return pair
+
+    def centred(self, link: Link, corrected: Range) -> Range:
+        """The range as if it were from the middle."""
+        pair = self._pairs.get((corrected.tag, link.anchor.id))
+        if pair is None:
+            return corrected
+        metres, spread = self.sensor.centred(self._belief.filter, pair, corrected.range)
+        variance = (corrected.variance or self._belief.sensor.noise.white) + spread
+        return corrected._replace(range=metres, variance=variance)
+
+    def check(self, time: float) -> None:
+        """Close the links that are silent, and start the heading anew if it has gone wrong."""
+        f = self._belief.filter
+        for key, pair in list(self._pairs.items()):
+            if pair.time < time - CLOSED_AFTER or not pair.shared.is_open:
+                self.sensor.close(f, self._pairs.pop(key))
+        elapsed, self._watched_at = min(abs(time - self._watched_at), 1.0), time
+        (cos, sin), believed = self.sensor.fitted_heading(), heading.read_heading(f)
+        along = cos * math.cos(believed.yaw) + sin * math.sin(believed.yaw)
+        length = math.hypot(cos, sin)
+        is_wrong = length > 0.5 and along < length / 2 and believed.var_yaw < 0.1
+        self._contradicted = max(self._contradicted + (elapsed if is_wrong else -elapsed), 0.0)
+        if self._contradicted > WRONG_HEADING_AFTER:
+            self._contradicted = 0.0
+            heading.set_heading(f)
+            self.sensor.forget()
+
+    def forget_times(self) -> None:
+        for pair in self._pairs.values():
+            pair.forget_times()
+
+    def _open(self, tag: str, shared: Link) -> TagLink | None:
+        if (name := plain_id(tag)) not in self._arms:
+            return None
+        pair = TagLink(shared, list(self._arms).index(name), self._arms[name])
+        self.sensor.open(self._belief.filter, pair, len(self.sensor.links) < MAX_WITH_STATES)
+        self._pairs[tag, shared.anchor.id] = pair
+        return pair

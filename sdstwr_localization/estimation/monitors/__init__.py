@@ -1,0 +1,1 @@
+"""They read the filter and report faults, which `fault.recover` mends."""

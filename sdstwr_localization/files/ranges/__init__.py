@@ -1,0 +1,1 @@
+"""Ranges from tables and from serial logs."""

@@ -1,0 +1,298 @@
+"""Tables of ranges: long, wide with a column per anchor or per slot, or a file per anchor."""
+
+import math
+import os
+import re
+from array import array
+from collections.abc import Callable, Iterable, Sequence
+from functools import lru_cache, partial
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from sdstwr_localization.anchors import Anchors
+from sdstwr_localization.columns import (
+    ANCHOR,
+    FROM,
+    RANGE,
+    RSSI,
+    SYNONYM,
+    TAG,
+    TIME,
+    TO,
+    Column,
+    Heading,
+    quoted,
+)
+from sdstwr_localization.files.output.atomic import FilePath
+from sdstwr_localization.files.ranges import doubts as doubts
+from sdstwr_localization.files.ranges.round_clock import RoundClock
+from sdstwr_localization.files.tables.cells import is_number, whole_id
+from sdstwr_localization.files.tables.layout import Row, filled_width, find_header
+from sdstwr_localization.files.tables.settings import TableSettings
+from sdstwr_localization.files.tables.table import Cells, Table, open_table
+from sdstwr_localization.files.tables.times import DATE, NANOSECONDS, TimeColumn
+from sdstwr_localization.geometry.arrays import Array
+from sdstwr_localization.pipeline.range_log import RangeLog, RangeLogBuilder
+from sdstwr_localization.problems import InputError, Problems
+
+NOTABLE_JUMP_BACK = 1.0  # s
+UNNAMED = "?"  # the id of a lone anchor that nobody has named
+
+_PROGRESS_STRIDE = 10_000  # rows
+_POLL = Column("poll_tx")
+_COLUMNS = (TIME, ANCHOR, RANGE, TAG, RSSI, _POLL)
+# What may stand around an id in a heading or a file's name, to be taken off one after the other.
+_AROUND_ID = tuple(
+    re.compile(pattern, re.IGNORECASE)
+    for pattern in (
+        r"^(?:field\.)?(?:ranges?|distances?|dist?)(?:[\W_]*(?:to|from)[\W_])?[\W_]*|\]$"
+        r"|[\W_]*(?:ranges?|distances?|dist)$",
+        r"^(?:anchor|anc|beacon)[\W_]*",
+        r"^(?:an|[adr])[\W_]*(?=\d)|^[dr][\W_]+",
+    )
+)
+_SLOT = re.compile(r"(\D+)(\d+)(\D*)")
+_SIGNAL = re.compile(r"^rssi[\W_]*|[\W_]*rssi$", re.IGNORECASE)
+
+
+class _Reading(NamedTuple):
+    """How to get one range out of a row."""
+
+    anchor: Callable[[Cells], str]
+    metres: Callable[[Cells], float]
+    rssi: Callable[[Cells], float]
+    tag: Callable[[Cells], str] | None = None  # if not that of the column `tag`
+
+
+def read_ranges(
+    paths: Iterable[FilePath],
+    anchors: Anchors,
+    problems: Problems,
+    settings: TableSettings | None = None,
+) -> RangeLog:
+    """The raw ranges of all the tables, in time order. `anchors` tell which headings are ids."""
+    builder, settings = RangeLogBuilder(), settings or TableSettings()
+    rounds = RoundClock(settings.rate, problems)
+    for path in paths:
+        add_ranges(builder, path, anchors, problems, settings, rounds)
+    return builder.finish()
+
+
+def add_ranges(
+    builder: RangeLogBuilder,
+    path: FilePath,
+    anchors: Anchors,
+    problems: Problems,
+    settings: TableSettings,
+    rounds: RoundClock,
+    progress: Callable[[float], None] = lambda share: None,
+    lone_anchor: str = "",
+) -> None:
+    """`progress` is called now and then with about the share of the file that has been read.
+
+    `lone_anchor` is given the ranges of a table that names no anchor.
+    """
+    size = os.path.getsize(path) if os.path.isfile(path) else math.inf
+    finder = partial(_header, anchors)
+    with open_table(path, _COLUMNS, problems, settings.columns, header_finder=finder) as table:
+        readings = _readings(table, anchors, settings.range_unit, lone_anchor)
+        clock = TimeColumn(table, settings.time_unit) if table.has(TIME) else None
+        if clock is None:
+            if settings.rate is None:
+                doubts.refuse_overlooked_times(table, _anchor_columns(table, anchors))
+            rounds.begin(table.name)
+        elif settings.rate:
+            table.note("it has times, so --rate is not used")
+        read_tag = table.optional_ids(TAG)
+        first = len(builder.times)
+        for count, cells in enumerate(table):
+            if not count % _PROGRESS_STRIDE:
+                progress(count * len(",".join(cells)) / size)
+            time, tag = clock.read(cells) if clock else 0.0, read_tag(cells)
+            for read_anchor, read_metres, read_rssi, own_tag in readings:
+                anchor, metres = read_anchor(cells), read_metres(cells)
+                tag = own_tag(cells) if own_tag else tag
+                if clock is None and anchor:
+                    time = rounds.time(tag, anchor)
+                if math.isnan(time + metres) or not anchor:
+                    table.skip_failed()
+                else:
+                    builder.add(time, anchor, metres, tag, read_rssi(cells))
+        if first == len(builder.times):
+            table.warn("no ranges", "there are no ranges in it")
+        elif clock:
+            times = clock.seconds(builder.times[first:], True, builder.anchors_since(first))
+            report_disorder(times, table.name, problems)
+            builder.times[first:] = array("d", times.tobytes())
+
+
+def report_disorder(times: Array, source: str, problems: Problems) -> None:
+    if len(times) > 100 and not np.ptp(times):
+        problems.report(
+            "one time", f"{source}: all rows have the same time; has a spreadsheet rounded them?"
+        )
+    elif len(jumps := np.flatnonzero(np.diff(times) < -NOTABLE_JUMP_BACK)):
+        problems.report(
+            "rows out of order",
+            f"{source}: the time goes back from {times[jumps[0]]:.3f} to {times[jumps[0] + 1]:.3f}"
+            " s, so the rows were sorted; if it was the clock that restarted, split the file there",
+        )
+
+
+def _header(anchors: Anchors, rows: Sequence[Row], columns: Sequence[Column]) -> int | None:
+    """A table without times may have a header that names only anchors, or only the range."""
+    if (header := find_header(rows, columns)) is not None:
+        return header
+    for index, row in enumerate(rows):
+        headings = [Heading.parse(text) for text in row.cells if text.strip()]
+        named = [h for h in headings if _anchor_named(h.name, anchors)]
+        numbers = [h for h in headings if is_number(h.text)]
+        if any(h not in named for h in numbers):
+            break
+        is_range = any(RANGE.rank(h) >= SYNONYM for h in headings)
+        width = max((filled_width(below.cells) for below in rows[index + 1 :][:3]), default=0)
+        if width <= filled_width(row.cells) and (len(set(named)) > 1 or is_range):
+            return index
+    return None
+
+
+def _readings(table: Table, anchors: Anchors, unit: str | None, lone_anchor: str) -> list[_Reading]:
+    if slots := _slot_readings(table, anchors, unit):
+        return slots
+    wide = _anchor_columns(table, anchors)
+    # A lone D or R is the range; beside other ids it is an anchor.
+    others = [h for n, h in enumerate(table.headings) if n not in wide or len(wide) == 1]
+    has_range = RANGE.find(others) is not None
+    if not has_range and table.has(_POLL):
+        raise InputError("these are timestamps; turn them into ranges with `sdstwr ranges` first")
+    if (wide and not has_range) or (len(wide) > 1 and not table.has(ANCHOR)):
+        return _wide_readings(table, anchors, wide, unit)
+    doubts.refuse_lists(table)
+    if not has_range:
+        raise doubts.no_range_column(table, anchors)
+    doubts.refuse_weak_names(table, anchors)
+    metres, rssi = table.numbers(RANGE, unit=unit), table.optional_numbers(RSSI)
+    if table.has(ANCHOR):
+        return [_Reading(_with_whole_numbers(table.ids(ANCHOR), anchors), metres, rssi)]
+    if table.has(FROM) and table.has(TO):
+        anchor, tag = _either_end(table, anchors)
+        return [_Reading(anchor, metres, rssi, tag)]
+    name = _anchor_of_file(table, anchors, lone_anchor)
+    return [_Reading(lambda _: name, metres, rssi)]
+
+
+def _slot_readings(table: Table, anchors: Anchors, unit: str | None) -> list[_Reading]:
+    """Columns such as id1,range1,id2,range2 number the places in a round, not the anchors."""
+    slots: dict[str, dict[Column, int]] = {}
+    for index, heading in enumerate(table.headings):
+        if match := _SLOT.fullmatch(heading.key):
+            before, number, after = match.groups()
+            name = Heading.parse(after or before)
+            for column in (ANCHOR, RANGE, RSSI):
+                if column.rank(name):
+                    slots.setdefault(number, {})[column] = index
+    if whole := [slot for slot in slots.values() if ANCHOR in slot and RANGE in slot]:
+        anchor, metres = (quoted(table.headings[whole[0][c]].text) for c in (ANCHOR, RANGE))
+        table.note(f"took {anchor} for the anchor of {metres}, and so on")
+    return [
+        _Reading(
+            _with_whole_numbers(table.ids(ANCHOR, slot[ANCHOR]), anchors),
+            table.numbers(RANGE, slot[RANGE], unit),
+            table.numbers(RSSI, slot[RSSI]) if RSSI in slot else lambda _: math.nan,
+        )
+        for slot in whole
+    ]
+
+
+def _either_end(
+    table: Table, anchors: Anchors
+) -> tuple[Callable[[Cells], str], Callable[[Cells], str]]:
+    """Readers of the anchor and the tag, where a row names two radios in either order."""
+    start, end = table.ids(FROM), table.ids(TO)
+
+    def ends(cells: Cells) -> tuple[str, str]:
+        is_turned = anchors.find(start(cells)) and not anchors.find(end(cells))
+        return (start(cells), end(cells)) if is_turned else (end(cells), start(cells))
+
+    return lambda cells: ends(cells)[0], lambda cells: ends(cells)[1]
+
+
+def _with_whole_numbers(read: Callable[[Cells], str], anchors: Anchors) -> Callable[[Cells], str]:
+    @lru_cache(maxsize=4096)
+    def mend(name: str) -> str:
+        return name if anchors.find(name) else whole_id(name)
+
+    return lambda cells: mend(read(cells))
+
+
+def _anchor_named(label: str, anchors: Anchors) -> str | None:
+    """The anchor that `7`, `range_7`, `Anchor 7` or `d7` stands for."""
+    for pattern in _AROUND_ID:
+        if anchors.find(label):
+            break
+        label = pattern.sub("", label)
+    anchor = anchors.find(label)
+    return anchor.id if anchor else None
+
+
+def _anchor_of_file(table: Table, anchors: Anchors, lone_anchor: str) -> str:
+    stem = Path(Path(table.path).name.removesuffix(".gz")).stem
+    name = _anchor_named(stem, anchors) or _anchor_named(re.split(r"[-_ ]", stem)[-1], anchors)
+    if lone_anchor not in ("", UNNAMED):
+        name = None
+    doubts.refuse_overlooked_ids(table, anchors, name or lone_anchor)
+    if name:
+        table.note(f"took its ranges for those to anchor {name}, after the file's name")
+    elif not lone_anchor:
+        raise InputError(
+            f"no column is called anchor, and the file is not named after one; the columns are"
+            f" {table.listing}. Say which it is, as in --columns anchor=HEADING"
+        )
+    return name or lone_anchor
+
+
+def _anchor_columns(table: Table, anchors: Anchors) -> dict[int, str]:
+    """The anchor of each column that is named after one."""
+    taken = {column.find(table.headings) for column in (TIME, TAG)}
+    names = {
+        index: _anchor_named(heading.text, anchors) or _anchor_named(heading.name, anchors)
+        for index, heading in enumerate(table.headings)
+        if index not in taken and heading.text
+    }
+    return {index: name for index, name in names.items() if name}
+
+
+def _wide_readings(
+    table: Table, anchors: Anchors, columns: dict[int, str], unit: str | None
+) -> list[_Reading]:
+    if len(set(columns.values())) < len(columns):
+        raise InputError(f"two columns are named after the same anchor: {table.listing}")
+    table.expect_gaps_anywhere()
+    signals, unused = {}, []
+    for index, heading in enumerate(table.headings):
+        if index in columns or not heading.text:
+            continue
+        if name := _SIGNAL.search(heading.name) and _anchor_named(
+            _SIGNAL.sub("", heading.name), anchors
+        ):
+            signals[name] = table.numbers(RSSI, index)
+        elif not any(column.rank(heading) for column in (TIME, TAG, DATE, NANOSECONDS)):
+            unused.append(heading.text)
+    doubts.refuse_shifted_numbers(table, anchors, columns)
+    if unused:
+        listing = ", ".join(map(quoted, unused[:8]))
+        table.warn("unused column", f"skipped the columns that name no anchor: {listing}")
+
+    titles = {table.headings[index].text: name for index, name in columns.items()}
+    if inferred := [f"{quoted(text)} for {name}" for text, name in titles.items() if text != name]:
+        table.note(f"took {', '.join(inferred[:8])}{', ...' * (len(inferred) > 8)}")
+
+    def reading(index: int, name: str) -> _Reading:
+        if table.headings[index].text == name:  # an id such as door_in holds no unit
+            table.headings[index] = table.headings[index]._replace(unit="")
+        rssi = signals.get(name, lambda _: math.nan)
+        return _Reading(lambda _: name, table.numbers(RANGE, index, unit), rssi)
+
+    return [reading(index, name) for index, name in columns.items()]

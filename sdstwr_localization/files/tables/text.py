@@ -1,0 +1,124 @@
+"""The lines of a text file, whatever its encoding and line ends. A pipe will do as a file."""
+
+import codecs
+import io
+import os
+import re
+import stat
+import sys
+import tempfile
+import zlib
+from collections import deque
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from gzip import BadGzipFile, GzipFile
+from typing import IO, cast
+
+from sdstwr_localization.files.output.atomic import FilePath
+from sdstwr_localization.problems import InputError
+
+MAX_LINE_LENGTH = 1_000_000  # characters
+MAX_LINES, MAX_BYTES = 50_000_000, 5_000_000_000  # of a file, unpacked
+MAX_PIPED_LINES, MAX_PIPED_BYTES = 10_000_000, 1_000_000_000  # which take seconds to arrive
+_BLOCK = 1 << 20  # bytes
+
+_MARKED_ENCODINGS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_OTHER_FORMATS = (
+    ((b"\xd0\xcf\x11\xe0",), "an old or a locked spreadsheet; save it as CSV or as .xlsx"),
+    ((b"#ROSBAG", b"\x89MCAP", b"SQLite format"), "a bag, not a table"),
+)
+_CONTROL_BYTES = re.compile(rb"[\x01-\x08\x0e-\x19\x1c-\x1f]")
+# Terminal colours, the padding that a power cut leaves, and the marks of files joined by `cat`.
+_DEBRIS = re.compile("\x1b\\[[0-9;]*m|[\0\x1a\ufeff\u200b]")
+
+
+@contextmanager
+def open_bytes(path: FilePath, as_it_comes: bool = False) -> Iterator[IO[bytes]]:
+    """`-` is standard input, and gzip is unpacked. What is past the limits is refused at once.
+
+    For that a pipe is first read to its end, unless it is wanted `as_it_comes`.
+    """
+    with ExitStack() as stack:
+        stream = sys.stdin.buffer if path == "-" else stack.enter_context(open(path, "rb"))
+        status = os.fstat(stream.fileno()) if stream.seekable() and path != "-" else None
+        is_file = status is not None and stat.S_ISREG(status.st_mode)
+        if status and status.st_size > MAX_BYTES:
+            raise _too_large(MAX_BYTES, "bytes")
+        try:
+            if peek(stream).startswith(b"\x1f\x8b\x08"):
+                stream = cast(IO[bytes], stack.enter_context(GzipFile(fileobj=stream)))
+            if is_file:
+                deque(_blocks(stream, MAX_LINES, MAX_BYTES), maxlen=0)
+                stream.seek(0)
+            elif not as_it_comes:
+                spool = stack.enter_context(tempfile.TemporaryFile())
+                spool.writelines(_blocks(stream, MAX_PIPED_LINES, MAX_PIPED_BYTES))
+                (stream := spool).seek(0)
+            yield stream
+        except (BadGzipFile, EOFError, zlib.error) as error:
+            raise InputError(f"the compressed file is damaged: {error}") from None
+
+
+def _blocks(stream: IO[bytes], max_lines: int, max_bytes: int) -> Iterator[bytes]:
+    lines = size = 0
+    while block := stream.read(_BLOCK):
+        lines, size = lines + (block.count(b"\n") or block.count(b"\r")), size + len(block)
+        if lines > max_lines or size > max_bytes:
+            raise _too_large(*((max_lines, "lines") if lines > max_lines else (max_bytes, "bytes")))
+        yield block
+
+
+def _too_large(limit: int, unit: str) -> InputError:
+    return InputError(f"more than {limit:,} {unit}; split it")
+
+
+@contextmanager
+def lines_of(stream: IO[bytes]) -> Iterator[Iterator[str]]:
+    """The lines without their ends."""
+    encoding = _encoding(peek(stream))
+    errors = "surrogateescape" if encoding == "utf-8" else "replace"
+    text = io.TextIOWrapper(stream, encoding, errors)
+    try:
+        yield _lines(text)
+    finally:
+        text.detach()
+
+
+def peek(stream: IO[bytes]) -> bytes:
+    return cast(io.BufferedReader, stream).peek(1024)[:1024]
+
+
+def _encoding(start: bytes) -> str:
+    for mark, encoding in _MARKED_ENCODINGS:
+        if start.startswith(mark):
+            return encoding
+    for marks, what in _OTHER_FORMATS:
+        if start.startswith(marks):
+            raise InputError(f"this is {what}")
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if abs(even - odd) > len(start) / 3:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    if len(_CONTROL_BYTES.findall(start)) > 2 + len(start) / 50:
+        raise InputError("this is not a text file")
+    return "utf-8"
+
+
+def _lines(text: IO[str]) -> Iterator[str]:
+    while line := text.readline(MAX_LINE_LENGTH + 1):
+        line = line.rstrip("\n")
+        if len(line) > MAX_LINE_LENGTH:
+            raise InputError(f"a line is longer than {MAX_LINE_LENGTH:,} characters")
+        yield line if line.isprintable() else _mended(line)
+
+
+def _mended(line: str) -> str:
+    try:
+        line.encode()
+    except UnicodeEncodeError:  # not UTF-8, so most likely what Excel saves in the West
+        line = line.encode(errors="surrogateescape").decode("cp1252", "replace")
+    return _DEBRIS.sub("", line)

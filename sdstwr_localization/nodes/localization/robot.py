@@ -1,0 +1,234 @@
+"""The localization node with one tag, or one robot and its sensors."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from time import monotonic
+
+from nav_msgs.msg import Odometry
+from rclpy.node import Node
+
+from sdstwr_localization.estimation.estimate import Estimate
+from sdstwr_localization.geometry.arrays import Vector
+from sdstwr_localization.geometry.se2 import PlanarPose
+from sdstwr_localization.measurements import Input, Range
+from sdstwr_localization.messages import decode
+from sdstwr_localization.nodes.localization.broadcaster import Broadcaster
+from sdstwr_localization.nodes.localization.inputs import Inputs
+from sdstwr_localization.nodes.localization.poses import PoseTopic
+from sdstwr_localization.nodes.localization.robot_health import RobotHealth
+from sdstwr_localization.nodes.localization.state_file import StateFile
+from sdstwr_localization.nodes.localization.tag import Tag
+from sdstwr_localization.nodes.localization.wire import ExactStamps
+from sdstwr_localization.nodes.settings import FrameSettings, StartSettings
+from sdstwr_localization.nodes.support.conversions import encode
+from sdstwr_localization.nodes.support.diagnostics import Part
+from sdstwr_localization.nodes.support.runner import wall_timer
+from sdstwr_localization.nodes.support.topics import STREAM
+from sdstwr_localization.pipeline.pipeline import Engine
+from sdstwr_localization.pipeline.schedule import Event, Metronome, Step
+from sdstwr_localization.pipeline.tags import FleetSettings
+from sdstwr_localization.problems import Problems
+
+REFRESH_PERIOD = 0.095  # s between the outputs that other sensors bring: 10 Hz, less jitter
+CONFIRMED_SILENCE = 0.7  # s
+LEAST_TF_PERIOD = 0.015  # s
+STEPS_BETWEEN_TAKES = 500
+
+
+class Robot:
+    """Publishes `pose`, `fix`, `odometry` and TF from one engine, which takes every input."""
+
+    def __init__(
+        self,
+        node: Node,
+        frames: FrameSettings,
+        start: StartSettings,
+        new_engine: Callable[[], Engine],
+        problems: Problems,
+    ) -> None:
+        self._node, self._frames, self._problems = node, frames, problems
+        self.is_active = False
+        self._engine = new_engine()
+        self._state = (
+            StateFile(start.state_file, self._engine, problems) if start.state_file else None
+        )
+        told = PlanarPose(start.initial_pose_x, start.initial_pose_y, start.initial_pose_yaw)
+        self._initial_pose = told if start.set_initial_pose else None
+        self._tag = Tag(self._engine)
+        self._stamps = ExactStamps()
+        self._broadcaster = Broadcaster(node, frames, self._engine, problems)
+        self._metronome = Metronome()
+        engine, resolved = self._engine, node.resolve_topic_name
+        streams = engine.odometry, engine.imu, engine.heights
+        pairs = zip(decode.SENSORS, streams, strict=True)
+        self._sensors = [(topic.name, resolved(topic.name), stream) for topic, stream in pairs]
+        self._health = RobotHealth(self._tag, frames, resolved(decode.ODOMETRY.name))
+        # The queues are deep, since a backlog's poses all come at once.
+        self._pose = PoseTopic(node, "pose", frames.global_frame_id, STREAM)
+        self._fix = PoseTopic(node, "fix", frames.global_frame_id, STREAM)
+        self._odometry_out = node.create_publisher(Odometry, "odometry", STREAM)
+        self._begin()
+        self.inputs = Inputs(node, decode.INPUTS, self, self._stamps, problems)
+
+    @property
+    def tags(self) -> list[Tag]:
+        return [self._tag]
+
+    def configure(self, settings: FleetSettings) -> None:
+        self._engine.choose_tag(settings)
+
+    def equip(self, places: Mapping[str, Vector], output_rate: float) -> None:
+        """Once, at the start."""
+        self._engine.set_tags(places)
+        self._engine.set_output_rate(output_rate)
+        if output_rate:
+            wall_timer(self._node, 1 / output_rate, self._beat)
+
+    def receive(self, batch: Sequence[Input], arrival: float) -> None:
+        self._engine.receive(batch, arrival)
+        if batch and isinstance(first := batch[0], Range):
+            if first.tag == self._engine.tag:
+                self._tag.pace.note(first.anchor, first.time)
+            elif self._engine.robot.mounts.carries(first.tag):
+                self._tag.pace.note(f"{first.tag} {first.anchor}", first.time)
+
+    def advance(self, now: float, waits: bool) -> bool:
+        steps = self._engine.steps(now, waits)
+        self._publish_all(self._while_taking(steps) if waits else steps)
+        if self._engine.schedule:
+            self._metronome.hear(self._engine.schedule.newest, now)
+        return self._engine.has_backlog
+
+    def finish(self) -> None:
+        self._publish_all(self._engine.finish())
+
+    def close(self) -> None:
+        if self._state:
+            self._state.close()
+
+    def tick(self) -> None:
+        self._broadcaster.transforms.catch_up()
+        if self._state:
+            self._state.tick()
+        self._seek_sources()
+        if trouble := self._health.missing_odometry():
+            self._problems.report("no odometry", trouble)
+
+    def diagnose(self) -> Iterator[Part]:
+        return self._health.diagnose(self.inputs.counts)
+
+    def _seek_sources(self) -> None:
+        """Each look at the graph costs CPU, and live an IMU's first message is soon enough."""
+        unsourced = self.inputs.unsourced
+        for name, topic, stream in self._sensors:
+            is_sought = self.inputs.is_replay or stream is self._engine.odometry
+            if is_sought and name in unsourced and self._node.count_publishers(topic):
+                unsourced.remove(name)
+                self._engine.expect(stream)
+        self.inputs.expects_several = len(unsourced) < len(self._sensors)
+
+    def _beat(self) -> None:
+        """In a replay the stamps alone say when a pose is due, so that each run has the same."""
+        if not self.inputs.is_replay:
+            self.inputs.advance(is_beat=True)
+            if self._engine.schedule and self._engine.is_idle:
+                self._publish_all(self._metronome.beat(self._engine.schedule, monotonic()))
+
+    def _begin(self) -> None:
+        self._tracker = self._engine.tracker
+        self._refreshed = -math.inf
+        self._unranged_since = math.inf  # the first stamp of another sensor since the last range
+        self._broadcaster.forget()
+
+    def _while_taking(self, steps: Iterable[Step]) -> Iterator[Step]:
+        """In a fast replay DDS's queues would overflow while a long backlog is worked off."""
+        for count, step in enumerate(steps, 1):
+            yield step
+            if not count % STEPS_BETWEEN_TAKES and self._engine.has_room:
+                self.inputs.take()
+
+    def _publish_all(self, steps: Iterable[Step]) -> None:
+        for event, time in steps:
+            if self._tracker is not self._engine.tracker:
+                self._begin()
+            if event is Event.INITIAL_POSE:
+                self._after_initial_pose()
+                continue
+            if self._initial_pose and self._engine.tracker:
+                self._use_initial_pose(self._initial_pose)
+            if event is Event.RANGES:
+                self._after_ranges()
+            elif not self.is_active:
+                continue
+            elif event is Event.DUE:
+                self._when_due(time)
+            elif not self._engine.schedule:
+                self._after_sensor(time)
+
+    def _use_initial_pose(self, pose: PlanarPose) -> None:
+        """It is the robot's, so it waits for the first measurement to say when that is."""
+        self._initial_pose = None
+        self._engine.place(pose)
+        self._broadcaster.turn_odom_frame()
+
+    def _after_ranges(self) -> None:
+        self._unranged_since = math.inf
+        if self._state:
+            self._state.after_ranges()
+        is_steady, wants_fixes = self._engine.schedule, self._fix.publisher.get_subscription_count()
+        self._tag.note_ranges()
+        estimate = self._tag.pose() if wants_fixes or not is_steady else None
+        if estimate is None or not self.is_active:
+            return
+        if not is_steady:
+            self._publish(estimate)
+            if self._frames.tf_broadcast:
+                self._broadcaster.send(estimate, LEAST_TF_PERIOD)
+        if wants_fixes:
+            for fix in self._engine.take_fixes(estimate):
+                self._fix.publish(fix, self._stamps, self._engine.lap)
+
+    def _when_due(self, time: float) -> None:
+        if estimate := self._tag.pose(time):
+            self._publish(estimate)
+            if self._frames.tf_broadcast:
+                self._broadcaster.send(estimate, 0.0)
+
+    def _after_sensor(self, time: float) -> None:
+        # By the sensor's own stamps too, which may run ahead of ranges that still flow.
+        self._unranged_since = min(self._unranged_since, time)
+        is_coasting = (
+            self._engine.is_coasting(time) and time > self._unranged_since + CONFIRMED_SILENCE
+        )
+        broadcasts = self._frames.tf_broadcast
+        if time < self._refreshed + REFRESH_PERIOD or not (is_coasting or broadcasts):
+            return
+        if estimate := self._tag.pose(time):
+            self._refreshed = time
+            if is_coasting:
+                self._publish(estimate)
+            if broadcasts:
+                self._broadcaster.send(estimate, LEAST_TF_PERIOD)
+
+    def _after_initial_pose(self) -> None:
+        """What the user says now wins over the parameters and the state file."""
+        self._initial_pose = None
+        if self._state:
+            self._state.do_not_resume()
+        self._broadcaster.turn_odom_frame()
+
+    def _publish(self, estimate: Estimate) -> None:
+        if not self._pose.publish(estimate, self._stamps, self._engine.lap):
+            return
+        self._tag.note_published(estimate)
+        if self._odometry_out.get_subscription_count():
+            frames, motion = self._frames, self._health.motion_at(estimate.time)
+            is_tag = any(self._engine.robot.offset) and not estimate.heading
+            message = encode.moving_pose(
+                estimate,
+                motion.wz if motion else None,
+                encode.exact_stamp(*self._stamps.of(estimate.time)),
+                frames.global_frame_id,
+                frames.tag_frame_id if is_tag else frames.base_frame_id,
+            )
+            self._odometry_out.publish(message)

@@ -1,0 +1,1 @@
+"""The nodes behind `record`, `play`, `status`, `view` and `demo`."""

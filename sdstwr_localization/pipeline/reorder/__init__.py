@@ -1,0 +1,1 @@
+"""The reorder buffer, and its rule for stamps."""

@@ -1,0 +1,1 @@
+"""The robot's frames, mounts and odometry."""

@@ -1,0 +1,1 @@
+"""Pictures. They need no screen, and change no global setting."""

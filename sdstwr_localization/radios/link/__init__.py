@@ -1,0 +1,1 @@
+"""A live radio on a port."""

@@ -1,0 +1,1 @@
+"""What terminal programs do to the bytes that they save."""

@@ -1,0 +1,1 @@
+"""Better anchors and delays: the core of `calibrate`."""

@@ -1,0 +1,1 @@
+"""The anchors' coordinates, from their distances or from a walk."""

@@ -1,0 +1,210 @@
+"""Anchor coordinates from one tag's ranges: the core of `survey --walk`."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sdstwr_localization.anchors import Anchor, Anchors
+from sdstwr_localization.geometry.arrays import Array
+from sdstwr_localization.geometry.layouts import layout_of
+from sdstwr_localization.measurements import Odometry
+from sdstwr_localization.problems import InputError
+from sdstwr_localization.site.diagnosis.findings import named
+from sdstwr_localization.site.fitting.adjustment import converged
+from sdstwr_localization.site.fitting.fit import COMMON_BIAS, HEIGHT, SCALE, Fit, per_anchor
+from sdstwr_localization.site.fitting.series import Series
+from sdstwr_localization.site.survey.distances import SurveySettings
+from sdstwr_localization.site.survey.frame import (
+    Pins,
+    baseline_of,
+    held_places,
+    on_lone_pin,
+    oriented,
+)
+from sdstwr_localization.site.survey.walk.odometry import Comparison, compare
+from sdstwr_localization.site.survey.walk.search import aligned, search
+from sdstwr_localization.site.survey.walk.uncertainty import (
+    relative_to,
+    rival_gaps,
+    shape_covariance,
+)
+
+MAX_WALKED = 100  # anchors
+MOST_DOUBT = 0.08  # of the anchors' RMS radius; past it the uncertainty itself is not to be trusted
+WORST_ANCHOR = 2.5  # times what the layout as a whole is allowed
+NARROW = 0.15  # the walk's spread across its line over that along it
+WHEEL_ERROR = 0.04  # wheels that nobody has calibrated may be this far off, and radios seldom are
+MOST_SCALE_ERROR = 0.2  # more is a wrong unit, or a wrong pin
+
+
+@dataclass(frozen=True, eq=False)
+class WalkSurvey:
+    anchors: Anchors
+    covariances: Array  # (anchors, 2, 2), in the frame of the first two anchors or the pins
+    doubt: float  # m RMS, of the layout's shape and size in any frame
+    path: Array  # (instants, 2), of the tag
+    noise: float  # m, the usual miss of an averaged range
+    tag_height: float | None  # if it kept one
+    scale_source: str  # radio, odometry or pins
+    odometry: Comparison | None  # None if there is none that fits
+    anticlockwise: tuple[str, str, str] | None  # the assumed handedness, unless it is settled
+    pin_check: float | None  # the share within which the pins bear out the scale, if two do
+
+
+def survey_walk(
+    series: Sequence[Series],
+    settings: SurveySettings,
+    heights: Mapping[str, float],
+    height: float | None,
+    pins: Pins,
+    odometry: Sequence[Odometry] = (),
+) -> WalkSurvey:
+    """Raises, and says where to walk, unless the layout is fixed.
+
+    `heights` has every anchor's z or none, and `height` is the tag's if it is known and constant.
+    """
+    ids = [one.anchor.id for one in series]
+    if not 3 <= len(ids) <= MAX_WALKED:
+        raise InputError(f"a walk takes 3 to {MAX_WALKED} anchors, not {len(ids)}")
+    held = held_places(pins, ids)
+    series = [
+        replace(s, anchor=Anchor(s.anchor.id, 0, 0, heights.get(s.anchor.id, 0))) for s in series
+    ]
+    fits = search(series, bool(heights), height)
+    fit, covariance = fits[0], shape_covariance(fits[0])
+    spreads = np.sqrt(abs(np.diag(covariance)).reshape(-1, 2).sum(axis=1))
+    _require_fixed(fits, spreads, ids, settings.tolerance, bool(heights) and height is not None)
+
+    comparison = compare(fit, odometry) if odometry else None
+    source, scale = _scale(fit, spreads, held, comparison)
+    fit = _rescaled(fit, scale)
+    flat, doubt = fit.positions[:, :2], _rms(spreads)
+    is_mirrored = comparison.is_mirrored if comparison else None
+    points, turn, datum = _in_frame(flat, held, settings.mirror, is_mirrored, 3 * doubt)
+    _require_on_pins(aligned(flat, points) - points, spreads, ids)
+    points = on_lone_pin(points, pins, ids)
+    left, _, right = np.linalg.svd((flat - flat.mean(axis=0)).T @ points)
+    turned = np.kron(np.eye(len(ids)), left @ right)
+    covariance = relative_to(turned.T @ covariance @ turned, points, datum)
+    covariance *= np.outer(~datum, ~datum)
+    rises = fit.positions[:, 2] - fit.site[HEIGHT]
+    # To a tag that keeps its height, an anchor below it looks like one as far above.
+    z = fit.positions[:, 2] if heights or fit.climb else fit.site[HEIGHT] + abs(rises)
+    z = z if heights else z.round(3)
+    bias, scale = round(float(fit.site[COMMON_BIAS]), 3), round(scale, 4)
+    places = np.column_stack([points, z]).tolist()
+    return WalkSurvey(
+        Anchors(Anchor(n, x, y, z, bias, scale) for n, (x, y, z) in zip(ids, places, strict=True)),
+        np.array([covariance[n : n + 2, n : n + 2] for n in range(0, points.size, 2)]),
+        doubt,
+        (fit.tag[:, :2] - flat.mean(axis=0)) @ left @ right + points.mean(axis=0),
+        fit.noise,
+        None if fit.climb else float(fit.site[HEIGHT]),
+        source,
+        comparison,
+        (ids[turn[0]], ids[turn[1]], ids[turn[2]]) if turn else None,
+        _pin_check(spreads, held),
+    )
+
+
+def _rms(values: Array) -> float:
+    return float(np.sqrt(np.mean(values**2)))
+
+
+def _require_fixed(
+    fits: list[Fit], spreads: Array, ids: list[str], tolerance: float, has_heights: bool
+) -> None:
+    fit, gaps = fits[0], rival_gaps(fits)
+    firm_limit = MOST_DOUBT * float(np.linalg.norm(fit.positions[:, :2].std(axis=0)))
+
+    def excess(misses: Array) -> float:
+        return max(_rms(misses), misses.max() / WORST_ANCHOR)
+
+    limit, doubts = min(tolerance, firm_limit), np.maximum(spreads, gaps / 2)
+    if excess(doubts) <= limit and not fit.is_parked:
+        return
+    weakest = named([ids[n] for n in np.flatnonzero(doubts >= 0.7 * doubts.max())])
+    around = "along every wall and across the middle, and stand for ten seconds close to"
+    if fit.is_parked:
+        cause, remedy = "the tag hardly moved", f"Carry it {around} each anchor"
+    elif layout_of(fit.tag[:, :2], NARROW).missing:
+        cause = "the tag kept close to one line"
+        remedy = f"Zigzag from side to side, and stand for ten seconds close to {weakest}"
+    else:
+        cause = f"it leaves the anchors uncertain by up to {spreads.max():.2f} m"
+        cause += ", too much for so small a layout" if excess(doubts) <= tolerance else ""
+        if excess(gaps / 2) > excess(spreads):
+            cause = f"two layouts that are up to {gaps.max():.1f} m apart fit about equally well"
+        remedy = f"Walk {around} {weakest}"
+    remedy += "" if has_heights else "; --heights and --height help too"
+    if excess(doubts) <= firm_limit and not fit.is_parked:
+        remedy += f". Or accept it with --tolerance {np.ceil(excess(doubts) * 20) / 20:g}"
+    raise InputError(f"the walk does not fix the layout: {cause}. {remedy}")
+
+
+def _scale(fit: Fit, spreads: Array, held: Array, odometry: Comparison | None) -> tuple[str, float]:
+    """Whose measure of length counts, and the ranges' scale by it."""
+    pinned = np.flatnonzero(~np.isnan(held[:, 0]))
+    source, scale = "radio", 1.0
+    if odometry and abs(odometry.scale - 1) > max(WHEEL_ERROR, 3 * odometry.sigma):
+        source, scale = "odometry", odometry.scale
+    if len(pinned):
+        sizes = [np.linalg.norm(p[pinned, :2].std(axis=0)) for p in (fit.positions, held)]
+        # Two pins that stand close together would magnify their own errors.
+        if abs(sizes[0] - scale * sizes[1]) > _rms(spreads[pinned]):
+            source, scale = "pins", float(sizes[0] / sizes[1])
+    if abs(scale - 1) > MOST_SCALE_ERROR:
+        raise InputError(
+            f"the ranges make the site {scale:.3g} times as large as the {source}"
+            f" {'do' if source == 'pins' else 'does'}; check both, and their units"
+        )
+    return source, scale
+
+
+def _pin_check(spreads: Array, held: Array) -> float | None:
+    """A larger error of scale would have made the pins' measure count."""
+    pinned = ~np.isnan(held[:, 0])
+    if not pinned.any():
+        return None
+    return _rms(spreads[pinned]) / float(np.linalg.norm(held[pinned].std(axis=0)))
+
+
+def _rescaled(fit: Fit, scale: float) -> Fit:
+    if scale == 1:
+        return fit
+    site = fit.site.copy()
+    per_anchor(site)[:, :2] /= scale
+    site[SCALE] = scale
+    return converged(replace(fit, site=site, tag=fit.tag / [scale, scale, 1]))
+
+
+def _in_frame(
+    points: Array, held: Array, mirror: bool, is_mirrored: bool | None, clear: float
+) -> tuple[Array, tuple[int, int, int] | None, np.ndarray]:
+    """The points, three that were taken to run anticlockwise, and the coordinates that are held."""
+    pinned = ~np.isnan(held[:, 0])
+    true = points * [1, -1 if is_mirrored else 1]
+    if pinned.any():
+        centre, target = points[pinned].mean(axis=0), held[pinned].mean(axis=0)
+        left, _, right = np.linalg.svd((points[pinned] - centre).T @ (held[pinned] - target))
+        points = np.where(pinned[:, None], held, (points - centre) @ left @ right + target)
+    baseline = baseline_of(points, range(len(points)), clear)
+    placed, turn = oriented(points, pinned, baseline, mirror, clear)
+    if turn and is_mirrored is not None:
+        if np.linalg.det(true[list(turn[1:])] - true[turn[0]]) < 0:
+            placed = oriented(points, pinned, baseline, not mirror, clear)[0]
+        turn = None
+    datum = np.column_stack([pinned, pinned])
+    if not pinned.any():
+        datum[0], datum[baseline[1], 1] = True, True
+    return placed, turn, datum
+
+
+def _require_on_pins(gaps: Array, spreads: Array, ids: list[str]) -> None:
+    misses = np.linalg.norm(gaps, axis=1)
+    if (misses > 4 * spreads + 0.1).any():
+        raise InputError(
+            f"the pins do not fit the walk: that of anchor {ids[misses.argmax()]} is"
+            f" {misses.max():.2f} m from where the walk and the other pins put it"
+        )
