@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 from recordings import Recording, data_folder, load_recordings, overall, ratios, stored_peers
 
-from sdstwr_localization.estimation.tuning import CONSTANTS, Constants
+from sdstwr_localization.estimation.tuning import TUNING, Tuning
 
 # sensors.py fits these.
 SENSOR_CONSTANTS = (
@@ -62,19 +62,19 @@ def copy_of(recording: Recording, random: np.random.Generator) -> Recording:
     return replace(recording, raw=raw[first : first + COPY_LENGTH])
 
 
-def log_errors(constants: Constants) -> list[float]:
+def log_errors(constants: Tuning) -> list[float]:
     return [math.log(case.locate(constants=constants).errors.rmse) for case in _cases]
 
 
 def measure(spread: Callable[..., Iterable[Any]]) -> Gains:
     changes = [
         (name, value * k)
-        for name, value in vars(CONSTANTS).items()
+        for name, value in vars(TUNING).items()
         if name not in UNFITTED
         for k in (1 / FACTOR, FACTOR)
     ]
-    before = np.array(log_errors(CONSTANTS))
-    tried = spread(log_errors, [replace(CONSTANTS, **dict([change])) for change in changes])
+    before = np.array(log_errors(TUNING))
+    tried = spread(log_errors, [replace(TUNING, **dict([change])) for change in changes])
     gains = {}
     for change, after in zip(changes, tried, strict=True):
         grouped = defaultdict(list)
@@ -86,14 +86,14 @@ def measure(spread: Callable[..., Iterable[Any]]) -> Gains:
     return gains
 
 
-def fitted(gains: Gains, left_out: str = "", significance: float = SIGNIFICANT) -> Constants:
+def fitted(gains: Gains, left_out: str = "", significance: float = SIGNIFICANT) -> Tuning:
     best: dict[str, tuple[float, float]] = {}
     for (name, value), by_source in gains.items():
         kept = np.array([gain for source, gain in by_source.items() if source != left_out])
         gain, error = float(kept.mean()), kept.std(ddof=1) / math.sqrt(len(kept))
         if gain > max(significance * error, best.get(name, (LEAST_GAIN,))[0]):
             best[name] = gain, value
-    return replace(CONSTANTS, **{name: float(f"{value:.2g}") for name, (_, value) in best.items()})
+    return replace(TUNING, **{name: float(f"{value:.2g}") for name, (_, value) in best.items()})
 
 
 def main() -> None:
@@ -113,12 +113,12 @@ def main() -> None:
         print(f"{name:22}{value:7.2g}{np.mean(percents):5.1f} |", *(f"{p:3.0f}" for p in percents))
 
     for name, value in vars(fitted(gains)).items():
-        if value != getattr(CONSTANTS, name):
-            print(f"{name} fits at {value:g}, but is {getattr(CONSTANTS, name):g}")
+        if value != getattr(TUNING, name):
+            print(f"{name} fits at {value:g}, but is {getattr(TUNING, name):g}")
     peers = stored_peers(folder)
     print("| constants | ratio |\n|---|---|")
     for title, constants_for in {
-        "as they are": lambda _: CONSTANTS,
+        "as they are": lambda _: TUNING,
         "fitted to all sources": lambda _: fitted(gains),
         "fitted to all but the one that is scored": lambda source: fitted(gains, source),
     }.items():

@@ -18,7 +18,7 @@ from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.estimation.adaptive.tracker import AdaptiveTracker
 from sdstwr_localization.estimation.estimate import Estimate
 from sdstwr_localization.estimation.settings import EstimatorSettings
-from sdstwr_localization.estimation.tuning import CONSTANTS, Constants
+from sdstwr_localization.estimation.tuning import TUNING, Tuning
 from sdstwr_localization.evaluation import CHI_SQUARE_95, MAX_TRUTH_GAP, Errors, Track, compare
 from sdstwr_localization.files.anchors import read_anchors
 from sdstwr_localization.files.odometry import read_odometry
@@ -113,7 +113,7 @@ class Recording:
         return replace(self, raw=raw, truth=truth, odometry=[])
 
     def locate(
-        self, odom: bool = False, smoothed: bool = False, constants: Constants = CONSTANTS
+        self, odom: bool = False, smoothed: bool = False, constants: Tuning = TUNING
     ) -> Result:
         """With the default settings. Each instant is scored by the newest pose at that time."""
         given = self.anchors, EstimatorSettings(height=self.height), Problems()

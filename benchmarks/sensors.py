@@ -21,7 +21,7 @@ from recordings import STEP, WARM_UP, Recording, Result, by_source, data_folder,
 from sdstwr_localization import Locator
 from sdstwr_localization.estimation.adaptive.tracker import AdaptiveTracker
 from sdstwr_localization.estimation.settings import EstimatorSettings
-from sdstwr_localization.estimation.tuning import CONSTANTS, Constants
+from sdstwr_localization.estimation.tuning import TUNING, Tuning
 from sdstwr_localization.evaluation import Track, compare
 from sdstwr_localization.files.sensors import read_heights, read_imu
 from sdstwr_localization.geometry.arrays import Vector
@@ -54,7 +54,7 @@ class Body:
     turns: np.ndarray  # the truth's quaternions; no columns if it has none
     best_peer: float  # m
 
-    def score(self, constants: Constants = CONSTANTS, without: str = "") -> Score:
+    def score(self, constants: Tuning = TUNING, without: str = "") -> Score:
         """Each instant is scored by the newest pose at that time."""
         run, truth = self.recording, self.recording.truth
         sensors = {name: rows for name, rows in self.sensors.items() if name != without}
@@ -123,17 +123,15 @@ def show(title: str, scores: list[Score]) -> None:
 _bodies: list[Body] = []  # the workers inherit it
 
 
-def _losses(constants: Constants) -> dict[str, float]:
+def _losses(constants: Tuning) -> dict[str, float]:
     losses = {body.recording.name: math.exp(body.score(constants).loss) for body in _bodies}
     return {source: math.log(loss) for source, loss in by_source(losses).items()}
 
 
 def refit() -> None:
-    changes = [
-        (n, getattr(CONSTANTS, n) * k) for n in SENSOR_CONSTANTS for k in (1 / FACTOR, FACTOR)
-    ]
+    changes = [(n, getattr(TUNING, n) * k) for n in SENSOR_CONSTANTS for k in (1 / FACTOR, FACTOR)]
     with get_context("fork").Pool() as pool:
-        tried = [CONSTANTS, *(replace(CONSTANTS, **dict([change])) for change in changes)]
+        tried = [TUNING, *(replace(TUNING, **dict([change])) for change in changes)]
         before, *after = pool.map(_losses, tried)
     gains = {
         change: {source: before[source] - loss for source, loss in losses.items()}

@@ -12,6 +12,9 @@ from libc.string cimport memcpy, memset
 
 import numpy as np
 
+from sdstwr_localization.estimation import tuning
+
+include "estimation/kernel/tuning.pxi"
 include "estimation/kernel/gaussian.pxi"
 include "estimation/kernel/triangle.pxi"
 include "estimation/kernel/rotation.pxi"
@@ -30,4 +33,5 @@ include "estimation/kernel/sensors/range.pxi"
 include "estimation/kernel/sensors/range_observability.pxi"
 include "estimation/kernel/sensors/tag_range.pxi"
 include "estimation/kernel/sensors/height.pxi"
+include "estimation/kernel/sensors/linear.pxi"
 include "estimation/kernel/snapshot_fit.pxi"

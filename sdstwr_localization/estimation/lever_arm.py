@@ -3,11 +3,10 @@
 import math
 
 from sdstwr_localization.estimation.estimate import Attitude, Estimate, Heading
+from sdstwr_localization.estimation.tuning import LINEAR_YAW_VARIANCE
 from sdstwr_localization.geometry import so3
 from sdstwr_localization.geometry.arrays import Vector
 from sdstwr_localization.geometry.se2 import PlanarPose
-
-LINEAR_YAW_VARIANCE = 0.25  # rad^2; a wider yaw has no linear tie to the position
 
 
 def moved_to_base(tag: Estimate, offset: Vector, heading: Heading | None) -> Estimate:

@@ -1,9 +1,10 @@
 """What every method offers."""
 
 from collections.abc import Mapping, Sequence
-from typing import Protocol
+from typing import Any, Protocol
 
 from sdstwr_localization.estimation.estimate import Estimate, Learned, Report
+from sdstwr_localization.estimation.models.custom import MeasurementModel
 from sdstwr_localization.geometry.arrays import Vector
 from sdstwr_localization.geometry.static_transforms import Transform
 from sdstwr_localization.measurements import Height, Odometry, Range
@@ -20,6 +21,9 @@ class Tracker(Protocol):
 
     def add_height(self, height: Height, mount: Transform) -> None:
         """Take a reading of a range finder, which looks along the x of its mount."""
+
+    def add_reading(self, name: str, model: MeasurementModel, reading: Any) -> None:
+        """Take a reading of a sensor that brings its own model."""
 
     def set_tags(self, places: Mapping[str, Vector]) -> None:
         """Say, before any range, that the pose is of a body with tags in these places."""

@@ -1,13 +1,14 @@
-"""The constants of the adaptive estimator's models. None describes one radio.
+"""Every number of the adaptive estimator, with its unit and its reason. None describes one radio.
 
-docs/benchmarks.md says where they come from, and what refitting them gives.
+`Tuning` has those of the models, which differ with the sensors and can be fitted to recordings:
+docs/benchmarks.md says what that gives. The others are fixed.
 """
 
 from dataclasses import dataclass, replace
 
 
 @dataclass(frozen=True)
-class Constants:
+class Tuning:
     # Free motion. The tag is still, cruising or agile.
     cruising: float = 0.025  # m^2/s^3, the density of the acceleration
     agile: float = 1.0
@@ -100,11 +101,11 @@ class Constants:
     shared_misfit: float = 0.47  # of the links' lasting errors may be a shift that none shows
     latency: float = 0.12  # s, the deviation of a range's time stamp
 
-    def with_more_sensors(self) -> "Constants":
+    def with_more_sensors(self) -> "Tuning":
         """An IMU or several tags bring into the model much of what the margins stand for."""
         return replace(self, margin=1.0, shared_misfit=0.33, latency=0.04)
 
-    def with_imu(self) -> "Constants":
+    def with_imu(self) -> "Tuning":
         k = self.inertial_multipath
         wider = replace(
             self, multipath=k * self.multipath, multipath_by_noise=k * self.multipath_by_noise
@@ -112,4 +113,284 @@ class Constants:
         return wider.with_more_sensors()
 
 
-CONSTANTS = Constants()
+TUNING = Tuning()
+
+# Free motion.
+STILL_MODE = (1e-4, 0.3)  # m^2/s^3 of acceleration and s of memory; at rest it barely drifts
+FIRST_VELOCITY_VARIANCES = (1e-3, 1.0, 4.0)  # (m/s)^2 of each mode, after a start
+MODE_DOUBT = 0.1  # of the modes' chances is spread evenly at a start
+LONGEST_STEP = 0.25  # s of one prediction, so that a turn stays nearly linear
+LONGEST_INERTIAL_STEP = 0.1  # s; an IMU turns faster
+MAX_STEPS = 40  # of one prediction, which bounds the cost of an outage
+LONGEST_COAST = 1e4  # s; beyond this the covariance would only lose its precision
+MIXING_PERIOD = 0.095  # s; mixing costs as much as several updates, and modes change slowly
+
+# Odometry.
+ODOMETRY_GAP = 2.0  # s; a longer wait between two rows is a gap in them
+STANDING = (0.002, 0.01)  # m/s and rad/s; less than both is the drift of a gyro at rest
+UNSEEN_TURNING = 0.2  # rad^2/s by which the heading blurs while there is no odometry
+MISSED_MODES = ((1e-5, 0.3), (0.02, 1.0), (2.0, 1.0))  # it misses nothing, a slip or a shove
+ROLLING = (0.9, 0.09, 0.01)  # the modes' chances while odometry is believed
+EVEN_MODES = (1 / 3, 1 / 3, 1 / 3)  # and while nothing is known
+MOVING_MODES = (0.01, 0.89, 0.1)  # and when it ends in motion
+RAMP_MODE = (0.0005, 20.0)  # as STILL_MODE, in height, since the floor's slope changes
+WHEEL_SCALE = 0.03  # the deviation of the odometry's scale, as tyres wear
+YAW_DRIFT = (0.005, 0.01, 0.03)  # deviations of its yaw's error in rad/s, rad/m and rad/rad
+HEADING_SPREAD = 0.01  # of the yaw's noise also lets the scale wander
+DRIVING = 0.05  # m/s, below which the direction of travel is noise
+CARRIED = 0.3  # m, and four deviations, by which a robot with still wheels must have moved
+WRONG_HEADING_AFTER = 3.0  # s of contradiction; a slip is over sooner
+REPEATED_WITHIN = 120.0  # s; a heading that goes wrong twice in this time has a cause
+
+# The heading, and several tags.
+LINEAR_YAW_VARIANCE = 0.25  # rad^2; a wider yaw has no linear tie to the position
+CLEAR_LENGTH = 0.7  # of the heading's mean; a shorter one may be noise
+LENGTH_TIME = 1.0  # s in which that length returns to 1
+STEERING_HEADING = 0.1  # rad^2, under which a heading can be relied on
+FIRST_TURN_RATE = 0.1  # (rad/s)^2; a body mostly starts at rest
+MAX_PAIRS_WITH_STATES = 40  # of a tag and an anchor; the filter's cost grows with the square
+TAG_FIT_TIME = 1.5  # s over which the ranges are fitted for a heading of their own
+TAG_FIT_RIDGE = 0.02  # keeps that fit finite where the anchors lie one way
+TAG_FIT_CLEAR = 0.5  # the length of that heading, under which it is noise
+TAG_FIT_PROOF = 2.0  # s for which it must contradict the filter's
+
+# An IMU.
+FIRST_TILT = 0.15  # rad; the body may be accelerating when gravity is first read
+LEVELLED_OVER = 1.0  # s of samples that give the first tilt
+UNCALIBRATED_GYRO = 0.04  # rad/s, the bias of a cheap gyro as it is sold
+ATTITUDE_MARGIN = 3.0  # times the filter's variance, as range errors outlast its model
+LEAST_TILT = 0.005  # rad; no IMU is mounted truer, nor any anchors' frame more level
+FIELD_HELD_FOR = 0.1  # s for which a force or a rate stands in for the absent ones after it
+SAMPLE_HELD_FOR = 0.25  # s for which the newest sample stands in for those to come
+ROUGHNESS_TIME = 0.5  # s over which vibration is measured
+UNSEEN_RATE = 0.1  # (rad/s)^2 at which a body may turn between samples, beside its recent rate
+LEAST_FULL_RATE = 0.2  # rad/s; no gyro saturates below this
+LEAST_FULL_FORCE = 1.0  # m/s^2; nor any accelerometer
+AIDING_PERIOD = 0.095  # s between the updates by gravity and by rest, which are dear
+ACCELERATION_TIME = 3.0  # s for which an acceleration may last, and so pass for a tilt
+LEAST_ACCELERATION = 0.12  # m^2/s^3 that a body in motion is always allowed
+TREMBLING = 0.015  # m^2/s^3, likewise at rest
+CREEPING = 0.05  # m/s, under which a quiet body is at rest
+KNOWN_HEADING = 0.05  # rad^2, and...
+KNOWN_VELOCITY = 0.1  # ...(m/s)^2, under which the ranges show the tilt without gravity's help
+RESTING_ACCELERATION = 0.2  # m/s^2 that a body at rest may seem to have
+RESTING_RATE = 0.05  # rad/s, likewise
+UNREST_TIME = 0.3  # s for which a sign of motion is remembered
+MOST_UNREST = 10.0  # squared deviations, so that one jolt is soon forgotten
+MOST_TILT_VARIANCE = 0.3  # rad^2, past which a small error of tilt is no longer linear
+
+# Whether the IMU's readings are sound.
+IMU_WINDOW = 2.0  # s over which a body's own acceleration is far less than gravity
+FIRST_WINDOW = 0.2  # s, which is enough to start on
+IMU_GAP = 0.25  # s between samples, which ends a window
+SOUND_FORCE = (0.7, 1.3)  # g, the mean force of an accelerometer in m/s^2
+MOST_RATE = 7.0  # rad/s throughout a window, which is over a turn a second
+SCRAMBLED = (0.9, 0.8)  # g as read, and the share of it that a gyro in degrees leaves
+CLEARED_AFTER = 5  # sound windows, since some faults show only in motion
+IMU_FROZEN_AFTER = 0.3  # s of one sample; no sensor is free of noise for so long
+IMU_STUCK_AFTER = 1.0  # s of one force or one rate, which a coarse sensor may give at rest
+MOVING = 0.3  # m/s, at which the readings of any sensor change
+TURNING = 0.05  # rad/s, likewise
+IMU_STOPPED_AFTER = 0.3  # s of silence, after which the pose no longer follows it
+IMU_DROPPED_AFTER = 5.0  # s of silence, after which nothing is known of the attitude
+USABLE_TILT = 0.15**2  # rad^2; a less certain tilt is worse than taking the body for level
+LEAST_UPRIGHTNESS = 0.85  # the cosine by which the mean force may miss the vertical
+IMU_RELAPSE = 15.0  # s after a restart in which another is taken for the same fault
+IMU_NAMED_AFTER = 3  # restarts in a row, which are no chance
+
+# Whether the IMU helps. The evidence is the logarithm of the odds, by the ranges, that it does.
+TRUST_MEMORY = 10.0  # s over which the evidence fades
+INDEPENDENT_RATE = 20.0  # ranges a second; the errors of more are mostly shared
+TRUST_OF_ONE = 2.0  # the most evidence from one range, which may be wild
+BENEFIT_OF_DOUBT = 5.0  # as the ranges' lasting errors favour the tracker that can swerve
+CONVINCING = 3.0  # either way from there, for all or none of the weight
+TRUST_LOST = -12.0  # at which the inertial tracker is started anew...
+TRUST_PATIENCE = 6.0  # ...once it has stayed so for these seconds
+SETTLING = 2.0  # s in which a new tracker learns the ranges' errors
+PARKED = 0.05  # m/s; the ranges then say nothing of the IMU
+GAP_PERIOD = 0.05  # s between comparisons of the two trackers, which cost time
+GAP_MEMORY = 1.5  # s over which their distance is averaged
+LEAST_GAIN = 0.2  # of the plain tracker's variance, that an IMU is taken to remove
+DOUBTED_TILT = 0.7  # rad, of an IMU that the ranges wholly contradict
+DOUBTED_YAW = 1.0  # rad, likewise
+EVEN_SPREAD = 2.0  # the ratio of the trackers' variances that their margins explain
+
+# A range finder.
+LEAST_COSINE = 0.6  # of the beam's tilt; a flatter one may see a wall
+TILT_ERROR = 0.03  # rad by which the beam's direction may be off
+HEIGHT_HELD_FOR = 1.0  # s for which a reading says where the tag is
+HEIGHT_SLACK = 0.1  # m that an uneven floor may add
+HEIGHT_STUCK_AFTER = 0.5  # s of one reading, which a moving body never gives
+LEAN = 0.12  # rad for each m/s, of a drone whose tilt is not measured
+LEAN_LASTS = 30  # readings that share such an error
+HEIGHT_TOLERATED = 5.0  # squared deviations between it and the ranges that are no evidence
+HEIGHT_OF_ONE = 16.0  # squared deviations; more may be one wild round
+HEIGHT_PROOF = 8.0  # squared deviations times seconds, which show the floor to be wrong
+HEIGHT_RELAPSE = 60.0  # s within which a second proof shows that the sensor is at fault
+HEIGHT_IGNORED_FOR = 30.0  # s, after which it gets another chance
+LEAST_STEP = 0.15  # m; anything lower is taken for the floor
+EDGE = 9.0  # squared deviations of a leap that the body cannot have made
+SUNKEN_AFTER = 1.0  # s for which the ground is below the floor, before the floor is doubted
+OBSTACLE_SLOPE = 0.01  # m^2 by which its top may change for each metre across it
+UNKNOWN_OBSTACLE = 100.0  # m^2, so that a new one's height comes from the reading alone
+HEIGHT_MEMORY = 20.0  # readings over which their scatter is measured
+HEIGHT_CLUTTER = 0.05  # the share that fall on something small
+OFF_THE_FLOOR = 0.002  # the chance that it sees other ground than is thought
+
+# Any sensor but the radio.
+OUTLIER_SHARE = 1e-4  # of its readings mean nothing
+REJECTED_FOR = 2.0  # s of outliers, after which its own states are blamed
+
+# The ranges' errors.
+LEAST_NOISE = 1e-4  # m^2; no radio is steadier than a centimetre
+MOST_NOISE = 100.0  # m^2; nor of any use past ten metres
+NOISE_MEMORY = 300.0  # ranges over which the white noise is learned
+MULTIPATH_MEMORY = 60.0  # renewals over which the multipath variance is
+MOST_MULTIPATH = 9.0  # squared deviations that one error counts for; more is a blocked path
+SHARE_MEMORY = 6.0  # ranges of one link, over which it learns how often they are late
+SHARE_PULL = 0.25  # the prior's part in that, so that no share dies out
+SITE_MEMORY = 200.0  # ranges over which the site's share of very late ones is learned
+CLEAR_SITE = 0.01  # under that share, late ranges are not expected...
+LEAST_LATE = 0.1  # ...but for this part of the usual
+OUTLIER_WIDTH = 50.0  # deviations of the noise, over which outliers spread
+MOST_BIAS = 2.0  # m, the widest prior of the common bias
+MOST_SCALE = 0.05  # the widest prior of the scale
+BIASING_NOISE = 0.25  # m^2, past which more noise brings no more bias
+NEAR_FIELD_END = 14.0  # m, at which a signal is detected on time
+NEAR_FIELD_KNEE = 0.8  # m, within which it comes no earlier
+ANCHOR_BIAS_TIME = 1000.0  # s over which an anchor's bias may change, as it warms up
+LASTING_LATENESS = 0.1  # the share of a very late range's square that may stay
+USUAL_LINKS = 8.0  # anchors; with more, a blocked one is sooner spared
+MOST_SHORTNESS = 20.0  # variances of a short error that speed its fading
+LEAST_RENEWAL = 0.02  # of a link's error, for each range of a link without states
+WHITE_LEAK = 0.3  # of the white noise leaks into the states, and is no lasting error
+PREDICTABILITY_MEMORY = 16.0  # ranges over which it is seen how well they are predicted
+CURVATURE = 0.25  # of the range across the position's variance; 0.5 would suit a lone one
+LEVEL_DRIFT = 0.2  # m^2/s; how fast the height of the linearization follows the tag
+AGREEMENT = 16.0  # squared deviations, within which a range agrees with the filter
+HEARD_WITHIN = 5.0  # s for which a link counts in what the ranges can observe
+SHIFT_RIDGE = 0.005  # keeps a shift finite along a direction that no range sees
+WEAK_BIAS = 0.025  # the observability of the bias, at which it takes half of each update
+
+# Links and rounds.
+MAX_LINKS_WITH_STATES = 24  # the filter's cost grows with the square of their number
+CLOSED_AFTER = 60.0  # s of silence, after which a link's states are freed
+REPEAT_PERIOD = 0.5  # s; a value that stands still is news no more often than this
+FROZEN_AFTER = 3.0  # s of one value while other anchors move
+FLICKER = 1.5  # steps of a radio's rounding, which are no sign of motion
+PERIOD_SHARE = 0.25  # of each interval in the length of a round, which varies
+ROUND_SLACK = 1.3  # rounds for which a range is fresh, since intervals jitter
+ROUND_PATIENCE = 1.5  # s to wait for more anchors before a start
+LATEST = 2.0  # s by which a range may come late; its age is modelled as linear
+LEAD = 0.5  # s that the filter waits for ranges before it follows the other sensors alone
+ADRIFT = 30.0  # deviations of a range; a position this unsure after a silence is found anew
+LEAST_ADRIFT_NOISE = 0.01  # m^2, so that a quiet radio does not bring that about early
+CHECK_PERIOD = 0.25  # s between the monitors' checks; twice that while all is well
+LONGEST_CHECK = 2.0  # s that one check counts for, so that a silence is no evidence
+MOST_SHARE = 0.3  # of one sample in a running mean, so that none decides it
+
+# The snapshot fit. Its loss is a Gaussian with a tail on either side; a cost is in nats.
+TAIL_SHARE = 0.06  # with four anchors; the more are heard, the more are behind walls
+LONG_TAIL = 8.0  # deviations, as a blocked path only lengthens a range
+SHORT_TAIL = 2.0  # deviations
+LEAST_DENSITY = 2e-5  # bounds the cost of a range that fits nothing
+FAULT_COST = 5.0  # the most that one faulty anchor costs, long or short
+SNAPSHOT_SLACK = 0.05  # m of lasting error beyond what the filter's states take up
+MOST_ROUGHNESS = 3.0  # times the usual variance; a lost filter learns more, which is no excuse
+DOUBTED_SHARE = 0.15  # of the square of a calibration that is not trusted
+SPEED_ERROR = 0.2  # m/s by which an older range may be carried on wrongly...
+SPEED_ERROR_SHARE = 0.3  # ...and this share of the speed
+FIT_STEPS = 20  # at most, which is enough from any start
+FIT_STEP = 0.3  # of the longest range, the most that one step moves
+SHARPENING = 0.6  # of the blur is left after each step
+TOLERATED_LOSS = 0.01  # by which a fit may cost more than the best on its way
+ROBUST_LOSS = 1.06  # the variance of the robust fit over that of least squares
+BLUR = 0.3  # of the nearest range: how wide the deviations start, far from any answer
+NEAR_BLUR = 3.0  # times the deviations, from a start that may be near one
+MOST_BLUR = 100.0  # times, which the steps can still take off
+FIX_BLUR = 2.0  # times, from the filter's position
+STEEPEST_START = 0.8  # the sine of a start's angle from its anchor; few tags are overhead
+RIDGE = 1.0  # the cost between two positions that makes them two
+POOR = 1.5  # the mean cost of a range, above which a position may be wrong
+START_MARGIN = 4.0  # times a fit's covariance, since the filter uses its ranges again
+LEAP = 1.0  # m; after a restart farther off than this, the heading is void too
+
+# Other positions that fit. Odds are logarithms, so they add up with costs.
+STARTS = 24  # of the search for a first position, which must not miss one
+STARTS_IN_TROUBLE = 4  # of each later search; there is one while all is well
+MAX_ALTERNATIVES = 3  # each of which costs a fit at every check
+WORTH_FOLLOWING = 3.0  # the cost by which a new one may fit worse than the filter's position
+HOPELESS = -12.0  # odds at which one is dropped
+NEGLIGIBLE = -4.0  # odds under which one does not widen the covariance
+WINNING = 1.0  # odds at which the filter goes there; above 0, so that it does not flicker
+MOST_CHANCE = 0.6  # that one is counted with; the odds are rough, so chances are doubled
+FORBIDDEN = 12.0  # odds against a position that `side` or `bounds` bars
+UNREACHABLE = 7.0  # against one that the tag would have had to leap to...
+UNREACHABLE_FROM_DOUBT = 4.0  # ...from a position that was itself never confirmed
+UNUSUAL = 2.0  # against one outside the anchors, under the floor, or on their unusual side
+OTHER_BRANCH = 1.0  # against the other side of a line or plane that the tag has just left
+AT_MIRROR = 8.0  # deviations from that line or plane, within which it may have crossed
+FADING = 0.35  # of the evidence at each renewal, as lasting errors count only once
+RENEWAL_TIME = 4.0  # s after which the ranges' errors are new...
+RENEWAL_DISTANCE = 1.5  # ...or metres of travel
+OVERWHELMING = 8.0  # the cost over four ranges that lasting errors could hardly cause
+MOST_WEIGHT = 0.7  # of one check, and...
+MOST_EVIDENCE = 3.5  # ...the most odds from it, so that no single round decides
+OVERFIT = 3.0  # the cost that a fit to one round may gain on a filter that is right
+SLIPPED = 4.0  # evidence beyond that, at which the filter is put back
+AMBIGUITY_NAMED_AFTER = 10.0  # s; most pass once the tag moves
+
+# Where the tag can be.
+LEAST_SIDE_TILT = 0.2  # the cosine by which a side must point out of the anchors' plane or line
+NEARLY_FLAT = 0.15  # the thickness of anchors that were meant to be at one height
+LEVEL = 0.94  # the cosine of the most by which their plane is then tilted
+FRINGE = 0.06  # of the site's length: how far outside its anchors still counts as among them
+WEAK_AXIS = 0.2  # of the bounds' width: a deviation above which they say something
+PLAUSIBLE = 3.0  # deviations by which the filter may be outside by chance...
+BOUNDS_SLACK = 0.1  # ...and metres
+MIRROR_COST = 6.0  # by which an allowed mirror image may fit worse, and still be taken
+UNSEEN_BIAS = 0.1  # m that a bias may hide of a height off the anchors' plane
+
+# Faulty anchors.
+AGREEING = 2.5  # deviations, within which an anchor vouches for the pose
+FAULTY = 4.0  # deviations, which noise all but never reaches
+LEAST_FAULT = 0.35  # m; sound anchors are off by nearly this much on real sites
+WITH_ONE_SPARE = 1.5  # times that, as small errors can then conspire against a sound one
+EXCLUDED_AFTER = 1.0  # s of disagreeing; the noise model takes care of less
+ANCHOR_NAMED_AFTER = 5.0  # s; anyone who walks past blocks an anchor for a moment
+TAKEN_BACK_AFTER = 3.0  # s of agreeing; a faulty anchor agrees in passing
+LEAP_TRUSTED_FOR = 60.0  # s for which a leap in one range is taken for that anchor's fault
+
+# Whether the anchors agree with the pose.
+DISAGREEING = 4.0  # deviations, which noise all but never reaches...
+LEAST_DISAGREEMENT = 0.4  # ...and metres, which a survey's errors do not
+IN_CONFLICT = 0.35  # the recent share of the time in contradiction, at which it is lost
+CONFLICT_RISE = 2.0  # s over which that share rises
+CONFLICT_FALL = 4.0  # s over which it falls while the pose is confirmed...
+CONFLICT_SLOW_FALL = 30.0  # ...and otherwise, as a wrong site fits somewhere now and then
+MISFIT_TIME = 4.0  # s over which the typical residual is averaged
+MOST_MISFIT = 10.0  # deviations that one check adds to it, as it may be wild
+TRUSTED_AFTER = 10.0  # s of being confirmed, after which the calibration is relied on
+
+# When to learn the radio anew.
+ABSURD_SCALE = 0.15  # no radio's ranges are off by such a share
+CALMER = 16.0  # times less variance, at which the ranges are as if from another radio
+FITS_FOR = 2.0  # s; on a wrong site, some calibration fits in passing
+SAME_CALIBRATION = (0.5, 0.015)  # m of bias, and scale: about two steps of the search
+CANDIDATE_LASTS = 2.1  # s, which is just over the longest check
+CALIBRATION_BLUR = 30.0  # times the deviations, as the position is then far off
+
+# The reported covariance.
+NOISE_ALONE = 0.25  # squared deviations of misfit that white noise may leave
+MOST_LASTING_ERROR = 0.25  # m; a larger one stands out, and is not taken for a shift
+UNSEEN_SPEED = 1.0  # m/s at which a tag may move unseen, as round too few anchors
+UNSEEN_SHARE = 0.02  # or, with a heading, this share of its speed
+FARTHEST_SLIDE = 1.4  # radii, the RMS distance between two points of a circle
+FIX_BIAS_SHARE = 0.05  # of the noise; all of the bias's variance would make a fix too wide
+
+# Smoothing.
+APART = 1.0  # m by which two passes may be following different hypotheses
+ASTRAY = 16.0  # squared deviations between the passes, past which one of them is wrong
+FASTEST = 5.0  # m/s; a pass that moves APART and faster than this has been restarted
+SHARED = 1.6  # times the fused covariance, as the passes share their lasting errors
+DISPUTED_SHARE = 0.1  # of their squared distance is added, as either may be right

@@ -7,16 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import DTypeLike
 
+from sdstwr_localization.estimation import tuning
 from sdstwr_localization.estimation.estimate import Attitude, Heading, covariance_matrices
 from sdstwr_localization.geometry import so3
 from sdstwr_localization.geometry.arrays import Array
 from sdstwr_localization.geometry.se2 import quaternion_of, yaw_of
-
-APART = 1.0  # m by which two passes may be following different hypotheses
-ASTRAY = 16.0  # squared deviations between the passes, past which one of them is wrong
-FASTEST = 5.0  # m/s; a pass that moves APART and faster than this has been restarted
-# The passes share their lasting errors, so fusing them gains less than it would seem to.
-SHARED = 1.6
 
 
 @dataclass
@@ -51,11 +46,11 @@ def most_continuous(times: Array, forward: Array, backward: Array) -> Array:
 
     def leapt(path: Array) -> Array:
         steps = np.nan_to_num(np.linalg.norm(np.diff(path, axis=0), axis=1))
-        return np.r_[0, np.cumsum(steps * (steps > APART + FASTEST * np.diff(times)))]
+        return np.r_[0, np.cumsum(steps * (steps > tuning.APART + tuning.FASTEST * np.diff(times)))]
 
     costs = leapt(forward) + gaps - leapt(backward)
     chosen = forward.copy()
-    for start, end in np.flatnonzero(np.diff(np.r_[0, gaps > APART, 0])).reshape(-1, 2):
+    for start, end in np.flatnonzero(np.diff(np.r_[0, gaps > tuning.APART, 0])).reshape(-1, 2):
         first = max(start - 1, 0)
         change = first + int(np.argmin(costs[first : end + 1]))
         chosen[change:end] = backward[change:end]
@@ -76,11 +71,13 @@ def fuse(earlier: Pass, later: Pass, witness: Array) -> tuple[Array, Array]:
     )
     second = np.where(is_pair[:, None, None], covariance_matrices(later.reported), first)
     second += 1e-6 * np.einsum("nii->ni", second)[:, None] * np.eye(3)
-    covariances = SHARED * first @ np.linalg.solve(first + second, second)
+    covariances = tuning.SHARED * first @ np.linalg.solve(first + second, second)
 
     apart = gap[:, :3]
     squared = (apart.transpose(0, 2, 1) @ np.linalg.solve(total[:, :3, :3], apart))[:, 0, 0]
-    is_astray = is_pair & (squared > ASTRAY) & (np.linalg.norm(apart[..., 0], axis=1) > APART)
+    is_astray = (
+        is_pair & (squared > tuning.ASTRAY) & (np.linalg.norm(apart[..., 0], axis=1) > tuning.APART)
+    )
     to_earlier, to_later = (
         np.linalg.norm(p.means[:, :3] - witness, axis=1) for p in (earlier, later)
     )
@@ -89,14 +86,14 @@ def fuse(earlier: Pass, later: Pass, witness: Array) -> tuple[Array, Array]:
     positions[alone], covariances[alone] = earlier.means[alone, :3], first[alone]
     positions[is_later], covariances[is_later] = later.means[is_later, :3], second[is_later]
     # Either pass may be the one that is right.
-    covariances[is_pair] += 0.1 * (apart @ apart.transpose(0, 2, 1))[is_pair]
+    covariances[is_pair] += tuning.DISPUTED_SHARE * (apart @ apart.transpose(0, 2, 1))[is_pair]
     return positions, covariances
 
 
 def fused_heading(earlier: Heading, yaw: float, variance: float) -> Heading:
     share = earlier.var_yaw / (earlier.var_yaw + variance)
     mean = earlier.yaw + share * math.remainder(yaw - earlier.yaw, math.tau)
-    fused = min(SHARED * (1 - share), 1.0) * earlier.var_yaw
+    fused = min(tuning.SHARED * (1 - share), 1.0) * earlier.var_yaw
     return Heading(math.remainder(mean, math.tau), fused, 0.0, 0.0)
 
 
@@ -111,7 +108,7 @@ def fused_attitude(earlier: Attitude, later: Sequence[float], heading: Heading) 
     )
     signed = math.copysign(share, sum(i * k for i, k in zip(a, b, strict=True)))
     x, y, z, w = ((1 - share) * i + signed * k for i, k in zip(a, b, strict=True))
-    tilt = min(SHARED * (1 - share), 1.0) * own / 2
+    tilt = min(tuning.SHARED * (1 - share), 1.0) * own / 2
     covariance = [0.0] * 18
     covariance[3::7] = tilt, tilt, heading.var_yaw
     return Attitude(so3.normalized((x, y, z, w)), tuple(covariance), earlier.angular_velocity)

@@ -10,6 +10,7 @@ from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.estimation.estimate import Estimate
 from sdstwr_localization.estimation.methods import make_tracker
 from sdstwr_localization.estimation.settings import EstimatorSettings
+from sdstwr_localization.estimation.tuning import LATEST
 from sdstwr_localization.measurements import (
     FrameLink,
     Height,
@@ -25,7 +26,6 @@ from sdstwr_localization.pipeline.body import Body, TrackerFactory
 from sdstwr_localization.pipeline.reorder.buffer import MAX_QUEUED, Merge, Stream
 from sdstwr_localization.pipeline.reorder.lead import MOST_ODOMETRY_LEAD, Lead
 from sdstwr_localization.pipeline.reorder.timeline import (
-    LATEST,
     Stamped,
     odometry_timeline,
     sensor_timeline,

@@ -9,7 +9,7 @@ from scipy.stats import truncnorm
 from sdstwr_localization.anchors import Anchor
 from sdstwr_localization.estimation.adaptive.constraints import truncated_moments
 from sdstwr_localization.estimation.models import attitude, heading
-from sdstwr_localization.estimation.tuning import CONSTANTS
+from sdstwr_localization.estimation.tuning import TUNING
 from sdstwr_localization.geometry import so3
 from sdstwr_localization.kernel import (
     ConstantVelocity,
@@ -41,8 +41,8 @@ def some_covariance(random, size):
 
 
 def ranging(axes, with_states=True):
-    f = Filter(vars(CONSTANTS), 0.0)
-    sensor, link = RangeSensor(vars(CONSTANTS), f, axes), Link(Anchor("A", 4, -3, 2.5))
+    f = Filter(vars(TUNING), 0.0)
+    sensor, link = RangeSensor(vars(TUNING), f, axes), Link(Anchor("A", 4, -3, 2.5))
     sensor.open(f, Link(Anchor("other", 0, 0)), True)
     sensor.open(f, link, with_states)
     return f, sensor, link
@@ -73,7 +73,7 @@ def test_the_jacobian_of_a_range_from_one_of_several_tags(seed, age):
         f.add("tag biases", 2)
         f.tilt = so3.from_angles(0.2, -0.3, 0)
         sensor, link = (
-            TagRangeSensor(vars(CONSTANTS), f, ranges),
+            TagRangeSensor(vars(TUNING), f, ranges),
             TagLink(shared, 1, (0.3, -0.2, 0.1)),
         )
         sensor.open(f, link, True)
@@ -93,12 +93,12 @@ def test_the_jacobian_of_a_range_from_one_of_several_tags(seed, age):
 
 def with_imu(random):
     """A filter, and the motion of a noiseless IMU whose samples turn and push it."""
-    f, samples = Filter(vars(CONSTANTS), 0.0), Preintegration()
+    f, samples = Filter(vars(TUNING), 0.0), Preintegration()
     force, rate = random.normal((0, 0, 9.8), 2), random.normal(0, 0.5, 3)
     for time in np.arange(-0.1, 0.2, 0.01):
         samples.add(time, *force, *rate, so3.IDENTITY)
-    attitude.add_attitude(f, CONSTANTS, samples)
-    quiet = dict.fromkeys(vars(CONSTANTS), 0.0)
+    attitude.add_attitude(f, TUNING, samples)
+    quiet = dict.fromkeys(vars(TUNING), 0.0)
     motion = InertialMotion(quiet, samples, free_motion(random))
     motion.set_arm((0.1, -0.2, 0.3))
     motion.begin(0.0)
@@ -129,7 +129,7 @@ def test_an_imu_carries_its_errors_into_the_pose_by_their_jacobian(seed):
 def test_the_jacobian_of_a_height(seed):
     def linearized(x):
         f, _ = with_imu(np.random.default_rng(seed))
-        sensor = HeightSensor(vars(CONSTANTS), f)
+        sensor = HeightSensor(vars(TUNING), f)
         f.means[:] = x
         return f.linearize(sensor, None, -0.2)
 
@@ -157,7 +157,7 @@ def test_a_motion_carries_the_covariance_by_its_jacobian(seed, make_motion):
     motion, x, covariance = make_motion(random), random.normal(size=11), some_covariance(random, 11)
 
     def predicted(x):
-        f = Filter(vars(CONSTANTS), 0.0)
+        f = Filter(vars(TUNING), 0.0)
         heading.set_heading(f)
         f.means[:], f.covariances[:] = x, covariance
         f.predict(motion, 0.09)  # too short for the modes to be mixed
@@ -171,7 +171,7 @@ def test_a_motion_carries_the_covariance_by_its_jacobian(seed, make_motion):
 
 @given(seeds)
 def test_mixing_the_modes_keeps_their_mean_and_covariance(seed):
-    random, f = np.random.default_rng(seed), Filter(vars(CONSTANTS), 0.0)
+    random, f = np.random.default_rng(seed), Filter(vars(TUNING), 0.0)
     f.means[:] = random.normal(size=f.means.shape)
     f.covariances[:] = [some_covariance(random, 6) for _ in range(3)]
     f.mode_probability = random.dirichlet([1, 1, 1])
@@ -198,7 +198,7 @@ def test_removing_a_block_leaves_the_others_as_they_were():
 
 def test_more_states_than_the_filter_holds_are_refused():
     with pytest.raises(ValueError, match="at most 128 states"):
-        Filter(vars(CONSTANTS), 0.0).add("too many", 123)
+        Filter(vars(TUNING), 0.0).add("too many", 123)
 
 
 @given(st.floats(-5, 3), st.floats(1e-4, 10))

@@ -2,25 +2,28 @@
 
 import numpy as np
 
+from sdstwr_localization.estimation import tuning
 from sdstwr_localization.estimation.estimate import covariance_matrices
-from sdstwr_localization.estimation.tuning import Constants
+from sdstwr_localization.estimation.tuning import Tuning
 from sdstwr_localization.geometry.arrays import Array, Vector
 from sdstwr_localization.geometry.layouts import Mirror
 from sdstwr_localization.geometry.triangles import Triangle
-from sdstwr_localization.kernel import Filter, Link, RangeSensor
+from sdstwr_localization.kernel import Filter, HeightSensor, Link, RangeSensor
 
 TILT, GYRO_BIAS, LAG = 0, 2, 8  # places in the block "inertial"
 NEVER = -1e18  # s; the kernel subtracts times, so it is finite
-FIRST_VELOCITY_VARIANCES = (1e-3, 1.0, 4.0)  # (m/s)^2, of each mode
 
 
 class Belief:
     """`axes` is 2 at a known height, else 3."""
 
-    def __init__(self, constants: Constants, axes: int) -> None:
+    def __init__(self, constants: Tuning, axes: int) -> None:
         self.axes = axes
         self.filter = Filter(vars(constants), NEVER)
         self.sensor = RangeSensor(vars(constants), self.filter, axes)
+        self.links: list[Link] = []  # that are open
+        self.ground: HeightSensor | None = None  # with a range finder
+        self.sensor_priors: dict[str, list[tuple[float, float]]] = {}  # means and variances
 
     @property
     def position(self) -> Vector:
@@ -33,11 +36,14 @@ class Belief:
     def anchor_bias(self, link: Link) -> float:
         return self.filter.mean(link.state) if link.state >= 0 else 0.0
 
-    def place(self, time: float, position: Vector, covariance: Triangle, links: list[Link]) -> None:
+    def place(self, time: float, position: Vector, covariance: Triangle) -> None:
         """Put the tag somewhere new, at an unknown velocity. What is known of the radio stays."""
         f, where = self.filter, self.filter.layout["position"]
         f.means[:] = np.array(f.mode_probability) @ f.means
-        f.mode_probability = [0.9 * share + 0.1 / len(f.means) for share in f.mode_prior]
+        f.mode_probability = [
+            (1 - tuning.MODE_DOUBT) * share + tuning.MODE_DOUBT / len(f.means)
+            for share in f.mode_prior
+        ]
         f.time = f.mixed_at = time
         f.speed = 0.0
         for index, value in enumerate(position, where.start):
@@ -47,14 +53,19 @@ class Belief:
         f.covariances[:, where, where] *= np.outer(free, free)
         self.forget_velocity(self.axes)
         self.sensor.relinearize(f)
-        for link in links:
+        for link in self.links:
             self.sensor.forget_path(link)
 
     def forget_velocity(self, axes: int) -> None:
         first = self.filter.layout.start("velocity")
         for index in range(first, first + axes):
             self.filter.reset(index, 0.0, 0.0)
-            self.filter.covariances[:, index, index] = FIRST_VELOCITY_VARIANCES
+            self.filter.covariances[:, index, index] = tuning.FIRST_VELOCITY_VARIANCES
+
+    def forget_sensor(self, name: str) -> None:
+        first = self.filter.layout.start(("sensor", name))
+        for index, prior in enumerate(self.sensor_priors[name], first):
+            self.filter.reset(index, *prior)
 
     def reflect(self, mirror: Mirror) -> None:
         normal, level, _ = mirror

@@ -8,34 +8,22 @@ from operator import sub
 
 import numpy as np
 
+from sdstwr_localization.estimation import tuning
 from sdstwr_localization.estimation.adaptive.belief import Belief
-from sdstwr_localization.estimation.adaptive.region import LEVEL, Region
+from sdstwr_localization.estimation.adaptive.region import Region
 from sdstwr_localization.estimation.adaptive.search import Search
+from sdstwr_localization.estimation.monitors.fault import Fault
 from sdstwr_localization.geometry.arrays import Vector
 from sdstwr_localization.geometry.triangles import Triangle, plus_outer
 from sdstwr_localization.kernel import Fit
-
-WEAK = 0.2  # of the bounds' width: a deviation above which they say something
-PLAUSIBLE = 3.0  # deviations by which the filter may be outside by chance...
-SLACK = 0.1  # ...and metres
-MIRROR_COST = 6.0  # by which an allowed mirror image may fit worse, and still be taken
-
-
-def enforce(belief: Belief, search: Search, region: Region) -> bool:
-    """Change the filter, and say whether it has gone over to its mirror image."""
-    is_reflected = len(search.links) >= region.axes and _only_image_is_allowed(
-        belief.position, search, region
-    )
-    if is_reflected:
-        belief.reflect(search.mirror)
-    _truncate(belief, region)
-    return is_reflected
 
 
 def has_left(region: Region, position: Vector, covariance: Triangle) -> bool:
     xx, _, _, yy, _, zz = covariance
     gaps = zip(map(sub, position, region.clip(position)), (xx, yy, zz), strict=True)
-    return any(gap**2 > PLAUSIBLE**2 * variance + SLACK**2 for gap, variance in gaps)
+    return any(
+        gap**2 > tuning.PLAUSIBLE**2 * variance + tuning.BOUNDS_SLACK**2 for gap, variance in gaps
+    )
 
 
 def confined(region: Region, position: Vector, covariance: Triangle) -> tuple[Vector, Triangle]:
@@ -63,37 +51,47 @@ def truncated_moments(low: float, high: float) -> tuple[float, float]:
     return mean, 1 + low * at_low - high * at_high - mean**2
 
 
-def _only_image_is_allowed(position: Vector, search: Search, region: Region) -> bool:
+def check_side(position: Vector, search: Search, region: Region) -> Fault | None:
+    """A fault if only the position's mirror image is allowed."""
+    if len(search.links) < region.axes:
+        return None
     mirror, snapshot = search.mirror, search.snapshot
     image = mirror.image(position)
     is_barred = region.is_on_wrong_side(position, mirror) or (
         region.distance_outside(image) < region.distance_outside(position) / 2
         and not region.is_on_wrong_side(image, mirror)
     )
-    return is_barred and snapshot.at(image).cost < snapshot.at(position).cost + MIRROR_COST
+    is_mirrored = (
+        is_barred and snapshot.at(image).cost < snapshot.at(position).cost + tuning.MIRROR_COST
+    )
+    return Fault(mirror=mirror) if is_mirrored else None
 
 
-def _truncate(belief: Belief, region: Region) -> None:
+def truncate(belief: Belief, region: Region) -> None:
     """Cut the Gaussian off at the bounds, along each axis that the ranges say little of."""
     for axis, (low, high) in enumerate(region.bounds):
         mean, deviation = belief.filter.mean(axis), math.sqrt(belief.filter.covariance(axis, axis))
         below, above = (low - mean) / deviation, (high - mean) / deviation
         outside, share = max(below, -above), deviation / (high - low)
-        if outside < PLAUSIBLE and (share > WEAK or (outside > 0 and share > WEAK / 4)):
+        if outside < tuning.PLAUSIBLE and (
+            share > tuning.WEAK_AXIS or (outside > 0 and share > tuning.WEAK_AXIS / 4)
+        ):
             shift, variance = truncated_moments(below, above)
             belief.constrain(axis, mean + shift * deviation, variance * deviation**2)
 
 
-UNSEEN_BIAS = 0.1  # m that a bias may hide, beside the ranges' own errors
-
-
 def limit_height(belief: Belief, search: Search, here: Fit) -> None:
-    """`here` is the best position close to the filter's."""
+    """Keep the height of a tag in the anchors' plane from growing ever less certain.
+
+    There no range changes with the height, to first order, so an EKF learns nothing of it. But a
+    tag that was h off the plane would lengthen a range of d by h^2 / 2d, which the other axes
+    cannot hide while the anchors surround it. `here` is the best position close to the filter's.
+    """
     links = search.links
-    if belief.axes < 3 or len(links) < 3 or abs(search.mirror.normal[2]) < LEVEL:
+    if belief.axes < 3 or len(links) < 3 or abs(search.mirror.normal[2]) < tuning.LEVEL:
         return
     variance = belief.position_covariance[5]
-    most = min([link.range for link in links]) * (search.snapshot.deviation + UNSEEN_BIAS)
+    most = min([link.range for link in links]) * (search.snapshot.deviation + tuning.UNSEEN_BIAS)
     if not 0 < most < variance:
         return
     *plan, z = belief.position

@@ -1,8 +1,7 @@
 """The ranges that are collected before a filter can start."""
 
+from sdstwr_localization.estimation import tuning
 from sdstwr_localization.kernel import MOST_RANGES, Link
-
-PATIENCE = 1.5  # s to wait for more anchors
 
 
 class FirstRound:
@@ -15,7 +14,7 @@ class FirstRound:
     def add(self, link: Link, window: float) -> bool:
         """Whether waiting longer would bring no more. `window` is how long a round takes."""
         time = link.time
-        oldest = time - max(window, 2 * PATIENCE)
+        oldest = time - max(window, 2 * tuning.ROUND_PATIENCE)
         self.links = [other for other in self.links if other.used_at >= oldest]
         if self.links in ([], [link]) and not oldest <= self._began <= time:
             self._began = time
@@ -23,5 +22,7 @@ class FirstRound:
         if not has_come_round:
             self.links.append(link)
         count = len(self.links)
-        is_enough = count > self._axes or (count > 1 and time - self._began >= PATIENCE)
+        is_enough = count > self._axes or (
+            count > 1 and time - self._began >= tuning.ROUND_PATIENCE
+        )
         return count == self._most or (has_come_round and is_enough)

@@ -4,19 +4,15 @@ import math
 from collections.abc import Mapping
 
 from sdstwr_localization.anchors import Anchors
+from sdstwr_localization.estimation import tuning
 from sdstwr_localization.estimation.adaptive.belief import Belief
 from sdstwr_localization.estimation.estimate import SLOWEST_ROUND
 from sdstwr_localization.kernel import MOST_RANGES, Link
 from sdstwr_localization.problems import Problems
 
-MAX_WITH_STATES = 24  # links; the filter's cost grows with the square of their number
-CLOSED_AFTER = 60.0  # s of silence
-REPEAT_PERIOD = 0.5  # s; a value that stands still is news no more often than this
-FROZEN_AFTER = 3.0  # s
-
 
 def is_frozen(link: Link) -> bool:
-    return link.time - link.used_at > FROZEN_AFTER
+    return link.time - link.used_at > tuning.FROZEN_AFTER
 
 
 class LinkTable:
@@ -32,7 +28,7 @@ class LinkTable:
         self._anchors, self._belief = anchors, belief
         self._max_age, self._problems = max_age, problems
         self._by_id: dict[str, Link] = {}
-        self.open: list[Link] = []
+        self.open = belief.links
         self._recalled: dict[str, float] = {}  # the biases of anchors that are yet to be heard
         self._period = 0.0  # s, of a round
         self._resolution = math.inf  # m, the least step between two readings of one anchor
@@ -60,18 +56,18 @@ class LinkTable:
             return True  # it is filtered at its own time, but is not the newest
         link.time = time
         if 0 < interval < SLOWEST_ROUND:
-            self._period += (interval - self._period) * 0.25
+            self._period += (interval - self._period) * tuning.PERIOD_SHARE
         if step := abs(metres - link.range):
             if step < self._resolution:
                 self._resolution = step
             # A quiet radio flickers by one step of its rounding, which is no sign of motion.
-            if not abs(metres - link.reference) < 1.5 * self._resolution:
+            if not abs(metres - link.reference) < tuning.FLICKER * self._resolution:
                 if link is not self._last_to_move:
                     if self._last_to_move:
                         self._other_moved_at = self._last_to_move.moved_at
                     self._last_to_move = link
                 link.reference, link.moved_at = metres, time
-        elif time < link.used_at + REPEAT_PERIOD or self._other_moved_at > link.used_at:
+        elif time < link.used_at + tuning.REPEAT_PERIOD or self._other_moved_at > link.used_at:
             # Two other anchors have moved since, so the radio is handing on an old result.
             if is_frozen(link):
                 words = f"ignoring anchor {link.anchor.id}: it is stuck at {metres:g} m"
@@ -83,7 +79,7 @@ class LinkTable:
     @property
     def window(self) -> float:
         """How old a range may be and still count as of this round."""
-        return max(self._max_age, 1.3 * self._period)
+        return max(self._max_age, tuning.ROUND_SLACK * self._period)
 
     def fresh(self, time: float) -> list[Link]:
         """The links of this round; the nearest, if there are more than a snapshot holds."""
@@ -102,13 +98,13 @@ class LinkTable:
     def close_silent(self, time: float) -> None:
         """While others are heard: an outage of the whole radio says nothing of any one link."""
         has_surplus = len(self.open) > len(self._belief.sensor.links)
-        oldest = time - (3 * self.window if has_surplus else CLOSED_AFTER)
+        oldest = time - (3 * self.window if has_surplus else tuning.CLOSED_AFTER)
         if len(self.open) <= 8 and not has_surplus:
             return  # so few cost little, and what was learned of them will be of use again
         for link in [link for link in self.open if link.time < oldest]:
             self._close(link)
         for link in [link for link in self.open if link.state < 0]:
-            if len(self._belief.sensor.links) < MAX_WITH_STATES:
+            if len(self._belief.sensor.links) < tuning.MAX_LINKS_WITH_STATES:
                 self._close(link)
                 self._open(link)
 
@@ -131,7 +127,7 @@ class LinkTable:
 
     def _open(self, link: Link) -> None:
         sensor = self._belief.sensor
-        sensor.open(self._belief.filter, link, len(sensor.links) < MAX_WITH_STATES)
+        sensor.open(self._belief.filter, link, len(sensor.links) < tuning.MAX_LINKS_WITH_STATES)
         self.open.append(link)
         self._recall_bias(link)
 

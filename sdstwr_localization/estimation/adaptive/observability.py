@@ -2,6 +2,7 @@
 
 import math
 
+from sdstwr_localization.estimation import tuning
 from sdstwr_localization.estimation.estimate import LOST_AFTER
 from sdstwr_localization.geometry.layouts import list_ids
 from sdstwr_localization.kernel import Link
@@ -34,7 +35,9 @@ class Observability:
         The filter's own is too small: as its estimate moves, its linearization turns, and one
         anchor seems to be seen from several sides.
         """
-        return min(speed * max(time - self.pinned_at, 0.0), 1.4 * self.radius) ** 2
+        return (
+            min(speed * max(time - self.pinned_at, 0.0), tuning.FARTHEST_SLIDE * self.radius) ** 2
+        )
 
     def is_lost(self, time: float) -> bool:
         return time >= self.pinned_at + LOST_AFTER

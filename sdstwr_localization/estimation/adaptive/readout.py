@@ -2,6 +2,7 @@
 
 import math
 
+from sdstwr_localization.estimation import tuning
 from sdstwr_localization.estimation.adaptive.belief import Belief
 from sdstwr_localization.estimation.adaptive.constraints import confined, has_left
 from sdstwr_localization.estimation.adaptive.links import is_frozen
@@ -23,9 +24,6 @@ from sdstwr_localization.geometry.arrays import Vector
 from sdstwr_localization.geometry.triangles import Triangle, plus, plus_sphere
 from sdstwr_localization.kernel import Filter, Link, Snapshot
 from sdstwr_localization.measurements import Range
-
-UNSEEN_SPEED = 1.0  # m/s at which a tag may move unseen, as round too few anchors
-UNSEEN_SHARE = 0.02  # or, with a heading, this share of its speed
 
 
 class Readout:
@@ -63,8 +61,12 @@ class Readout:
             if yaw_variance > 0 and heading.var_yaw < 1:
                 heading = heading._replace(var_yaw=heading.var_yaw + yaw_variance)
         if self._observability.radius:
-            is_driven = heading and heading.var_yaw < 0.1 and propagator.is_driving
-            speed = UNSEEN_SHARE * math.hypot(*velocity) if is_driven else UNSEEN_SPEED
+            is_driven = (
+                heading and heading.var_yaw < tuning.STEERING_HEADING and propagator.is_driving
+            )
+            speed = (
+                tuning.UNSEEN_SHARE * math.hypot(*velocity) if is_driven else tuning.UNSEEN_SPEED
+            )
             slid = self._observability.slide(f.time, speed)
             xx, yy, zz = xx + slid, yy + slid, zz + slid
         if region.bounds:
@@ -84,7 +86,7 @@ class Readout:
         hypotheses = HypothesisSet(self._region)
         fit = hypotheses.start(self._watchdog.search(links, newest), None, False)
         time = newest if time is None else max(time, newest)
-        moved = (UNSEEN_SPEED * (time - newest)) ** 2
+        moved = (tuning.UNSEEN_SPEED * (time - newest)) ** 2
         covariance = plus_sphere(plus(fit.covariance, hypotheses.spread), moved)
         state: State = "ambiguous" if hypotheses.is_ambiguous else "tracking"
         return self._allowed(time, fit.position, covariance, state)
@@ -104,10 +106,10 @@ class Readout:
         for link, r in heard:
             white = r.variance or sensor.noise.white
             # The bias may be off, but all of its variance would make one round's fix too wide.
-            lasting = link.misfit + min(f.covariance(radio, radio), 0.05 * white)
+            lasting = link.misfit + min(f.covariance(radio, radio), tuning.FIX_BIAS_SHARE * white)
             moved = (f.speed * (time - r.time)) ** 2 / belief.axes
             snapshot.add(link, r.range, white + lasting + moved)
-        fit = snapshot.near(belief.position, 2.0)
+        fit = snapshot.near(belief.position, tuning.FIX_BLUR)
         covariance = plus(watchdog.added, fit.covariance)
         return self._allowed(time, fit.position, covariance, "tracking")
 

@@ -5,16 +5,12 @@ import math
 import numpy as np
 
 from sdstwr_localization.anchors import Anchors
+from sdstwr_localization.estimation import tuning
 from sdstwr_localization.estimation.settings import SIDES, EstimatorSettings
 from sdstwr_localization.geometry import layouts
 from sdstwr_localization.geometry.arrays import Vector
 from sdstwr_localization.geometry.layouts import Mirror
 from sdstwr_localization.problems import InputError, Problems
-
-LEAST_TILT = 0.2  # the cosine by which a side must point out of the anchors' plane or line
-NEARLY_FLAT = 0.15  # the thickness of anchors that were meant to be at one height
-LEVEL = 0.94  # the cosine of the most by which their plane is tilted
-FRINGE = 0.06  # of the site's length: how far outside its anchors still counts as among them
 
 
 class Region:
@@ -45,9 +41,9 @@ class Region:
         normals = np.array([along, across, (along + across) / 2**0.5, (along - across) / 2**0.5])
         reach = plan @ normals.T
         self._edges = np.column_stack([normals, reach.min(axis=0), reach.max(axis=0)]).tolist()
-        if self.is_limited or np.ptp(reach[:, 1]) < 3 * FRINGE * np.ptp(reach[:, 0]):
+        if self.is_limited or np.ptp(reach[:, 1]) < 3 * tuning.FRINGE * np.ptp(reach[:, 0]):
             self._edges = []  # the user knows better, or the anchors enclose nothing
-        self._fringe = FRINGE * max(float(np.ptp(reach[:, 0])), 1.0)
+        self._fringe = tuning.FRINGE * max(float(np.ptp(reach[:, 0])), 1.0)
 
     def clip(self, point: Vector) -> Vector:
         """The nearest point within the bounds."""
@@ -62,12 +58,14 @@ class Region:
         if self._side is None:
             return False
         tilt = sum(a * b for a, b in zip(self._side, mirror.normal, strict=True))
-        return abs(tilt) >= LEAST_TILT and tilt * mirror.elevation(point) < 0
+        return abs(tilt) >= tuning.LEAST_SIDE_TILT and tilt * mirror.elevation(point) < 0
 
     def is_on_usual_side(self, point: Vector, mirror: Mirror) -> bool:
         """Below anchors that hang overhead, and above those near the floor. Of a line, the side
         is arbitrary, and so is assumed only where nothing else could ever decide."""
-        is_overhead_or_floor = abs(mirror.normal[2]) > LEVEL and mirror.thickness < NEARLY_FLAT
+        is_overhead_or_floor = (
+            abs(mirror.normal[2]) > tuning.LEVEL and mirror.thickness < tuning.NEARLY_FLAT
+        )
         return (is_overhead_or_floor or self.is_flat) and mirror.elevation(point) >= 0
 
     def remoteness(self, point: Vector) -> float:
@@ -110,7 +108,7 @@ class Region:
 
 def _require_a_side(side: str, layout: layouts.PrincipalAxes) -> None:
     direction, normal = np.array(SIDES[side][: len(layout.centre)]), layout.axes[-1]
-    if layout.missing and abs(normal @ direction) < LEAST_TILT:
+    if layout.missing and abs(normal @ direction) < tuning.LEAST_SIDE_TILT:
         axis = int(np.argmax(np.abs(normal)))
         choices = " or ".join(name for name, way in SIDES.items() if way[axis])
         raise InputError(f"side {side} runs along the anchors, so it picks no side: use {choices}")

@@ -4,14 +4,12 @@ import math
 from collections.abc import Iterator
 from operator import attrgetter
 
+from sdstwr_localization.estimation import tuning
 from sdstwr_localization.estimation.adaptive.region import Region
 from sdstwr_localization.geometry.layouts import mirror_of
 from sdstwr_localization.kernel import Fit, Link, Snapshot
 
 GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
-BLUR = 0.3  # of the nearest range: how wide the deviations start, far from any answer
-RIDGE = 1.0  # the cost between two positions that makes them two
-POOR = 1.5  # the mean cost of a range, above which a position may be wrong
 
 Residuals = list[tuple[float, float, float]]  # see `Snapshot.residuals`
 
@@ -24,7 +22,7 @@ class Search:
         self.mirror = mirror_of(tuple([link.anchor.position for link in links]), region.axes)
 
     def is_poor(self, cost: float) -> bool:
-        return cost > POOR * len(self.links)
+        return cost > tuning.POOR * len(self.links)
 
     def are_apart(self, one: Fit, other: Fit) -> bool:
         """Whether they are two positions, with a worse one between them."""
@@ -33,11 +31,11 @@ class Search:
             return False
         between = (x + u) / 2, (y + v) / 2, (z + w) / 2
         cost = self.snapshot.cost(between, (one.bias + other.bias) / 2)
-        return cost > (one.cost + other.cost) / 2 + RIDGE
+        return cost > (one.cost + other.cost) / 2 + tuning.RIDGE
 
     def mirrored(self, fit: Fit) -> Fit:
         """From the point's image in the line or plane that lies closest to the anchors."""
-        return self.snapshot.near(self.mirror.image(fit.position), 3.0, fit.bias)
+        return self.snapshot.near(self.mirror.image(fit.position), tuning.NEAR_BLUR, fit.bias)
 
     def scattered(self, first: int, count: int) -> Iterator[Fit]:
         """From starts round the nearest anchors, whose ranges are the least often blocked.
@@ -48,12 +46,18 @@ class Search:
         for number in range(first, first + count):
             link = nearest[number % len(nearest)]
             x, y, z = link.anchor.position
-            rise = (number * math.sqrt(2) % 1 * 1.6 - 0.8) * link.range
+            rise = (
+                number * math.sqrt(2) % 1 * 2 * tuning.STEEPEST_START - tuning.STEEPEST_START
+            ) * link.range
             if self._region.height is not None:
                 rise = self._region.height - z
             reach = math.sqrt(max(link.range**2 - rise**2, 0.01))
             angle = number * GOLDEN_ANGLE
             start = x + reach * math.cos(angle), y + reach * math.sin(angle), z + rise
             # Blurred, the fit follows the majority; sharp, it keeps to the few that agree.
-            blur = BLUR * link.range / self.snapshot.deviation if number % 2 else 3.0
-            yield self.snapshot.near(start, min(max(blur, 1.0), 100.0))
+            blur = (
+                tuning.BLUR * link.range / self.snapshot.deviation
+                if number % 2
+                else tuning.NEAR_BLUR
+            )
+            yield self.snapshot.near(start, min(max(blur, 1.0), tuning.MOST_BLUR))

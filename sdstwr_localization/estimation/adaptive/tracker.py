@@ -3,10 +3,12 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from sdstwr_localization.anchors import Anchors
+from sdstwr_localization.estimation import tuning
 from sdstwr_localization.estimation.adaptive.belief import Belief
 from sdstwr_localization.estimation.adaptive.first_round import FirstRound
 from sdstwr_localization.estimation.adaptive.links import LinkTable
@@ -23,23 +25,21 @@ from sdstwr_localization.estimation.estimate import (
 )
 from sdstwr_localization.estimation.lever_arm import moved_to_base
 from sdstwr_localization.estimation.models import attitude, heading
-from sdstwr_localization.estimation.models.propagator import STANDING, Propagator
+from sdstwr_localization.estimation.models.custom import CustomSensor, MeasurementModel
+from sdstwr_localization.estimation.models.propagator import Propagator
 from sdstwr_localization.estimation.models.rangefinder import Rangefinder
 from sdstwr_localization.estimation.models.tags import TagTable
+from sdstwr_localization.estimation.monitors.fault import Fault, Placement, recover
 from sdstwr_localization.estimation.monitors.odometry import OdometryMonitor
 from sdstwr_localization.estimation.monitors.watchdog import Watchdog
 from sdstwr_localization.estimation.settings import EstimatorSettings
-from sdstwr_localization.estimation.tuning import CONSTANTS, Constants
+from sdstwr_localization.estimation.tuning import TUNING, Tuning
 from sdstwr_localization.geometry.arrays import Array, Vector
 from sdstwr_localization.geometry.static_transforms import Transform
 from sdstwr_localization.kernel import Filter, Link, Preintegration
 from sdstwr_localization.measurements import Height, Odometry, Range
 from sdstwr_localization.problems import Problems
 
-CHECK_PERIOD = 0.25  # s between the watchdog's checks; twice that while all is well
-LATEST = 2.0  # s by which a range may come late
-ADRIFT = 30.0  # deviations of a range; a position this unsure after a silence is found anew
-LEAD = 0.5  # s that the filter waits for ranges before it follows the other sensors alone
 MAX_HEIGHT = 1e4  # m
 
 
@@ -51,7 +51,7 @@ class AdaptiveTracker:
         anchors: Anchors,
         settings: EstimatorSettings,
         problems: Problems,
-        constants: Constants = CONSTANTS,
+        constants: Tuning = TUNING,
     ) -> None:
         self.region = region = Region(anchors, settings, problems)
         if any(anchor.bias for anchor in anchors):
@@ -59,6 +59,7 @@ class AdaptiveTracker:
         self._problems, self._constants, self._anchor_count = problems, constants, len(anchors)
         self._site, self._places = (anchors, settings), dict[str, Vector]()
         self._tags: TagTable | None = None
+        self._custom: dict[str, CustomSensor] = {}
         self._belief = belief = Belief(constants, region.axes)
         self.filter, self._sensor = belief.filter, belief.sensor
         self._links = LinkTable(anchors, belief, settings.max_age, problems)
@@ -80,8 +81,10 @@ class AdaptiveTracker:
         if not (0 <= metres < 1e7 and -1e12 < time < 1e12):
             self._problems.report("failed reading", f"skipped a range of {metres} m at {time} s")
             return
-        if time < f.time - LATEST:
-            self._problems.report("late range", f"skipped a range that came over {LATEST:g} s late")
+        if time < f.time - tuning.LATEST:
+            self._problems.report(
+                "late range", f"skipped a range that came over {tuning.LATEST:g} s late"
+            )
             return
         given = variance if variance and 1e-8 < variance < 1e8 else 0.0
         if self._tags:
@@ -92,7 +95,7 @@ class AdaptiveTracker:
         if link is None:
             return
         if time > self._newest:
-            if time > self._newest + LATEST and self._first_round is None:
+            if time > self._newest + tuning.LATEST and self._first_round is None:
                 self._end_silence(time)
             self._newest = time
         if self._first_round is not None:
@@ -128,7 +131,7 @@ class AdaptiveTracker:
         if self.region.height is not None:
             self._problems.report("unused height", "ignoring the range finder, as height is set")
             return
-        if not (0 < metres < MAX_HEIGHT and f.time - LEAD < time):
+        if not (0 < metres < MAX_HEIGHT and f.time - tuning.LEAD < time):
             return  # out of its range, as over a drop; that is no fault
         is_new = watchdog.rangefinder is None
         rangefinder = watchdog.rangefinder = watchdog.rangefinder or Rangefinder(
@@ -142,11 +145,21 @@ class AdaptiveTracker:
                 watchdog.start(fresh, f.time, was_tracking=False)  # it may tell a mirror image
             rangefinder.update()
 
+    def add_reading(self, name: str, model: MeasurementModel, reading: Any) -> None:
+        f, time, (value, variance) = self.filter, reading.time, model.measure(reading)
+        if not (math.isfinite(value) and 0 < variance < math.inf):
+            self._problems.report("failed reading", f"skipped a {name} reading of {value}")
+        elif self.is_running and f.time - tuning.LEAD < time < f.time + LOST_AFTER:
+            self._propagator.advance(f, max(time, f.time))
+            if name not in self._custom:
+                self._custom[name] = CustomSensor(name, model, self._belief)
+            recover(self._belief, self._custom[name].update(time, value, variance))
+
     def follow(self, time: float) -> None:
         """Another sensor has reached this time, so a filter that has no ranges goes along."""
-        time, reached = time - LEAD, self.filter.time
+        time, reached = time - tuning.LEAD, self.filter.time
         # A sensor that is far ahead is on another clock, and must not drag the filter along.
-        if reached + LEAD / 5 < time < reached + LOST_AFTER and self._has_started:
+        if reached + tuning.LEAD / 5 < time < reached + LOST_AFTER and self._has_started:
             self._propagator.advance(self.filter, time)
 
     def use_imu(self, samples: Preintegration, place: Vector) -> None:
@@ -162,7 +175,7 @@ class AdaptiveTracker:
         twin.set_tags(self._places)
         twin.set_tag_offset(*self._propagator.offset)
         twin.recall(Learned.of(self.report()))
-        twin._belief.place(f.time, self._belief.position, self._belief.position_covariance, [])
+        twin._belief.place(f.time, self._belief.position, self._belief.position_covariance)
         if heading.has_heading(f) and (known := heading.read_heading(f)).var_yaw < 1:
             heading.set_heading(twin.filter, known.yaw, 4 * known.var_yaw)
         if self._watchdog.rangefinder:  # so that a table below is not taken for the floor
@@ -206,7 +219,7 @@ class AdaptiveTracker:
         elif self._has_started:
             z = self._belief.position[2]
         time, covariance = max(time, f.time), (var_xy, 0.0, 0.0, var_xy, 0.0, var_xy + 1.0)
-        self._belief.place(time, (x, y, z), covariance, self._links.open)
+        recover(self._belief, Fault(placement=Placement(time, (x, y, z), covariance)))
         heading.set_heading(f, yaw, var_yaw)
         heading.add_in_robot_frame(f, "position", forward, left)
         self._watchdog.forget()
@@ -292,7 +305,7 @@ class AdaptiveTracker:
     def _state(self, time: float) -> State:
         if time <= self._tracking_until:
             return self._watchdog.state
-        is_driven = self._propagator.is_driving and time < self.filter.time + LATEST
+        is_driven = self._propagator.is_driving and time < self.filter.time + tuning.LATEST
         is_lost = self._observability.is_lost(time) and not is_driven
         return "lost" if is_lost or self._watchdog.state == "lost" else "coasting"
 
@@ -304,7 +317,7 @@ class AdaptiveTracker:
     def _end_silence(self, time: float) -> None:
         self._propagator.advance(self.filter, time)
         xx, _, _, yy, _, zz = self._belief.position_covariance
-        limit = ADRIFT**2 * max(self._sensor.noise.white, 0.01)
+        limit = tuning.ADRIFT**2 * max(self._sensor.noise.white, tuning.LEAST_ADRIFT_NOISE)
         if xx + yy + zz > limit and not self._propagator.is_driving:
             self._first_round = FirstRound(self._anchor_count, self.region.axes)
 
@@ -327,21 +340,23 @@ class AdaptiveTracker:
         time, watchdog, propagator = self.filter.time, self._watchdog, self._propagator
         self._links.close_silent(time)
         if self._tags:
-            self._tags.check(time)
+            recover(self._belief, self._tags.check(time))
         fresh = self._links.fresh(time)
         if fresh:
             watchdog.check(fresh, time, self._readout.velocity(self.filter, propagator))
             self._count_anchors(time, fresh)
         if propagator.is_driving and propagator.newest:
-            is_turning = abs(propagator.newest.wz) > STANDING[1]
-            self._odometry_monitor.watch(time, propagator.velocity, is_turning)
-        self._check_at = time + CHECK_PERIOD * (2 if watchdog.is_calm else 1)
+            is_turning = abs(propagator.newest.wz) > tuning.STANDING[1]
+            recover(
+                self._belief, self._odometry_monitor.watch(time, propagator.velocity, is_turning)
+            )
+        self._check_at = time + tuning.CHECK_PERIOD * (2 if watchdog.is_calm else 1)
         self._until_check = len(fresh)
 
     def _count_anchors(self, time: float, fresh: list[Link]) -> None:
         usable, observability = self._usable(fresh) or fresh, self._observability
         observability.update(time, usable, self._watchdog.is_mirror_barred)
-        patience = 2 * max(2 * CHECK_PERIOD, self._links.window)
+        patience = 2 * max(2 * tuning.CHECK_PERIOD, self._links.window)
         self._tracking_until = max(self._tracking_until, observability.fixed_at + patience)
         if time > self._tracking_until:
             self._problems.report("no fix", observability.shortfall(usable))

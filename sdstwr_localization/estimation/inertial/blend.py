@@ -2,13 +2,11 @@
 
 from operator import sub
 
+from sdstwr_localization.estimation import tuning
 from sdstwr_localization.estimation.estimate import Attitude, Estimate, Heading
 from sdstwr_localization.geometry import so3
 from sdstwr_localization.geometry.se2 import quaternion_of
 from sdstwr_localization.geometry.triangles import ZERO, plus, plus_outer
-
-DOUBTED_TILT, DOUBTED_YAW = 0.7, 1.0  # rad, of an IMU that the ranges wholly contradict
-EVEN = 2.0  # the plain tracker's variance over the other's, up to which its margins explain it
 
 
 def _spread(estimate: Estimate) -> float:
@@ -19,7 +17,7 @@ def blended(aided: Estimate, plain: Estimate, weight: float, doubt: float) -> Es
     """The moments of their mixture. `doubt` is 0 to 1, and widens the attitude."""
     assert aided.attitude and aided.heading
     # As in an outage, where only the IMU knows how the body has moved.
-    lead = weight * max(_spread(plain) / _spread(aided) / EVEN, 1.0)
+    lead = weight * max(_spread(plain) / _spread(aided) / tuning.EVEN_SPREAD, 1.0)
     weight = lead / (lead + 1 - weight)
     gap = tuple(map(sub, aided[1:4], plain[1:4]))
     x, y, z = (p + weight * g for p, g in zip(plain[1:4], gap, strict=True))
@@ -29,9 +27,9 @@ def blended(aided: Estimate, plain: Estimate, weight: float, doubt: float) -> Es
     quaternion, rate = aided.attitude.quaternion, aided.attitude.angular_velocity
     rows = [v * weight if i % 6 < 3 else v for i, v in enumerate(aided.attitude.covariance)]
     widening, yaw = max(doubt, 0.0) ** 4, aided.heading.yaw
-    rows[3] += widening * DOUBTED_TILT**2
-    rows[10] += widening * DOUBTED_TILT**2
-    rows[17] += widening * DOUBTED_YAW**2
+    rows[3] += widening * tuning.DOUBTED_TILT**2
+    rows[10] += widening * tuning.DOUBTED_TILT**2
+    rows[17] += widening * tuning.DOUBTED_YAW**2
     if weight < 0.5 and plain.heading and plain.heading.var_yaw < rows[17]:
         quaternion = so3.product(quaternion_of(plain.heading.yaw - yaw), quaternion)
         tilt, yaw = (rows[3] + rows[10]) / 2, plain.heading.yaw

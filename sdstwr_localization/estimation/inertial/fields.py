@@ -2,10 +2,10 @@
 
 import math
 
+from sdstwr_localization.estimation import tuning
 from sdstwr_localization.measurements import Imu
 from sdstwr_localization.problems import Problems
 
-HELD_FOR = 0.1  # s for which a field stands in for the absent ones after it
 _NEVER = Imu(-math.inf, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
 
 
@@ -26,11 +26,11 @@ class ImuFields:
         name = "gyro" if has_force else "accelerometer"
         if not (has_force or has_rate):
             self._problems.report("partial IMU", "skipped an IMU sample with no force and no rate")
-        elif imu.time - min(force.time, rate.time) <= HELD_FOR:
+        elif imu.time - min(force.time, rate.time) <= tuning.FIELD_HELD_FOR:
             words = f"the {name} is absent from some of the IMU's samples: using its newest reading"
             self._problems.report("partial IMU", words)
             return Imu(imu.time, *force[1:4], *rate[4:7], imu.frame)
-        elif imu.time - self._began > HELD_FOR:
+        elif imu.time - self._began > tuning.FIELD_HELD_FOR:
             self._absent = f"its {name} is absent from the samples", imu.time
             self._problems.report("IMU ignored", f"ignoring the IMU: {self._absent[0]}")
         return None

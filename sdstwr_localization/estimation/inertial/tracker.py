@@ -6,15 +6,18 @@ and the pose is the inertial one's only as far as that predicts them no worse.
 
 import math
 from collections.abc import Mapping, Sequence
+from typing import Any
 
+from sdstwr_localization.estimation import tuning
 from sdstwr_localization.estimation.adaptive.tracker import AdaptiveTracker
 from sdstwr_localization.estimation.estimate import Estimate, Learned, Report
 from sdstwr_localization.estimation.inertial.blend import blended
 from sdstwr_localization.estimation.inertial.fields import ImuFields
-from sdstwr_localization.estimation.lever_arm import LINEAR_YAW_VARIANCE
 from sdstwr_localization.estimation.models import attitude
-from sdstwr_localization.estimation.monitors.imu import WINDOW, ImuCheck
+from sdstwr_localization.estimation.models.custom import MeasurementModel
+from sdstwr_localization.estimation.monitors.imu import ImuCheck
 from sdstwr_localization.estimation.monitors.imu_trust import ImuTrust
+from sdstwr_localization.estimation.tuning import LINEAR_YAW_VARIANCE
 from sdstwr_localization.geometry import so3
 from sdstwr_localization.geometry.arrays import Array, Vector
 from sdstwr_localization.geometry.static_transforms import Transform
@@ -23,14 +26,7 @@ from sdstwr_localization.measurements import Height, Imu, Odometry, Range
 from sdstwr_localization.problems import Problems
 
 MAX_READING = 1e5  # m/s^2 or rad/s; far past any full scale, so that a wrong unit is named
-STOPPED_AFTER = 0.3  # s
-DROPPED_AFTER = 5.0  # s of silence, after which nothing is known of the attitude
 UPRIGHT, UPSIDE_DOWN = so3.IDENTITY, (1.0, 0.0, 0.0, 0.0)
-USABLE_TILT = 0.15**2  # rad^2
-LEAST_UPRIGHTNESS = 0.85  # the cosine by which the mean force may miss the vertical
-
-RELAPSE = 15.0  # s after a restart in which another is taken for the same fault
-NAMED_AFTER = 3  # restarts in a row
 
 
 class AidedTracker:
@@ -88,10 +84,10 @@ class AidedTracker:
         self._lend_tilt(aided, time)
         plain.add_range(corrected)
         self._trust.weigh(time, aided.filter, plain.filter, plain.margin)
-        if time > self._newest + DROPPED_AFTER:
+        if time > self._newest + tuning.IMU_DROPPED_AFTER:
             self._problems.report("IMU silent", "the IMU has stopped: going on without it")
             self._drop()
-        elif time > self._levelled_at + WINDOW and self._is_mounted_askew(time):
+        elif time > self._levelled_at + tuning.IMU_WINDOW and self._is_mounted_askew(time):
             self._drop()
         elif self._has_toppled(aided, time):
             self._restart(time)
@@ -107,6 +103,10 @@ class AidedTracker:
     def add_odometry(self, odometry: Odometry) -> None:
         for tracker in self._trackers:
             tracker.add_odometry(odometry)
+
+    def add_reading(self, name: str, model: MeasurementModel, reading: Any) -> None:
+        for tracker in self._trackers:
+            tracker.add_reading(name, model, reading)
 
     def set_tags(self, places: Mapping[str, Vector]) -> None:
         self.plain.set_tags(places)
@@ -127,7 +127,10 @@ class AidedTracker:
         return self.plain.moved_to_base(self.estimate_tag(time))
 
     def estimate_tag(self, time: float | None = None) -> Estimate | None:
-        if time is None and self._samples.newest < self.plain.filter.time + DROPPED_AFTER:
+        if (
+            time is None
+            and self._samples.newest < self.plain.filter.time + tuning.IMU_DROPPED_AFTER
+        ):
             time = self._samples.newest
         aided = self._aided and self._aided.estimate_tag(time)
         if not (aided and aided.attitude):
@@ -184,14 +187,14 @@ class AidedTracker:
         return [self.plain, self._aided] if self._aided else [self.plain]
 
     def _is_silent(self, time: float) -> bool:
-        return time > self._newest + STOPPED_AFTER
+        return time > self._newest + tuning.IMU_STOPPED_AFTER
 
     def _is_of_use(self, time: float) -> bool:
         return not (self._is_silent(time) or self._is_mounted_askew(time))
 
     def _is_mounted_askew(self, time: float) -> bool:
         """A body may be any way up, but one with odometry stands upright."""
-        x, y, z = self._samples.mean_force(time - WINDOW, time)
+        x, y, z = self._samples.mean_force(time - tuning.IMU_WINDOW, time)
         if z > math.hypot(x, y) or not (self.plain.has_odometry or z < 0):
             return False
         outcome = "ignoring it" if self.plain.has_odometry else "taking the body to be so too"
@@ -207,7 +210,7 @@ class AidedTracker:
 
     def _lend_tilt(self, aided: AdaptiveTracker, time: float) -> None:
         """Lever arms and the range finder need it, whichever tracker moves the body."""
-        if self._weight(time) > 0 and attitude.tilt_variance(aided.filter) < 2 * USABLE_TILT:
+        if self._weight(time) > 0 and attitude.tilt_variance(aided.filter) < 2 * tuning.USABLE_TILT:
             self.plain.filter.tilt = aided.filter.tilt
         else:
             self._level_plain()
@@ -218,11 +221,13 @@ class AidedTracker:
 
     def _has_toppled(self, aided: AdaptiveTracker, time: float) -> bool:
         """Whether the tilt is too far off for the filter to find its way back."""
-        if time < self._levelled_at + WINDOW or self._is_silent(time):
+        if time < self._levelled_at + tuning.IMU_WINDOW or self._is_silent(time):
             return False
         self._levelled_at = time
-        force = so3.rotated(aided.filter.tilt, self._samples.mean_force(time - WINDOW, time))
-        return force[2] < LEAST_UPRIGHTNESS * math.hypot(*force)
+        force = so3.rotated(
+            aided.filter.tilt, self._samples.mean_force(time - tuning.IMU_WINDOW, time)
+        )
+        return force[2] < tuning.LEAST_UPRIGHTNESS * math.hypot(*force)
 
     def _start(self, time: float, former: AdaptiveTracker | None = None) -> None:
         self._aided = self.plain.twin()
@@ -230,13 +235,15 @@ class AidedTracker:
         if former:
             attitude.take_over(self._aided.filter, former.filter)
         elif self._restarts:
-            attitude.doubt_gyro(self._aided.filter, attitude.UNCALIBRATED)
+            attitude.doubt_gyro(self._aided.filter, tuning.UNCALIBRATED_GYRO)
         self._trust, self._levelled_at = ImuTrust(time, is_restart=self._restarts > 0), time
 
     def _restart(self, time: float, former: AdaptiveTracker | None = None) -> None:
         """At first only the position is blamed, and the attitude of `former` is kept."""
-        self._restarts = self._restarts + 1 if time < self._trust.started_at + RELAPSE else 1
-        if self._restarts >= NAMED_AFTER:
+        self._restarts = (
+            self._restarts + 1 if time < self._trust.started_at + tuning.IMU_RELAPSE else 1
+        )
+        if self._restarts >= tuning.IMU_NAMED_AFTER:
             self._problems.report(
                 "IMU contradicted",
                 "the ranges keep contradicting the IMU, so they alone give the position: check its"

@@ -12,9 +12,6 @@ cdef enum:  # places in the block "inertial"
     ACCELEROMETER_BIAS = 5
     LAG = 8  # s by which the IMU's stamps, and so the state, are behind the ranges'
 
-cdef double CLEAR_LENGTH = 0.7  # of the heading's mean; a shorter one may be noise
-cdef double LENGTH_TIME = 1  # s in which the length returns to 1
-
 
 cdef inline Vec state_vector(Gaussian* g, int first):
     return Vec(g.x[first], g.x[first + 1], g.x[first + 2])
@@ -84,9 +81,9 @@ cdef void normalize_heading(Gaussian* g, int C, double dt):
     A measurement of its length would do that too, but as its direction then changed, the filter
     would take the length for knowledge of the angle."""
     cdef double c = g.x[C], s = g.x[C + 1], squared = c * c + s * s + 1e-12, along, across
-    cdef double spread = heading_spread(g, C), share = min(dt / LENGTH_TIME, 1)
+    cdef double spread = heading_spread(g, C), share = min(dt / T.LENGTH_TIME, 1)
     cdef double lack = share * (1 - squared - spread)
-    if lack > 0 and squared < square(CLEAR_LENGTH):
+    if lack > 0 and squared < square(T.CLEAR_LENGTH):
         g.P[C * (g.n + 1)] += lack / 2
         g.P[(C + 1) * (g.n + 1)] += lack / 2
         return

@@ -3,9 +3,6 @@
 cdef struct ModeConstants:
     double mode_time, mode_prior_time, mode_prior_floor
 
-# Mixing costs as much as several updates, and modes change slowly.
-cdef double MIXING_PERIOD = 0.095  # s
-
 
 @cython.final
 cdef class Filter:
@@ -31,6 +28,20 @@ cdef class Filter:
             self.mode_probability[j] = self.mode_prior[j] = 1.0 / MODES
         layout = Layout({"position": 3, "velocity": 3})
         self.hold(layout, np.zeros((MODES, 6)), np.zeros((MODES, 6, 6)))
+
+    def __reduce__(self):
+        """`modes` points into the arrays, so Cython cannot pickle it."""
+        modes = self.mode_probability, self.mode_prior, self.means, self.covariances
+        rest = self.mixed_at, self.speed, self.tilt, self.sensors, self.layout
+        return Filter, (self.constants, self.time), (*modes, *rest)
+
+    def __setstate__(self, state):
+        probability, prior, means, covariances = state[:4]
+        self.mode_probability = probability
+        self.mode_prior = prior
+        self.mixed_at, self.speed, self.tilt, sensors, layout = state[4:]
+        self.hold(layout, means.copy(), covariances.copy())
+        self.sensors = sensors
 
     @property
     def tilt(self):
@@ -138,7 +149,7 @@ cdef class Filter:
     cpdef void predict(self, Motion motion, double time):
         cdef double dt = max(time - self.time, 0), unmixed = time - self.mixed_at
         if dt > 0:
-            if unmixed > MIXING_PERIOD:
+            if unmixed > T.MIXING_PERIOD:
                 self.mix(unmixed)
                 for sensor in self.sensors:
                     (<Sensor>sensor).drift(self, unmixed)

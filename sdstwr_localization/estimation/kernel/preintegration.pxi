@@ -3,10 +3,6 @@
 cdef enum:
     KEPT_SAMPLES = 4096  # four seconds at 1 kHz
 
-cdef double HELD_FOR = 0.25  # s for which the newest sample stands in for those to come
-cdef double ROUGHNESS_TIME = 0.5  # s over which vibration is measured
-cdef double UNSEEN_RATE = 0.1  # (rad/s)^2 at which a body may turn, beside its recent rate
-cdef double LEAST_FULL_RATE = 0.2, LEAST_FULL_FORCE = 1  # rad/s and m/s^2; no full scale is less
 
 cdef struct Sums:  # from the first sample up to a time
     double time
@@ -62,6 +58,7 @@ cdef inline Sums continued(Sums* s, double dt):
 
 
 @cython.final
+@cython.auto_pickle(True)
 cdef class Preintegration:
     """Past the newest sample the sums are extrapolated. The filter steps by their differences, so
     its next step makes good what that got wrong."""
@@ -80,20 +77,20 @@ cdef class Preintegration:
         """A sample that is later than the one before. `mount` turns it into the body's frame."""
         cdef Vec force = Vec(ax, ay, az), rate = Vec(gx, gy, gz)
         cdef Sums s
-        cdef double dt = time - self.newest, share = min(dt / ROUGHNESS_TIME, 0.5)
+        cdef double dt = time - self.newest, share = min(dt / T.ROUGHNESS_TIME, 0.5)
         if not self.count:
             begin_triad(&self.gyro, rate)
             begin_triad(&self.accelerometer, force)
-        cdef bint is_spinning = is_saturated(&self.gyro, rate, share, LEAST_FULL_RATE)
-        cdef bint is_struck = is_saturated(&self.accelerometer, force, share, LEAST_FULL_FORCE)
+        cdef bint is_spinning = is_saturated(&self.gyro, rate, share, T.LEAST_FULL_RATE)
+        cdef bint is_struck = is_saturated(&self.accelerometer, force, share, T.LEAST_FULL_FORCE)
         cdef Quat turn = Quat(mount[0], mount[1], mount[2], mount[3])
         force, rate = rotated(turn, force), rotated(turn, rate)
         if not self.count:
             memset(&s, 0, sizeof(s))
             s.turn.w = 1
-        elif dt > HELD_FOR:
+        elif dt > T.SAMPLE_HELD_FOR:
             s = self.at(time)
-            self.append(self.at(self.newest + HELD_FOR), Vec(0, 0, 0), Vec(0, 0, 0))
+            self.append(self.at(self.newest + T.SAMPLE_HELD_FOR), Vec(0, 0, 0), Vec(0, 0, 0))
         else:
             s = self.step_to(rate, force, dt)
             s.turn_variance += is_spinning * squared_length(rate) * dt / 4
@@ -157,12 +154,13 @@ cdef class Preintegration:
         return s
 
     cdef Sums extrapolated(self, double time):
-        cdef double ahead = time - self.newest, held = min(ahead, HELD_FOR)
+        cdef double ahead = time - self.newest, held = min(ahead, T.SAMPLE_HELD_FOR)
         cdef Sums s = continued(&self.kept[(self.count - 1) % KEPT_SAMPLES], held)
-        cdef double change = square(held / HELD_FOR) * square(ahead)
+        cdef double change = square(held / T.SAMPLE_HELD_FOR) * square(ahead)
         s.time, s.blind = time, s.blind + ahead - held
-        s.turn_variance += (UNSEEN_RATE + self.mean_square_rate) * change
-        s.velocity_variance += square(held / HELD_FOR * held) + self.accelerometer.roughness * (
+        s.turn_variance += (T.UNSEEN_RATE + self.mean_square_rate) * change
+        unseen = square(held / T.SAMPLE_HELD_FOR * held)
+        s.velocity_variance += unseen + self.accelerometer.roughness * (
             square(held)
         )
         if ahead > held:

@@ -6,19 +6,6 @@ cdef enum:
 
 MOST_RANGES = MAX_RANGES
 
-# The loss: a Gaussian, and a tail on either side.
-cdef double TAIL_SHARE = 0.06  # with four anchors; the more are heard, the more are behind walls
-cdef double LONG_TAIL = 8, SHORT_TAIL = 2  # deviations
-cdef double LEAST_DENSITY = 2e-5
-cdef double FAULT_COST = 5  # the most that one faulty anchor costs, long or short
-
-cdef double OFF_THE_FLOOR = 0.002  # the chance that a range finder sees other ground than is thought
-
-cdef double TOLERATED_LOSS = 0.01  # by which a fit may cost more than the best on its way
-
-cdef double SLACK = 0.05  # m of lasting error beyond what the filter's states take up
-cdef double MOST_ROUGHNESS = 3  # times the usual variance
-cdef double DOUBTED_SHARE = 0.15  # of the square of a calibration that is not trusted
 
 cdef struct SnapshotRange:
     double at[3]
@@ -55,7 +42,7 @@ cdef class Snapshot:
     cdef public double bias, scale  # that are taken off the ranges as they are added
     cdef double bias_variance, doubted_bias
     cdef double reach, tail_share
-    cdef public double height, height_variance  # by a range finder; a variance of 0 if there is none
+    cdef public double height, height_variance  # by a range finder; a variance of 0 if it has none
 
     def __init__(self, Filter f, RangeSensor sensor, bint is_trusted):
         cdef RangeNoise noise = sensor.noise
@@ -63,11 +50,11 @@ cdef class Snapshot:
         self.bias = sensor.bias(f) if is_trusted else noise.c.bias_mean
         self.scale = sensor.scale(f) if is_trusted else 1
         # A filter in the wrong place learns that the radio is rough, which must not excuse it.
-        self.white = min(noise.white, MOST_ROUGHNESS * noise.given) if noise.given else noise.white
-        self.lasting = min(noise.multipath, MOST_ROUGHNESS * noise.usual_multipath(self.white))
-        self.lasting += noise.usual_anchor_bias(self.white) + square(SLACK)
+        self.white = min(noise.white, T.MOST_ROUGHNESS * noise.given or INFINITY)
+        self.lasting = min(noise.multipath, T.MOST_ROUGHNESS * noise.usual_multipath(self.white))
+        self.lasting += noise.usual_anchor_bias(self.white) + square(T.SNAPSHOT_SLACK)
         self.deviation = sqrt(self.white + self.lasting)
-        self.reach, self.bias_variance, self.tail_share = 1, 1e-8, 3 * TAIL_SHARE
+        self.reach, self.bias_variance, self.tail_share = 1, 1e-8, 3 * T.TAIL_SHARE
 
     cpdef void add(self, Link link, double measured, double variance):
         """Past MAX_RANGES, a range is left out."""
@@ -92,10 +79,10 @@ cdef class Snapshot:
         self.f.mean_position(position)
         for link in links:
             mean_range += link.range / len(links)
-        self.tail_share = TAIL_SHARE * square(max(len(links) / 4.0, 1))
+        self.tail_share = T.TAIL_SHARE * square(max(len(links) / 4.0, 1))
         self.tail_share += 3 * self.noise.very_late_share
         cdef double scale_variance = self.allow_for_calibration(mean_range)
-        cdef double speed_error = 0.2 + 0.3 * sqrt(dot(v, v))
+        cdef double speed_error = T.SPEED_ERROR + T.SPEED_ERROR_SHARE * sqrt(dot(v, v))
         for link in links:
             age, remoteness = time - link.used_at, self.noise.remoteness(link.range)
             metres = line_of_sight(position, link.at, u)
@@ -120,15 +107,15 @@ cdef class Snapshot:
         self.doubted_bias = f.mean(b) + mean_range * f.mean(s)
         self.bias_variance = (
             self.noise.usual_bias() + square(mean_range) * self.noise.usual_scale()
-            + DOUBTED_SHARE * square(self.doubted_bias)
+            + T.DOUBTED_SHARE * square(self.doubted_bias)
         )
-        return self.noise.usual_scale() + DOUBTED_SHARE * square(f.mean(s))
+        return self.noise.usual_scale() + T.DOUBTED_SHARE * square(f.mean(s))
 
     def without_height(self, Fit start):
         """The best position near another, by the ranges alone."""
         cdef double variance = self.height_variance
         self.height_variance = 0
-        fit = self.near(start.position, 2.0, start.bias)
+        fit = self.near(start.position, T.FIX_BLUR, start.bias)
         self.height_variance = variance
         return fit
 
@@ -176,7 +163,7 @@ cdef class Snapshot:
 
         The deviations start `blur` times too wide and then shrink, which finds a way from afar.
         """
-        return self.solve(start, bias, 20, blur, True)
+        return self.solve(start, bias, <int>T.FIT_STEPS, blur, True)
 
     cdef inline double sight(self, double* position, int i, double* u):
         cdef double distance = line_of_sight(position, self.ranges[i].at, u)
@@ -214,8 +201,8 @@ cdef class Snapshot:
             if self.height_variance:
                 residual, sigma = self.height - p[2], sqrt(self.height_variance) * blur
                 cost = exp(-min(square(residual / sigma), 200) / 2)
-                weight = cost / (cost + OFF_THE_FLOOR) / square(sigma)
-                fit.cost -= log(cost + OFF_THE_FLOOR)
+                weight = cost / (cost + T.OFF_THE_FLOOR) / square(sigma)
+                fit.cost -= log(cost + T.OFF_THE_FLOOR)
                 pull[2] += weight * residual
                 normal[5] += weight
             add_outer(normal, coupling, -1 / bias_weight)  # the Schur complement of the bias
@@ -227,22 +214,22 @@ cdef class Snapshot:
             for a in range(3):
                 pull[a] = (pull[a] - coupling[a] * bias_pull / bias_weight) * may_move
             multiply(fit.triangle, pull, u)
-            length = min(1, 0.3 * self.reach / sqrt(dot(u, u) + 1e-18))
+            length = min(1, T.FIT_STEP * self.reach / sqrt(dot(u, u) + 1e-18))
             for a in range(3):
                 p[a] += length * u[a]
             bias_pull -= length * dot(u, coupling)
             bias += bias_pull / bias_weight
             moved = dot(u, pull) + square(bias_pull) / bias_weight + blur - 1
-            blur = max(blur * 0.6, 1)
+            blur = max(blur * T.SHARPENING, 1)
         # Steps may lose, which gets them along a curved valley. But near a line of anchors they
         # overshoot by metres and never settle.
-        if may_move and fit.cost > best_cost + TOLERATED_LOSS:
+        if may_move and fit.cost > best_cost + T.TOLERATED_LOSS:
             return self.solve((best[0], best[1], best[2]), best_bias, 0, 1, False)
         if self.count > self.sensor.axes + 1:  # so the rest can show that one is faulty
-            fit.cost -= max(worst - FAULT_COST, 0)
+            fit.cost -= max(worst - T.FAULT_COST, 0)
         # The weights are not inverse variances: scale by their mean, and allow for their scatter.
         for a in range(6):
-            fit.triangle[a] *= 1.06 * min(max(plain / total, 0.5), 1)
+            fit.triangle[a] *= T.ROBUST_LOSS * min(max(plain / total, 0.5), 1)
         fit.position, fit.bias = (p[0], p[1], p[2]), bias
         return fit
 
@@ -251,11 +238,11 @@ cdef inline double loss(double t, double tail_share, double* weight):
     """The cost of a residual of `t` deviations, and its weight for reweighted least squares."""
     cdef double tail, slope, core = (1 - tail_share) * exp(-min(t * t, 200) / 2)
     if t > 0:  # a blocked path only ever lengthens a range, so this tail is the heavier
-        tail = tail_share / (1 + square(t / LONG_TAIL))
-        slope = 2 * tail / (square(LONG_TAIL) + t * t)
+        tail = tail_share / (1 + square(t / T.LONG_TAIL))
+        slope = 2 * tail / (square(T.LONG_TAIL) + t * t)
     else:
-        tail = tail_share / square(1 + square(t / SHORT_TAIL))
-        slope = 4 * tail / (square(SHORT_TAIL) + t * t)
-    cdef double density = core + tail + LEAST_DENSITY
+        tail = tail_share / square(1 + square(t / T.SHORT_TAIL))
+        slope = 4 * tail / (square(T.SHORT_TAIL) + t * t)
+    cdef double density = core + tail + T.LEAST_DENSITY
     weight[0] = (core + slope) / density
     return -log(density)

@@ -4,41 +4,37 @@ import math
 
 import numpy as np
 
+from sdstwr_localization.estimation import tuning
 from sdstwr_localization.estimation.adaptive.belief import GYRO_BIAS, LAG, TILT
 from sdstwr_localization.estimation.estimate import UNKNOWN_HEADING, Attitude, Estimate, Heading
-from sdstwr_localization.estimation.lever_arm import LINEAR_YAW_VARIANCE
 from sdstwr_localization.estimation.models import heading
-from sdstwr_localization.estimation.tuning import Constants
+from sdstwr_localization.estimation.tuning import LINEAR_YAW_VARIANCE, Tuning
 from sdstwr_localization.geometry import so3
 from sdstwr_localization.geometry.arrays import Vector
 from sdstwr_localization.geometry.se2 import quaternion_of, yaw_of
 from sdstwr_localization.kernel import Filter, Preintegration, read_attitude
-
-FIRST_TILT = 0.15  # rad; the body may be accelerating when gravity is first read
-LEVELLED_OVER = 1.0  # s of samples
-UNCALIBRATED = 0.04  # rad/s, the bias of a cheap gyro as it is sold
-MARGIN = 3.0  # times the filter's covariance, as the ranges' errors last longer than it thinks
-LEAST_TILT = 0.005  # rad; no IMU is mounted truer, nor any anchors' frame more level
 
 
 def has_attitude(f: Filter) -> bool:
     return "inertial" in f.layout
 
 
-def add_attitude(f: Filter, constants: Constants, samples: Preintegration) -> None:
+def add_attitude(f: Filter, constants: Tuning, samples: Preintegration) -> None:
     """Begin from the newest samples, whose specific force is mostly gravity's."""
     if not heading.has_heading(f):
         heading.set_heading(f)
     f.add("inertial", LAG + 1)
     c = constants
-    deviations = [FIRST_TILT] * 2 + [c.gyro_bias] * 3 + [c.accelerometer_bias] * 3 + [c.imu_lag]
+    deviations = (
+        [tuning.FIRST_TILT] * 2 + [c.gyro_bias] * 3 + [c.accelerometer_bias] * 3 + [c.imu_lag]
+    )
     for index, deviation in enumerate(deviations, f.layout.start("inertial")):
         f.reset(index, 0.0, deviation**2)
-    rate = samples.mean_rate(f.time - LEVELLED_OVER, f.time)
-    change = math.dist(rate, samples.mean_rate(f.time - LEVELLED_OVER / 10, f.time))
-    if 2 * max(c.gyro_bias, change) < (size := math.hypot(*rate)) < 4 * UNCALIBRATED:
+    rate = samples.mean_rate(f.time - tuning.LEVELLED_OVER, f.time)
+    change = math.dist(rate, samples.mean_rate(f.time - tuning.LEVELLED_OVER / 10, f.time))
+    if 2 * max(c.gyro_bias, change) < (size := math.hypot(*rate)) < 4 * tuning.UNCALIBRATED_GYRO:
         doubt_gyro(f, size)  # so slow and steady a turn may be none at all
-    x, y, z = samples.mean_force(f.time - LEVELLED_OVER, f.time)
+    x, y, z = samples.mean_force(f.time - tuning.LEVELLED_OVER, f.time)
     f.tilt = so3.from_angles(math.atan2(y, z), math.atan2(-x, math.hypot(y, z)), 0.0)
 
 
@@ -70,9 +66,11 @@ def with_attitude(pose: Estimate, f: Filter, rate: Vector) -> Estimate:
     """The pose on the ranges' clock, with its attitude. `rate` is in the body's frame."""
     assert pose.heading and pose.velocity
     var_yaw = pose.heading.var_yaw
-    quaternion, yaw, lag, rows = read_attitude(f, rate, var_yaw < LINEAR_YAW_VARIANCE, MARGIN)
-    rows[3] += LEAST_TILT**2
-    rows[10] += LEAST_TILT**2
+    quaternion, yaw, lag, rows = read_attitude(
+        f, rate, var_yaw < LINEAR_YAW_VARIANCE, tuning.ATTITUDE_MARGIN
+    )
+    rows[3] += tuning.LEAST_TILT**2
+    rows[10] += tuning.LEAST_TILT**2
     rows[17] = var_yaw = max(rows[17], var_yaw)
     vx, vy, vz = pose.velocity
     return Estimate(

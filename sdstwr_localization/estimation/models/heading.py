@@ -4,14 +4,13 @@ import math
 
 import numpy as np
 
+from sdstwr_localization.estimation import tuning
 from sdstwr_localization.estimation.adaptive.belief import transform
 from sdstwr_localization.estimation.estimate import UNKNOWN_HEADING, Heading
-from sdstwr_localization.estimation.lever_arm import LINEAR_YAW_VARIANCE
+from sdstwr_localization.estimation.tuning import LINEAR_YAW_VARIANCE
 from sdstwr_localization.kernel import Filter
 
 UNKNOWN_YAW_VARIANCE = UNKNOWN_HEADING.var_yaw
-WHEEL_SCALE = 0.03  # the deviation of the odometry's scale
-YAW_DRIFT = (0.005, 0.01, 0.03)  # deviations: rad/s, rad/m and rad/rad
 
 
 def has_heading(f: Filter) -> bool:
@@ -22,15 +21,15 @@ def set_heading(f: Filter, yaw: float = 0.0, variance: float = math.inf) -> None
     """By default the heading becomes unknown. The odometry's drift is forgotten either way."""
     if not has_heading(f):
         f.add("heading", 2)
-        f.add("yaw drift", len(YAW_DRIFT))
+        f.add("yaw drift", len(tuning.YAW_DRIFT))
     length = math.exp(-variance / 2)  # the mean cosine of the error
     across = (1 - length**4) / 2
-    along = 1 - across - length**2 + WHEEL_SCALE**2
+    along = 1 - across - length**2 + tuning.WHEEL_SCALE**2
     ahead, pair = (math.cos(yaw), math.sin(yaw)), f.layout["heading"]
     for index, part in enumerate(ahead, pair.start):
         f.reset(index, length * part, across)
     f.covariances[:, pair, pair] += (along - across) * np.outer(ahead, ahead)
-    for index, deviation in enumerate(YAW_DRIFT, f.layout.start("yaw drift")):
+    for index, deviation in enumerate(tuning.YAW_DRIFT, f.layout.start("yaw drift")):
         f.reset(index, 0.0, deviation**2)
 
 
@@ -38,7 +37,7 @@ def add_wheel_scale(f: Filter) -> None:
     """For a heading whose length must be 1."""
     if "wheel scale" not in f.layout:
         f.add("wheel scale", 1)
-        f.reset(f.layout.start("wheel scale"), 0.0, WHEEL_SCALE**2)
+        f.reset(f.layout.start("wheel scale"), 0.0, tuning.WHEEL_SCALE**2)
 
 
 def blur_heading(f: Filter, variance: float) -> None:

@@ -3,8 +3,9 @@
 import copy
 import math
 
+from sdstwr_localization.estimation import tuning
 from sdstwr_localization.estimation.models import heading
-from sdstwr_localization.estimation.tuning import Constants
+from sdstwr_localization.estimation.tuning import Tuning
 from sdstwr_localization.geometry import so3
 from sdstwr_localization.geometry.arrays import Vector
 from sdstwr_localization.geometry.se2 import PlanarPose, PoseHistory
@@ -19,20 +20,7 @@ from sdstwr_localization.kernel import (
 )
 from sdstwr_localization.measurements import Odometry
 
-LONGEST_ROW = 2.0  # s; a longer wait between two rows of odometry is a gap in it
-LONGEST_STEP = 0.25  # s
-LONGEST_INERTIAL_STEP = 0.1  # s
-MAX_STEPS = 40
-LONGEST_COAST = 1e4  # s; beyond this the covariance would only lose its precision
 MAX_SPEED = 200.0  # m/s or rad/s
-STANDING = (0.002, 0.01)  # m/s and rad/s; less than both is the drift of a gyro at rest
-UNSEEN_TURNING = 0.2  # rad^2/s while there is no odometry
-
-# Each mode is the density of the acceleration, in m^2/s^3, and the velocity's memory, in s.
-STILL = (1e-4, 0.3)
-MISSED = ((1e-5, 0.3), (0.02, 1.0), (2.0, 1.0))  # by odometry: nothing, a slip, or being shoved
-ROLLING, EVEN, MOVING = (0.9, 0.09, 0.01), (1 / 3, 1 / 3, 1 / 3), (0.01, 0.89, 0.1)  # their chances
-RAMP = (0.0005, 20.0)  # in height, as the slope of the floor changes
 
 
 class Propagator:
@@ -41,12 +29,12 @@ class Propagator:
     Past its end the path is extrapolated, and the next step makes good what that got wrong.
     """
 
-    def __init__(self, constants: Constants, axes: int, offset: Vector) -> None:
+    def __init__(self, constants: Tuning, axes: int, offset: Vector) -> None:
         c = constants
-        modes = STILL, (c.cruising, c.cruising_memory), (c.agile, c.agile_memory)
-        upwards = STILL, *((q * c.vertical_share, c.agile_memory) for q, _ in modes[1:])
+        modes = tuning.STILL_MODE, (c.cruising, c.cruising_memory), (c.agile, c.agile_memory)
+        upwards = tuning.STILL_MODE, *((q * c.vertical_share, c.agile_memory) for q, _ in modes[1:])
         self._constants, self._straight = c, ConstantVelocity(modes, upwards, axes, c.turning)
-        steered = STILL, (c.steering, c.cruising_memory), modes[2]
+        steered = tuning.STILL_MODE, (c.steering, c.cruising_memory), modes[2]
         self._steered = ConstantVelocity(steered, upwards, axes)
         self.free: Motion = self._straight
         self.inertial: InertialMotion | None = None
@@ -54,8 +42,8 @@ class Propagator:
         self.is_simple = True  # `free` alone moves the filter, over any span
         self._driven = OdometryMotion(
             vars(c),
-            ConstantVelocity(MISSED, MISSED, axes),
-            ConstantVelocity(MISSED, (RAMP, *upwards[1:]), axes),
+            ConstantVelocity(tuning.MISSED_MODES, tuning.MISSED_MODES, axes),
+            ConstantVelocity(tuning.MISSED_MODES, (tuning.RAMP_MODE, *upwards[1:]), axes),
         )
         self._offset = offset  # of the tag, in the robot's frame
         self.newest: Odometry | None = None
@@ -87,7 +75,11 @@ class Propagator:
     def let_turn(self) -> None:
         """The filter has a heading and a turn rate, even without odometry."""
         c = self._constants
-        turning = STILL, (c.cruising_turn, c.agile_memory), (c.agile_turn, c.agile_memory)
+        turning = (
+            tuning.STILL_MODE,
+            (c.cruising_turn, c.agile_memory),
+            (c.agile_turn, c.agile_memory),
+        )
         self.free, self.is_simple = FreeTurn(self._steered, turning), False
 
     def use_imu(self, samples: Preintegration, place: Vector, time: float) -> None:
@@ -102,15 +94,15 @@ class Propagator:
         elapsed = time - self.newest.time if self.newest else math.inf
         if not (math.isfinite(time) and math.hypot(vx, vy, wz, vz or 0.0) < MAX_SPEED):
             return False
-        if -LONGEST_ROW < elapsed <= 0:
+        if -tuning.ODOMETRY_GAP < elapsed <= 0:
             return False
-        self._is_drivable = 0 < elapsed <= LONGEST_ROW
+        self._is_drivable = 0 < elapsed <= tuning.ODOMETRY_GAP
         if not self._is_drivable:
             self._path.clear()
             self._heights.clear()
             self._reached = None
         else:
-            if math.hypot(vx, vy) > STANDING[0] or abs(wz) > STANDING[1]:
+            if math.hypot(vx, vy) > tuning.STANDING[0] or abs(wz) > tuning.STANDING[1]:
                 self._end = self._end.driven((vx, vy, wz), elapsed)
             self._end_height += (vz or 0.0) * elapsed
         self._path.add(time, self._end)
@@ -124,11 +116,11 @@ class Propagator:
         self._turn(f, is_parked=False)
 
     def advance(self, f: Filter, time: float) -> None:
-        if time - f.time > LONGEST_COAST:
-            f.time = f.mixed_at = time - LONGEST_COAST
+        if time - f.time > tuning.LONGEST_COAST:
+            f.time = f.mixed_at = time - tuning.LONGEST_COAST
         span = time - f.time
-        longest = LONGEST_INERTIAL_STEP if self.inertial else LONGEST_STEP
-        steps = min(math.ceil(span / longest), 1 if self.is_simple else MAX_STEPS)
+        longest = tuning.LONGEST_INERTIAL_STEP if self.inertial else tuning.LONGEST_STEP
+        steps = min(math.ceil(span / longest), 1 if self.is_simple else tuning.MAX_STEPS)
         for left in range(steps - 1, -1, -1):
             self._step(f, time - span * left / steps)
 
@@ -136,7 +128,10 @@ class Propagator:
         """Hand the velocity that odometry has accounted for back to the filter."""
         if self.is_driving:
             self._add_velocity(f, 1)
-            f.mode_probability, f.mode_prior = MOVING if any(self.velocity) else EVEN, EVEN
+            f.mode_probability, f.mode_prior = (
+                tuning.MOVING_MODES if any(self.velocity) else tuning.EVEN_MODES,
+                tuning.EVEN_MODES,
+            )
             self.is_driving, self.velocity = False, (0.0, 0.0, 0.0)
 
     def _step(self, f: Filter, end: float) -> None:
@@ -154,7 +149,7 @@ class Propagator:
             self.velocity = self.newest.vx, self.newest.vy, self.newest.vz or 0.0
             if not self.is_driving:
                 self._add_velocity(f, -1)
-                f.mode_probability = f.mode_prior = ROLLING
+                f.mode_probability = f.mode_prior = tuning.ROLLING
             self.is_driving, self._reached = True, target
             mount = PlanarPose(*self.offset[:2])
             step = origin[0].then(mount).inverse().then(target[0].then(mount))
@@ -165,7 +160,7 @@ class Propagator:
             self.release(f)
             self._reached = None
             if not has_own_yaw:
-                heading.blur_heading(f, UNSEEN_TURNING * (end - f.time))
+                heading.blur_heading(f, tuning.UNSEEN_TURNING * (end - f.time))
             f.predict(self.free, end)
 
     def _turn(self, f: Filter, is_parked: bool) -> None:

@@ -4,17 +4,17 @@ import math
 from collections.abc import Mapping
 
 from sdstwr_localization.anchors import plain_id
+from sdstwr_localization.estimation import tuning
 from sdstwr_localization.estimation.adaptive.belief import Belief
-from sdstwr_localization.estimation.adaptive.links import CLOSED_AFTER, LinkTable
+from sdstwr_localization.estimation.adaptive.links import LinkTable
 from sdstwr_localization.estimation.models import heading
-from sdstwr_localization.estimation.tuning import Constants
+from sdstwr_localization.estimation.monitors.cusum import Cusum
+from sdstwr_localization.estimation.monitors.fault import Fault
+from sdstwr_localization.estimation.tuning import Tuning
 from sdstwr_localization.geometry import so3
 from sdstwr_localization.geometry.arrays import Vector
 from sdstwr_localization.kernel import Link, TagLink, TagRangeSensor
 from sdstwr_localization.measurements import Range
-
-MAX_WITH_STATES = 40  # pairs of a tag and an anchor
-WRONG_HEADING_AFTER = 2.0  # s for which the ranges must show another
 
 
 def middle_of(places: Mapping[str, Vector]) -> Vector:
@@ -26,18 +26,18 @@ class TagTable:
     """Each pair of a tag and an anchor has a link, which feeds the anchor's link in `links`."""
 
     def __init__(
-        self, places: Mapping[str, Vector], belief: Belief, links: LinkTable, constants: Constants
+        self, places: Mapping[str, Vector], belief: Belief, links: LinkTable, constants: Tuning
     ) -> None:
         self._belief, self._links, f = belief, links, belief.filter
         middle = middle_of(places)
         self._arms = {plain_id(tag): so3.subtracted(at, middle) for tag, at in places.items()}
         self._pairs: dict[tuple[str, str], TagLink] = {}
-        self._contradicted = 0.0  # s
+        self._contradicted = Cusum(tuning.TAG_FIT_PROOF)
         self._watched_at = -math.inf
         heading.set_heading(f)
         f.add("turn rate", 1)
         f.add("tag biases", len(places))
-        f.reset(f.layout.start("turn rate"), 0.0, 0.1)
+        f.reset(f.layout.start("turn rate"), 0.0, tuning.FIRST_TURN_RATE)
         for index in range(len(places)):
             f.reset(f.layout.start("tag biases") + index, 0.0, constants.tag_bias**2)
         self.sensor = TagRangeSensor(vars(constants), f, belief.sensor)
@@ -68,22 +68,25 @@ class TagTable:
         variance = (corrected.variance or self._belief.sensor.noise.white) + spread
         return corrected._replace(range=metres, variance=variance)
 
-    def check(self, time: float) -> None:
-        """Close the links that are silent, and start the heading anew if it has gone wrong."""
+    def check(self, time: float) -> Fault | None:
+        """Close the links that are silent, and hold the heading against the ranges."""
         f = self._belief.filter
         for key, pair in list(self._pairs.items()):
-            if pair.time < time - CLOSED_AFTER or not pair.shared.is_open:
+            if pair.time < time - tuning.CLOSED_AFTER or not pair.shared.is_open:
                 self.sensor.close(f, self._pairs.pop(key))
         elapsed, self._watched_at = min(abs(time - self._watched_at), 1.0), time
         (cos, sin), believed = self.sensor.fitted_heading(), heading.read_heading(f)
         along = cos * math.cos(believed.yaw) + sin * math.sin(believed.yaw)
         length = math.hypot(cos, sin)
-        is_wrong = length > 0.5 and along < length / 2 and believed.var_yaw < 0.1
-        self._contradicted = max(self._contradicted + (elapsed if is_wrong else -elapsed), 0.0)
-        if self._contradicted > WRONG_HEADING_AFTER:
-            self._contradicted = 0.0
-            heading.set_heading(f)
-            self.sensor.forget()
+        is_wrong = (
+            length > tuning.TAG_FIT_CLEAR
+            and along < length / 2
+            and believed.var_yaw < tuning.STEERING_HEADING
+        )
+        if not self._contradicted.alarms(elapsed if is_wrong else -elapsed):
+            return None
+        self.sensor.forget()
+        return Fault(heading=True)
 
     def forget_times(self) -> None:
         for pair in self._pairs.values():
@@ -93,6 +96,8 @@ class TagTable:
         if (name := plain_id(tag)) not in self._arms:
             return None
         pair = TagLink(shared, list(self._arms).index(name), self._arms[name])
-        self.sensor.open(self._belief.filter, pair, len(self.sensor.links) < MAX_WITH_STATES)
+        self.sensor.open(
+            self._belief.filter, pair, len(self.sensor.links) < tuning.MAX_PAIRS_WITH_STATES
+        )
         self._pairs[tag, shared.anchor.id] = pair
         return pair

@@ -2,18 +2,11 @@
 
 from statistics import median
 
+from sdstwr_localization.estimation import tuning
 from sdstwr_localization.estimation.adaptive.search import Residuals
 from sdstwr_localization.geometry.layouts import list_ids
 from sdstwr_localization.kernel import Link
 from sdstwr_localization.problems import Problems
-
-DISAGREEING = 4.0  # deviations...
-LEAST_DISAGREEMENT = 0.4  # ...and metres
-IN_CONFLICT = 0.35  # the recent share of the time in which the pose was contradicted
-# Seconds over which that share rises, falls while the pose is confirmed, and falls otherwise.
-# A wrong site fits somewhere now and then, so the longer it was wrong, the later it is cleared.
-RISE, FALL, SLOW_FALL = 2.0, 4.0, 30.0
-MISFIT_TIME = 4.0  # s
 
 
 class Agreement:
@@ -23,12 +16,12 @@ class Agreement:
         self.is_contradicted = False  # by several, with too few left to vouch for it
         self.misfit = 0.0  # the typical residual, in deviations of white noise
         self._conflict = self._conflict_variance = self._reach = self._watched = 0.0
-        self._contradicted_for = 0.0  # s, of the last SLOW_FALL or so
+        self._contradicted_for = 0.0  # s, of the last tuning.CONFLICT_SLOW_FALL or so
         self._disagreeing: list[Link] = []
 
     @property
     def is_in_conflict(self) -> bool:
-        return self._conflict > IN_CONFLICT
+        return self._conflict > tuning.IN_CONFLICT
 
     @property
     def conflict_variance(self) -> float:
@@ -42,18 +35,26 @@ class Agreement:
         wrong = {
             link: (metres, metres / limit)
             for link, (metres, sigma, _) in zip(links, residuals, strict=True)
-            if abs(metres) > LEAST_DISAGREEMENT
-            and abs(metres) > (limit := max(DISAGREEING * sigma, LEAST_DISAGREEMENT))
+            if abs(metres) > tuning.LEAST_DISAGREEMENT
+            and abs(metres) > (limit := max(tuning.DISAGREEING * sigma, tuning.LEAST_DISAGREEMENT))
         }
         self._weigh([size for _, size in wrong.values()], len(links))
         is_clear = self.is_confirmed and (
             len(wrong) < 2 or len(links) - len(wrong) > self._axes + 2
         )
-        self._contradicted_for += dt * (self.is_contradicted - self._contradicted_for / SLOW_FALL)
-        fall = min(max(FALL, 2 * self._contradicted_for), SLOW_FALL) if is_clear else SLOW_FALL
-        memory = RISE if self.is_contradicted else fall
-        self._conflict += (self.is_contradicted - self._conflict) * min(dt / memory, 0.3)
-        self._conflict_variance *= 1 - dt / SLOW_FALL
+        self._contradicted_for += dt * (
+            self.is_contradicted - self._contradicted_for / tuning.CONFLICT_SLOW_FALL
+        )
+        fall = (
+            min(max(tuning.CONFLICT_FALL, 2 * self._contradicted_for), tuning.CONFLICT_SLOW_FALL)
+            if is_clear
+            else tuning.CONFLICT_SLOW_FALL
+        )
+        memory = tuning.CONFLICT_RISE if self.is_contradicted else fall
+        self._conflict += (self.is_contradicted - self._conflict) * min(
+            dt / memory, tuning.MOST_SHARE
+        )
+        self._conflict_variance *= 1 - dt / tuning.CONFLICT_SLOW_FALL
         if self.is_contradicted:
             self._disagreeing, self._reach = list(wrong), median(link.range for link in links)
             second_largest = sorted(abs(metres) for metres, _ in wrong.values())[-2]
@@ -65,8 +66,8 @@ class Agreement:
             for link, (metres, _, _) in zip(links, residuals, strict=True)
         ]
         sizes.sort()
-        self._watched = min(self._watched + dt, MISFIT_TIME)
-        typical = min(sizes[len(sizes) // 2] ** 0.5, 10.0)
+        self._watched = min(self._watched + dt, tuning.MISFIT_TIME)
+        typical = min(sizes[len(sizes) // 2] ** 0.5, tuning.MOST_MISFIT)
         self.misfit += (typical - self.misfit) * dt / max(self._watched, dt, 1e-9)
 
     def explain(self) -> str:

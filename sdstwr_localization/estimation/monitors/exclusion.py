@@ -1,56 +1,60 @@
 """Fault detection and exclusion, as in a GNSS receiver's RAIM: which anchors to leave out."""
 
+from sdstwr_localization.estimation import tuning
 from sdstwr_localization.estimation.adaptive.belief import Belief
 from sdstwr_localization.estimation.adaptive.search import Residuals
+from sdstwr_localization.estimation.monitors.cusum import Cusum
 from sdstwr_localization.geometry.layouts import list_ids
 from sdstwr_localization.kernel import Link
 from sdstwr_localization.problems import Problems
-
-AGREEING, FAULTY = 2.5, 4.0  # deviations
-LEAST_FAULT = 0.35  # m; sound anchors are off by nearly this much on real sites
-EXCLUDED_AFTER = 1.0  # s of disagreeing
-NAMED_AFTER = 5.0  # s; anyone who walks past blocks an anchor for a moment
-TAKEN_BACK_AFTER = 3.0  # s of agreeing; a faulty anchor agrees in passing
-LEAP_TRUSTED_FOR = 60.0  # s for which a leap in one range is taken for that anchor's fault
 
 
 class Exclusion:
     def __init__(self, belief: Belief, problems: Problems) -> None:
         self._belief, self._problems = belief, problems
-        self._suspicion: dict[Link, float] = {}  # s for which a link has disagreed
+        self._suspicion: dict[Link, Cusum] = {}  # s for which a link has disagreed
 
-    def lone_leaper(self, fresh: list[Link], time: float) -> Link | None:
+    def lone_step_change(self, fresh: list[Link], time: float) -> Link | None:
         """The one anchor whose range has leapt while the others ran on, if there is just one.
 
         That is far likelier than a leap of the tag that leaves all other ranges as they were.
         """
-        leapt = [link for link in fresh if link.leapt_at > time - LEAP_TRUSTED_FOR]
+        leapt = [link for link in fresh if link.leapt_at > time - tuning.LEAP_TRUSTED_FOR]
         return leapt[0] if len(leapt) == 1 and len(fresh) > self._belief.axes else None
 
     def judge(
-        self, fresh: list[Link], residuals: Residuals, leaper: Link | None, dt: float
+        self, fresh: list[Link], residuals: Residuals, stepped: Link | None, dt: float
     ) -> None:
         """Exclude a minority that disagrees while the rest agree, and take back what is well."""
         axes = self._belief.axes
         # With a single spare anchor left over, small errors can conspire against a sound one.
-        least_sigma = LEAST_FAULT / FAULTY * (1.5 if len(fresh) <= axes + 2 else 1)
+        least_sigma = (
+            tuning.LEAST_FAULT
+            / tuning.FAULTY
+            * (tuning.WITH_ONE_SPARE if len(fresh) <= axes + 2 else 1)
+        )
         sizes = [abs(metres) / max(sigma, least_sigma) for metres, _, sigma in residuals]
-        if max(sizes) <= FAULTY and not self._suspicion:
+        if max(sizes) <= tuning.FAULTY and not self._suspicion:
             return
-        wrong, agreeing = sum(s > FAULTY for s in sizes), sum(s < AGREEING for s in sizes)
+        wrong, agreeing = (
+            sum(s > tuning.FAULTY for s in sizes),
+            sum(s < tuning.AGREEING for s in sizes),
+        )
         can_tell = agreeing + wrong == len(fresh) and agreeing > max(axes, 2 * wrong - 1)
         for link, size, (metres, *_) in zip(fresh, sizes, residuals, strict=True):
-            suspicion = self._suspicion.pop(link, 0.0)
-            if size > FAULTY and (can_tell or link is leaper or link.is_excluded):
-                suspicion = min(suspicion + dt, NAMED_AFTER)
-            elif size < AGREEING:
-                suspicion -= dt * NAMED_AFTER / TAKEN_BACK_AFTER
-            if suspicion > 0:
+            suspicion = self._suspicion.pop(link, None) or Cusum(
+                tuning.EXCLUDED_AFTER, most=tuning.ANCHOR_NAMED_AFTER
+            )
+            if size > tuning.FAULTY and (can_tell or link is stepped or link.is_excluded):
+                suspicion.add(dt)
+            elif size < tuning.AGREEING:
+                suspicion.add(-dt * tuning.ANCHOR_NAMED_AFTER / tuning.TAKEN_BACK_AFTER)
+            if suspicion.value:
                 self._suspicion[link] = suspicion
-                link.is_excluded |= suspicion >= EXCLUDED_AFTER
+                link.is_excluded |= suspicion.is_proven
             else:
                 self._take_back(link)
-            if suspicion >= NAMED_AFTER and size > FAULTY:
+            if suspicion.value >= tuning.ANCHOR_NAMED_AFTER and size > tuning.FAULTY:
                 self._name(link, metres)
         if sum(not link.is_excluded for link in fresh) < min(axes, len(fresh)):
             self.forget()

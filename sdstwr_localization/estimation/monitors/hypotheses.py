@@ -7,33 +7,13 @@ import math
 from dataclasses import dataclass
 from operator import attrgetter, sub
 
+from sdstwr_localization.estimation import tuning
 from sdstwr_localization.estimation.adaptive.region import Region
 from sdstwr_localization.estimation.adaptive.search import Search
+from sdstwr_localization.estimation.monitors.cusum import Cusum
 from sdstwr_localization.geometry.arrays import Vector
 from sdstwr_localization.geometry.triangles import ZERO, Triangle, along, plus_outer
 from sdstwr_localization.kernel import Fit
-
-STARTS = 24  # of the search for a first position
-STARTS_IN_TROUBLE = 4  # of each later search; there is one while all is well
-MAX_ALTERNATIVES = 3
-WORTH_FOLLOWING = 3.0  # the cost by which a new one may fit worse than the filter's position
-HOPELESS, NEGLIGIBLE, WINNING = -12.0, -4.0, 1.0
-
-# Odds against a position, before the ranges are heard.
-FORBIDDEN = 12.0  # `side` or `bounds` bars it
-UNREACHABLE = 7.0  # the tag would have had to leap there...
-UNREACHABLE_FROM_DOUBT = 4.0  # ...from a position that was itself never confirmed
-UNUSUAL = 2.0  # it is outside the anchors, under the floor, or on the unusual side of them
-OTHER_BRANCH = 1.0  # the tag has just left the anchors' line or plane, perhaps on that side
-AT_MIRROR = 8.0  # deviations from that line or plane
-
-# Range errors last, so the same evidence counts again only as they are renewed.
-FADING = 0.35  # of the evidence, at each renewal
-OVERWHELMING = 8.0  # the cost over four ranges that lasting errors could hardly cause
-MOST_WEIGHT, MOST_EVIDENCE = 0.7, 3.5  # of one check, so that no single round decides
-
-OVERFIT = 3.0  # the cost that a fit to one round may gain on a filter that is right
-SLIPPED = 4.0  # evidence beyond that, at which the filter is put back
 
 
 @dataclass
@@ -58,7 +38,9 @@ class HypothesisSet:
     def forget(self) -> None:
         self.alternatives: list[Alternative] = []
         self.spread = ZERO  # the mean square error that they add
-        self._slip = 0.0  # evidence that the filter has left the best position close by
+        self._slip = Cusum(
+            tuning.SLIPPED
+        )  # evidence that the filter has left the best position close by
         self._was_at_mirror = False
 
     @property
@@ -68,30 +50,30 @@ class HypothesisSet:
     @property
     def is_alone(self) -> bool:
         """Whether no other position is even as likely as one that the tag would have to leap to."""
-        return all(other.odds < -UNREACHABLE - 1 for other in self.alternatives)
+        return all(other.odds < -tuning.UNREACHABLE - 1 for other in self.alternatives)
 
     def nearby_spread(self, search: Search, pose: Fit, here: Fit) -> Triangle:
         """The mean square error from positions too close to count as others: the best one, if the
         filter is slipping off it, and a mirror image that has not yet parted from the filter's."""
         spread = ZERO
-        if self._slip:
+        if self._slip.value:
             gap = tuple(map(sub, here.position, pose.position))
-            spread = plus_outer(spread, gap, self._slip / SLIPPED)
+            spread = plus_outer(spread, gap, self._slip.value / tuning.SLIPPED)
         if self._was_at_mirror and not self.is_ambiguous:
             image = search.mirror.image(pose.position)
             odds = self._priors(search, image)[0] - self._priors(search, pose.position)[0]
-            odds += pose.cost - search.snapshot.cost(image, pose.bias) - OTHER_BRANCH
-            if odds > NEGLIGIBLE:
+            odds += pose.cost - search.snapshot.cost(image, pose.bias) - tuning.OTHER_BRANCH
+            if odds > tuning.NEGLIGIBLE:
                 gap = tuple(map(sub, image, pose.position))
                 spread = plus_outer(spread, gap, 1 / (1 + math.exp(-odds)))
         return spread
 
     def start(self, search: Search, was: tuple[Vector, Triangle] | None, is_confirmed: bool) -> Fit:
         """The likeliest position anywhere. `was` is where the filter had the tag, if anywhere."""
-        longest = UNREACHABLE if is_confirmed else UNUSUAL
-        fits = list(search.scattered(0, STARTS))
+        longest = tuning.UNREACHABLE if is_confirmed else tuning.UNUSUAL
+        fits = list(search.scattered(0, tuning.STARTS))
         if was:
-            fits.append(search.snapshot.near(was[0], 3.0))
+            fits.append(search.snapshot.near(was[0], tuning.NEAR_BLUR))
         fits.append(search.mirrored(min(fits, key=attrgetter("cost"))))
 
         def reach(fit: Fit) -> float:
@@ -103,7 +85,9 @@ class HypothesisSet:
         best, *others = sorted(fits, key=handicap)
         self.forget()
         for fit in others:
-            if fit.cost < best.cost + 2 * WORTH_FOLLOWING and self._is_new(search, fit, best):
+            if fit.cost < best.cost + 2 * tuning.WORTH_FOLLOWING and self._is_new(
+                search, fit, best
+            ):
                 evidence = best.cost - fit.cost
                 self.alternatives.append(Alternative(fit, reach(fit) - reach(best), evidence))
         self._rank(search, best)
@@ -128,39 +112,38 @@ class HypothesisSet:
         count = len(search.links)
 
         def weighed(lead: float) -> float:
-            weight = renewal + dt * (lead / OVERWHELMING) ** 2 * 4 / max(count, 4)
-            return min(lead * min(weight, MOST_WEIGHT), MOST_EVIDENCE)
+            weight = renewal + dt * (lead / tuning.OVERWHELMING) ** 2 * 4 / max(count, 4)
+            return min(lead * min(weight, tuning.MOST_WEIGHT), tuning.MOST_EVIDENCE)
 
-        cost = max(here.cost, pose.cost - OVERFIT)
+        cost = max(here.cost, pose.cost - tuning.OVERFIT)
         followed, self.alternatives = self.alternatives, []
         for other in followed:
             other.fit = search.snapshot.near(other.fit.position, 1.0, other.fit.bias)
             if self._is_new(search, other.fit, here):
-                other.evidence *= max(1 - renewal * FADING, 0.0)
+                other.evidence *= max(1 - renewal * tuning.FADING, 0.0)
                 other.evidence += weighed(cost - other.fit.cost)
                 self.alternatives.append(other)
 
-        image, starts = search.mirrored(here), STARTS_IN_TROUBLE if search.is_poor(cost) else 1
-        longest = UNREACHABLE if is_confirmed else UNREACHABLE_FROM_DOUBT
+        image, starts = (
+            search.mirrored(here),
+            tuning.STARTS_IN_TROUBLE if search.is_poor(cost) else 1,
+        )
+        longest = tuning.UNREACHABLE if is_confirmed else tuning.UNREACHABLE_FROM_DOUBT
         for fit in (image, *search.scattered(self._searches, starts)):
-            if fit.cost < cost + WORTH_FOLLOWING and self._is_new(search, fit, here):
-                least = -OTHER_BRANCH if fit is image and self._was_at_mirror else -longest
+            if fit.cost < cost + tuning.WORTH_FOLLOWING and self._is_new(search, fit, here):
+                least = -tuning.OTHER_BRANCH if fit is image and self._was_at_mirror else -longest
                 reach = max(_reach(fit, pose.position, covariance), least)
                 evidence = min(weighed(cost - fit.cost), -reach)
                 self.alternatives.append(Alternative(fit, reach, evidence))
         self._searches += starts
         normal, elevation = search.mirror.normal, search.mirror.elevation(here.position)
         variance = along(covariance, normal) + along(here.covariance, normal)
-        self._was_at_mirror = elevation**2 < AT_MIRROR**2 * variance
+        self._was_at_mirror = elevation**2 < tuning.AT_MIRROR**2 * variance
 
         self._rank(search, here)
-        if self.alternatives and self.alternatives[0].odds > WINNING:
+        if self.alternatives and self.alternatives[0].odds > tuning.WINNING:
             return self._promote(search, here)
-        self._slip = max(self._slip + weighed(pose.cost - OVERFIT - here.cost), 0.0)
-        if self._slip > SLIPPED:
-            self._slip = 0.0
-            return here
-        return None
+        return here if self._slip.alarms(weighed(pose.cost - tuning.OVERFIT - here.cost)) else None
 
     def explain(self) -> str:
         """What is in doubt, in words; empty if nothing is."""
@@ -184,8 +167,8 @@ class HypothesisSet:
         barred = max(outside, region.is_on_wrong_side(point, search.mirror))
         is_underground = region.axes == 3 and point[2] < region.floor - margin
         return (
-            -FORBIDDEN * barred - UNUSUAL * region.remoteness(point),
-            UNUSUAL * (region.is_on_usual_side(point, search.mirror) - is_underground),
+            -tuning.FORBIDDEN * barred - tuning.UNUSUAL * region.remoteness(point),
+            tuning.UNUSUAL * (region.is_on_usual_side(point, search.mirror) - is_underground),
         )
 
     def _rank(self, search: Search, here: Fit) -> None:
@@ -197,24 +180,28 @@ class HypothesisSet:
             known, assumed = map(sub, self._priors(search, other.fit.position), own)
             # If nothing but an assumption can have picked the side, being there proves nothing.
             is_toss_up = assumed and (
-                self._region.is_flat or (assumed > 0 and other.reach > -UNREACHABLE)
+                self._region.is_flat or (assumed > 0 and other.reach > -tuning.UNREACHABLE)
             )
             odds = known + other.evidence + (0.0 if is_toss_up else other.reach)
             other.odds = odds + assumed
-            other.chance = 1 / (1 + math.exp(-odds)) if odds > NEGLIGIBLE else 0.0
-        hopeful = (other for other in self.alternatives if other.odds > HOPELESS)
-        self.alternatives = sorted(hopeful, key=lambda other: -other.odds)[:MAX_ALTERNATIVES]
+            other.chance = 1 / (1 + math.exp(-odds)) if odds > tuning.NEGLIGIBLE else 0.0
+        hopeful = (other for other in self.alternatives if other.odds > tuning.HOPELESS)
+        self.alternatives = sorted(hopeful, key=lambda other: -other.odds)[
+            : tuning.MAX_ALTERNATIVES
+        ]
         for other in self.alternatives:
             if other.chance:  # doubled, as the odds are rough
                 gap = tuple(map(sub, other.fit.position, here.position))
-                self.spread = plus_outer(self.spread, gap, min(2 * other.chance, 0.6))
+                self.spread = plus_outer(
+                    self.spread, gap, min(2 * other.chance, tuning.MOST_CHANCE)
+                )
 
     def _promote(self, search: Search, here: Fit) -> Fit:
         winner, *others = self.alternatives
         lead = winner.evidence + winner.reach
         self.alternatives = [Alternative(here, 0.0, -lead)]
         self.alternatives += [Alternative(o.fit, o.reach, o.evidence - lead) for o in others]
-        self._slip = 0.0
+        self._slip.value = 0.0
         self._rank(search, winner.fit)
         return winner.fit
 

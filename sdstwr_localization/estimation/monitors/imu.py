@@ -2,19 +2,11 @@
 
 import math
 
+from sdstwr_localization.estimation import tuning
 from sdstwr_localization.kernel import Preintegration
 from sdstwr_localization.measurements import Imu
 
 GRAVITY = 9.81  # m/s^2
-WINDOW = 2.0  # s over which a body's own acceleration is far less than gravity
-FIRST_WINDOW = 0.2  # s, which is enough to start on
-LONGEST_GAP = 0.25  # s within a window
-SOUND = (0.7, 1.3)  # the mean force, in g
-MOST_RATE = 7.0  # rad/s throughout a window, which is over a turn a second
-CLEARED_AFTER = 5  # windows
-FROZEN_AFTER = 0.3  # s of one sample; no sensor is free of noise for so long
-STUCK_AFTER = 1.0  # s of one force or one rate, which a coarse sensor may give while it rests
-MOVING, TURNING = 0.3, 0.05  # m/s and rad/s
 NO_GYRO = "its gyro has read only zeros; a RealSense needs unite_imu_method"
 
 
@@ -43,7 +35,7 @@ class ImuCheck:
     def add(self, imu: Imu, speed: float) -> None:
         """`speed` is the body's, by the ranges."""
         time, ax, ay, az, gx, gy, gz = imu[:7]
-        if time < self._began or time > self._newest + LONGEST_GAP:
+        if time < self._began or time > self._newest + tuning.IMU_GAP:
             self._begin(time)
         self._newest, self._count = time, self._count + 1
         self._x, self._y, self._z = self._x + ax, self._y + ay, self._z + az
@@ -59,22 +51,22 @@ class ImuCheck:
         if self.fault == NO_GYRO:
             self.fault = ""
             self._begin(time)
-        elif time >= self._began + WINDOW:
+        elif time >= self._began + tuning.IMU_WINDOW:
             self._judge(time)
             self._begin(time)
-        elif not (self.is_sound or self.fault) and time >= self._began + FIRST_WINDOW:
-            self.is_sound = SOUND[0] < self._unturned_force() < SOUND[1]
+        elif not (self.is_sound or self.fault) and time >= self._began + tuning.FIRST_WINDOW:
+            self.is_sound = tuning.SOUND_FORCE[0] < self._unturned_force() < tuning.SOUND_FORCE[1]
 
     def _is_stuck(self, time: float, speed: float) -> bool:
         """A gyro that has never turned is not believed, as a driver fills in what it lacks."""
         if self._rate_changed_at == -math.inf:
-            self.fault = NO_GYRO if time >= self._began + STUCK_AFTER else self.fault
+            self.fault = NO_GYRO if time >= self._began + tuning.IMU_STUCK_AFTER else self.fault
             return True
         force, rate = abs(time - self._force_changed_at), abs(time - self._rate_changed_at)
-        is_moving = speed > MOVING or math.hypot(*self._last_rate) > TURNING
-        if min(force, rate) > FROZEN_AFTER:
+        is_moving = speed > tuning.MOVING or math.hypot(*self._last_rate) > tuning.TURNING
+        if min(force, rate) > tuning.IMU_FROZEN_AFTER:
             fault = "it is frozen, repeating one sample"
-        elif max(force, rate) > STUCK_AFTER and is_moving:
+        elif max(force, rate) > tuning.IMU_STUCK_AFTER and is_moving:
             fault = f"its {'gyro' if rate > force else 'accelerometer'} is frozen on one reading"
         else:
             return False
@@ -94,14 +86,20 @@ class ImuCheck:
         unturned = self._unturned_force()
         turned = math.hypot(*self._samples.mean_force(self._began, time)) / GRAVITY
         is_whole = self._samples.saturated_at < self._began
-        is_scrambled = is_whole and unturned > 0.9 and turned < 0.8 * min(unturned, 1.0)
+        is_scrambled = (
+            is_whole
+            and unturned > tuning.SCRAMBLED[0]
+            and turned < tuning.SCRAMBLED[1] * min(unturned, 1.0)
+        )
         self._is_in_degrees |= is_scrambled
-        is_spinning = unturned > SOUND[0] and self._rate > MOST_RATE * self._count
+        is_spinning = (
+            unturned > tuning.SOUND_FORCE[0] and self._rate > tuning.MOST_RATE * self._count
+        )
         if fault := self._fault(max(turned, unturned), is_spinning):
             self.fault, self.is_sound, self._sound_windows = fault, False, 0
         else:
             self._sound_windows += 1
-            if not self.fault or self._sound_windows >= CLEARED_AFTER:
+            if not self.fault or self._sound_windows >= tuning.CLEARED_AFTER:
                 self.fault, self.is_sound = "", True
 
     def _fault(self, force: float, is_spinning: bool) -> str:
@@ -110,6 +108,8 @@ class ImuCheck:
             return "its gyro turns far faster than gravity does, as if in degrees; give rad/s"
         if 0.9 < force * GRAVITY < 1.1:
             return f"{reading}, as if in g; give m/s^2"
-        if force < SOUND[0] / 2:
+        if force < tuning.SOUND_FORCE[0] / 2:
             return f"{reading}, as if gravity were taken out; give the raw specific force"
-        return f"{reading}: check that its unit is m/s^2" if force > 2 * SOUND[1] else ""
+        return (
+            f"{reading}: check that its unit is m/s^2" if force > 2 * tuning.SOUND_FORCE[1] else ""
+        )

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from sdstwr_localization.estimation.estimate import (
     Report,
     State,
 )
+from sdstwr_localization.estimation.models.custom import MeasurementModel
 from sdstwr_localization.estimation.paper import kalman
 from sdstwr_localization.estimation.paper.snapshot import solve_linear
 from sdstwr_localization.estimation.settings import EstimatorSettings
@@ -100,6 +101,9 @@ class PublishedTracker:
 
     def add_height(self, height: Height, mount: Transform) -> None:
         self._leave_unused("range finder")
+
+    def add_reading(self, name: str, model: MeasurementModel, reading: Any) -> None:
+        self._leave_unused(f"a {name}")
 
     def set_tags(self, places: Mapping[str, Vector]) -> None:
         self._leave_unused("places of tags")

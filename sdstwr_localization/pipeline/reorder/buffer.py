@@ -4,7 +4,8 @@ import math
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 
-from sdstwr_localization.pipeline.reorder.timeline import LATEST, Stamped, Timeline, Verdict
+from sdstwr_localization.estimation.tuning import LATEST
+from sdstwr_localization.pipeline.reorder.timeline import Stamped, Timeline, Verdict
 from sdstwr_localization.problems import Problems
 
 WAIT = 0.5  # s on the steady clock, for a stream that lags or for the stamp after a doubtful one

@@ -12,13 +12,13 @@ from itertools import islice, pairwise
 from typing import NamedTuple
 
 from sdstwr_localization.anchors import Anchors
+from sdstwr_localization.estimation.tuning import LATEST
 from sdstwr_localization.measurements import Measurement, Range
 
 RANGE_JITTER = 0.2  # s by which a stamp may be off without being stray
 ODOMETRY_JITTER = 0.05  # s
 SENSOR_JITTER = 0.15  # s, for an IMU or a range finder
 JUMP = 0.5  # s for which stamps must go on in the past before time has jumped back
-LATEST = 2.0  # s by which a measurement may come late
 PROVING_SPAN = 0.25  # s of later stamps that prove a gap; two wrongly stamped batches span less
 BATCH_SPAN = 0.09  # s that the stamps of one batch may span; under a round at 10 Hz
 LONGEST_LIKELY_GAP = 60.0  # s

@@ -4,7 +4,8 @@ import math
 from collections.abc import Mapping, Sequence
 
 from sdstwr_localization.anchors import MAX_ID_LENGTH, id_as_text, plain_id
-from sdstwr_localization.estimation.models.rangefinder import BEAM, LEAST_COSINE
+from sdstwr_localization.estimation import tuning
+from sdstwr_localization.estimation.models.rangefinder import BEAM
 from sdstwr_localization.estimation.settings import EstimatorSettings
 from sdstwr_localization.geometry import so3
 from sdstwr_localization.geometry.arrays import Vector
@@ -128,7 +129,7 @@ class Mounts:
             self._rangefinders = _with(self._rangefinders, frame, mount)
         mount = self._rangefinders[frame]
         self.rangefinder_trouble = ""
-        if so3.rotated(mount.rotation, BEAM)[2] > -LEAST_COSINE:
+        if so3.rotated(mount.rotation, BEAM)[2] > -tuning.LEAST_COSINE:
             self.rangefinder_trouble = (
                 f"ignoring the range finder: the x of its frame {frame!r} does not point down; if"
                 " the sensor does, turn the frame or set rangefinder_offset"

@@ -3,21 +3,15 @@
 # The position is still the antenna's, but the velocity is the IMU's. The modes are: at rest,
 # following the IMU, and following it loosely.
 
-cdef struct InertialConstants:  # adaptive/constants.py explains each
+cdef struct InertialConstants:  # estimation/tuning.py explains each
     double accelerometer_noise, accelerometer_share, accelerometer_drift, loose_factor
     double gyro_noise, gyro_share, gyro_drift, vibration_share, unturned_time
 
 cdef double GRAVITY = 9.81  # m/s^2; the accelerometer's bias takes up the local difference
-cdef double AIDING_PERIOD = 0.095  # s
-cdef double ACCELERATION_TIME = 3  # s for which an acceleration may last
-cdef double LEAST_ACCELERATION = 0.12, TREMBLING = 0.015  # m^2/s^3, in motion and at rest
-cdef double CREEPING = 0.05  # m/s
-cdef double KNOWN_HEADING = 0.05, KNOWN_VELOCITY = 0.1  # rad^2 and (m/s)^2
-cdef double RESTING_ACCELERATION = 0.2, RESTING_RATE = 0.05  # m/s^2 and rad/s
-cdef double MOST_TILT_VARIANCE = 0.3  # rad^2
 
 
 @cython.final
+@cython.auto_pickle(True)
 cdef class InertialMotion(Motion):
     """While `is_driven`, odometry has moved the position already, and this only turns the body."""
 
@@ -68,7 +62,7 @@ cdef class InertialMotion(Motion):
         self.dt = f.time - self.reached.time
         if self.dt <= 0:
             return
-        if self.reached.time > self.aided.time + AIDING_PERIOD:
+        if self.reached.time > self.aided.time + T.AIDING_PERIOD:
             self.aid(f)
         self.fold_tilt(f)
         cdef Sums now = self.samples.at(f.time)
@@ -91,7 +85,7 @@ cdef class InertialMotion(Motion):
     cdef void step_nominal(self, Filter f, Sums* a, Sums* b):
         cdef InertialConstants* c = &self.c
         cdef double dt = self.dt, seen = max(dt - max(b.blind - a.blind, 0), 0)
-        self.is_blind = seen < dt - 1e-9 or f.time > self.samples.newest + HELD_FOR
+        self.is_blind = seen < dt - 1e-9 or f.time > self.samples.newest + T.SAMPLE_HELD_FOR
         self.gyro_bias = mean_vector(f, self.first + GYRO_BIAS)
         self.accelerometer_bias = mean_vector(f, self.first + ACCELEROMETER_BIAS)
         cdef Quat turn = product(conjugate(a.turn), b.turn)
@@ -214,7 +208,7 @@ cdef class InertialMotion(Motion):
         diffuse_heading(g, self.heading, self.turn_variance)
         for i in range(tilt, tilt + 2):
             g.P[i * (g.n + 1)] += min(
-                self.turn_variance, max(MOST_TILT_VARIANCE - g.P[i * (g.n + 1)], 0)
+                self.turn_variance, max(T.MOST_TILT_VARIANCE - g.P[i * (g.n + 1)], 0)
             )
 
     cdef void aid(self, Filter f):
@@ -228,7 +222,7 @@ cdef class InertialMotion(Motion):
         for i in range(3):
             f.add_variance(self.first + GYRO_BIAS + i, self.c.gyro_drift * dt)
             f.add_variance(self.first + ACCELEROMETER_BIAS + i, self.c.accelerometer_drift * dt)
-        if b.blind <= a.blind + 1e-9 and b.time <= self.samples.newest + HELD_FOR:
+        if b.blind <= a.blind + 1e-9 and b.time <= self.samples.newest + T.SAMPLE_HELD_FOR:
             self.fold_tilt(f)
             self.accelerometer_bias = mean_vector(f, self.first + ACCELEROMETER_BIAS)
             self.observe(f, a, b, dt)
@@ -246,7 +240,7 @@ cdef class InertialMotion(Motion):
         cdef double doubt = variance_of(&f.modes[1], &rows[0]) + variance_of(&f.modes[1], &rows[1])
         self.watch(f, acceleration, rate, doubt, force_noise, rate_noise, dt)
 
-        cdef double moving = (LEAST_ACCELERATION + ACCELERATION_TIME * self.activity) / dt
+        cdef double moving = (T.LEAST_ACCELERATION + T.ACCELERATION_TIME * self.activity) / dt
         cdef double variance
         cdef bint is_resting
         cdef Gaussian* g
@@ -254,18 +248,18 @@ cdef class InertialMotion(Motion):
             g = &f.modes[mode]
             is_resting = self.is_parked if self.is_driven else mode == 0
             is_resting = is_resting and self.unrest < 1
-            if is_resting or (self.unrest < 0.5 and f.speed < CREEPING and not self.is_driven):
+            if is_resting or (self.unrest < 0.5 and f.speed < T.CREEPING and not self.is_driven):
                 for i in range(3):
                     start_row(&rows[0], g.x[bias + i])
                     add_term(&rows[0], bias + i, 1)
                     variance = rate_noise + self.c.gyro_noise / dt
                     observe_directly(g, &rows[0], (&rate.x)[i], variance)
             if not (is_resting or self.is_driven) and (
-                heading_spread(g, self.heading) < KNOWN_HEADING
-                and g.P[VELOCITY * (g.n + 1)] + g.P[(VELOCITY + 1) * (g.n + 1)] < KNOWN_VELOCITY
+                heading_spread(g, self.heading) < T.KNOWN_HEADING
+                and g.P[VELOCITY * (g.n + 1)] + g.P[(VELOCITY + 1) * (g.n + 1)] < T.KNOWN_VELOCITY
             ):
                 continue  # the ranges show the acceleration itself
-            variance = force_noise + (TREMBLING / dt if is_resting else moving)
+            variance = force_noise + (T.TREMBLING / dt if is_resting else moving)
             for i in range(3 if is_resting or self.free.axes == 2 else 2):
                 self.level_push(g, force, 1, rows)
                 observe_directly(g, &rows[i], -(&acceleration.x)[i], variance)
@@ -279,18 +273,18 @@ cdef class InertialMotion(Motion):
         cdef double squared = squared_length(acceleration)
         cdef double memory = 1 if squared > 3 * self.activity else 5  # s; it rises sooner
         self.activity += (squared / 3 - self.activity) * min(dt / memory, 1)
-        self.sway = plus(self.sway, plus(acceleration, self.sway, -1), min(dt / 0.3, 1))
+        self.sway = plus(self.sway, plus(acceleration, self.sway, -1), min(dt / T.UNREST_TIME, 1))
         cdef double level = square(self.sway.x) + square(self.sway.y)
         self.heading_share = level / (level + doubt + force_noise / 2 + 1e-3)
         cdef double bias_doubt = f.covariance(bias, bias) + f.covariance(bias + 2, bias + 2)
         cdef double turning = squared_length(plus(rate, mean_vector(f, bias), -1))
         cdef double unrest = max(
-            squared / (square(RESTING_ACCELERATION) + 9 * (doubt + force_noise)),
-            turning / (square(RESTING_RATE) / 25 + 9 * (bias_doubt + rate_noise)),
+            squared / (square(T.RESTING_ACCELERATION) + 9 * (doubt + force_noise)),
+            turning / (square(T.RESTING_RATE) / 25 + 9 * (bias_doubt + rate_noise)),
         )
-        self.unrest = max(min(unrest, 10), self.unrest * exp(-dt / 0.3))
+        self.unrest = max(min(unrest, T.MOST_UNREST), self.unrest * exp(-dt / T.UNREST_TIME))
         if unrest > 1 and not self.is_driven:
-            f.doubt_mode(0, exp(1 - min(unrest, 10)))
+            f.doubt_mode(0, exp(1 - min(unrest, T.MOST_UNREST)))
 
 
 cdef void observe_directly(Gaussian* g, Row* row, double value, double variance):

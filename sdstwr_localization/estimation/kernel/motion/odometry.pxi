@@ -10,6 +10,7 @@ cdef struct OdometryConstants:
     double slip, creep, yaw_per_turn, yaw_per_metre, yaw_per_second
 
 
+@cython.auto_pickle(True)
 cdef class OdometryMotion(Motion):
     """Set the step, in the robot's frame, and then predict. A turn is well under pi."""
 
@@ -96,7 +97,7 @@ cdef class OdometryMotion(Motion):
         cdef int C = self.heading, S = C + 1, n = g.n
         cdef double cosine = g.x[C], sine = g.x[S]
         # The direction of the noise is as uncertain as the heading, and the scale wanders a little.
-        cdef double spread = (g.P[C * n + C] + g.P[S * n + S]) / 2 + 0.01
+        cdef double spread = (g.P[C * n + C] + g.P[S * n + S]) / 2 + T.HEADING_SPREAD
         g.P[C * n + C] += yaw_variance * (sine * sine + spread)
         g.P[S * n + S] += yaw_variance * (cosine * cosine + spread)
         g.P[C * n + S] -= yaw_variance * cosine * sine

@@ -5,15 +5,12 @@ cdef enum:  # places in the block "ground"
     FLOOR = 0
     OBSTACLE = 1
 
-cdef struct HeightConstants:  # adaptive/constants.py explains each
+cdef struct HeightConstants:  # estimation/tuning.py explains each
     double floor, floor_distance, height_noise, height_share
-
-cdef double LEAST_STEP = 0.15  # m; anything lower is taken for the floor
-cdef double SUNKEN_AFTER = 1  # s
-cdef double OBSTACLE_SLOPE = 0.01  # m^2 for each metre across its top
 
 
 @cython.final
+@cython.auto_pickle(True)
 cdef class HeightSensor(Sensor):
     """The measurement is the vertical distance from the antenna down to the ground."""
 
@@ -58,34 +55,34 @@ cdef class HeightSensor(Sensor):
         cdef double added = (1 - keep * keep) * square(self.c.floor)
         f.decay(self.ground + FLOOR, 1 if self.is_floor_doubted else keep, added)
         if self.is_over_obstacle:
-            f.add_variance(self.ground + OBSTACLE, OBSTACLE_SLOPE * travelled)
+            f.add_variance(self.ground + OBSTACLE, T.OBSTACLE_SLOPE * travelled)
         if not self.is_floor_doubted:
             self.question_floor(f, dt)
 
     cdef void question_floor(self, Filter f, double dt):
         cdef double floor = f.mean(self.ground + FLOOR), depth = -f.mean(self.ground + OBSTACLE)
         cdef int mode
-        self.sunken_for = self.sunken_for + dt if depth > LEAST_STEP else 0
-        if self.sunken_for > SUNKEN_AFTER:  # a body sets out from a table oftener than over a pit
+        self.sunken_for = self.sunken_for + dt if depth > T.LEAST_STEP else 0
+        if self.sunken_for > T.SUNKEN_AFTER:  # a body sets out from a table oftener than over a pit
             for mode in range(MODES):
                 f.modes[mode].x[POSITION + 2] += depth
                 f.modes[mode].x[self.ground + OBSTACLE] += depth
             self.doubt_floor(f, square(self.c.floor))
-        elif fabs(floor) > LEAST_STEP:  # the ranges have pulled it far past its prior
+        elif fabs(floor) > T.LEAST_STEP:  # the ranges have pulled it far past its prior
             self.doubt_floor(f, 4 * square(floor))
 
     cdef void prepare(self, Filter f, source, Measurement* m, Mixture* noise):
         cdef double step = m.value - self.newest
         cdef double rough = min(square(step - self.step) / 6, 9 * self.roughness + 1e-4)
-        self.roughness += (rough - self.roughness) / 20
+        self.roughness += (rough - self.roughness) / T.HEIGHT_MEMORY
         self.newest, self.step = m.value, step
         cdef double variance = m.variance + self.roughness + square(self.c.height_noise)
         variance += square(self.c.height_share * m.value)
         self.notice_edges(f, m, variance)
-        noise.count, noise.outlier_weight, noise.outlier_width = 2, 1e-4, 1
-        noise.weight[:] = [0.95, 0.05, 0]
+        noise.count, noise.outlier_weight, noise.outlier_width = 2, T.OUTLIER_SHARE, 1
+        noise.weight[:] = [1 - T.HEIGHT_CLUTTER, T.HEIGHT_CLUTTER, 0]
         noise.mean[:] = [0, 0, 0]
-        noise.variance[:] = [variance, variance + square(LEAST_STEP / 2), 0]
+        noise.variance[:] = [variance, variance + square(T.LEAST_STEP / 2), 0]
 
     cdef void notice_edges(self, Filter f, Measurement* m, double variance):
         """A leap that the body cannot have made is an edge: of a table, or back to the floor."""
@@ -96,8 +93,8 @@ cdef class HeightSensor(Sensor):
         to_floor -= 2 * f.covariance(Z, floor)
         cdef double to_top = to_floor + f.covariance(obstacle, obstacle)
         to_top += 2 * (f.covariance(floor, obstacle) - f.covariance(Z, obstacle))
-        cdef bint is_edge = square(leap) > square(LEAST_STEP) + 9 * to_top
-        cdef double reach = square(LEAST_STEP) + (9 * to_floor if is_edge else 0)
+        cdef bint is_edge = square(leap) > square(T.LEAST_STEP) + T.EDGE * to_top
+        cdef double reach = square(T.LEAST_STEP) + (T.EDGE * to_floor if is_edge else 0)
         if square(above_floor) < reach:
             if self.is_over_obstacle:
                 f.add_variance(Z, square(above_floor))
@@ -105,7 +102,7 @@ cdef class HeightSensor(Sensor):
             self.is_over_obstacle = False
         elif is_edge:
             self.is_over_obstacle = True
-            f.reset(obstacle, above_floor, 100)
+            f.reset(obstacle, above_floor, T.UNKNOWN_OBSTACLE)
 
     cdef void linearize(self, Gaussian* g, double age, Row* out):
         cdef double climb = g.x[VELOCITY + 2]

@@ -7,13 +7,6 @@ cdef enum:  # places in the block "radio"
     BIAS = 0
     SCALE = 1
 
-cdef double ANCHOR_BIAS_TIME = 1000  # s over which it may change
-cdef double LASTING_LATENESS = 0.1  # the share of a very late range's square that may stay
-cdef double CURVATURE = 0.25  # of the range across the position's variance; 0.5 for a lone one
-cdef double LEVEL_DRIFT = 0.2  # m^2/s; how fast the height of the linearization follows the tag
-cdef double AGREEMENT = 16  # squared deviations
-cdef double HEARD_WITHIN = 5  # s
-
 
 cdef inline double line_of_sight(double* position, double* anchor, double* direction):
     """The distance, and the unit vector from the anchor."""
@@ -26,18 +19,24 @@ cdef inline double line_of_sight(double* position, double* anchor, double* direc
     return d
 
 
+cdef inline double sharing(double renewal):
+    """A factor for the variance: the ranges of one renewal share their error, and count as one."""
+    return 1 + 2 / (renewal + T.LEAST_RENEWAL)
+
+
 cdef inline double near_field(double distance):
     """The shape of the early detection of a strong signal: -7 at 1 m, -1.5 at 5 m, 0 at 14 m."""
-    return (distance - 14) / (distance + 0.8)
+    return (distance - T.NEAR_FIELD_END) / (distance + T.NEAR_FIELD_KNEE)
 
 
 @cython.final
+@cython.auto_pickle(True)
 cdef class RangeSensor(Sensor):
     cdef readonly RangeNoise noise
     cdef readonly list links  # those that have states
     cdef public double calibration_share  # of each update that the bias and the scale take
-    cdef readonly double foresight  # 0 to 1: how well ranges are predicted, beside their own errors
-    cdef RangeConstants* c
+    cdef readonly double predictability  # 0 to 1: of the ranges, beside their own errors
+    cdef RangeConstants c
     cdef int axes, radio, lag
     cdef double bias_prior, scale_prior
     cdef double[3] linearized_at  # as of the last drift; its height is used until the next
@@ -48,7 +47,7 @@ cdef class RangeSensor(Sensor):
 
     def __init__(self, constants, Filter f, int axes):
         self.noise, self.axes, self.links = RangeNoise(constants), axes, []
-        self.c, self.calibration_share = &self.noise.c, 1
+        self.c, self.calibration_share = self.noise.c, 1
         f.add("radio", 2)
         f.attach(self)
         self.forget_calibration(f)
@@ -85,8 +84,8 @@ cdef class RangeSensor(Sensor):
         self.forget_calibration(f)
         f.reset(self.radio + BIAS, bias - self.c.bias_mean, self.bias_prior)
         f.reset(self.radio + SCALE, scale - 1, self.scale_prior + square(scale - 1) / 25)
-        self.bias_prior += min(square(bias - self.c.bias_mean), square(MOST_BIAS)) / 2
-        self.scale_prior += min(square(scale - 1), square(MOST_SCALE))
+        self.bias_prior += min(square(bias - self.c.bias_mean), square(T.MOST_BIAS)) / 2
+        self.scale_prior += min(square(scale - 1), square(T.MOST_SCALE))
 
     cdef void forget_anchor_bias(self, Filter f, Link link):
         link.bias_prior = self.noise.usual_anchor_bias(self.noise.white)
@@ -121,7 +120,7 @@ cdef class RangeSensor(Sensor):
         self.average(f, link, time, measured - line_of_sight(position, link.at, u))
 
     cdef inline void average(self, Filter f, Link link, double time, double excess):
-        cdef bint is_like = square(excess - link.mean_excess) < AGREEMENT * self.noise.white
+        cdef bint is_like = square(excess - link.mean_excess) < T.AGREEMENT * self.noise.white
         link.average(time, excess, is_like and time == f.time)
 
     cdef void drift(self, Filter f, double dt):
@@ -133,7 +132,7 @@ cdef class RangeSensor(Sensor):
         cdef double[3] now
         f.mean_position(now)
         cdef double variance = f.covariance(POSITION + 2, POSITION + 2) + 1e-18
-        cdef double lag = (self.linearized_at[2] - now[2]) * exp(-dt * LEVEL_DRIFT / variance)
+        cdef double lag = (self.linearized_at[2] - now[2]) * exp(-dt * T.LEVEL_DRIFT / variance)
         now[2] += min(max(lag, -2 * sqrt(variance)), 2 * sqrt(variance))
         constrain_observability(f, self.links, self.radio, self.axes, self.linearized_at, now)
         self.linearized_at = now
@@ -147,11 +146,11 @@ cdef class RangeSensor(Sensor):
         f.decay(i, keep, (1 - keep * keep) * prior[0])
         cdef double seen = max(square(f.mean(i)) - f.covariance(i, i) / 3, 0)
         if place == BIAS:
-            f.change_prior(i, prior, usual + min(seen, square(MOST_BIAS)) / 2)
+            f.change_prior(i, prior, usual + min(seen, square(T.MOST_BIAS)) / 2)
         else:
             # Paths that lengthen with distance are common, and nothing in nature shortens them.
             usual /= 4 if f.mean(i) < 0 else 1
-            f.change_prior(i, prior, usual + min(seen, square(MOST_SCALE)))
+            f.change_prior(i, prior, usual + min(seen, square(T.MOST_SCALE)))
 
     cdef void prepare(self, Filter f, source, Measurement* m, Mixture* noise):
         cdef Link link = <Link>source
@@ -171,15 +170,14 @@ cdef class RangeSensor(Sensor):
 
     cdef double advance_link(self, Filter f, Link link, double time):
         """Renew the link's errors since its last range. Gives the variance that no state holds."""
-        cdef RangeConstants* c = self.c
+        cdef RangeConstants* c = &self.c
         cdef double dt = min(max(time - link.filtered_at, 0), 1e6)
         cdef bint is_new = link.filtered_at == -INFINITY
         link.filtered_at = max(link.filtered_at, time)
         self.renewal = dt / c.multipath_time + f.speed * dt / c.multipath_distance
         if link.state < 0:
-            # The ranges of one renewal share their error, so together they count as one.
             self.path_variance = self.clear_variance + square(link.mean_innovation)
-            return (self.path_variance + link.bias_prior) * (1 + 2 / (self.renewal + 0.02))
+            return (self.path_variance + link.bias_prior) * sharing(self.renewal)
         if is_new:
             self.path_variance = 3 * self.clear_variance  # as it may be blocked already
             f.reset(link.state + 1, 0, self.path_variance)
@@ -187,16 +185,16 @@ cdef class RangeSensor(Sensor):
         # A long error is a blocked path, which may change in proportion to its size. One that lasts
         # seeps into the anchor bias. The more anchors there are, the sooner one can be spared.
         # A short error cannot be a blocked path, and soon fades.
-        cdef double error = f.mean(link.state + 1), plenty = len(self.links) / 8.0
-        cdef double excess = error + f.mean(link.state) * min(plenty / 2, 1)
-        excess = max(excess - c.nlos_from / plenty * sqrt(self.clear_variance), 0)
-        self.path_variance = self.clear_variance + c.nlos_variance * plenty * square(excess)
-        cdef double shortness = min(square(min(error, 0)) / self.noise.multipath, 20)
+        cdef double error = f.mean(link.state + 1), redundancy = len(self.links) / T.USUAL_LINKS
+        cdef double excess = error + f.mean(link.state) * min(redundancy / 2, 1)
+        excess = max(excess - c.nlos_from / redundancy * sqrt(self.clear_variance), 0)
+        self.path_variance = self.clear_variance + c.nlos_variance * redundancy * square(excess)
+        cdef double shortness = min(square(min(error, 0)) / self.noise.multipath, T.MOST_SHORTNESS)
         f.decay(
             link.state + 1, exp(-self.renewal * (1 + c.short_fading * shortness)),
             -expm1(-2 * self.renewal) * self.path_variance,
         )
-        cdef double keep = exp(-dt / ANCHOR_BIAS_TIME)
+        cdef double keep = exp(-dt / T.ANCHOR_BIAS_TIME)
         f.decay(link.state, keep, (1 - keep * keep) * link.bias_prior)
         f.change_prior(link.state, &link.bias_prior, self.noise.usual_anchor_bias(self.noise.white))
         return 0
@@ -224,7 +222,8 @@ cdef class RangeSensor(Sensor):
         if self.axes == 3:
             then[2] = self.linearized_at[2] - age * g.x[VELOCITY + 2]
             line_of_sight(then, self.link.at, u)
-        cdef double slope = 1 + radio[SCALE] + self.c.near_field * (1 - shape) / (d + 0.8)
+        cdef double slope = 1 + radio[SCALE]
+        slope += self.c.near_field * (1 - shape) / (d + T.NEAR_FIELD_KNEE)
         cdef double across = 0  # the position's variance across the line of sight
         for i in range(self.axes):
             add_term(out, POSITION + i, slope * u[i])
@@ -235,7 +234,7 @@ cdef class RangeSensor(Sensor):
                 across -= u[i] * u[k] * g.P[(POSITION + i) * g.n + POSITION + k]
         if self.lag >= 0:
             add_term(out, self.lag, slope * dot(u, g.x + VELOCITY))
-        out.extra_variance = CURVATURE * min(square(across / d), max(across, 0))
+        out.extra_variance = T.CURVATURE * min(square(across / d), max(across, 0))
 
     cdef void learn(self, Filter f, Measurement* m, Innovation* found):
         cdef Link link = self.link
@@ -243,20 +242,22 @@ cdef class RangeSensor(Sensor):
         cdef double blockage = self.path_variance / self.clear_variance
         cdef double usable = found.responsibility[DIRECT] + found.responsibility[LATE]
         self.noise.learn_shares(link, found)
-        self.foresight += (1 / (1 + found.variance * link.precision) - self.foresight) / 16
+        cdef double predicted = 1 / (1 + found.variance * link.precision)
+        self.predictability += (predicted - self.predictability) / T.PREDICTABILITY_MEMORY
         link.weight += (usable * 10 / (9 + blockage) - link.weight) / 4
         link.count_agreement(
-            m.time, square(found.value) < AGREEMENT * (found.variance + self.white),
+            m.time, square(found.value) < T.AGREEMENT * (found.variance + self.white),
             self.renewal < 3 and blockage == 1,
         )
         if link.state < 0:
             link.mean_innovation += (found.value - link.mean_innovation) * (1 - found.outlier) / 4
             return
         cdef double lateness = found.responsibility[VERY_LATE] * square(max(found.value, 0))
-        f.add_variance(path, LASTING_LATENESS * lateness)
+        f.add_variance(path, T.LASTING_LATENESS * lateness)
         cdef double error = f.mean(path), variance = f.covariance(path, path)
         self.noise.learn_white(found)
         self.noise.learn_multipath(error, variance, self.path_variance, self.renewal)
         # Some white noise leaks into the states, and is no lasting error.
-        cdef double lasting = square(error + f.mean(link.state)) - 0.3 * max(self.white, m.variance)
+        cdef double lasting = square(error + f.mean(link.state))
+        lasting -= T.WHITE_LEAK * max(self.white, m.variance)
         link.misfit = max(link.misfit + (lasting - link.misfit) * min(self.renewal, 1), 0)

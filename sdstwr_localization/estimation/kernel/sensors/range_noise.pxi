@@ -5,7 +5,7 @@ cdef enum:  # the components of a range's noise
     LATE = 1
     VERY_LATE = 2
 
-cdef struct RangeConstants:  # adaptive/constants.py explains each
+cdef struct RangeConstants:  # estimation/tuning.py explains each
     double first_noise, given_share
     double bias_mean, bias, bias_by_noise, scale_by_noise, calibration_distance, near_field
     double anchor_bias, anchor_bias_by_noise
@@ -13,17 +13,9 @@ cdef struct RangeConstants:  # adaptive/constants.py explains each
     double nlos_from, nlos_variance, short_fading
     double late_share, very_late_share, outlier_share, lateness, great_lateness, late_spread
 
-cdef double LEAST_NOISE = 1e-4, MOST_NOISE = 100  # m^2
-cdef double NOISE_MEMORY = 300  # ranges
-cdef double MULTIPATH_MEMORY = 60  # renewals
-cdef double SHARE_MEMORY = 6  # ranges of one link
-cdef double SHARE_PULL = 0.25  # the prior's part in a link's shares
-cdef double CLEAR_SITE = 0.01  # under this share of very late ranges, late ones are not expected
-cdef double OUTLIER_WIDTH = 50  # deviations of the noise
-cdef double MOST_BIAS = 2, MOST_SCALE = 0.05  # deviations
-
 
 @cython.final
+@cython.auto_pickle(True)
 cdef class RangeNoise:
     cdef RangeConstants c
     cdef readonly double white, multipath
@@ -38,10 +30,10 @@ cdef class RangeNoise:
 
     def forget(self, double white):
         """Begin anew, from this white variance."""
-        self.white, self.white_count = min(max(white, LEAST_NOISE), MOST_NOISE), 1
+        self.white, self.white_count = min(max(white, T.LEAST_NOISE), T.MOST_NOISE), 1
         self.multipath = self.usual_multipath(self.white)
         self.multipath_sum = self.multipath_count = self.given = self.given_count = 0
-        self.very_late_share = CLEAR_SITE
+        self.very_late_share = T.CLEAR_SITE
 
     cdef double usual_multipath(self, double white):
         return square(self.c.multipath) + square(self.c.multipath_by_noise) * white
@@ -50,10 +42,10 @@ cdef class RangeNoise:
         return square(self.c.anchor_bias) + square(self.c.anchor_bias_by_noise) * white
 
     cdef double usual_bias(self):
-        return square(self.c.bias) + square(self.c.bias_by_noise) * min(self.white, 0.25)
+        return square(self.c.bias) + square(self.c.bias_by_noise) * min(self.white, T.BIASING_NOISE)
 
     cdef double usual_scale(self):
-        return min(square(self.c.scale_by_noise) * self.white, square(MOST_SCALE))
+        return min(square(self.c.scale_by_noise) * self.white, square(T.MOST_SCALE))
 
     cdef inline double remoteness(self, double distance):
         """Variances grow by this: the farther of the anchors are weaker, and more often blocked."""
@@ -87,28 +79,30 @@ cdef class RangeNoise:
         for k in range(3):
             noise.weight[k] = link.shares[k]
             noise.variance[k] = variance + square(self.c.late_spread * noise.mean[k])
-        noise.outlier_weight, noise.outlier_width = link.outlier_share, OUTLIER_WIDTH * unit
+        noise.outlier_weight, noise.outlier_width = link.outlier_share, T.OUTLIER_WIDTH * unit
 
     cdef void learn_shares(self, Link link, Innovation* found):
         cdef double late = self.c.late_share, very_late = self.c.very_late_share
-        cdef double expected = 0.1 + 0.9 * min(self.very_late_share / CLEAR_SITE, 1)
+        cdef double clutter = min(self.very_late_share / T.CLEAR_SITE, 1)
+        cdef double expected = T.LEAST_LATE + (1 - T.LEAST_LATE) * clutter
         cdef double[3] prior
         prior[:] = [1 - late - very_late, expected * late, expected * very_late]
         for k in range(3):
             link.shares[k] = drawn_to(link.shares[k], found.responsibility[k], prior[k])
         link.outlier_share = drawn_to(link.outlier_share, found.outlier, self.c.outlier_share)
-        self.very_late_share += (found.responsibility[VERY_LATE] - self.very_late_share) / 200
+        cdef double change = found.responsibility[VERY_LATE] - self.very_late_share
+        self.very_late_share += change / T.SITE_MEMORY
 
     cdef void learn_white(self, Innovation* found):
         """By Fisher scoring. Multipath states can pass white noise off as theirs, hence a floor."""
-        self.white_count += found.information - self.white_count / NOISE_MEMORY
+        self.white_count += found.information - self.white_count / T.NOISE_MEMORY
         self.white *= 1 + min(max(found.score / (self.white_count + 3), -0.5), 1)
-        self.white = min(max(self.white, self.given / 2, LEAST_NOISE), MOST_NOISE)
+        self.white = min(max(self.white, self.given / 2, T.LEAST_NOISE), T.MOST_NOISE)
 
     cdef void learn_multipath(self, double error, double variance, double prior, double renewal):
         """MacKay's rule: the squares found, over the share of them that the ranges determined."""
-        cdef double weight = min(renewal, 1), kept = 1 - weight / MULTIPATH_MEMORY
-        cdef double found = min(square(error) / prior, 9) * self.multipath
+        cdef double weight = min(renewal, 1), kept = 1 - weight / T.MULTIPATH_MEMORY
+        cdef double found = min(square(error) / prior, T.MOST_MULTIPATH) * self.multipath
         self.multipath_sum = kept * self.multipath_sum + weight * found
         self.multipath_count = kept * self.multipath_count + weight * max(1 - variance / prior, 0)
         self.multipath = (
@@ -117,4 +111,4 @@ cdef class RangeNoise:
 
 
 cdef inline double drawn_to(double share, double found, double prior):
-    return share + ((1 - SHARE_PULL) * found + SHARE_PULL * prior - share) / SHARE_MEMORY
+    return share + ((1 - T.SHARE_PULL) * found + T.SHARE_PULL * prior - share) / T.SHARE_MEMORY

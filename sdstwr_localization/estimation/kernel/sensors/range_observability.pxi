@@ -6,8 +6,6 @@
 # estimate moves, the position's error is tied to the calibration's as it would be at the new place
 # (an observability-constrained EKF). Only ranges that disagree with each other then calibrate.
 
-cdef double RIDGE = 0.005  # keeps the shift finite along a direction that no range sees
-
 
 cdef void constrain_observability(
     Filter f, list links, int radio, int axes, double* before, double* now
@@ -40,11 +38,11 @@ cdef void add_shifts(
         distance[i] = line_of_sight(position, link.at, u[i])
         u[i][2] *= axes == 3
         weight[i] = link.precision
-        if link.is_excluded or f.time - link.filtered_at > HEARD_WITHIN:
+        if link.is_excluded or f.time - link.filtered_at > T.HEARD_WITHIN:
             weight[i] = 0
         total += weight[i]
         add_outer(normal, u[i], weight[i])
-    add_to_diagonal(normal, RIDGE * total + 1e-9)
+    add_to_diagonal(normal, T.SHIFT_RIDGE * total + 1e-9)
     invert(normal, inverse)
     for i, link in enumerate(links):
         multiply(inverse, u[i], shift)

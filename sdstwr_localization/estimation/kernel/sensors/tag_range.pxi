@@ -3,13 +3,12 @@
 # It is the range from there to a shifted anchor, so the tags share that anchor's bias and multipath
 # error. On top of those each tag has a bias, and each pair a multipath error of its own.
 
-cdef struct TagConstants:  # adaptive/constants.py explains each
+cdef struct TagConstants:  # estimation/tuning.py explains each
     double pair_multipath, pair_nlos, pair_distance
-
-cdef double CHECK_TIME = 1.5  # s over which the ranges are fitted for a heading of their own
 
 
 @cython.final
+@cython.auto_pickle(True)
 cdef class TagLink(Link):
     """One tag and one anchor. `shared` is the anchor's link, and `arm` is in the body's frame."""
 
@@ -24,6 +23,7 @@ cdef class TagLink(Link):
 
 
 @cython.final
+@cython.auto_pickle(True)
 cdef class TagRangeSensor(Sensor):
     cdef TagConstants c
     cdef RangeSensor ranges
@@ -65,7 +65,8 @@ cdef class TagRangeSensor(Sensor):
     def fitted_heading(self):
         """The cosine and sine that the recent ranges give, whatever the filter believes."""
         cdef double* n = self.fit
-        cdef double ridge = 0.02 * (n[0] + n[2]) + 1e-9, cc = n[0] + ridge, ss = n[2] + ridge
+        cdef double ridge = T.TAG_FIT_RIDGE * (n[0] + n[2]) + 1e-9
+        cdef double cc = n[0] + ridge, ss = n[2] + ridge
         cdef double determinant = cc * ss - n[1] * n[1]
         return (ss * n[3] - n[1] * n[4]) / determinant, (cc * n[4] - n[1] * n[3]) / determinant
 
@@ -105,13 +106,13 @@ cdef class TagRangeSensor(Sensor):
 
     cdef double advance_link(self, Filter f, TagLink link, double time):
         """As `RangeSensor.advance_link`."""
-        cdef RangeConstants* c = self.ranges.c
+        cdef RangeConstants* c = &self.ranges.c
         cdef double dt = min(max(time - link.filtered_at, 0), 1e6)
         cdef double renewal = dt / c.multipath_time + f.speed * dt / self.c.pair_distance
         cdef double clear = self.c.pair_multipath * self.ranges.clear_variance
         link.filtered_at = max(link.filtered_at, time)
         if link.state < 0:
-            return clear * (1 + 2 / (renewal + 0.02))
+            return clear * sharing(renewal)
         cdef double excess = max(f.mean(link.state) - c.nlos_from * sqrt(clear), 0)
         cdef double variance = clear + self.c.pair_nlos * square(excess)
         f.decay(link.state, exp(-renewal), -expm1(-2 * renewal) * variance)
@@ -145,7 +146,7 @@ cdef class TagRangeSensor(Sensor):
         self.ranges.learn(f, m, found)
         link.shares, link.outlier_share = link.shared.shares, link.shared.outlier_share
         if link.state >= 0:
-            f.add_variance(link.state, LASTING_LATENESS * lateness)
+            f.add_variance(link.state, T.LASTING_LATENESS * lateness)
         self.fit_heading(f, m.time, found.value + (f.mean(link.state) if link.state >= 0 else 0))
 
     cdef void fit_heading(self, Filter f, double time, double residual):
@@ -157,7 +158,7 @@ cdef class TagRangeSensor(Sensor):
         line_of_sight(position, self.link.at, u)
         cdef double by_cos = u[0] * arm.x + u[1] * arm.y, by_sin = u[1] * arm.x - u[0] * arm.y
         cdef double most = 2 * hypot(arm.x, arm.y)
-        cdef double keep = exp(-fabs(time - self.fitted_at) / CHECK_TIME)
+        cdef double keep = exp(-fabs(time - self.fitted_at) / T.TAG_FIT_TIME)
         cdef double seen = min(max(residual, -most), most)
         seen += by_cos * f.mean(self.heading) + by_sin * f.mean(self.heading + 1)
         cdef double[5] terms
