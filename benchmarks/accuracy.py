@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 from peers import tuned_peers
 from recordings import (
-    Recording,
     Result,
+    Run,
     by_source,
     data_folder,
     load_others,
@@ -64,7 +64,7 @@ def draw_ratios(
         )
 
 
-def draw_tracks(path: Path, recordings: list[Recording], live: list[Result]) -> None:
+def draw_tracks(path: Path, recordings: list[Run], live: list[Result]) -> None:
     shown = [pair for pair in zip(recordings, live, strict=True) if pair[0].name in SHOWN]
     with drawing.picture(path, columns=2, rows=2, panel=(5.6, 4.0)) as panels:
         for axes, (recording, result) in zip(panels, shown, strict=False):
@@ -84,7 +84,7 @@ def main() -> None:
     sources = [list(runs) for _, runs in groupby(recordings + others, attrgetter("source"))]
     with get_context("fork").Pool() as pool:
         tuned = dict(ChainMap(*pool.map(tuned_peers, sources, chunksize=1)))
-        late = pool.map(Recording.late_start, recordings, chunksize=1)
+        late = pool.map(Run.late_start, recordings, chunksize=1)
     # GTSAM is a large dependency for one column, so its errors are read and not computed.
     for name, row in stored_peers(folder).items():
         tuned[name] = {**row, **tuned[name]}

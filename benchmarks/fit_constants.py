@@ -14,7 +14,7 @@ from multiprocessing import get_context
 from typing import Any
 
 import numpy as np
-from recordings import Recording, data_folder, load_recordings, overall, ratios, stored_peers
+from recordings import Run, data_folder, load_recordings, overall, ratios, stored_peers
 
 from sdstwr_localization.estimation.tuning import TUNING, Tuning
 
@@ -41,11 +41,11 @@ SIGNIFICANT = 2.0  # standard errors
 Change = tuple[str, float]  # a constant, and its value
 Gains = Mapping[Change, Mapping[str, float]]  # in log error, by source
 
-_recordings: list[Recording] = []  # the workers inherit these two
-_cases: list[Recording] = []
+_recordings: list[Run] = []  # the workers inherit these two
+_cases: list[Run] = []
 
 
-def copy_of(recording: Recording, random: np.random.Generator) -> Recording:
+def copy_of(recording: Run, random: np.random.Generator) -> Run:
     if random.random() < 0.5:
         recording = recording.reversed()
     raw, ids = recording.raw, [anchor.id for anchor in recording.anchors]

@@ -1,4 +1,4 @@
-"""Time and memory of `sdstwr locate` on 100,000 and on a million ranges.
+"""Time and memory of `sdstwr locate` on 100,000 and on a million ranges, beside the API's loop.
 
 Each range has its own time, so the track has a row for each: the dearest case.
 """
@@ -8,9 +8,11 @@ import os
 import subprocess
 import sys
 import tempfile
+import time
 from itertools import islice
 from pathlib import Path
 
+from sdstwr_localization import Locator
 from sdstwr_localization.files.anchors import write_anchors
 from sdstwr_localization.files.tables.writers import write_ranges
 from sdstwr_localization.simulation.settings import SimulationSettings
@@ -34,16 +36,24 @@ def measure(folder: Path, size: int, options: list[str]) -> tuple[float, float]:
     return usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e6
 
 
+def api_seconds(size: int) -> float:
+    """The CPU seconds of a Locator that gives an estimate for each of the same ranges."""
+    ranges = list(islice(World(DEFAULT_ANCHORS, SimulationSettings()).ranges(1e6), size))
+    locator, start = Locator(DEFAULT_ANCHORS, height=0), time.process_time()
+    for measured in ranges:
+        locator.update(measured)
+    return time.process_time() - start
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, epilog="Other options go to locate.")
     _, options = parser.parse_known_args()
-    print("| ranges | CPU time (s) | over the first | peak memory (MB) |\n|---|---|---|---|")
-    times = []
     with tempfile.TemporaryDirectory() as folder:
-        for size in SIZES:
-            seconds, megabytes = measure(Path(folder), size, options)
-            times.append(seconds)
-            print(f"| {size:,} | {seconds:.1f} | {seconds / times[0]:.1f} | {megabytes:.0f} |")
+        # The API comes last, since a child's peak memory counts its parent's.
+        measured = [measure(Path(folder), size, options) for size in SIZES]
+    print("| ranges | CPU time (s) | over the API's | peak memory (MB) |\n|---|---|---|---|")
+    for size, (seconds, megabytes) in zip(SIZES, measured, strict=True):
+        print(f"| {size:,} | {seconds:.1f} | {seconds / api_seconds(size):.2f} | {megabytes:.0f} |")
 
 
 if __name__ == "__main__":

@@ -10,11 +10,10 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
 import numpy as np
-from recordings import PeerErrors, Recording
+from recordings import PeerErrors, Run
 
 from sdstwr_localization.evaluation import positions_at
 from sdstwr_localization.geometry.arrays import Array
-from sdstwr_localization.geometry.layouts import positions_of
 
 DENSITIES = 10.0 ** np.arange(-5, 2.1, 0.5)  # of the process noise
 NOISE_FACTORS = np.array([0.25, 0.5, 1, 2, 4, 8])  # times the true deviation
@@ -26,10 +25,10 @@ FIX_WINDOW = 2.0  # s
 class Trial:
     """A recording as arrays, with what the peers are told of its truth."""
 
-    def __init__(self, recording: Recording) -> None:
+    def __init__(self, recording: Run) -> None:
         self.size, self.height = recording.dimensions, recording.height or 0.0
         numbers = {anchor.id: number for number, anchor in enumerate(recording.anchors)}
-        self.anchors = positions_of(recording.anchors)
+        self.anchors = recording.anchors.positions
         self.time = np.array([r.time for r in recording.raw])
         self.heard = np.array([numbers[r.anchor] for r in recording.raw])
         self.metres = np.array([r.range for r in recording.raw])
@@ -159,7 +158,7 @@ def filtered(trial: Trial, fixes: list[Array], density: Array) -> Iterator[Array
         yield position
 
 
-def grid_errors(recording: Recording) -> dict[str, Array]:
+def grid_errors(recording: Run) -> dict[str, Array]:
     """Each peer's RMSE at each of its settings."""
     trial = Trial(recording)
     sigmas = trial.deviation * NOISE_FACTORS
@@ -179,7 +178,7 @@ def grid_errors(recording: Recording) -> dict[str, Array]:
     return errors
 
 
-def tuned_peers(recordings: Iterable[Recording]) -> PeerErrors:
+def tuned_peers(recordings: Iterable[Run]) -> PeerErrors:
     """Each peer at the one setting that is best for the run's source."""
     grids: dict[tuple[str, str], dict[str, Array]] = defaultdict(dict)
     for recording in recordings:

@@ -15,24 +15,27 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from sdstwr_localization.anchors import Anchors
+from sdstwr_localization.api import read_recording
 from sdstwr_localization.estimation.adaptive.tracker import AdaptiveTracker
 from sdstwr_localization.estimation.estimate import Estimate
-from sdstwr_localization.estimation.settings import EstimatorSettings
 from sdstwr_localization.estimation.tuning import TUNING, Tuning
-from sdstwr_localization.evaluation import CHI_SQUARE_95, MAX_TRUTH_GAP, Errors, Track, compare
+from sdstwr_localization.evaluation import CHI_SQUARE_95, MAX_TRUTH_GAP, Errors, compare
 from sdstwr_localization.files.anchors import read_anchors
-from sdstwr_localization.files.odometry import read_odometry
-from sdstwr_localization.files.ranges.tables import read_ranges
+from sdstwr_localization.files.sensors import read_sensor
 from sdstwr_localization.files.tracks import read_track
 from sdstwr_localization.geometry.arrays import Array
-from sdstwr_localization.geometry.layouts import positions_of
 from sdstwr_localization.measurements import Odometry, Range
-from sdstwr_localization.pipeline.pipeline import Engine
+from sdstwr_localization.pipeline.config import PipelineConfig
+from sdstwr_localization.pipeline.pipeline import Pipeline
+from sdstwr_localization.pipeline.range_log import RangeLog
+from sdstwr_localization.pipeline.recording import Recording
 from sdstwr_localization.pipeline.schedule import Event
+from sdstwr_localization.pipeline.sensors import ODOMETRY
 from sdstwr_localization.pipeline.smoother import smooth
 from sdstwr_localization.problems import Problems
 from sdstwr_localization.ranging.correction import Correction
 from sdstwr_localization.ranging.settings import CorrectionSettings
+from sdstwr_localization.track import Track
 
 FOLDERS = ("data", "more-data")
 WARM_UP = 3.0  # s after the first range that are not scored
@@ -61,7 +64,7 @@ class Result(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Recording:
+class Run:
     name: str  # source/run
     anchors: Anchors
     height: float | None
@@ -70,15 +73,15 @@ class Recording:
     odometry: list[Odometry]
 
     @classmethod
-    def read(cls, folder: Path) -> "Recording":
+    def read(cls, folder: Path) -> "Run":
         anchors, odometry = read_anchors(folder / "anchors.csv"), folder / "odom.csv"
         return cls(
             f"{folder.parent.name}/{folder.name}",
             anchors,
             json.loads((folder / "run.json").read_text())["tag_height"],
-            list(read_ranges([folder / "ranges.csv"], anchors, Problems())),
+            list(read_recording(folder / "ranges.csv", anchors=anchors).ranges),
             read_track(folder / "truth.csv"),
-            read_odometry(odometry) if odometry.exists() else [],
+            list(read_sensor(odometry, ODOMETRY, Problems())) if odometry.exists() else [],
         )
 
     @property
@@ -104,10 +107,10 @@ class Recording:
         correct = Correction(self.anchors, CorrectionSettings(), Problems()).correct
         return list(filter(None, map(correct, self.raw)))
 
-    def since(self, time: float) -> "Recording":
+    def since(self, time: float) -> "Run":
         return replace(self, raw=[r for r in self.raw if r.time >= time])
 
-    def reversed(self) -> "Recording":
+    def reversed(self) -> "Run":
         raw = [r._replace(time=-r.time) for r in self.raw[::-1]]
         truth = Track(-self.truth.time[::-1], self.truth.position[::-1])
         return replace(self, raw=raw, truth=truth, odometry=[])
@@ -116,18 +119,23 @@ class Recording:
         self, odom: bool = False, smoothed: bool = False, constants: Tuning = TUNING
     ) -> Result:
         """With the default settings. Each instant is scored by the newest pose at that time."""
-        given = self.anchors, EstimatorSettings(height=self.height), Problems()
-        odometry = self.odometry if odom else []
-        engine = Engine(*given, partial(AdaptiveTracker, constants=constants))
+        sensors = {"odom": self.odometry} if odom and self.odometry else {}
+        settings = {"height": self.height}
+        tracker = partial(AdaptiveTracker, constants=constants)
+        config = PipelineConfig.of(self.anchors, settings, correction=None, new_tracker=tracker)
+        pipeline = Pipeline(config, Problems())
         if smoothed:
-            poses = list(smooth(self.ranges, *given, odometry))
-        elif odometry:
-            poses = list(engine.track(self.ranges, odometry))
+            recording = Recording(
+                self.name, self.anchors, RangeLog.of(self.ranges), settings, sensors
+            )
+            poses = list(smooth(recording, Problems()))
+        elif sensors:
+            poses = list(pipeline.poses(pipeline.play(self.ranges, sensors)))
         else:  # the same, but quicker, as it asks only for the poses that are scored
             times = np.array([r.time for r in self.ranges])
             wanted = set(times[np.searchsorted(times, self.instants + 1e-6) - 1].tolist())
-            steps = (step for step in engine.play(self.ranges) if step.time in wanted)
-            found = (engine.pose(time) for event, time in steps if event is Event.RANGES)
+            steps = (step for step in pipeline.play(self.ranges) if step.time in wanted)
+            found = (pipeline.pose(time) for event, time in steps if event is Event.RANGES)
             poses = list(filter(None, found))
         rows = np.searchsorted([pose.time for pose in poses], self.instants + 1e-6) - 1
         return self._scored([poses[row] if row >= 0 else None for row in rows])
@@ -142,7 +150,7 @@ class Recording:
 
     def _scored(self, held: list[Estimate | None]) -> Result:
         """Before the first pose the anchors' centre stands in, and claims nothing."""
-        centre = positions_of(self.anchors).mean(axis=0).tolist()
+        centre = self.anchors.positions.mean(axis=0).tolist()
         unknown = Estimate(0.0, *centre, 1e6, 0.0, 0.0, 1e6, 0.0, 1e6, "starting")
         poses = [pose or unknown for pose in held]
         track = replace(Track.of(poses), time=self.instants)
@@ -158,20 +166,20 @@ def data_folder() -> Path | None:
     return None
 
 
-def load_recordings(folder: Path) -> list[Recording]:
+def load_recordings(folder: Path) -> list[Run]:
     runs = [marker.parent for name in FOLDERS for marker in (folder / name).glob("*/*/run.json")]
-    return sorted(map(Recording.read, runs), key=lambda recording: recording.name)
+    return sorted(map(Run.read, runs), key=lambda recording: recording.name)
 
 
-def load_others(folder: Path) -> list[Recording]:
+def load_others(folder: Path) -> list[Run]:
     """Each tag's ranges alone, from the sources that only sensor-data/ has. No fit sees them."""
     known = {source.name for name in FOLDERS for source in (folder / name).glob("*")}
     runs = sorted(marker.parent for marker in folder.glob("sensor-data/*/*/run.json"))
     return [one for run in runs if run.parent.name not in known for one in _each_tag(run)]
 
 
-def _each_tag(run: Path) -> Iterator[Recording]:
-    body = Recording.read(run)
+def _each_tag(run: Path) -> Iterator[Run]:
+    body = Run.read(run)
     rows = np.genfromtxt(run / "truth.csv", delimiter=",", skip_header=1)
     for tag, offset in json.loads((run / "run.json").read_text())["tags"].items():
         lever = Rotation.from_quat(rows[:, 4:]).apply(offset) if any(offset) else 0.0

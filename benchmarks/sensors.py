@@ -16,19 +16,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from fit_constants import SENSOR_CONSTANTS, fitted
-from recordings import STEP, WARM_UP, Recording, Result, by_source, data_folder, overall
+from recordings import STEP, WARM_UP, Result, Run, by_source, data_folder, overall
 
 from sdstwr_localization import Locator
 from sdstwr_localization.estimation.adaptive.tracker import AdaptiveTracker
-from sdstwr_localization.estimation.settings import EstimatorSettings
 from sdstwr_localization.estimation.tuning import TUNING, Tuning
-from sdstwr_localization.evaluation import Track, compare
-from sdstwr_localization.files.sensors import read_heights, read_imu
+from sdstwr_localization.evaluation import compare
+from sdstwr_localization.files.sensors import read_sensor
 from sdstwr_localization.geometry.arrays import Vector
-from sdstwr_localization.pipeline.pipeline import Engine
+from sdstwr_localization.pipeline.config import PipelineConfig
+from sdstwr_localization.pipeline.pipeline import Pipeline
+from sdstwr_localization.pipeline.sensors import IMU, RANGEFINDER
 from sdstwr_localization.problems import Problems
 from sdstwr_localization.simulation.settings import SimulationSettings
 from sdstwr_localization.simulation.world import DEFAULT_ANCHORS, World
+from sdstwr_localization.track import Track
 
 PEERS = ("tuned_eskf", "one_tag_no_imu", "published")
 FACTOR = 2.5
@@ -48,9 +50,9 @@ class Score(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Body:
-    recording: Recording
+    recording: Run
     tags: dict[str, Vector]
-    sensors: dict[str, list[Any]]  # those that it has, by `Engine.play`'s names
+    sensors: dict[str, list[Any]]  # those that it has, by `Pipeline.play`'s names
     turns: np.ndarray  # the truth's quaternions; no columns if it has none
     best_peer: float  # m
 
@@ -63,17 +65,19 @@ class Body:
             is_last & (truth.time >= run.raw[0].time + WARM_UP) & (truth.time <= run.raw[-1].time)
         )
         instants = truth.time[is_scored]
-        rowed = [rows for name, rows in sensors.items() if name != "odometry"]
+        rowed = [rows for name, rows in sensors.items() if name != "odom"]
         times = np.unique([row.time for rows in (run.ranges, *rowed) for row in rows])
         wanted = set(times[np.searchsorted(times, instants + 1e-6) - 1].tolist())
 
         tracker = partial(AdaptiveTracker, constants=constants)
-        engine = Engine(run.anchors, EstimatorSettings(height=run.height), Problems(), tracker)
-        engine.set_tags(self.tags)
-        steps = (
-            s for s in engine.play(run.ranges, **sensors) if s.time in wanted and engine.is_row(s)
+        fields = dict(correction=None, places=self.tags, new_tracker=tracker)
+        pipeline = Pipeline(
+            PipelineConfig.of(run.anchors, {"height": run.height}, **fields), Problems()
         )
-        poses = list(filter(None, (engine.pose(step.time) for step in steps)))
+        steps = (
+            s for s in pipeline.play(run.ranges, sensors) if s.time in wanted and pipeline.is_row(s)
+        )
+        poses = list(filter(None, (pipeline.pose(step.time) for step in steps)))
         rows = (np.searchsorted([pose.time for pose in poses], instants + 1e-6) - 1).clip(0)
         held = [poses[row] for row in rows]
         track = replace(Track.of(held), time=instants)
@@ -90,14 +94,11 @@ def load_bodies(folder: Path) -> list[Body]:
     bodies = []
     for row in rows:
         run = folder / "sensor-data" / row["run"]
-        recording = Recording.read(run)
-        sensors = {"odometry": recording.odometry} if recording.odometry else {}
-        for name, file, read in (
-            ("imu", "imu.csv", read_imu),
-            ("heights", "height.csv", read_heights),
-        ):
+        recording = Run.read(run)
+        sensors = {"odom": recording.odometry} if recording.odometry else {}
+        for kind, file in ((IMU, "imu.csv"), (RANGEFINDER, "height.csv")):
             if (run / file).exists():
-                sensors[name] = read(run / file, Problems())
+                sensors[kind.name] = read_sensor(run / file, kind, Problems())
         tags = json.loads((run / "run.json").read_text())["tags"]
         turns = np.genfromtxt(run / "truth.csv", delimiter=",", skip_header=1)[:, 4:]
         best = min(float(row[peer]) for peer in PEERS if row[peer])

@@ -7,7 +7,7 @@ from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
-from recordings import Recording, data_folder, load_recordings
+from recordings import Run, data_folder, load_recordings
 
 from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.problems import InputError
@@ -21,7 +21,7 @@ OF_THE_FILE = ("moved", "swapped", "rough", "disputed", "unit")
 
 
 class Site:
-    def __init__(self, recording: Recording) -> None:
+    def __init__(self, recording: Run) -> None:
         self.recording, self.anchors = recording, recording.anchors
         numbers: dict[str, int] = {}
         self._which = np.array([numbers.setdefault(r.anchor, len(numbers)) for r in recording.raw])

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from itertools import product
 
 import numpy as np
-from recordings import Recording, data_folder, load_others, load_recordings
+from recordings import Run, data_folder, load_others, load_recordings
 from walks import wander
 
 from sdstwr_localization.anchors import Anchor, Anchors
@@ -55,7 +55,7 @@ def surveyed(
     return float(rigid), float(shape), result.doubt
 
 
-def recordings(runs: list[Recording]) -> None:
+def recordings(runs: list[Run]) -> None:
     print("| run | with heights | without any | with heights and odometry | most CPU (s) |")
     print("|---" * 5 + "|")
     for run in runs:

@@ -149,7 +149,36 @@
     # A table of the tags on one body: tag,x,y,z. It wins over the frames tag_<id>.
     tags_file: ""
 
-    # === localization: The frames of the localization node, under AMCL's names.
+    # === localization: How the localization node starts.
+
+    # Start from initial_pose, unless a saved state fits.
+    set_initial_pose: false
+
+    # The robot's x. [-1e+08 to 1e+08 m]
+    initial_pose.x: 0.0
+
+    # The robot's y. [-1e+08 to 1e+08 m]
+    initial_pose.y: 0.0
+
+    # Ignored, as by AMCL. [m]
+    initial_pose.z: 0.0
+
+    # The robot's heading. [-100 to 100 rad]
+    initial_pose.yaw: 0.0
+
+    # Become active at once, and wait for no lifecycle manager.
+    autostart: true
+
+    # Where to keep the pose and what was learned, for the next start.
+    state_file: ""
+
+    # === localization: When the pose is not good enough.
+
+    # The diagnostics give ERROR if the pose's horizontal standard deviation exceeds this. [0.001 to
+    # 1e+06 m]
+    max_uncertainty: ""
+
+    # === localization: The robot's frames, under AMCL's names.
 
     # The frame of the anchors' coordinates.
     global_frame_id: "map"
@@ -172,35 +201,6 @@
     # How long odometry or an IMU carries the pose and the transform on after the last range. [0 to
     # 1e+06 s]
     coast_limit: 60.0
-
-    # === localization: How the localization node starts.
-
-    # Become active at once, and wait for no lifecycle manager.
-    autostart: true
-
-    # Where to keep the pose and what was learned, for the next start.
-    state_file: ""
-
-    # Start from initial_pose, unless a saved state fits.
-    set_initial_pose: false
-
-    # The robot's x. [-1e+08 to 1e+08 m]
-    initial_pose.x: 0.0
-
-    # The robot's y. [-1e+08 to 1e+08 m]
-    initial_pose.y: 0.0
-
-    # Ignored, as by AMCL. [m]
-    initial_pose.z: 0.0
-
-    # The robot's heading. [-100 to 100 rad]
-    initial_pose.yaw: 0.0
-
-    # === localization: When the pose is not good enough.
-
-    # The diagnostics give ERROR if the pose's horizontal standard deviation exceeds this. [0.001 to
-    # 1e+06 m]
-    max_uncertainty: ""
 
     # === localization: When poses are given out.
 
@@ -231,3 +231,5 @@
 
     # Which of those nodes this is, from 0. [0 to 999]
     share_index: 0
+
+    # === localization: Which tag to follow.

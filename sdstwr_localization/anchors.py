@@ -6,6 +6,9 @@ import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
+import numpy as np
+from numpy.typing import NDArray
+
 from sdstwr_localization.problems import InputError
 
 MAX_ANCHORS = 10_000
@@ -14,6 +17,15 @@ MAX_COORDINATE = 1e8  # m; room for UTM and Earth-centred frames
 
 _HEX_ID = re.compile(r"(?:0[xX])?([0-9a-fA-F]+)")
 _BYTES = re.compile(r"\w\w(:\w\w)+")
+_ANCHOR_WORD = re.compile(
+    r"^(?:uwb[\W_]*)?(?:anchor|anc|beacon)(?![a-z]{2})[\W_]*(?=.)", re.IGNORECASE
+)
+RANGE_WORD = re.compile(
+    r"^(?:field\.)?(?:ranges?|distances?|dist?)(?:[\W_]*(?:to|from)[\W_])?[\W_]*|\]$"
+    r"|[\W_]*(?:ranges?|distances?|dist|length)$",
+    re.IGNORECASE,
+)
+_LETTER = re.compile(r"^(?:an|[adrn])[\W_]*(?=\d)|^[dr][\W_]+", re.IGNORECASE)
 
 
 def plain_id(radio_id: str) -> str:
@@ -21,6 +33,11 @@ def plain_id(radio_id: str) -> str:
     text = radio_id.strip()
     digits = _HEX_ID.fullmatch(text.replace(":", "") if _BYTES.fullmatch(text) else text)
     return (digits[1].lstrip("0") or "0").lower() if digits else text.casefold()
+
+
+def bare_id(radio_id: str) -> str:
+    """The same, without the word of `anchor_1A` or `Beacon 1A`."""
+    return plain_id(_ANCHOR_WORD.sub("", radio_id.strip()))
 
 
 def id_as_text(value: object) -> str:
@@ -73,14 +90,14 @@ class Anchors:
 
     def __init__(self, anchors: Iterable[Anchor] = ()) -> None:
         self._by_id: dict[str, Anchor] = {}
-        self._by_plain_id: dict[str, list[Anchor]] = {}
+        self._by_bare_id: dict[str, list[Anchor]] = {}
         for anchor in anchors:
             if anchor.id in self._by_id:
                 raise InputError(f"anchor {anchor.id} is listed twice")
             if len(self._by_id) == MAX_ANCHORS:
                 raise InputError(f"more than {MAX_ANCHORS:,} anchors")
             self._by_id[anchor.id] = anchor
-            self._by_plain_id.setdefault(plain_id(anchor.id), []).append(anchor)
+            self._by_bare_id.setdefault(bare_id(anchor.id), []).append(anchor)
 
     def __iter__(self) -> Iterator[Anchor]:
         return iter(self._by_id.values())
@@ -94,18 +111,38 @@ class Anchors:
     def __repr__(self) -> str:
         return f"Anchors({list(self)})"
 
+    @property
+    def ids(self) -> list[str]:
+        return list(self._by_id)
+
+    @property
+    def positions(self) -> NDArray[np.float64]:
+        """A row of x, y and z for each."""
+        return np.array([anchor.position for anchor in self], dtype=float).reshape(-1, 3)
+
     def find(self, radio_id: str) -> Anchor | None:
         """The anchor with exactly this id, or else the only one that is another spelling of it."""
         anchor = self._by_id.get(radio_id)
         if anchor is not None:
             return anchor
-        alike = self._by_plain_id.get(plain_id(radio_id), ())
+        alike = self._by_bare_id.get(bare_id(radio_id), ())
         return alike[0] if len(alike) == 1 else None
+
+    def named_by(self, label: str) -> str | None:
+        """The id that a heading stands for, as `range_7`, `Anchor 7`, `d7` and `A7` do for 7."""
+        bare = RANGE_WORD.sub("", label)
+        anchor = self.find(label) or self.find(bare) or self.find(_LETTER.sub("", bare))
+        return anchor.id if anchor else None
+
+    def named_at_end(self, name: str) -> str | None:
+        """The same, for the name of a file or a topic, in which other words may come first."""
+        starts = [0, *(found.end() for found in re.finditer(r"[-_ /]", name))]
+        return next(filter(None, (self.named_by(name[start:]) for start in starts)), None)
 
     def explain_missing(self, radio_id: str) -> str:
         """Why `find` gave nothing for this id."""
         shown = repr(radio_id[:MAX_ID_LENGTH])
-        alike = self._by_plain_id.get(plain_id(radio_id))
+        alike = self._by_bare_id.get(bare_id(radio_id))
         if alike:
             options = " or ".join(anchor.id for anchor in alike)
             return f"id {shown} could be anchor {options}: spell it as the radio does"
@@ -113,3 +150,11 @@ class Anchors:
             return f"unknown anchor {shown}: no anchors are set; give an anchor file"
         known = ", ".join(list(self._by_id)[:12]) + (", ..." if len(self) > 12 else "")
         return f"unknown anchor {shown}: the anchors are {known}"
+
+
+def unplaced(names: Iterable[str]) -> Anchors:
+    """Each id once, in its first spelling, at the origin."""
+    spellings: dict[str, str] = {}
+    for name in filter(str.strip, names):
+        spellings.setdefault(plain_id(name), name)
+    return Anchors(Anchor(name, 0, 0) for name in spellings.values())

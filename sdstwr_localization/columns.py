@@ -44,13 +44,15 @@ AREA = _units({"m2 m^2": 1, "cm2 cm^2": 1e4, "mm2 mm^2": 1e6})
 POWER = _units({"dbm db": 1})
 UNITS = {*LENGTH, *DURATION, *ANGLE, *SPEED, *TURN_RATE, *ACCELERATION, *AREA, *POWER, "ticks"}
 
-SYNONYM, OWN_NAME = 2, 3  # ranks of a heading; that of a fallback is 1
+SYNONYM, OWN_NAME, MESSAGE_STAMP = 2, 3, 4  # ranks of a heading; that of a fallback is 1
 
 _BRACKETED = re.compile(r"(.+?)\s*[(\[]\s*([^()\[\]]*?)\s*[)\]]")
 _TRAILING_RATE = re.compile(r"(.+?)[\s_]+([a-z\u00b0]+)[/_](s\^?2|[sh])", re.IGNORECASE)
 _TRAILING_WORD = re.compile(r"(.+?)(?:[\s_/.,-]+(?:in[\s_]+)?|(?<=[a-z])(?=[A-Z][a-z]))([^\W_]+)")
-# The path to a field, as `rostopic echo -p` and PlotJuggler write it.
-_MESSAGE_PATH = re.compile(r"(?:field\.|/.*/(?=header|pose|twist))?(?:(?:header|pose|twist)[./])*")
+# The path to a field, as `rostopic echo -p`, rosbag_to_csv and PlotJuggler write it.
+_MESSAGE_PATH = re.compile(
+    r"(?:(?:field)?\.|/.*/(?=header|pose|twist))?(?:(?:header|pose|twist)[./])*"
+)
 _NOT_UNITS = {"", "-", "utc", "unix", "epoch", "local", "iso", "hex", "raw"}
 
 
@@ -102,7 +104,9 @@ class Column:
     def rank(self, heading: Heading) -> int:
         """How well a heading fits: 0 if not at all."""
         key = heading.key
-        if heading.text == "%time":  # when a bag got the message, which its own stamp betters
+        if self is TIME and key in ("stamp", "stampsec") and "header" in heading.text:
+            return MESSAGE_STAMP
+        if heading.text == "%time":  # when a bag got the message, which any stamp betters
             return int(key == self.name)
         if key == self.name.replace("_", ""):
             return OWN_NAME

@@ -1,55 +1,20 @@
 """A track against the truth: how wrong it is, and whether its covariance admits that."""
 
-from array import array
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sdstwr_localization.estimation.estimate import Estimate, covariance_matrices
 from sdstwr_localization.geometry.arrays import Array
-from sdstwr_localization.problems import InputError
+from sdstwr_localization.problems import InputError, naming
+from sdstwr_localization.settings import Settings, setting
+from sdstwr_localization.track import Track
 
 MAX_TRUTH_GAP = 1.5  # s; a moving tag's truth is not interpolated across more
 CHI_SQUARE_95 = {2: 5.991465, 3: 7.814728}  # by the number of dimensions
 _SAME_TIME = 1e-6  # s
-
-
-@dataclass(frozen=True, eq=False)
-class Track:
-    """Positions in time order, estimated or true."""
-
-    time: Array  # (n,)
-    position: Array  # (n, 3); z is NaN if a file gave none
-    covariance: Array | None = None  # (n, 3, 3)
-    yaw: Array | None = None  # (n,); NaN where it is not known
-    quaternion: Array | None = None  # (n, 4), if there is more to the attitude than the yaw
-
-    def __len__(self) -> int:
-        return len(self.time)
-
-    def since(self, time: float) -> "Track":
-        first = np.searchsorted(self.time, time)
-        optional = self.covariance, self.yaw, self.quaternion
-        rest = (None if values is None else values[first:] for values in optional)
-        return Track(self.time[first:], self.position[first:], *rest)
-
-    @classmethod
-    def of(cls, estimates: Iterable[Estimate]) -> "Track":
-        numbers = array("d")
-        for e in estimates:
-            numbers.extend((*e[:10], e.heading.yaw if e.heading else np.nan, *e.quaternion))
-        table = np.array(numbers).reshape(-1, 15)
-        yaw = None if np.isnan(table[:, 10]).all() else table[:, 10]
-        turns = table[:, 11:] if table[:, 11:13].any() else None
-        return cls(table[:, 0], table[:, 1:4], covariance_matrices(table[:, 4:10]), yaw, turns)
-
-    @classmethod
-    def of_rows(cls, rows: Iterable[Sequence[float]]) -> "Track":
-        """From rows of time, x, y, z and perhaps yaw."""
-        table = np.array(list(rows) or np.empty((0, 4)), dtype=float)
-        return cls(table[:, 0], table[:, 1:4], yaw=table[:, 4] if table.shape[1] > 4 else None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +25,9 @@ class Errors:
     vectors: Array  # (n, 2) or (n, 3)
     covariance: Array | None  # as the track claimed it, in the same dimensions
     yaw: Array | None  # within +-pi; NaN where either is not known
+
+    def __repr__(self) -> str:
+        return f"<Errors at {len(self.time):,} times>"
 
     @property
     def dimensions(self) -> int:
@@ -164,3 +132,69 @@ def nees_bounds(samples: int, dimensions: int, confidence: float = 0.95) -> tupl
 
     tail, freedom = (1 - confidence) / 2, samples * dimensions
     return float(chdtri(freedom, 1 - tail)) / samples, float(chdtri(freedom, tail)) / samples
+
+
+@dataclass(frozen=True)
+class ScoringSettings(Settings):
+    """Which errors count."""
+
+    dimensions: int | None = setting(
+        None,
+        "2 for horizontal errors. By default 3 if every track's z varies and the truth has z.",
+        limits=(2, 3),
+    )
+    skip: float = setting(0.0, "Leave out this much at the start.", unit="s", limits=(0, 1e9))
+    time_offset: float = setting(0.0, "Added to the truth's times.", unit="s", limits=(-1e10, 1e10))
+    max_gap: float = setting(
+        MAX_TRUTH_GAP, "The truth is not interpolated across more.", unit="s", limits=(0, 1e9)
+    )
+
+
+class Evaluation(NamedTuple):
+    """The figures of one track, in metres and radians. Those that it cannot give are NaN."""
+
+    rmse: float
+    median: float
+    p90: float
+    p95: float
+    max: float
+    inside95: float
+    nees: float
+    claimed: float
+    yaw_rmse: float
+    poses: int  # that the truth covers
+    errors: Errors
+
+    @classmethod
+    def of(cls, errors: Errors) -> "Evaluation":
+        inside, nees, claimed = (
+            (np.nan,) * 3
+            if errors.covariance is None
+            else (errors.inside95, errors.mean_nees, errors.claimed)
+        )
+        median, p90, p95, most = map(errors.percentile, (50, 90, 95, 100))
+        yaw, poses = np.nan if errors.yaw_rmse is None else errors.yaw_rmse, len(errors.time)
+        return cls(errors.rmse, median, p90, p95, most, inside, nees, claimed, yaw, poses, errors)
+
+
+FIGURES = Evaluation._fields[:-2]
+
+
+def evaluate_alike(
+    tracks: Mapping[str, Track], truth: Track, settings: ScoringSettings
+) -> dict[str, Evaluation]:
+    """Each track by its name, all in the same dimensions and from the same start."""
+    has_z = all(np.isfinite(track.position).all() for track in (truth, *tracks.values()))
+    if settings.dimensions == 3 and not has_z:
+        raise InputError("errors in 3D need a z in every row of the tracks and the truth")
+    is_solid = has_z and all(np.ptp(track.position[:, 2]) > 0 for track in tracks.values())
+    dimensions = settings.dimensions or (3 if is_solid else 2)
+    start = min(track.time[0] for track in tracks.values()) + settings.skip
+    truth, found = replace(truth, time=truth.time + settings.time_offset), {}
+    for name, track in tracks.items():
+        with naming(name):
+            if start > track.time[-1]:
+                raise InputError(f"--skip {settings.skip:g} leaves nothing of it")
+            errors = compare(track.since(start), truth, dimensions, settings.max_gap)
+        found[name] = Evaluation.of(errors)
+    return found

@@ -10,7 +10,6 @@ from sdstwr_localization.anchors import Anchor, Anchors
 from sdstwr_localization.estimation.methods import make_tracker
 from sdstwr_localization.estimation.settings import EstimatorSettings
 from sdstwr_localization.geometry.arrays import Array
-from sdstwr_localization.geometry.layouts import positions_of
 from sdstwr_localization.measurements import Range
 from sdstwr_localization.problems import Problems
 from sdstwr_localization.ranging.correction import Correction
@@ -102,7 +101,7 @@ def mean_error(estimates: Array) -> MeanError:
 def _measure(point: Array, settings: PaperSettings, random: np.random.Generator) -> list[Range]:
     # No reading is discarded, however large the noise has been made.
     correction = Correction(ANCHORS, CorrectionSettings(min_range=-100), Problems())
-    distances = np.linalg.norm(positions_of(ANCHORS)[:, :2] - point, axis=1)
+    distances = np.linalg.norm(ANCHORS.positions[:, :2] - point, axis=1)
     means = settings.bias * np.array(ERROR_MEANS)
     deviations = settings.noise / np.sqrt(settings.average) * np.array(ERROR_DEVIATIONS)
     readings = distances + random.normal(means, deviations, (settings.rounds, len(ANCHORS)))

@@ -1,6 +1,9 @@
 """The two ways to object to input: refuse it, or count it and carry on."""
 
 from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
 
 MAX_NOTES = 30
 
@@ -19,6 +22,15 @@ HARMLESS = {
 
 class InputError(ValueError):
     """Input that cannot be used. The text names the cause and is fit to show to a user."""
+
+
+@contextmanager
+def naming(source: object) -> Iterator[None]:
+    """An InputError inside the block gets this name put in front."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
 
 
 class Problems:
@@ -44,7 +56,19 @@ class Problems:
         self.messages[kind] = self._unread[kind] = message
         self.ended.discard(kind)
 
+    def warnings(self) -> Iterator[str]:
+        for kind, message in self.messages.items():
+            count = self.counts[kind]
+            yield message + (f" ({kind}: {count:,} times)" if count > 1 else "")
+
     def take_unread(self) -> dict[str, str]:
         """The newest message of each kind reported since the last call."""
         unread, self._unread = self._unread, {}
         return unread
+
+
+Progress = Callable[[Iterable[Any], str], Iterable[Any]]  # may show how far a named job has come
+
+
+def unwatched(items: Iterable[Any], _job: str) -> Iterable[Any]:
+    return items

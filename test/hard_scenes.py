@@ -3,13 +3,12 @@
 import numpy as np
 
 from sdstwr_localization.anchors import Anchor, Anchors
-from sdstwr_localization.estimation.settings import EstimatorSettings
-from sdstwr_localization.evaluation import CHI_SQUARE_95, Errors, Track
+from sdstwr_localization.evaluation import CHI_SQUARE_95, Errors
 from sdstwr_localization.measurements import Odometry, Range
-from sdstwr_localization.pipeline.pipeline import Engine
+from sdstwr_localization.pipeline.config import PipelineConfig
+from sdstwr_localization.pipeline.pipeline import Pipeline
 from sdstwr_localization.problems import Problems
-from sdstwr_localization.ranging.correction import Correction
-from sdstwr_localization.ranging.settings import CorrectionSettings
+from sdstwr_localization.track import Track
 
 HALL = np.array([(0, 0), (12, 0), (12, 9), (0, 9), (6, -0.5), (6, 9.5)])
 HALL = np.c_[HALL, np.full(len(HALL), 2.5)]
@@ -64,24 +63,25 @@ class World:
     def locate(self, warm_up=3.0, **settings):
         anchors = Anchors(Anchor(f"A{n}", *at) for n, at in enumerate(self.anchors.tolist()))
         problems, heard = Problems(), ~np.isnan(self.ranges)
-        correct = Correction(anchors, CorrectionSettings(), problems).correct
         rows = zip(*(v[heard].tolist() for v in (self.time, self.which, self.ranges)), strict=True)
-        ranges = filter(None, (correct(Range(t, f"A{n}", metres)) for t, n, metres in rows))
-        engine = Engine(anchors, EstimatorSettings(**settings), problems)
+        ranges = (Range(t, f"A{n}", metres) for t, n, metres in rows)
+        pipeline = Pipeline(PipelineConfig.of(anchors, settings), problems)
         times = self.time[heard & (self.time >= warm_up)]
         instants = times[np.diff(times, append=np.inf) > 0.05]  # the end of each round
-        poses = list(engine.track(ranges, self.odometry))
+        poses = list(pipeline.poses(pipeline.play(ranges, {"odom": self.odometry})))
         newest = np.searchsorted([pose.time for pose in poses], instants + 1e-4) - 1
         assert newest[0] >= 0
         size = 2 if "height" in settings else 3
-        return Outcome([poses[row] for row in newest], instants, self.path, size, engine, problems)
+        return Outcome(
+            [poses[row] for row in newest], instants, self.path, size, pipeline, problems
+        )
 
 
 class Outcome:
     """The newest pose at the end of each round."""
 
-    def __init__(self, poses, instants, path, size, engine, problems):
-        self.poses, self.time, self.report = poses, instants, engine.report()
+    def __init__(self, poses, instants, path, size, pipeline, problems):
+        self.poses, self.time, self.report = poses, instants, pipeline.report()
         self.warnings = problems.messages
         track = Track.of(poses)
         vectors = (track.position - path(instants))[:, :size]

@@ -54,14 +54,16 @@ class RobotRecording:
         batches = ((times[-1], batch) for times, batch in rounds)
         return list(heapq.merge(readings, batches, key=lambda pair: pair[0]))
 
-    def write_bag(self, path):
+    def write_bag(self, path, *more):
         entries = (
             Entry(time, "/sdstwr/raw_ranges", Encoder.ranges, (batch,))
             if isinstance(batch[0], Range)
             else Entry(time, "/odom", Encoder.odometry, tuple(batch))
             for time, batch in self.messages()
         )
-        write_entries(path, entries, self.world.anchors, LINKS)
+        write_entries(
+            path, heapq.merge(entries, more, key=lambda e: e.time), self.world.anchors, LINKS
+        )
         return path
 
 

@@ -14,7 +14,7 @@ from sdstwr_localization.files.anchors import write_anchors
 from sdstwr_localization.files.bags.contents import (
     read_bag_anchors,
     read_bag_input,
-    read_bag_tag_offset,
+    read_bag_links,
     read_bag_track,
 )
 from sdstwr_localization.files.bags.ranges import read_bag_ranges
@@ -24,9 +24,9 @@ from sdstwr_localization.files.bags.writer import write_recording_bag
 from sdstwr_localization.files.tables.writers import write_ranges
 from sdstwr_localization.files.tracks import read_track
 from sdstwr_localization.measurements import Odometry, Range
-from sdstwr_localization.messages.decode import ODOMETRY
 from sdstwr_localization.messages.types import RANGES
 from sdstwr_localization.pipeline.robot.odometry import OdometryDifferencer
+from sdstwr_localization.pipeline.sensors import ODOMETRY
 from sdstwr_localization.problems import InputError, Problems
 from sdstwr_localization.simulation.settings import SimulationSettings
 from sdstwr_localization.simulation.world import DEFAULT_ANCHORS, World
@@ -89,12 +89,12 @@ def test_locate_writes_its_track_as_a_bag(name):
 def test_anchors_odometry_and_the_tags_mount_come_back(name):
     anchors = Anchors([Anchor("0010", 1, 2, 3, 0.1, 1.01, 0.05), Anchor("0E15", 4, 5)])
     odometry = [Odometry(100 + step / 10, 0.5, 0.1, math.sin(step), 0.2) for step in range(20)]
-    write_recording_bag(name, anchors, SAMPLE, odometry, tag_offset=(0.4, 0.0, 0.2))
+    write_recording_bag(name, anchors, SAMPLE, {"odom": odometry}, tag_offset=(0.4, 0.0, 0.2))
     assert read_bag_anchors(name) == anchors
     wheels = OdometryDifferencer(Problems())
     read = [wheels.add(reading) for reading in read_bag_input(name, ODOMETRY)]
     assert np.array(read) == pytest.approx(np.array(odometry))
-    assert read_bag_tag_offset(name) == pytest.approx((0.4, 0.0, 0.2))
+    assert [link.transform.translation for link in read_bag_links(name)] == [(0.4, 0.0, 0.2)]
 
 
 def test_corrected_ranges_are_not_calibrated_twice():

@@ -13,35 +13,28 @@ PACKAGE = Path(__file__).resolve().parents[1] / "sdstwr_localization"
 MODULES = sorted(path.relative_to(PACKAGE).as_posix() for path in PACKAGE.rglob("*.py"))
 
 BASE = {"anchors", "columns", "kernel", "measurements", "problems", "settings", "numpy", "scipy"}
-CORE = BASE | {"geometry", "estimation", "pipeline", "ranging", "evaluation"}
+MODELS = BASE | {"geometry", "estimation", "ranging"}
+CORE = MODELS | {"messages", "pipeline", "track", "evaluation"}
+PLUMBING = {"PIL", "backports", "bs4", "compression", "dateutil", "openpyxl", "rosbags", "yaml"}
 # What each part may import besides itself and the standard library.
 ALLOWED = {
+    "measurements": {"geometry"},
     "ranging": BASE,
-    "estimation": BASE | {"geometry", "ranging"},
-    "pipeline": BASE | {"geometry", "ranging", "estimation"},
-    "messages": CORE,
+    "estimation": MODELS,
+    "messages": MODELS,
+    "track": MODELS,
+    "pipeline": MODELS | {"messages"},
     "experiment": CORE,
     "locator": CORE,
     "evaluation": CORE,
     "site": CORE,
     "radios": CORE | {"serial"},
     "simulation": CORE | {"radios"},
-    "files": CORE
-    | {
-        "messages",
-        "radios",
-        "site",
-        "PIL",
-        "backports",
-        "compression",
-        "openpyxl",
-        "rosbags",
-        "yaml",
-    },
+    "files": CORE | PLUMBING | {"radios", "site"},
+    "plots": CORE | {"files", "site", "matplotlib"},
     "view": CORE | {"files", "radios", "tornado"},
-    "__init__": CORE | {"locator"},
-    "plots": CORE | {"files", "site", "matplotlib", "anyascii"},
-    "measurements": {"geometry"},
+    "api": CORE | {"files", "plots", "radios", "matplotlib"},
+    "__init__": CORE | {"api", "locator"},
     "__main__": {"cli"},
 }
 # The mathematics takes its time from the data, and does no I/O.

@@ -35,7 +35,12 @@ def test_applies_the_anchors_calibration():
 def test_bad_ranges_and_other_tags_are_skipped_with_a_warning():
     locator = Locator(ROOM, height=1)
     assert (
-        locator.update(Range(0, "A0", float("nan")), Range(0, "Z", 1), Range(0, "A1", 1, "other"))
+        locator.update(
+            Range(0, "A0", float("nan")),
+            Range(0, "Z", 1),
+            Range(0, "A2", 1),
+            Range(0, "A1", 1, "other"),
+        )
         is None
     )
     assert len(locator.warnings) == 3

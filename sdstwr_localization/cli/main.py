@@ -28,7 +28,7 @@ COMMANDS = {
     "locate": "turn a recording of ranges, or a live radio, into a track",
     "evaluate": "judge tracks against the truth",
     "decode": "turn saved serial bytes into ranges",
-    "ranges": "turn raw timestamps into ranges",
+    "ranges": "turn raw timestamps, or a bag, into a table of ranges",
     "record": "save the nodes' inputs and outputs as a bag",
     "play": "publish a bag, with /clock",
     "simulate": "make a recording with known truth",

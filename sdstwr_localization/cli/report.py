@@ -1,10 +1,18 @@
 """What a command says besides its table."""
 
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from tabulate import tabulate
+from tqdm import tqdm
 
 from sdstwr_localization.problems import Problems
+
+Item = TypeVar("Item")
+
+_BAR_DELAY = 0.5  # s; quick work gets no bar
 
 
 @contextmanager
@@ -32,7 +40,17 @@ def print_problems(problems: Problems) -> None:
     """Tell the user, on standard error, what was skipped or assumed."""
     for note in problems.notes:
         print(f"note: {note}", file=sys.stderr)
-    for kind, message in problems.messages.items():
-        count = problems.counts[kind]
-        times = f" ({kind}: {count:,} times)" if count > 1 else ""
-        print(f"warning: {message}{times}", file=sys.stderr)
+    for warning in problems.warnings():
+        print(f"warning: {warning}", file=sys.stderr)
+
+
+def text_table(header: Sequence[str], rows: Iterable[Sequence[Any]], digits: Any = ".3f") -> str:
+    """The first column is text, even if it looks like numbers. NaN and None show as a dash."""
+    cells = [[None if cell != cell else cell for cell in row] for row in rows]
+    return tabulate(cells, header, "plain", digits, missingval="-", disable_numparse=[0])
+
+
+def progress(items: Iterable[Item], job: str) -> Iterable[Item]:
+    """With a bar, on a terminal."""
+    # A fixed size, since tqdm draws nothing on a terminal that reports none, as a serial one does.
+    return tqdm(items, job, disable=None, delay=_BAR_DELAY, leave=False, ncols=79, nrows=24)

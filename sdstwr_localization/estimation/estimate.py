@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Mapping
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
 from sdstwr_localization.geometry.arrays import Array
 
 State = Literal["starting", "tracking", "ambiguous", "coasting", "lost"]
+STATES = get_args(State)
 
 # The variance given to a height that the user fixed. Zero would make the covariance singular.
 KNOWN_HEIGHT_VARIANCE = 1e-4
@@ -111,11 +112,11 @@ class Report(NamedTuple):
     """What an estimator makes of one tag. msg/Status.msg explains the fields."""
 
     state: State
-    detail: str
-    noise: float
-    bias: float
-    scale: float
-    anchors: tuple[AnchorReport, ...]
+    detail: str = ""
+    noise: float = 0.0
+    bias: float = 0.0
+    scale: float = 1.0
+    anchors: tuple[AnchorReport, ...] = ()
 
 
 class Learned(NamedTuple):

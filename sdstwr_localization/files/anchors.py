@@ -18,7 +18,8 @@ from sdstwr_localization.files.tables.cells import could_be_ids, is_number, whol
 from sdstwr_localization.files.tables.layout import Row, filled_width, find_header, is_data
 from sdstwr_localization.files.tables.table import Cells, Table, open_table
 from sdstwr_localization.files.tables.writers import write_table
-from sdstwr_localization.files.yaml_table import open_yaml_table, read_yaml_text, yaml_entry
+from sdstwr_localization.files.yaml_table import open_yaml_table, yaml_entry
+from sdstwr_localization.files.yaml_text import read_yaml_text
 from sdstwr_localization.problems import InputError, Problems
 
 BIAS = Column("bias", "offset rangebias rangeoffset", units=LENGTH)
@@ -181,9 +182,7 @@ def _id_reader(table: Table) -> Callable[[Cells], str]:
 
 
 def _check_headings(table: Table, axes: Sequence[Column]) -> None:
-    units = [table.headings[table.index(axis)].unit for axis in axes]
-    if "" in units and any(LENGTH.get(unit, 1) != 1 for unit in units):
-        raise InputError(f"give a unit to each of x, y and z, or to none: {table.listing}")
+    table.require_one_way_of_units(*axes)
     for heading in table.headings:
         # A misspelt z or bias would otherwise be a silent 0.
         if heading.text and not _is_known(heading):

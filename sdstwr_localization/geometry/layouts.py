@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.geometry.arrays import Array, Vector
 
 # A layout is flat along an axis if its spread there is under this share of its widest spread.
@@ -32,10 +31,6 @@ def layout_of(points: Array, flatness: float = FLATNESS) -> PrincipalAxes:
     spreads, axes = np.linalg.eigh((points - centre).T @ (points - centre))
     rank = int(np.sum(spreads > max(flatness**2 * spreads[-1], 1e-12)))
     return PrincipalAxes(centre, axes.T[::-1], rank)
-
-
-def positions_of(anchors: Anchors) -> Array:
-    return np.array([anchor.position for anchor in anchors], dtype=float).reshape(-1, 3)
 
 
 def assumed_side(plane: PrincipalAxes) -> tuple[Array, str]:

@@ -143,7 +143,7 @@ def _frame(name: str) -> str:
 
 
 class InputTopic(NamedTuple):
-    """A topic that feeds the engine. A relative name is in the node's namespace."""
+    """A topic that feeds the pipeline. A relative name is in the node's namespace."""
 
     name: str
     type: str
@@ -153,10 +153,4 @@ class InputTopic(NamedTuple):
 
 STATIC_TRANSFORMS = InputTopic("/tf_static", types.TRANSFORMS, links_from_message, is_latched=True)
 INITIAL_POSE = InputTopic("initialpose", types.POSE, initial_pose_from_message)
-ODOMETRY = InputTopic("odom", types.ODOMETRY, odometry_from_message)
-IMU = InputTopic("imu", types.IMU, imu_from_message)
-RANGEFINDER = InputTopic("rangefinder", types.HEIGHT, height_from_message)
 RANGES = InputTopic("ranges", types.RANGES, ranges_from_message)
-SENSORS = (ODOMETRY, IMU, RANGEFINDER)
-# The localization node subscribes to each, and the bag reader decodes by the same rows.
-INPUTS = (STATIC_TRANSFORMS, INITIAL_POSE, *SENSORS, RANGES)

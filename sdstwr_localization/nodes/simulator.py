@@ -1,10 +1,9 @@
 """The `simulator` node: a simulated radio on a pseudo-terminal, and the truth on a topic."""
 
-from collections.abc import Iterator
 from heapq import merge
+from operator import itemgetter
 from typing import Any
 
-import sensor_msgs.msg as sensor_msgs
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
@@ -12,13 +11,15 @@ from tf2_msgs.msg import TFMessage
 
 from sdstwr_localization.files.anchors import read_anchors
 from sdstwr_localization.geometry.static_transforms import Transform
-from sdstwr_localization.measurements import FrameLink, Height, Imu
-from sdstwr_localization.nodes.settings import AnchorSettings, FrameSettings
-from sdstwr_localization.nodes.support.conversions import encode
+from sdstwr_localization.measurements import FrameLink
+from sdstwr_localization.nodes.settings import AnchorSettings
+from sdstwr_localization.nodes.support.conversions import encode, message_class
 from sdstwr_localization.nodes.support.parameters import declare_settings
 from sdstwr_localization.nodes.support.runner import now, run_node, wall_timer
 from sdstwr_localization.nodes.support.topics import LATCHED, OUTPUT
+from sdstwr_localization.pipeline.robot.model import FrameSettings
 from sdstwr_localization.pipeline.robot.odometry import integrated
+from sdstwr_localization.pipeline.sensors import ODOMETRY, SENSORS
 from sdstwr_localization.pipeline.tags import tag_name
 from sdstwr_localization.simulation.odometry import RATE
 from sdstwr_localization.simulation.settings import (
@@ -94,19 +95,24 @@ class _Sensors:
 
     def __init__(self, node: Node, world: World, frames: FrameSettings) -> None:
         self._frame = frames.base_frame_id
-        self._readings: Iterator[Imu | Height] = merge(world.imu(), world.heights())
+        kinds, readings = [kind for kind in SENSORS if kind is not ODOMETRY], world.sensors()
+        self._readings = merge(*(readings[kind.name] for kind in kinds), key=itemgetter(0))
         self._next = next(self._readings)
-        self._imu = node.create_publisher(sensor_msgs.Imu, "imu", OUTPUT)
-        self._rangefinder = node.create_publisher(sensor_msgs.Range, "rangefinder", OUTPUT)
+        self._outlets = {
+            kind.measurement: (
+                kind.encode,
+                node.create_publisher(message_class(kind.message), kind.name, OUTPUT),
+            )
+            for kind in kinds
+            if kind.encode
+        }
 
     def publish_until(self, elapsed: float, start: float) -> None:
         while self._next.time <= elapsed:
             reading = self._next._replace(time=start + self._next.time, frame=self._frame)
             self._next = next(self._readings)
-            if isinstance(reading, Imu):
-                self._imu.publish(encode.imu(reading))
-            else:
-                self._rangefinder.publish(encode.height(reading))
+            as_message, publisher = self._outlets[type(reading)]
+            publisher.publish(as_message(encode, reading))
 
 
 class _Wheels:

@@ -1,49 +1,54 @@
-"""An engine for each tag of a fleet."""
+"""A pipeline for each tag of a fleet."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 
 from sdstwr_localization.anchors import MAX_ID_LENGTH
 from sdstwr_localization.measurements import Range
-from sdstwr_localization.pipeline.pipeline import Engine
-from sdstwr_localization.pipeline.tags import FleetSettings
+from sdstwr_localization.pipeline.config import PipelineConfig
+from sdstwr_localization.pipeline.pipeline import Pipeline
+from sdstwr_localization.pipeline.tags import FleetSettings, TagSettings
 from sdstwr_localization.problems import Problems
 
 
-class FleetEngines:
-    """Follows the tags of one share, up to `max_tags`. `new_engine` may refuse one with None."""
+class FleetPipelines:
+    """Follows the tags of one share, up to `max_tags`, that `admits` has no objection to."""
 
-    def __init__(self, new_engine: Callable[[str], Engine | None], problems: Problems) -> None:
-        self.engines: dict[str, Engine] = {}
-        self.settings = FleetSettings(fleet=True)
-        self._new_engine, self._problems = new_engine, problems
+    def __init__(
+        self, config: PipelineConfig, admits: Callable[[str], bool], problems: Problems
+    ) -> None:
+        self.pipelines: dict[str, Pipeline] = {}
+        self._admits, self._problems = admits, problems
+        self.configure(config, FleetSettings(fleet=True))
 
-    def configure(self, settings: FleetSettings) -> list[str]:
+    def configure(self, config: PipelineConfig, settings: FleetSettings) -> list[str]:
         """Gives the tags that are no longer followed."""
-        self.settings = settings
-        kept = set([tag for tag in self.engines if settings.is_ours(tag)][: settings.max_tags])
-        gone = [tag for tag in self.engines if tag not in kept]
-        for tag in gone:
-            del self.engines[tag]
+        self.settings, self._config = settings, replace(config, tag=TagSettings())
+        kept = [tag for tag in self.pipelines if settings.is_ours(tag)][: settings.max_tags]
+        gone = list(self.pipelines.keys() - kept)
+        self.pipelines = {tag: self.pipelines[tag] for tag in kept}
+        for pipeline in self.pipelines.values():
+            pipeline.configure(self._config)
         return gone
 
-    def receive(self, ranges: Iterable[Range], arrival: float) -> list[str]:
+    def push(self, ranges: Iterable[Range], arrival: float) -> list[str]:
         """Share out one message's ranges, and give the tags that got some."""
         batches: dict[str, list[Range]] = {}
-        for corrected in ranges:
-            batches.setdefault(corrected.tag, []).append(corrected)
-        heard = [tag for tag in batches if tag in self.engines or self._admit(tag)]
+        for measured in ranges:
+            batches.setdefault(measured.tag, []).append(measured)
+        heard = [tag for tag in batches if tag in self.pipelines or self._admit(tag)]
         for tag in heard:
-            self.engines[tag].receive(batches[tag], arrival)
+            self.pipelines[tag].push(*batches[tag], arrival=arrival)
         return heard
 
     def _admit(self, tag: str) -> bool:
         if not self.settings.is_ours(tag):
             return False
-        if len(self.engines) >= self.settings.max_tags:
+        if len(self.pipelines) >= self.settings.max_tags:
             self._problems.report(
                 "too many tags",
                 f"ignoring tag {tag[:MAX_ID_LENGTH]!r}: max_tags is {self.settings.max_tags}",
             )
-        elif engine := self._new_engine(tag):
-            self.engines[tag] = engine
-        return tag in self.engines
+        elif self._admits(tag):
+            self.pipelines[tag] = Pipeline(self._config, self._problems)
+        return tag in self.pipelines

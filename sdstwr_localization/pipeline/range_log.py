@@ -46,9 +46,6 @@ class RangeLog(Sequence[Range]):
     def __getitem__(self, rows: int | slice) -> Any:
         return self.take(rows) if isinstance(rows, slice) else next(iter(self.take([rows])))
 
-    def __reversed__(self) -> Iterator[Range]:
-        return iter(self[::-1])
-
     def __iter__(self) -> Iterator[Range]:
         columns = (self.time, self.anchor, self.range, self.tag, self.rssi, self.variance)
         for start in range(0, len(self), _CHUNK):
@@ -70,6 +67,11 @@ class RangeLog(Sequence[Range]):
 
     def of_tags(self, tags: Iterable[str]) -> "RangeLog":
         return self.take(np.isin(self.tag, [self.tag_ids.index(tag) for tag in tags]))
+
+    def under_one_tag(self) -> "RangeLog":
+        """With the first id that any has."""
+        name = next(filter(None, self.tag_counts()), "")
+        return replace(self, tag=np.broadcast_to(np.int32(0), len(self)), tag_ids=[name])
 
     def as_recorded(self) -> "RangeLog":
         return self.take(np.argsort(self.row))

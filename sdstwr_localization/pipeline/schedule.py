@@ -1,4 +1,4 @@
-"""The times at which poses are due, for a steady output rate."""
+"""The steps that a pipeline reports, and the times at which poses are due at a steady rate."""
 
 import math
 from collections.abc import Iterator
@@ -12,7 +12,6 @@ CARRIED_FOR = 1.0  # s past the newest measurement of any kind
 
 
 class Event(Enum):
-    BEFORE_RANGES = auto()  # only in `play`: all else up to their time is in
     RANGES = auto()
     ODOMETRY = auto()
     SENSOR = auto()  # an IMU or a range finder
@@ -21,7 +20,7 @@ class Event(Enum):
 
 
 class Step(NamedTuple):
-    """What the tracker has just been given. The engine may be asked anything between two steps."""
+    """What the tracker has just been given. Between two steps, anything may be asked."""
 
     event: Event
     time: float
@@ -70,7 +69,7 @@ WINDOW = 1.0  # s; the quickest arrival of the last one or two says what time it
 EARLY = 0.25  # periods
 
 
-class Metronome:
+class OutputTimer:
     """Tells the time on the measurements' clock, which need not be the node's."""
 
     def __init__(self) -> None:

@@ -6,8 +6,9 @@ A first pass forwards learns the radios, so that neither of the others starts co
 import math
 from array import array
 from bisect import bisect_right
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -23,19 +24,17 @@ from sdstwr_localization.estimation.two_filter import (
     fused_heading,
     most_continuous,
 )
-from sdstwr_localization.geometry.arrays import Array, Vector
+from sdstwr_localization.geometry.arrays import Array
 from sdstwr_localization.measurements import (
-    FrameLink,
-    Height,
     Imu,
     Odometry,
-    OdometryReading,
     Range,
 )
-from sdstwr_localization.pipeline.pipeline import Engine
-from sdstwr_localization.pipeline.robot.model import Frames
+from sdstwr_localization.pipeline.pipeline import Pipeline
+from sdstwr_localization.pipeline.recording import Recording
 from sdstwr_localization.pipeline.schedule import Event, Step
-from sdstwr_localization.problems import InputError, Problems
+from sdstwr_localization.pipeline.sensors import IMU, ODOMETRY
+from sdstwr_localization.problems import InputError, Problems, Progress, unwatched
 
 CHUNK = 4096  # instants that are fused at once
 
@@ -63,58 +62,61 @@ class _Rerun(AdaptiveTracker):
         self._direction, self._is_first_pass = -self._direction, False
 
 
+class _Backwards(Pipeline):
+    """Calls `before_ranges` with each of their times, since the forward pass has those ranges."""
+
+    before_ranges: Callable[[float], None]
+
+    def _use_range(self, corrected: Range) -> None:
+        if corrected.time > self.ranged_at:
+            self.before_ranges(corrected.time)
+        super()._use_range(corrected)
+
+
 def smooth(
-    ranges: Sequence[Range],
-    anchors: Anchors,
-    settings: EstimatorSettings,
-    problems: Problems,
-    odometry: Sequence[Odometry | OdometryReading] = (),
-    progress: Callable[[float], object] | None = None,
-    links: Sequence[FrameLink] = (),
-    frames: Frames | None = None,
-    imu: Sequence[Imu] = (),
-    heights: Sequence[Height] = (),
-    tags: Mapping[str, Vector] | None = None,
-    output_rate: float = 0.0,
+    recording: Recording, problems: Problems, progress: Progress = unwatched
 ) -> Iterator[Estimate]:
-    """An estimate for each row of `Engine.track`, from the first range to the last."""
+    """A track's rows from the first range to the last. The ranges are corrected already."""
+    settings, ranges = EstimatorSettings.pick(recording.settings), recording.ranges
     if settings.method != "adaptive":
         raise InputError(f"smoothing needs the method adaptive, not {settings.method}")
-    plain = _Rerun(anchors, settings, problems)
-    tracker = AidedTracker(plain, problems) if imu else plain
-    if ranges:  # each pass ends where the next begins
-        imu = [sample for sample in imu if ranges[0].time <= sample.time <= ranges[-1].time]
-        heights = [height for height in heights if ranges[0].time <= height.time <= ranges[-1].time]
+    if not len(ranges):
+        return
+    plain = _Rerun(recording.anchors, settings, problems)
+    tracker = AidedTracker(plain, problems) if IMU.name in recording.sensors else plain
+    start, end = ranges.time[[0, -1]].tolist()
+    sensors = {  # each pass ends where the next begins
+        name: rows if name == ODOMETRY.name else [r for r in rows if start <= r.time <= end]
+        for name, rows in recording.sensors.items()
+    }
+    fields = dict(correction=None, new_tracker=lambda *_: tracker)
 
-    def new_engine(counting: Problems) -> Engine:
-        engine = Engine(anchors, settings, counting, lambda *_: tracker, frames)
-        engine.add(*links)
-        engine.set_tags(tags or {})
-        engine.set_output_rate(output_rate)
-        return engine
-
-    def counted_off(items: Iterable[Range], passes_done: int) -> Iterator[Range]:
-        for count, item in enumerate(items):
-            if progress and not count % CHUNK:
-                progress((passes_done + count / len(ranges)) / 3)
-            yield item
-
-    engine = new_engine(problems)
-    steps = engine.play(counted_off(ranges, 0), odometry, imu, heights)
-    times, first, motions = _first_pass(engine, tracker, steps)
+    pipeline = recording.new_pipeline(problems, **fields)
+    steps = pipeline.play(progress(ranges, "pass 1 of 3"), sensors, recording.initial_poses)
+    times, first, motions = _first_pass(pipeline, tracker, steps)
     if tracker.estimate() is None:
         return
     counted = problems.counts.copy()  # the tracker meets the same problems in each pass
 
     tracker.reverse_time()
     backward = Pass.empty(len(times), np.float32)
-    negated = (r._replace(time=-r.time) for r in counted_off(reversed(ranges), 1))
-    earlier = (height._replace(time=-height.time) for height in reversed(heights))
-    backwards = negated, _reversed(motions), map(_unwound, reversed(imu)), earlier
-    for event, time in new_engine(Problems()).play(*backwards):
-        # Before the instant's own ranges, which the forward pass has.
-        if event is not Event.RANGES and (row := _row_of(-time, times)) is not None:
+
+    def record_backward(time: float) -> None:
+        if (row := _row_of(-time, times)) is not None:
             _record(tracker, backward, row, time)
+
+    backwards = _Backwards(pipeline.config, Problems())
+    backwards.feed(recording.links)
+    backwards.before_ranges = record_backward
+    unwound = {
+        name: _reversed(motions) if name == ODOMETRY.name else map(_unwound, reversed(rows))
+        for name, rows in sensors.items()
+    }
+    for event, time in backwards.play(
+        map(_unwound, progress(ranges[::-1], "pass 2 of 3")), unwound
+    ):
+        if event is not Event.RANGES:
+            record_backward(time)
     backward.means[:, 3:] *= -1
     backward.covariances[:, 3:] *= -1
     backward.covariances[:, :, 3:] *= -1
@@ -126,8 +128,9 @@ def smooth(
     forward = Pass.empty(CHUNK, float)
     found: list[Estimate | None] = []
     row = 0
-    for event, time in new_engine(Problems()).play(counted_off(ranges, 2), odometry, imu, heights):
-        if event is not Event.BEFORE_RANGES and row < len(times) and time == times[row]:
+    pipeline = recording.new_pipeline(Problems(), **fields)
+    for _, time in pipeline.play(progress(ranges, "pass 3 of 3"), sensors):
+        if row < len(times) and time == times[row]:
             found.append(_record(tracker, forward, len(found), time))
             row += 1
             if len(found) == CHUNK or row == len(times):
@@ -154,21 +157,21 @@ def _record(
 
 
 def _first_pass(
-    engine: Engine, tracker: AdaptiveTracker | AidedTracker, steps: Iterable[Step]
+    pipeline: Pipeline, tracker: AdaptiveTracker | AidedTracker, steps: Iterable[Step]
 ) -> tuple[Sequence[float], Array, list[Odometry]]:
     """The instants, the tag's position at each, and the odometry as the tracker took it."""
     times, positions = array("d"), array("d")
     motions: list[Odometry] = []
     for step in steps:
         time = step.time
-        if (motion := engine.robot.motion) and not (motions and motion is motions[-1]):
+        if (motion := pipeline.robot.motion) and not (motions and motion is motions[-1]):
             motions.append(motion)
-        is_new = time > times[-1] if times else engine.ranged_at > -math.inf
-        if is_new and engine.is_row(step):
+        is_new = time > times[-1] if times else pipeline.ranged_at > -math.inf
+        if is_new and pipeline.is_row(step):
             estimate = tracker.estimate_tag(time)
             times.append(time)
             positions.extend(estimate[1:4] if estimate else (math.nan,) * 3)
-    count = bisect_right(times, engine.ranged_at)
+    count = bisect_right(times, pipeline.ranged_at)
     return times[:count], np.array(positions).reshape(-1, 3)[:count], motions
 
 
@@ -185,9 +188,11 @@ def _reversed(odometry: Sequence[Odometry]) -> Iterator[Odometry]:
         yield Odometry(-before.time, -vx, -vy, -wz, None if vz is None else -vz)
 
 
-def _unwound(imu: Imu) -> Imu:
+def _unwound(item: Any) -> Any:
     """Backwards in time a body turns the other way, and accelerates as it did."""
-    return imu._replace(time=-imu.time, gx=-imu.gx, gy=-imu.gy, gz=-imu.gz)
+    if isinstance(item, Imu):
+        return item._replace(time=-item.time, gx=-item.gx, gy=-item.gy, gz=-item.gz)
+    return item._replace(time=-item.time)
 
 
 def _fused(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
@@ -9,12 +10,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sdstwr_localization.anchors import Anchors
-from sdstwr_localization.evaluation import CHI_SQUARE_95, Errors, Track
+from sdstwr_localization.evaluation import CHI_SQUARE_95, Errors
 from sdstwr_localization.files.maps.backdrop import Backdrop
 from sdstwr_localization.files.output.atomic import FilePath, open_output
 from sdstwr_localization.files.output.formats import suffix_of
 from sdstwr_localization.geometry.arrays import Array
-from sdstwr_localization.plots.labels import font_for, plain_text, short_labels
+from sdstwr_localization.plots.labels import plain_text, short_labels
+from sdstwr_localization.track import Track
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,7 +33,6 @@ def picture(
 ) -> Iterator[list[Axes]]:
     """Axes to draw on, row by row, each `panel` inches. They get legends and are then saved."""
     from matplotlib.figure import Figure
-    from matplotlib.text import Text
 
     figure = Figure(figsize=(panel[0] * columns, panel[1] * rows), constrained_layout=True)
     panels = list(figure.subplots(rows, columns, squeeze=False).flat)
@@ -40,18 +41,24 @@ def picture(
         axes.set_axisbelow(True)
     yield panels
     for axes in panels:
-        if axes.get_legend() is None and axes.get_legend_handles_labels()[0]:
-            below: dict[str, Any] = {
-                "loc": "upper center",
-                "bbox_to_anchor": (0.5, -0.12),
-                "frameon": False,
-            }
-            axes.legend(ncol=3, fontsize="small", **below)
-    for text in figure.findobj(Text):
-        if font := font_for(text.get_text()):
-            text.set_fontfamily(font)
-    with open_output(path, binary=True) as file:
+        finish_panel(axes)
+    with open_output(path, binary=True) as file, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # it is drawn as a box
         figure.savefig(file, format=suffix_of(path)[1:] or "png", dpi=110)
+
+
+def finish_panel(axes: Axes) -> None:
+    """Give it a legend, and fonts for the ids in any script."""
+    from matplotlib import font_manager, text
+
+    if axes.get_legend() is None and axes.get_legend_handles_labels()[0]:
+        axes.legend(
+            ncol=3, fontsize="small", loc="upper center", bbox_to_anchor=(0.5, -0.12), frameon=False
+        )
+    installed = sorted({font.name for font in font_manager.fontManager.ttflist})
+    for label in axes.findobj(text.Text):
+        if not label.get_text().isascii():
+            label.set_fontfamily([*label.get_fontfamily(), *installed])
 
 
 def draw_anchors(axes: Axes, anchors: Anchors, **style: Any) -> None:

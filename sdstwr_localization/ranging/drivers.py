@@ -61,10 +61,10 @@ def topic_pattern(text: str) -> re.Pattern[str]:
 
 def anchor_named(label: str, anchors: Anchors) -> str | None:
     """The anchor that `7`, `n_7` or `anchor7` stands for. A ROS name cannot start with a digit."""
-    anchor = anchors.find(label) or anchors.find(re.split("[_/]", label)[-1])
-    if anchor is None and not _HEX.fullmatch(label):  # the radio A1 is not the anchor 1
-        anchor = anchors.find(re.sub(r"^\D+(?=\d+$)", "", label))
-    return anchor.id if anchor else None
+    if _HEX.fullmatch(label):  # the radio A1 is not the anchor 1
+        anchor = anchors.find(label)
+        return anchor.id if anchor else None
+    return anchors.named_at_end(label) or anchors.named_by(re.sub(r"^\D+(?=\d+$)", "", label))
 
 
 class DriverReader:

@@ -5,12 +5,14 @@ import itertools
 import math
 import random
 from collections.abc import Iterator
+from typing import Any
 
 from sdstwr_localization.anchors import Anchor, Anchors
 from sdstwr_localization.geometry.arrays import Vector
 from sdstwr_localization.geometry.static_transforms import Transform
 from sdstwr_localization.measurements import Exchange, ExchangeKind, Height, Imu, Odometry, Range
 from sdstwr_localization.pipeline.robot.mounts import MAX_TAGS
+from sdstwr_localization.pipeline.sensors import IMU, ODOMETRY, RANGEFINDER
 from sdstwr_localization.problems import InputError
 from sdstwr_localization.simulation.channel import CHANNELS, Channel, RadioPath
 from sdstwr_localization.simulation.clocks import Clock, timestamps
@@ -90,6 +92,11 @@ class World:
     def heights(self, duration: float = math.inf) -> Iterator[Height]:
         readings = slant_heights(self.body, random.Random(f"{self.settings.seed} heights"))
         return itertools.takewhile(lambda reading: reading.time <= duration, readings)
+
+    def sensors(self, duration: float = math.inf) -> dict[str, Iterator[Any]]:
+        """The readings of each, by its name."""
+        made = {ODOMETRY: self.odometry, IMU: self.imu, RANGEFINDER: self.heights}
+        return {kind.name: readings(duration) for kind, readings in made.items()}
 
     def rounds(self, duration: float = math.inf) -> Iterator[tuple[str, list[Range]]]:
         """Each tag in turn, with the raw ranges of its round: none if all failed."""

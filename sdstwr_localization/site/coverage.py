@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from sdstwr_localization.anchors import Anchor, Anchors
 from sdstwr_localization.geometry.arrays import Array
-from sdstwr_localization.geometry.layouts import positions_of
 from sdstwr_localization.problems import InputError
 from sdstwr_localization.settings import Settings, setting
 from sdstwr_localization.site.corridors import along_deviation, corridor_at
@@ -132,7 +131,7 @@ def expected_errors(
     has_fix = (heard >= 3) & (strengths[:, 0] > 1e-9 * strengths[:, -1]) & ~_on_a_line(moments)
     error = np.full(len(places), math.inf)
     error[has_fix] = np.sqrt(np.sum(1 / strengths[has_fix], axis=1))
-    directions = corridor_at(positions_of(anchors)[:, :2], np.c_[places.real, places.imag])
+    directions = corridor_at(anchors.positions[:, :2], np.c_[places.real, places.imag])
     inside = ~np.isnan(directions[:, 0]) & (heard >= 2)
     along = np.full(len(places), math.inf)
     along[inside] = along_deviation(information[inside], directions[inside])

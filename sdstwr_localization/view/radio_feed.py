@@ -1,13 +1,13 @@
-"""Fills a board from a live radio, with an engine for each tag."""
+"""Fills a board from a live radio, with a pipeline for each tag."""
 
 import math
 import time
+from dataclasses import replace
 from itertools import islice
 
 from sdstwr_localization.anchors import MAX_ID_LENGTH, Anchors, plain_id
-from sdstwr_localization.estimation.settings import EstimatorSettings
-from sdstwr_localization.pipeline.fleet import FleetEngines
-from sdstwr_localization.pipeline.pipeline import Engine
+from sdstwr_localization.pipeline.config import PipelineConfig
+from sdstwr_localization.pipeline.fleet import FleetPipelines
 from sdstwr_localization.pipeline.tags import FleetSettings, TagChoice
 from sdstwr_localization.problems import HARMLESS, Problems
 from sdstwr_localization.radios.link.live import LiveRanges
@@ -25,13 +25,13 @@ class RadioFeed:
     def __init__(
         self,
         board: Board,
-        estimator: EstimatorSettings,
+        config: PipelineConfig,
         settings: FleetSettings,
         problems: Problems,
     ) -> None:
-        self._board, self._estimator, self._problems = board, estimator, problems
-        self._fleet = FleetEngines(self._new_engine, problems)
-        self._fleet.configure(settings)
+        self._board, self._config, self._problems = board, config, problems
+        self._fleet = FleetPipelines(config, self._admits, problems)
+        self._fleet.configure(config, settings)
         self._choice = TagChoice(settings, problems) if settings.changing_id else None
         self._heard_at: dict[str, float] = {}  # in the order in which reports are due
         self._warned_at: dict[str, float] = {}
@@ -40,16 +40,15 @@ class RadioFeed:
         self._only_others = ""  # why nothing shows, until the wanted tag is heard
 
     def use_anchors(self, anchors: Anchors) -> None:
+        self._fleet.configure(replace(self._config, anchors=anchors), self._fleet.settings)
         self._board.anchors = anchors
-        for engine in self._fleet.engines.values():
-            engine.configure(anchors, self._estimator)
 
     def step(self, radio: LiveRanges) -> None:
         ranges, now = radio.step(), time.monotonic()
         if self._choice:
             ranges = [r for r in ranges if self._choice.accepts(r.tag, r.time)]
             self._board.followed = self._choice.followed
-        for tag in self._fleet.receive(ranges, now):
+        for tag in self._fleet.push(ranges, now):
             is_new, self._heard_at[tag] = tag not in self._heard_at, now
             self._advance(tag, now)
             if is_new:
@@ -61,31 +60,31 @@ class RadioFeed:
             rows = () if self._has_position else radio.heard.rows(time.time(), radio.reported)
             self._board.heard = list(islice(rows, MAX_HEARD))
 
-    def _new_engine(self, tag: str) -> Engine | None:
+    def _admits(self, tag: str) -> bool:
         wanted = self._fleet.settings.tag
         if wanted and tag and plain_id(tag) != plain_id(wanted):
             self._only_others = f"hearing tag {tag[:MAX_ID_LENGTH]!r}, but not {wanted!r}"
-            return None
-        return Engine(self._board.anchors, self._estimator, self._problems)
+            return False
+        return True
 
     def _advance(self, tag: str, now: float) -> None:
-        engine = self._fleet.engines[tag]
-        if list(engine.steps(now)) and (pose := engine.pose()):
+        pipeline = self._fleet.pipelines[tag]
+        for pose in pipeline.poses(pipeline.poll(now)):
             self._board.add_pose(tag, now, pose)
             self._has_position = True
 
     def _report(self, tag: str, now: float) -> None:
-        engine, heard_at = self._fleet.engines[tag], self._heard_at.pop(tag)
+        pipeline, heard_at = self._fleet.pipelines[tag], self._heard_at.pop(tag)
         self._heard_at[tag] = heard_at
-        present = engine.ranged_at + now - heard_at
-        report = engine.report(present if math.isfinite(present) else None)
+        present = pipeline.ranged_at + now - heard_at
+        report = pipeline.report(present if math.isfinite(present) else None)
         self._board.add_report(tag, now, report)
 
     def _tick(self, now: float) -> None:
         for tag, heard_at in list(self._heard_at.items())[:REPORTS_A_TICK]:
             # The last tag stays, to show where it was.
             if now > heard_at + self._fleet.settings.forget_after and len(self._heard_at) > 1:
-                del self._heard_at[tag], self._fleet.engines[tag]
+                del self._heard_at[tag], self._fleet.pipelines[tag]
                 self._board.forget(tag)
             else:
                 self._advance(tag, now)

@@ -3,8 +3,13 @@
 import math
 from collections.abc import Iterable
 
-from sdstwr_localization.pipeline.pipeline import Engine
-from sdstwr_localization.pipeline.schedule import Event, Step
+import numpy as np
+
+from sdstwr_localization.pipeline.pipeline import Pipeline
+from sdstwr_localization.pipeline.recording import Recording
+from sdstwr_localization.pipeline.schedule import Step
+from sdstwr_localization.pipeline.sensors import SENSORS
+from sdstwr_localization.problems import InputError, Problems, Progress
 from sdstwr_localization.view.board import Board
 
 REPORT_PERIOD = 0.25  # s
@@ -13,25 +18,53 @@ MAX_POSES = 200_000
 MAX_ANCHOR_REPORTS = 300_000
 
 
-def add_track(board: Board, tag: str, engine: Engine, steps: Iterable[Step], total: int) -> None:
-    """`steps` are those of `engine.play`, and `total` is how many there are of all the tags."""
+def board_of(recording: Recording, max_tags: int, problems: Problems, progress: Progress) -> Board:
+    """With the track of one body, or of each tag, as `locate` gives it."""
+    board, bodies = Board("recording", recording.name), _bodies(recording, max_tags, problems)
+    board.anchors = recording.anchors
+    total = sum(len(np.unique(b.time)) + sum(map(len, b.sensors.values())) for b in bodies)
+    for body in bodies:
+        pipeline, ranges = body.new_pipeline(problems), progress(body.ranges_to_play(), "locating")
+        steps = pipeline.play(ranges, body.sensors, body.initial_poses)
+        _add_track(board, pipeline, filter(pipeline.is_row, steps), total)
+    if board.span is None:
+        raise InputError(f"{recording.name}: none of the ranges is usable")
+    return board
+
+
+def _bodies(recording: Recording, max_tags: int, problems: Problems) -> list[Recording]:
+    name, options = recording.name, recording.settings
+    tags = list(filter(None, recording.ranges.tag_counts()))
+    if body := recording.of_one_body(problems):
+        return [body]
+    if len(tags) < 2 or options.get("tag") or options.get("changing_id"):
+        return [recording.of_one_tag(problems)]
+    if len(tags) > max_tags:
+        raise InputError(f"{name} has {len(tags):,} tags: give --tag, or raise --max-tags")
+    for kind in (kind for kind in SENSORS if kind.name in recording.sensors):
+        words = f"{name} has {len(tags)} tags: say with --tag or --tags whose {kind} that is"
+        if kind.name in options:
+            raise InputError(words)
+        problems.report("unused sensor", words)
+    return [
+        Recording(name, recording.anchors, recording.ranges.of_tags([tag]), options) for tag in tags
+    ]
+
+
+def _add_track(board: Board, pipeline: Pipeline, rows: Iterable[Step], total: int) -> None:
+    """`total` is about how many rows there are of all the tags."""
     stride = math.ceil(total / MAX_POSES)
     report_time, report_count = -math.inf, 0.0  # when the next one is due
-    times = (
-        time
-        for event, time in steps
-        if event is Event.RANGES
-        or (event in (Event.ODOMETRY, Event.SENSOR) and engine.is_coasting(time))
-    )
     state = None
-    for count, time in enumerate(times):
-        if count % stride or not math.isfinite(engine.ranged_at):
+    for count, (_, time) in enumerate(rows):
+        tag = pipeline.tag or ""
+        if count % stride or not math.isfinite(pipeline.ranged_at):
             continue
-        if pose := engine.pose(time):
+        if pose := pipeline.pose(time):
             board.add_pose(tag, time, pose)
         has_changed = pose is not None and pose.state != state
         if count >= report_count and (time >= report_time or has_changed):
-            report = engine.report(time)
+            report = pipeline.report(time)
             board.add_report(tag, time, report)
             state, report_time = report.state, time + REPORT_PERIOD
             report_count = count + len(report.anchors) * total / MAX_ANCHOR_REPORTS

@@ -7,11 +7,12 @@ import numpy as np
 import pytest
 from flights import Flown, Scored
 
-from sdstwr_localization.estimation.settings import EstimatorSettings
 from sdstwr_localization.geometry import so3
 from sdstwr_localization.geometry.se2 import yaw_of
 from sdstwr_localization.measurements import Imu
 from sdstwr_localization.messages.encode import pose_numbers
+from sdstwr_localization.pipeline.range_log import RangeLog
+from sdstwr_localization.pipeline.recording import Recording
 from sdstwr_localization.pipeline.smoother import smooth
 from sdstwr_localization.problems import Problems
 
@@ -163,7 +164,7 @@ def test_odometry_whose_clock_runs_ahead_is_left_out(lead):
     ahead = [m._replace(time=m.time + lead) for m in driven.world.odometry(30)]
     track = driven.locate(ahead, lag=-lead, height=0.5)
     assert track.during(10).rmse < 1.05 * driven.locate(height=0.5).during(10).rmse
-    assert f"odometry stamped {lead:.1f} s after the ranges" in track.warnings
+    assert f"odometry, stamped {lead:.1f} s after the ranges" in track.warnings
 
 
 @pytest.mark.parametrize("is_upside_down", [False, True])
@@ -192,8 +193,9 @@ def test_coarse_steps_are_not_taken_for_saturation(flown):
 
 def test_the_smoother_has_the_attitude_from_the_start(flown):
     ranges = [r._replace(variance=0.01) for r in flown.ranges]
-    given = ranges, flown.world.anchors, EstimatorSettings(), Problems()
-    poses = smooth(*given, imu=flown.imu, heights=flown.heights, output_rate=10)
+    sensors = {"imu": flown.imu, "rangefinder": flown.heights}
+    given = flown.world.anchors, RangeLog.of(ranges), {"output_rate": 10}, sensors
+    poses = smooth(Recording("flight", *given), Problems())
     track = Scored(flown.world, list(poses))
     assert np.diff([pose.time for pose in track.poses]) == pytest.approx(0.1)
     assert track.rmse < 0.8 * flown.locate(flown.imu, flown.heights).rmse

@@ -114,6 +114,6 @@ def test_losing_anchors_is_reported_and_the_covariance_grows(method):
     ranges = [r for r in measure(ROOM, circle, 10) if r.time < 5 or r.anchor in ("A0", "A1")]
     run = Run(ROOM, ranges, method=method, height=1)
     assert "too few anchors" in run.problems.messages["no fix"]
-    assert run.engine.fix() is None
+    assert run.pipeline.fix() is None
     assert run.poses[-1].state == "coasting"
     assert run.poses[-1].var_x > 100 * between(run.poses, 4)[0].var_x

@@ -3,15 +3,16 @@ import pytest
 from scenes import BOX, ROOM, Run, between, circle, errors, measure, nees, rmse
 from test_odometry import OFFSET, Drive
 
-from sdstwr_localization.estimation.settings import EstimatorSettings
 from sdstwr_localization.measurements import Odometry, Range
 from sdstwr_localization.pipeline import smoother
+from sdstwr_localization.pipeline.range_log import RangeLog
+from sdstwr_localization.pipeline.recording import Recording
 from sdstwr_localization.problems import InputError, Problems
 
 
 def smooth(anchors, ranges, odometry=(), problems=None, **settings):
-    chosen = EstimatorSettings(**settings)
-    return list(smoother.smooth(ranges, anchors, chosen, problems or Problems(), odometry))
+    recording = Recording("run", anchors, RangeLog.of(ranges), settings, {"odom": odometry})
+    return list(smoother.smooth(recording, problems or Problems()))
 
 
 @pytest.mark.parametrize(("anchors", "height", "size"), [(ROOM, 1, 2), (BOX, None, 3)])

@@ -5,8 +5,7 @@ import re
 import pytest
 
 from sdstwr_localization.anchors import Anchor, Anchors
-from sdstwr_localization.files.ranges.tables import read_ranges
-from sdstwr_localization.files.tables.settings import TableSettings
+from sdstwr_localization.files.recording import RecordingReader
 from sdstwr_localization.problems import InputError, Problems
 
 ANCHORS = Anchors(Anchor(str(number), number, 0) for number in (1, 2, 3))
@@ -18,7 +17,7 @@ def table(header, row, rows=ROUNDS):
 
 
 def read(*paths, problems=None, **options):
-    log = read_ranges(paths, ANCHORS, problems or Problems(), TableSettings(**options))
+    log = RecordingReader(paths, options, problems or Problems()).read_ranges(ANCHORS).ranges
     return [(r.time, r.anchor, r.range) for r in log]
 
 

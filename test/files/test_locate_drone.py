@@ -8,11 +8,12 @@ import pytest
 from flights import Flown
 
 from sdstwr_localization.files.bags.writer import Entry, write_entries
-from sdstwr_localization.files.sensors import read_heights, read_imu, read_tags
+from sdstwr_localization.files.sensors import read_sensor, read_tags
 from sdstwr_localization.geometry import so3
 from sdstwr_localization.geometry.static_transforms import Transform
 from sdstwr_localization.measurements import FrameLink
 from sdstwr_localization.messages.encode import Encoder
+from sdstwr_localization.pipeline.sensors import IMU, RANGEFINDER
 from sdstwr_localization.problems import InputError, Problems
 
 FLIGHT = "--path flight --speed 1.5 --duration 16 --imu-rate 50 --tags 2 --tag-spacing 0.4"
@@ -69,9 +70,9 @@ def test_a_sensor_on_another_clock_is_refused(locate, save):
 
 def test_a_table_may_name_its_units(save):
     header = "Time [ms];acc_x [g];acc_y [g];acc_z [g];gyro_x [deg/s];gyro_y [deg/s];gyro_z [deg/s]"
-    (sample,) = read_imu(save(f"{header}\n1500;0;0;1;0;0;180\n"), Problems())
+    (sample,) = read_sensor(save(f"{header}\n1500;0;0;1;0;0;180\n"), IMU, Problems())
     assert sample[:7] == pytest.approx((1.5, 0, 0, 9.807, 0, 0, math.pi), abs=0.01)
-    assert read_heights(save("t,range (cm)\n2,150\n"), Problems())[0][:2] == (2, 1.5)
+    assert read_sensor(save("t,range (cm)\n2,150\n"), RANGEFINDER, Problems())[0][:2] == (2, 1.5)
     assert read_tags(save("id,x,y\n0010,0.2,0\n"), Problems()) == {"0010": (0.2, 0, 0)}
 
 

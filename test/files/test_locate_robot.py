@@ -6,11 +6,15 @@ import numpy as np
 import pytest
 from robot_recording import START, RobotRecording
 
+import sdstwr_localization as api
+from sdstwr_localization.estimation.estimate import Estimate, Heading
 from sdstwr_localization.evaluation import compare
 from sdstwr_localization.files.anchors import write_anchors
 from sdstwr_localization.files.bags.contents import read_bag_track
-from sdstwr_localization.files.tables.writers import write_odometry, write_ranges
+from sdstwr_localization.files.bags.writer import Entry
+from sdstwr_localization.files.tables.writers import write_ranges, write_readings
 from sdstwr_localization.files.tracks import read_track
+from sdstwr_localization.messages.encode import Encoder
 
 DRIVE = ("--duration", 40, "--channel", "gaussian")
 
@@ -90,7 +94,7 @@ def test_stray_stamps_are_skipped_and_counted(sdstwr, errors, form, options):
         if form == "bag":
             return located(sdstwr, recording.write_bag("run.mcap"), *options)
         write_ranges("ranges.csv", [r for ranges in recording.rounds for r in ranges])
-        write_odometry("odom.csv", recording.odometry)
+        write_readings("odom.csv", recording.odometry)
         write_anchors("anchors.csv", recording.world.anchors)
         words = "ranges.csv", "--anchors", "anchors.csv", "--odom", "odom.csv"
         return located(sdstwr, *words, *options)
@@ -106,3 +110,16 @@ def test_stray_stamps_are_skipped_and_counted(sdstwr, errors, form, options):
     assert "stray stamp: 9 times" in warnings
     assert track.time.tolist() == expected.time.tolist()
     assert np.linalg.norm(track.position - expected.position, axis=1).max() < 0.01
+
+
+@pytest.mark.parametrize("stamp", [1001.0, 17e8], ids=["its own clock", "another"])
+def test_a_bags_initial_pose_gives_a_parked_robot_its_heading(tmp_path, stamp):
+    recording = RobotRecording(3, speed=0)
+    x, y, _, yaw = recording.world.truth(0)
+    told = Estimate(stamp, x, y, 0, 0.1, 0, 0, 0.1, 0, 0.1, heading=Heading(yaw, 0.01, 0, 0))
+    recording.write_bag(
+        tmp_path / "run.mcap", Entry(1001.0, "/initialpose", Encoder.pose, (told, "map"))
+    )
+    track = api.locate(api.read_recording(tmp_path / "run.mcap"), height=0)
+    assert np.isnan(track.yaw[track.time < 1001]).all()
+    assert np.cos(track.yaw[track.time > 1001.1] - yaw).min() > 0.99

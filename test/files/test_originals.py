@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from sdstwr_localization.api import read_recording
 from sdstwr_localization.cli.commands import locate
-from sdstwr_localization.cli.options.recording import load_recording
+from sdstwr_localization.cli.options.recording import open_recording
 from sdstwr_localization.files.anchors import read_anchors
-from sdstwr_localization.files.ranges.tables import read_ranges
 from sdstwr_localization.problems import Problems
 
 MANUAL = (Path(__file__).parents[2] / "docs/files.md").read_text()
@@ -38,16 +38,17 @@ def words(real_data, monkeypatch):
 def load(words):
     parser = argparse.ArgumentParser()
     locate.add_arguments(parser)
-    return load_recording(parser.parse_args(words), Problems())
+    return open_recording(parser.parse_args(words), Problems()).read()
 
 
 @pytest.mark.parametrize("name", RUNS)
 def test_an_original_holds_the_anchors_and_ranges_of_its_conversion(words, real_data, name):
-    anchors, ranges = load(words(name))
+    recording = load(words(name))
+    anchors, ranges = recording.anchors, recording.ranges
     run = real_data / "data" / RUNS[name]
     for anchor in read_anchors(run / "anchors.csv"):
         assert anchors.find(anchor.id).position == pytest.approx(anchor.position, abs=1e-4)
-    converted = read_ranges([run / "ranges.csv"], anchors, Problems())
+    converted = read_recording(run / "ranges.csv", anchors=anchors).ranges
     if name == "LIAS":  # another run on the same floor, so only its size and span are known
         assert (len(ranges), np.ptp(ranges.time)) == (103_262, pytest.approx(129, abs=1))
         assert set(ranges.anchor_ids) == set(converted.anchor_ids)

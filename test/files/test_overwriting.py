@@ -106,7 +106,7 @@ def test_an_anchor_file_may_become_its_calibrated_self(run):
 )
 def test_every_option_that_names_a_file_is_marked_for_the_check(command):
     parser = argparse.ArgumentParser()
-    importlib.import_module(f"sdstwr_localization.cli.{command}").add_arguments(parser)
+    importlib.import_module(f"sdstwr_localization.cli.commands.{command}").add_arguments(parser)
     named = ("FILE", "YAML", "PNG", "POSES")
     files = [
         action

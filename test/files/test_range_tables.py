@@ -6,8 +6,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from sdstwr_localization.anchors import Anchor, Anchors
-from sdstwr_localization.files.ranges.tables import read_ranges
-from sdstwr_localization.files.tables.settings import TableSettings
+from sdstwr_localization.api import read_recording
+from sdstwr_localization.files.recording import RecordingReader
 from sdstwr_localization.measurements import Range
 from sdstwr_localization.pipeline.range_log import RangeLog
 from sdstwr_localization.problems import InputError, Problems
@@ -70,7 +70,7 @@ SAME_AS_CLEAN = {
 
 
 def read(*paths, problems=None, **options):
-    log = read_ranges(paths, ANCHORS, problems or Problems(), TableSettings(**options))
+    log = RecordingReader(paths, options, problems or Problems()).read_ranges(ANCHORS).ranges
     return [(r.time, r.anchor, round(r.range, 12)) for r in log]
 
 
@@ -85,7 +85,7 @@ def test_a_gap_between_spaces_does_not_shift_ranges_to_another_anchor(save):
 
 def test_anchors_may_be_called_like_columns(save):
     anchors = Anchors(Anchor(name, 0, 0) for name in "DRT")
-    ranges = read_ranges([save("time,D,R,T\n1,2,3,4\n")], anchors, Problems())
+    ranges = read_recording(save("time,D,R,T\n1,2,3,4\n"), anchors=anchors).ranges
     assert [(r.anchor, r.range) for r in ranges] == [("D", 2), ("R", 3), ("T", 4)]
 
 
@@ -176,7 +176,7 @@ def test_a_failed_reading_is_skipped_and_counted(save, cell):
     [
         ("", "the file is empty"),
         (b"PK\x03\x04...", "save it as CSV"),
-        (bytes(range(256)), "not a text file"),
+        (bytes(range(256)), "found no header"),
         (gzip.compress(CLEAN.encode(), mtime=0)[:-12], "damaged"),
         ("x" * 1_000_001, "longer than"),
         (BODY, "line 1: found no header.*--columns"),
@@ -185,7 +185,7 @@ def test_a_failed_reading_is_skipped_and_counted(save, cell):
         (CLEAN + "2,7,1,5", "line 6: 4 cells under 3 columns"),
         (CLEAN + '2,7,"1,234"', "line 6: .*could be 1.234 or 1234"),
         (GERMAN + "2;7;1.234", "line 6: .*could be 1.234 or 1234"),
-        (CLEAN + '2,"7,1\n3,7,1\n', "quotation that begins on line 6"),
+        (CLEAN + '2,"7,1\n3,7,1\n', "line 6: its quotation"),
         (CLEAN + "09:30:00,7,1", "line 6: .*unlike those above"),
         ("time,anchor,dist,distance\n1,7,1,2", "range could be 'dist' or 'distance'"),
         ("time,anchor,range (yd)\n1,7,1", "'yd' does not suit the column range"),
@@ -194,7 +194,7 @@ def test_a_failed_reading_is_skipped_and_counted(save, cell):
         ("Zeit,anchor,range\n1,7,1\n2,7,1", "no column time.*time=Zeit.*--rate"),
         ("time,d7,d8\n1,1,1", "'d8' has no anchor"),
         ("time,7\n01/02/2024 09:30:00,1", "line 2: .*--time-unit dmy or mdy"),
-        ("time,7\n2024-02-30 09:30:00,1", "line 2: .*no date"),
+        ("time,7\n2024-02-30 09:30:00,1", "line 2: .*not a time"),
         ("time,7\n0,1\n100,1\n200,1", "100 apart.*--time-unit"),
         ("time,7\n45322.500001,1\n45322.500002,1\n45322.500003,1", "spreadsheet's days"),
         ("time,anchor,poll_tx\n1,7,5", "sdstwr ranges"),
@@ -221,5 +221,5 @@ def test_a_damaged_file_gives_ranges_or_an_input_error(save, text, insertions):
 
 def test_the_anchor_may_be_either_end_of_a_pair(save):
     path = save("time,src,dst,distance\n0.5,T,7,1.5\n0.6,door,T,2.5\n")
-    ranges = read_ranges([path], ANCHORS, Problems())
+    ranges = read_recording(path, anchors=ANCHORS).ranges
     assert [(r.tag, r.anchor, r.range) for r in ranges] == [("T", "7", 1.5), ("T", "door", 2.5)]

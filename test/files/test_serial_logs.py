@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sdstwr_localization.files.anchors import write_anchors
-from sdstwr_localization.radios.logs.stamps import find_stamps, stamped_pieces
+from sdstwr_localization.files.ranges.log_stamps import find_stamps, stamped_pieces
 from sdstwr_localization.radios.settings import RADIO_NAMES
 from sdstwr_localization.simulation.devices import DEVICES
 from sdstwr_localization.simulation.settings import DeviceSettings, SimulationSettings

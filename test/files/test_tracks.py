@@ -4,12 +4,14 @@ import numpy as np
 import pytest
 
 from sdstwr_localization.estimation.estimate import Estimate, Heading
-from sdstwr_localization.evaluation import Track, compare, nees_bounds
-from sdstwr_localization.files.odometry import read_odometry
-from sdstwr_localization.files.tables.writers import write_odometry, write_track
+from sdstwr_localization.evaluation import compare, nees_bounds
+from sdstwr_localization.files.sensors import read_sensor
+from sdstwr_localization.files.tables.writers import write_readings, write_track
 from sdstwr_localization.files.tracks import read_track, write_tum
 from sdstwr_localization.measurements import Odometry
-from sdstwr_localization.problems import InputError
+from sdstwr_localization.pipeline.sensors import ODOMETRY
+from sdstwr_localization.problems import InputError, Problems
+from sdstwr_localization.track import Track
 
 
 def estimate(time, x, y, z=0.0, variance=1.0, yaw=None):
@@ -40,9 +42,12 @@ def test_an_absurd_position_is_refused(save):
         read_track(save("time,x,y\n1,0,0\n2,0,1e300\n"))
 
 
-def test_odometry_is_sorted_and_in_si_units(save):
-    path = save("t;Speed (cm/s);yaw_rate_deg_s\n2;50;180\n1;25;0\n3;;0\n")
-    assert read_odometry(path) == [Odometry(1, 0.25, 0, 0), Odometry(2, 0.5, 0, math.pi)]
+def test_odometry_is_in_si_units(save):
+    path = save("t;Speed (cm/s);yaw_rate_deg_s\n1;25;0\n2;50;180\n3;;0\n")
+    assert read_sensor(path, ODOMETRY, Problems()) == [
+        Odometry(1, 0.25, 0, 0),
+        Odometry(2, 0.5, 0, math.pi),
+    ]
 
 
 def test_errors_are_taken_against_the_interpolated_truth():
@@ -75,6 +80,6 @@ def test_honest_gaussian_errors_have_a_nees_within_its_bounds():
 @pytest.mark.parametrize(("vz", "header"), [(None, "time,vx,vy,wz"), (0.25, "time,vx,vy,wz,vz")])
 def test_odometry_has_a_column_vz_only_if_it_is_not_planar(tmp_path, vz, header):
     rows = [Odometry(1.0, 0.5, 0.0, 0.1), Odometry(1.1, 0.5, 0.0, 0.1, vz)]
-    write_odometry(tmp_path / "odom.csv", rows)
+    write_readings(tmp_path / "odom.csv", rows)
     assert (tmp_path / "odom.csv").read_text().split()[0] == header
-    assert read_odometry(tmp_path / "odom.csv") == rows
+    assert read_sensor(tmp_path / "odom.csv", ODOMETRY, Problems()) == rows

@@ -9,15 +9,14 @@ import pytest
 from flights import Flown
 from hypothesis import given
 from hypothesis import strategies as st
+from pipelines import new_pipeline
 
 from sdstwr_localization.anchors import Anchor, Anchors
-from sdstwr_localization.estimation.settings import EstimatorSettings
 from sdstwr_localization.files.state import read_state, write_state
 from sdstwr_localization.geometry.se2 import PlanarPose
 from sdstwr_localization.geometry.static_transforms import Transform
 from sdstwr_localization.measurements import OdometryReading, Range
 from sdstwr_localization.pipeline.memory import Resumption, remember
-from sdstwr_localization.pipeline.pipeline import Engine
 from sdstwr_localization.problems import InputError, Problems
 
 CORNERS = [(0, 0), (10, 0), (10, 8), (0, 8), (5, -1)]
@@ -32,8 +31,8 @@ class Robot:
             odometry and PlanarPose(*odometry),
             Problems(),
         )
-        settings = EstimatorSettings(height=0.5, tag_offset=(*MOUNT[:2], 0))
-        self.engine = Engine(anchors, settings, self.problems)
+        settings = dict(height=0.5, tag_offset=(*MOUNT[:2], 0))
+        self.pipeline = new_pipeline(anchors, self.problems, settings)
         self.resumption = memory and Resumption(memory, self.problems)
         self._time, self._tag, self._random = 0.0, tag, np.random.default_rng(1)
 
@@ -44,19 +43,23 @@ class Robot:
             if self.odometry:
                 self.odometry = self.odometry.driven((speed, 0, turn), 0.1)
                 twist = (speed, 0, 0), (0, 0, turn)
-                self.engine.add(OdometryReading(self._time, Transform.level(self.odometry), *twist))
+                self.pipeline.feed(
+                    [OdometryReading(self._time, Transform.level(self.odometry), *twist)]
+                )
             tag = (*self.pose.then(MOUNT)[:2], 0.5)
             for anchor in SITE:
                 error = BIAS + self._random.normal(0, 0.05) + blocked * (anchor.id == "2")
                 metres = math.dist(tag, anchor.position) + error
-                self.engine.add(Range(self._time, anchor.id, metres, self._tag, variance=0.0025))
+                self.pipeline.feed(
+                    [Range(self._time, anchor.id, metres, self._tag, variance=0.0025)]
+                )
             if self.resumption and self.resumption.is_pending:
-                self.resumption.after_ranges(self.engine)
+                self.resumption.after_ranges(self.pipeline)
         return self
 
     @property
     def knows_heading(self):
-        estimate = self.engine.estimate()
+        estimate = self.pipeline.estimate()
         if estimate.heading.var_yaw > 0.1:
             return False
         assert abs(math.remainder(estimate.heading.yaw - self.pose.yaw, math.tau)) < 0.1
@@ -68,8 +71,8 @@ class Robot:
 def parked(tmp_path_factory):
     robot = Robot(PlanarPose(5, 1.5, 0.3)).drive(40, 0.6, 0.25).drive(2)
     path = tmp_path_factory.mktemp("state") / "state.json"
-    write_state(path, remember(robot.engine))
-    assert read_state(path) == remember(robot.engine)
+    write_state(path, remember(robot.pipeline))
+    assert read_state(path) == remember(robot.pipeline)
     return robot, read_state(path), path
 
 
@@ -78,7 +81,7 @@ def test_a_robot_that_boots_parked_knows_its_heading_and_its_radio(parked, block
     before, memory, _ = parked
     robot = Robot(before.pose, memory=memory).drive(0.5, blocked=blocked)
     assert robot.knows_heading
-    assert robot.engine.report().bias == pytest.approx(before.engine.report().bias, abs=0.06)
+    assert robot.pipeline.report().bias == pytest.approx(before.pipeline.report().bias, abs=0.06)
     assert robot.drive(20, blocked=blocked).knows_heading
     assert not Robot(before.pose).drive(0.5).knows_heading
 
@@ -119,9 +122,9 @@ def test_a_memory_that_does_not_fit_gives_a_cold_start(parked, shift, changes, w
 
 def test_a_tag_without_odometry_keeps_what_it_learned():
     before = Robot(PlanarPose(5, 1.5, 0.3), None).drive(40, 0.6, 0.25).drive(3)
-    robot = Robot(before.pose, None, remember(before.engine)).drive(0.4)
-    assert "resumed" in robot.problems.notes[0] and robot.engine.estimate().heading is None
-    assert math.dist(robot.engine.estimate()[1:3], robot.pose.then(MOUNT)[:2]) < 0.1
+    robot = Robot(before.pose, None, remember(before.pipeline)).drive(0.4)
+    assert "resumed" in robot.problems.notes[0] and robot.pipeline.estimate().heading is None
+    assert math.dist(robot.pipeline.estimate()[1:3], robot.pose.then(MOUNT)[:2]) < 0.1
 
 
 @pytest.mark.parametrize("tags", [{}, {"tags": 2, "tag_spacing": 2.0}])
@@ -129,14 +132,14 @@ def test_a_drone_resumes_at_once_and_may_have_been_turned(tags):
     flown = Flown(20, bias=BIAS, **tags)
     measured = list(heapq.merge(flown.imu, flown.ranges, key=lambda m: m.time))
     problems = Problems()
-    before, after = (Engine(flown.world.anchors, EstimatorSettings(), problems) for _ in "ab")
-    for engine in (before, after):
-        engine.set_tags(flown.world.places)
-    before.add(*measured)
+    before, after = (
+        new_pipeline(flown.world.anchors, problems, places=flown.world.places) for _ in "ab"
+    )
+    before.feed(measured)
     pad, yaw = flown.world.body(0).translation, flown.world.truth(0).yaw
     resumption = Resumption(remember(before)._replace(position=pad, yaw=yaw + 2), problems)
     for item in (m for m in measured if m.time < 2):
-        after.add(item)
+        after.feed([item])
         if isinstance(item, Range) and resumption.is_pending:
             resumption.after_ranges(after)
     assert "resumed" in problems.notes[0]

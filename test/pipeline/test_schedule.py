@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from sdstwr_localization.pipeline.schedule import Metronome, Schedule
+from sdstwr_localization.pipeline.schedule import OutputTimer, Schedule
 
 
 def test_poses_are_due_on_a_grid_and_stop_a_second_into_a_silence():
@@ -15,11 +15,11 @@ def test_poses_are_due_on_a_grid_and_stop_a_second_into_a_silence():
 
 @pytest.mark.parametrize("phase", [0.0, 0.0025, 0.005, 0.0075, 0.0099])
 def test_a_jittery_timer_gives_one_pose_a_beat_from_a_slow_radio(phase):
-    schedule, metronome, rng, counts = Schedule(100), Metronome(), random.Random(0), []
+    schedule, timer, rng, counts = Schedule(100), OutputTimer(), random.Random(0), []
     for beat in range(1000):
         now, due = beat / 100 + phase + rng.uniform(-3e-4, 3e-4), []
         if beat % 10 == 0:
             due += schedule.before(5000 + beat / 100 - 0.02)
-            metronome.hear(schedule.newest, beat / 100)
-        counts.append(len([*due, *metronome.beat(schedule, now)]))
+            timer.hear(schedule.newest, beat / 100)
+        counts.append(len([*due, *timer.beat(schedule, now)]))
     assert counts[20:].count(1) >= len(counts[20:]) - 2

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from pipelines import new_pipeline
 from robot_recording import TAG_OFFSET, RobotRecording
-from scenes import ROOM, circle, errors, measure, site
+from scenes import ROOM, circle, measure, site
 
 from sdstwr_localization import Locator, Odometry, Range
-from sdstwr_localization.estimation.settings import METHODS, EstimatorSettings
-from sdstwr_localization.pipeline.pipeline import Engine
+from sdstwr_localization.estimation.settings import METHODS
 from sdstwr_localization.pipeline.reorder.timeline import MAX_HELD, Stamped, Verdict, range_timeline
 from sdstwr_localization.pipeline.schedule import Event
 from sdstwr_localization.problems import Problems
@@ -21,7 +21,7 @@ SHIFTS = [0.45, -0.6, 1.5, -1.5, 5, -5, 100, -START, 1e8, -1e8]
 
 
 class Recorder:
-    """In a tracker's place, to show exactly what the engine lets through."""
+    """In a tracker's place, to show exactly what the pipeline lets through."""
 
     def __init__(self, *_):
         self.taken = []
@@ -31,30 +31,30 @@ class Recorder:
         pass
 
 
-def by_add(engine, batches):
+def by_add(pipeline, batches):
     for batch in batches:
-        engine.add(*batch)
-    list(engine.finish())
+        pipeline.feed(batch)
+    list(pipeline.finish())
 
 
-def by_steps(engine, batches):
+def by_steps(pipeline, batches):
     for batch in batches:
-        engine.receive(batch, arrival=0.0)
-        list(engine.steps(now=0.0, waits=True))
-    list(engine.finish())
+        pipeline.push(*batch, arrival=0.0)
+        list(pipeline.poll(now=0.0, waits=True))
+    list(pipeline.finish())
 
 
-def by_play(engine, batches):
+def by_play(pipeline, batches):
     items = [item for batch in batches for item in batch]
-    streams = ([item for item in items if isinstance(item, kind)] for kind in (Range, Odometry))
-    list(engine.play(*streams))
+    ranges, odometry = ([m for m in items if isinstance(m, kind)] for kind in (Range, Odometry))
+    list(pipeline.play(ranges, {"odom": odometry}))
 
 
 def taken(drive, items, size=4):
     problems = Problems()
-    engine = Engine(ROOM, EstimatorSettings(), problems, Recorder)
-    drive(engine, [items[start : start + size] for start in range(0, len(items), size)])
-    return engine.tracker.taken, problems.counts
+    pipeline = new_pipeline(ROOM, problems, new_tracker=Recorder)
+    drive(pipeline, [items[start : start + size] for start in range(0, len(items), size)])
+    return pipeline.tracker.taken, problems.counts
 
 
 def shifted(items, rows, shift):
@@ -85,10 +85,10 @@ def test_stray_stamps_are_skipped_and_counted_and_nothing_else_is(stream, drive)
     assert not missed
 
 
-@pytest.mark.parametrize("drive", [by_steps, by_play])
+@pytest.mark.parametrize("drive", [by_add, by_steps, by_play])
 @pytest.mark.parametrize("stream", ["rounds", "single ranges"])
 @pytest.mark.parametrize("rows", [range(80, 84), range(80, 88)], ids=["one", "two"])
-def test_so_are_whole_batches_where_there_is_time_to_wait(stream, drive, rows):
+def test_so_are_whole_batches(stream, drive, rows):
     for shift in SHIFTS:
         wrong, good = shifted(STREAMS[stream], rows, shift)
         assert taken(drive, wrong) == (good, {"stray stamp": len(rows)}), shift
@@ -138,10 +138,19 @@ def test_the_heading_outlasts_stray_stamps_in_both_streams():
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_a_wrong_round_that_passed_for_an_outage_does_no_lasting_harm(method):
-    wrong, _ = shifted(STREAMS["rounds"], range(80, 84), 30)
-    last = Locator(ROOM, method=method, height=1).update(*wrong)
-    assert last.time == wrong[-1].time and errors([last], circle)[0] < 0.2
+@pytest.mark.parametrize("rate", [10, 4, 1, 0.2])
+def test_the_api_never_believes_a_round_that_is_stamped_ahead(method, rate):
+    wrong, good = shifted(measure(ROOM, circle, 40 / rate, rate=rate), range(80, 84), 300 / rate)
+    locator, clean = (Locator(ROOM, method=method, height=1) for _ in range(2))
+    poses = list(filter(None, map(locator.update, wrong)))
+    assert max(pose.time for pose in poses) == good[-1].time
+    assert poses[-1].position == pytest.approx(clean.update(*good).position, abs=0.05)
+
+
+def test_rounds_at_no_pace_each_have_their_pose_at_once():
+    locator = Locator(ROOM, height=1)
+    for time in (0, 2, 40, 47, 900, 905):
+        assert locator.update(*measure(ROOM, circle, 0.1, start=time)).time == time
 
 
 @pytest.mark.parametrize("stagger", [False, True])
@@ -165,23 +174,27 @@ def test_a_radio_at_a_ragged_pace_has_a_pose_for_every_range_as_it_comes():
         assert time < 5 or estimate.time == time
 
 
-@pytest.mark.parametrize(("outage", "rounds"), [(0.3, 1), (5, 1), (50, 1), (1e6, 4)])
-def test_the_pose_is_back_soon_after_an_outage(outage, rounds):
+@pytest.mark.parametrize("outage", [0.3, 5, 50, 1e6])
+def test_the_pose_is_back_soon_after_an_outage(outage):
     before, after = STREAMS["rounds"], measure(ROOM, circle, 1, start=START + 4 + outage)
     locator = Locator(ROOM, height=1)
-    assert locator.update(*before, *after[: 4 * rounds]).time == after[4 * rounds - 1].time
+    assert locator.update(*before, *after[:16]).time == after[15].time
     for drive in (by_add, by_steps, by_play):
         assert taken(drive, before + after) == (before + after, {})
 
 
-def test_a_live_gap_is_believed_at_once_if_the_clock_saw_it_and_soon_if_not():
-    for arrival, expected in ((30.0, [1, 0]), (4.0, [0, 1])):
-        engine = Engine(ROOM, EstimatorSettings(), Problems(), Recorder)
+def test_a_live_gap_is_believed_at_once_if_the_clock_saw_it_and_by_later_stamps_if_not():
+    for arrival, expected in ((30.0, [1, 1, 1, 1]), (4.0, [0, 0, 0, 4])):
+        pipeline = new_pipeline(ROOM, new_tracker=Recorder)
         for corrected in STREAMS["rounds"]:
-            engine.receive([corrected], corrected.time - START)
-            list(engine.steps(corrected.time - START))
-        engine.receive(measure(ROOM, circle, 0.1, start=START + 30), arrival)
-        assert [len(list(engine.steps(arrival + wait))) for wait in (0, 0.5)] == expected
+            pipeline.push(corrected, arrival=corrected.time - START)
+            list(pipeline.poll(corrected.time - START))
+        steps = []
+        for later in (0, 0.1, 0.2, 0.3):
+            after = measure(ROOM, circle, 0.1, start=START + 30 + later)
+            pipeline.push(*after, arrival=arrival + later)
+            steps.append(len(list(pipeline.poll(arrival + later))))
+        assert steps == expected
 
 
 @pytest.mark.parametrize("drive", [by_add, by_steps])
@@ -199,11 +212,11 @@ def test_a_loop_of_two_streams_is_one_jump(drive):
 
 
 def test_after_the_clock_has_jumped_one_round_is_enough():
-    engine, lap = Engine(ROOM, EstimatorSettings(), Problems(), Recorder), STREAMS["rounds"]
-    engine.add(*lap)
-    engine.expect_jump()
-    engine.add(*lap[:4])
-    assert engine.tracker.taken == lap[:4]
+    pipeline, lap = new_pipeline(ROOM, new_tracker=Recorder), STREAMS["rounds"]
+    pipeline.feed(lap)
+    pipeline.buffer.expect_jump()
+    pipeline.feed(lap[:4])
+    assert pipeline.tracker.taken == lap[:4]
 
 
 def test_an_anchor_whose_ranges_come_late_is_used_up_to_a_limit():
@@ -219,7 +232,7 @@ def test_a_site_of_two_anchors_has_a_pose_from_one_round():
     assert Locator(pair, height=0, side="north").update(*measure(pair, circle, 0.1))
 
 
-def test_a_neighbours_stray_stamp_does_not_take_the_engine_over():
+def test_a_neighbours_stray_stamp_does_not_take_the_pipeline_over():
     ranges, locator = STREAMS["rounds"], Locator(ROOM, height=1)
     last = locator.update(*ranges[:80], Range(START + 500, "A0", 3.0, "other"), *ranges[80:])
     assert last.time == ranges[-1].time
@@ -231,20 +244,20 @@ def test_stamps_that_stand_still_in_the_past_are_not_held_for_ever():
 
 
 @given(st.lists(st.floats() | st.floats(0, 5), max_size=60), st.booleans())
-def test_any_stamps_are_each_judged_once_and_good_ones_are_soon_taken_again(times, hurry):
+def test_any_stamps_are_each_judged_once_and_good_ones_are_soon_taken_again(times, is_urgent):
     timeline, good = range_timeline(ROOM), [10 + step / 40 for step in range(80)]
     judged = []
     for time in times + good:
         timeline.held.append(Stamped(time, "A0", None))
-        judged += timeline.settle(hurry)
+        judged += timeline.settle(is_urgent)
     assert np.array_equal([s.time for _, s in judged], times + good, equal_nan=True)
     assert {verdict for verdict, _ in judged[-40:]} == {Verdict.GOOD}
     assert all(math.isfinite(s.time) for verdict, s in judged if verdict is not Verdict.STRAY)
 
 
 def test_a_batch_is_one_step_even_with_a_stray_stamp_in_it():
-    engine = Engine(ROOM, EstimatorSettings(), Problems(), Recorder)
+    pipeline = new_pipeline(ROOM, new_tracker=Recorder)
     wrong, _ = shifted(STREAMS["rounds"], [81], 5)
-    engine.add(*wrong[:80])
-    engine.receive(wrong[80:84], 0.0)
-    assert list(engine.steps(0.0)) == [(Event.RANGES, wrong[83].time)]
+    pipeline.feed(wrong[:80])
+    pipeline.push(*wrong[80:84], arrival=0.0)
+    assert list(pipeline.poll(0.0)) == [(Event.RANGES, wrong[83].time)]

@@ -93,7 +93,7 @@ def test_a_tilted_sensor_on_a_level_robot_gives_the_robots_planar_motion():
 
 @pytest.mark.parametrize("stray", [0.0, 200.0])
 def test_a_stray_stamp_on_tf_does_not_cost_the_path(stray):
-    path = PathRecorder()
+    path = PathRecorder(0.05)
     for step in range(50):
         pose = Transform.level(START.driven(TWIST, step / 50))
         path.add(OdometryReading(stray if step == 30 else 100 + step / 50, pose))

@@ -79,7 +79,8 @@ class Graph:
 
     def start_node(self, name, *remaps, prefix=(), **parameters):
         """Run one of the package's executables as a process."""
-        code = f"from sdstwr_localization.nodes.{name} import main; main()"
+        module = f"{name}.node" if name in ("serial_bridge", "ranging", "localization") else name
+        code = f"from sdstwr_localization.nodes.{module} import main; main()"
         options = [word for k, v in parameters.items() for word in ("-p", f"{k}:={v}")]
         options += [word for remap in remaps for word in ("-r", remap)]
         namespace = f"__ns:={self.namespace}"

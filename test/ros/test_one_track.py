@@ -13,7 +13,6 @@ from tf2_msgs.msg import TFMessage
 
 from sdstwr_localization import Locator, Range, msg
 from sdstwr_localization.cli.main import main
-from sdstwr_localization.evaluation import Track
 from sdstwr_localization.files.bags.contents import read_bag_track
 from sdstwr_localization.messages.decode import estimate_from_message
 from sdstwr_localization.nodes.localization.node import LocalizationNode
@@ -23,6 +22,7 @@ from sdstwr_localization.nodes.support.topics import BEST_EFFORT_STREAM, LATCHED
 from sdstwr_localization.problems import Problems
 from sdstwr_localization.ranging.correction import Correction
 from sdstwr_localization.ranging.settings import CorrectionSettings
+from sdstwr_localization.track import Track
 
 # For a longer trial. The replay at rate 1 takes this long.
 DURATION = float(os.environ.get("SDSTWR_REPLAY_SECONDS", 8))

@@ -98,7 +98,7 @@ def test_a_killed_recording_repeats_its_run_with_no_options(graph, launch, tmp_p
 
 
 def test_a_range_in_our_bags_is_one_that_every_release_reads(graph, tmp_path):
-    write_recording_bag(tmp_path / "made.mcap", ROOM, [], heights=[Height(1.0, 1.5)])
+    write_recording_bag(tmp_path / "made.mcap", ROOM, [], {"rangefinder": [Height(1.0, 1.5)]})
     recorder = graph.start(
         "-m", "sdstwr_localization", "record", tmp_path / "run", "--namespace", graph.namespace
     )

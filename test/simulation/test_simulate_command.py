@@ -7,11 +7,11 @@ from sdstwr_localization.evaluation import compare
 from sdstwr_localization.files.bags.contents import (
     read_bag_anchors,
     read_bag_input,
-    read_bag_tag_offset,
+    read_bag_links,
     read_bag_track,
 )
 from sdstwr_localization.files.tracks import read_track
-from sdstwr_localization.messages.decode import ODOMETRY
+from sdstwr_localization.pipeline.sensors import ODOMETRY
 from sdstwr_localization.simulation.world import DEFAULT_ANCHORS
 
 
@@ -66,7 +66,7 @@ def test_a_bag_holds_what_the_tables_hold():
     options = "simulate --duration 3 --tag-offset 0.4,0,0 --truth t.csv --odom o.csv --out run.mcap"
     assert sdstwr(options) == 0
     assert read_bag_anchors("run.mcap") == DEFAULT_ANCHORS
-    assert read_bag_tag_offset("run.mcap") == pytest.approx((0.4, 0, 0))
+    assert [link.transform.translation for link in read_bag_links("run.mcap")] == [(0.4, 0, 0)]
     speeds = [reading.linear[0] for reading in read_bag_input("run.mcap", ODOMETRY)]
     assert speeds[-100:] == pytest.approx(column("o.csv", "vx")[-100:], abs=1e-3)
     assert compare(read_bag_track("run.mcap", "truth"), read_track("t.csv"), 3).rmse < 1e-5

@@ -13,7 +13,7 @@ from walks import Walk, wander
 from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.files.anchors import read_anchors
 from sdstwr_localization.files.bags.writer import write_recording_bag
-from sdstwr_localization.files.tables.writers import write_odometry, write_ranges, write_table
+from sdstwr_localization.files.tables.writers import write_ranges, write_readings, write_table
 from sdstwr_localization.simulation.devices import DEVICES
 from sdstwr_localization.simulation.settings import DeviceSettings
 from sdstwr_localization.site.survey.walk.search import aligned
@@ -122,7 +122,7 @@ def test_the_refusal_of_a_noisy_radio_names_the_tolerance_that_it_needs(survey, 
 def test_odometry_gives_the_scale_and_the_mirror_image(survey, out, tmp_path):
     true = Anchors(replace(a, y=-a.y, scale=1.08) for a in ROOM)
     walk = wander(true, 30, odometry_drift=0.2, tag_offset=(0.3, 0.2, 0), **RADIO)
-    write_odometry(tmp_path / "odom.csv", walk.odometry(walk.duration))
+    write_readings(tmp_path / "odom.csv", walk.odometry(walk.duration))
     verdict = survey(walk.recording(), *HEIGHTS, "--odom", tmp_path / "odom.csv")
     assert misses(out, true).max() < 0.15
     assert read_anchors(out).find("A0").scale == pytest.approx(1.08, abs=0.02)
@@ -131,7 +131,7 @@ def test_odometry_gives_the_scale_and_the_mirror_image(survey, out, tmp_path):
 
 
 def test_odometry_of_another_drive_is_not_used(survey, out, tmp_path):
-    write_odometry(tmp_path / "odom.csv", wander(ROOM, 30, seed=5).odometry(60))
+    write_readings(tmp_path / "odom.csv", wander(ROOM, 30, seed=5).odometry(60))
     verdict = survey(room_ranges(), *HEIGHTS, "--odom", tmp_path / "odom.csv")
     assert "odometry was not used" in verdict.out
     assert misses(out).max() < 0.1
@@ -192,7 +192,7 @@ def test_every_form_of_recording_needs_no_anchor_file(out, tmp_path, form):
         paths[0].write_bytes(b"".join(capture))
     elif form == "bag":
         paths = [tmp_path / "walk.mcap"]
-        write_recording_bag(paths[0], Anchors(), ranges, walk.odometry(walk.duration))
+        write_recording_bag(paths[0], Anchors(), ranges, {"odom": walk.odometry(walk.duration)})
     elif form == "wide":
         rounds = groupby(ranges, lambda r: round(r.time, 1))
         rows = ((time, 7, *(r.range for r in group)) for time, group in rounds)

@@ -9,13 +9,16 @@ import pytest
 
 from sdstwr_localization.cli.commands import view
 from sdstwr_localization.cli.main import main
-from sdstwr_localization.cli.view_recording import load_board
+from sdstwr_localization.cli.options.recording import open_recording
+from sdstwr_localization.cli.options.settings import given_options
 from sdstwr_localization.estimation.estimate import AnchorReport, Estimate, Report
-from sdstwr_localization.problems import InputError, Problems
+from sdstwr_localization.pipeline.tags import FleetSettings
+from sdstwr_localization.problems import InputError, Problems, unwatched
 from sdstwr_localization.simulation.world import DEFAULT_ANCHORS
 from sdstwr_localization.view import recording_feed
 from sdstwr_localization.view.board import Board
 from sdstwr_localization.view.frame import describe_frame
+from sdstwr_localization.view.recording_feed import board_of
 
 HEARD = Report("tracking", "", 0.1, 0, 1, (AnchorReport("1", 0.0, 5.0, 0.0, 1.0, 0.0),))
 
@@ -35,7 +38,9 @@ def recorded(simulation, *options):
     parser = argparse.ArgumentParser()
     view.add_arguments(parser)
     words = ["run.csv", "--anchors", "anchors.csv", "--height", "0.3", *options]
-    return load_board(parser.parse_args(words), Problems())
+    args = parser.parse_args(words)
+    max_tags = FleetSettings.pick(given_options(args)).max_tags
+    return board_of(open_recording(args, Problems()).read(), max_tags, Problems(), unwatched)
 
 
 def test_the_region_holds_95_percent():

@@ -12,26 +12,21 @@ from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.cli.commands import calibrate_pair
 from sdstwr_localization.cli.commands.check import inspect_recording
 from sdstwr_localization.cli.options.paths import Input, RewrittenAnchors, add_plot_option, output
-from sdstwr_localization.cli.options.recording import (
-    add_recording_options,
-    load_recording,
-    load_track,
-    name_of_recording,
-)
+from sdstwr_localization.cli.options.recording import add_recording_options, open_recording
 from sdstwr_localization.cli.options.settings import add_settings
-from sdstwr_localization.cli.report import print_verdict, reported_problems
+from sdstwr_localization.cli.report import print_verdict, reported_problems, text_table
 from sdstwr_localization.estimation.settings import EstimatorSettings
-from sdstwr_localization.evaluation import Track
 from sdstwr_localization.files.anchors import write_anchors
-from sdstwr_localization.files.bags.contents import read_bag_tag_offset
-from sdstwr_localization.files.bags.reader import is_bag
 from sdstwr_localization.files.output import formats
+from sdstwr_localization.files.tracks import read_track
+from sdstwr_localization.pipeline.robot.model import FrameSettings, RobotModel
 from sdstwr_localization.plots import site
-from sdstwr_localization.problems import InputError, Problems
+from sdstwr_localization.problems import InputError, Problems, naming
 from sdstwr_localization.site.calibration.alignment import Alignment, align
 from sdstwr_localization.site.calibration.anchors import Calibration, calibrate
 from sdstwr_localization.site.diagnosis.findings import point
 from sdstwr_localization.site.diagnosis.inspection import Inspection
+from sdstwr_localization.track import Track
 
 # Findings that the new file mends, and that its table shows.
 _MENDED = ("moved", "swapped", "offset", "rough", "uneven", "bias", "scale")
@@ -69,23 +64,27 @@ def run(args: argparse.Namespace) -> int:
     if calibrate_pair.is_wanted(args):
         return calibrate_pair.run(args)
     with reported_problems() as problems:
-        recording = load_recording(args, problems)
-        truth, poses = _references(args, problems)
-    settings = EstimatorSettings.pick(vars(args))
-    mount = settings.tag_offset or _recorded_mount(args)
+        reader = open_recording(args, problems)
+        recording = reader.read_ranges(reader.read_anchors()).of_one_tag(problems)
+        truth, poses = _references(args, reader.bags, problems)
+    settings = EstimatorSettings.pick(recording.settings)
+    links = reader.read_links() if truth or poses else ()
+    offset = (
+        settings.tag_offset
+        or RobotModel(FrameSettings.pick(recording.settings), problems, links).offset
+    )
+    mount = offset if settings.tag_offset or any(offset) else None
     if truth is not None:
         truth = _of_the_tag(truth, mount, settings.height)
 
     def inspect(anchors: Anchors) -> Inspection:
-        return inspect_recording(args, recording._replace(anchors=anchors), settings.height, truth)
+        return inspect_recording(replace(recording, anchors=anchors), truth)
 
-    inspection = inspect(recording.anchors)
-    try:
+    with naming(recording.name):
+        inspection = inspect(recording.anchors)
         result = calibrate(inspection, inspect)
         alignment = align(inspection.series, result.fit, poses, mount) if poses else None
-    except InputError as error:
-        raise InputError(f"{name_of_recording(args)}: {error}") from None
-    lines = [*_table(recording.anchors, result), *_verdict(result, alignment)]
+    lines = [_table(recording.anchors, result), *_verdict(result, alignment)]
     if args.plot:
         site.plot_calibration(args.plot, inspection, result.fit, alignment)
     write_anchors(args.out, alignment.apply(result.anchors) if alignment else result.anchors)
@@ -93,22 +92,19 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _references(args: argparse.Namespace, problems: Problems) -> tuple[Track | None, Track | None]:
+def _references(
+    args: argparse.Namespace, bags: list[str], problems: Problems
+) -> tuple[Track | None, Track | None]:
     """The truth in the anchors' frame, and the poses in a map's."""
-    truth = load_track(args.truth, "truth", problems) if args.truth else None
+    truth = read_track(args.truth, problems, usual_topic="truth") if args.truth else None
     if args.align is None:
         return truth, None
     if not args.align and truth is not None:
         return None, truth
-    source = args.align or next(filter(is_bag, args.ranges), None)
+    source = args.align or next(iter(bags), None)
     if source is None:
         raise InputError("--align needs the robot's poses in the map: a table of time,x,y or a bag")
-    return truth, load_track(source, "amcl_pose", problems)
-
-
-def _recorded_mount(args: argparse.Namespace) -> tuple[float, ...] | None:
-    bag = next(filter(is_bag, args.ranges), None)
-    return read_bag_tag_offset(bag) if bag and (args.truth or args.align is not None) else None
+    return truth, read_track(source, problems, usual_topic="amcl_pose")
 
 
 def _of_the_tag(truth: Track, mount: tuple[float, ...] | None, height: float | None) -> Track:
@@ -124,14 +120,14 @@ def _of_the_tag(truth: Track, mount: tuple[float, ...] | None, height: float | N
     return replace(truth, position=position)
 
 
-def _table(before: Anchors, result: Calibration) -> Iterator[str]:
-    width = max(6, *(len(anchor.id) for anchor in before))
-    yield f"{'anchor':{width}}  moved (m)  bias (m)   scale  sigma (m)"
-    for old, new, places in zip(before, result.anchors, result.fit.places, strict=True):
-        if places:
-            moved = math.dist(old.position, new.position)
-            sigma = f"{new.sigma:.3f}" if new.sigma else "-"
-            yield f"{new.id:{width}} {moved:10.3f} {new.bias:+9.3f} {new.scale:7.4f} {sigma:>10}"
+def _table(before: Anchors, result: Calibration) -> str:
+    rows = (
+        (new.id, math.dist(old.position, new.position), new.bias, new.scale, new.sigma)
+        for old, new, places in zip(before, result.anchors, result.fit.places, strict=True)
+        if places
+    )
+    header = "anchor", "moved (m)", "bias (m)", "scale", "sigma (m)"
+    return text_table(header, rows, ("", ".3f", "+.3f", ".4f", ".3f"))
 
 
 def _verdict(result: Calibration, alignment: Alignment | None) -> Iterator[str]:

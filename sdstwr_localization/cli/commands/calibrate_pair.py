@@ -2,13 +2,14 @@
 
 import argparse
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from sdstwr_localization.anchors import Anchor, Anchors, plain_id
-from sdstwr_localization.cli.options.recording import load_recording, name_of_recording
+from sdstwr_localization.cli.options.recording import open_recording
 from sdstwr_localization.cli.report import print_verdict, reported_problems
 from sdstwr_localization.files.anchors import write_anchors
 from sdstwr_localization.files.ranges.tables import UNNAMED
@@ -16,7 +17,7 @@ from sdstwr_localization.geometry.arrays import Array
 from sdstwr_localization.geometry.layouts import list_ids
 from sdstwr_localization.pipeline.range_log import RangeLog
 from sdstwr_localization.plots import drawing
-from sdstwr_localization.problems import InputError
+from sdstwr_localization.problems import InputError, naming
 from sdstwr_localization.ranging.settings import CorrectionSettings, TimingSettings
 from sdstwr_localization.site.calibration.delay import PairOffset, pair_offset
 from sdstwr_localization.site.diagnosis.findings import long_or_short
@@ -56,13 +57,13 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(f"--antenna-delay must be 0 to {MAX_DELAY}, not {args.antenna_delay}")
     wanted, distance = _parse_distance(args.distance)
     with reported_problems() as problems:
-        recording = load_recording(args, problems, lone_anchor=wanted or UNNAMED)
-    try:
+        reader = open_recording(args, problems)
+        anchors = reader.read_anchors() if args.anchors else Anchors()
+        recording = reader.read_ranges(anchors, wanted or UNNAMED).of_one_tag(problems)
+    with naming(recording.name):
         name, readings = _readings_of(recording.ranges, wanted)
         found = pair_offset(readings, distance)
-    except InputError as error:
-        raise InputError(f"{name_of_recording(args)}: {error}") from None
-    lines = [*_findings(found, distance), *_remedies(found, args)]
+    lines = [*_findings(found, distance), *_remedies(found, recording.settings)]
     if args.plot:
         _plot(args.plot, readings, distance, found)
     if not args.anchors:
@@ -125,8 +126,8 @@ def _findings(found: PairOffset, distance: float) -> Iterator[str]:
             yield f"problem: the ranges look like {unit.name}; add --range-unit {unit.symbol}"
 
 
-def _remedies(found: PairOffset, args: argparse.Namespace) -> Iterator[str]:
-    has_k, delay = "nanoloc_k" in args, args.antenna_delay
+def _remedies(found: PairOffset, options: Mapping[str, Any]) -> Iterator[str]:
+    has_k, delay = "nanoloc_k" in options, options.get("antenna_delay")
     if delay is not None:
         yield (
             f"Set the antenna delay (TX and RX) to {delay + found.ticks / 2:.0f} on both radios,"
@@ -138,7 +139,7 @@ def _remedies(found: PairOffset, args: argparse.Namespace) -> Iterator[str]:
             f" ticks on both radios, or by {found.ticks:+.0f} on one if the other is calibrated."
         )
     if has_k or delay is None:
-        old = TimingSettings.pick(vars(args)).nanoloc_k
+        old = TimingSettings.pick(options).nanoloc_k
         yield f"nanoLOC: set K (nanoloc_k) to {old + found.microseconds:.6f} us, from {old} us."
 
 

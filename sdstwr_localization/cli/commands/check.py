@@ -5,20 +5,16 @@ import argparse
 import numpy as np
 
 from sdstwr_localization.cli.options.paths import add_plot_option
-from sdstwr_localization.cli.options.recording import (
-    Recording,
-    add_recording_options,
-    load_recording,
-    name_of_recording,
-)
+from sdstwr_localization.cli.options.recording import add_recording_options, open_recording
 from sdstwr_localization.cli.options.settings import add_settings
 from sdstwr_localization.cli.report import reported_problems
 from sdstwr_localization.estimation.settings import EstimatorSettings
-from sdstwr_localization.evaluation import Track
+from sdstwr_localization.pipeline.recording import Recording
 from sdstwr_localization.plots import site
-from sdstwr_localization.problems import InputError
+from sdstwr_localization.problems import naming
 from sdstwr_localization.site.diagnosis.inspection import Inspection, inspect
 from sdstwr_localization.site.fitting.series import sort_by_anchor
+from sdstwr_localization.track import Track
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -29,23 +25,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     with reported_problems() as problems:
-        recording = load_recording(args, problems)
-    inspection = inspect_recording(args, recording, EstimatorSettings.pick(vars(args)).height)
+        reader = open_recording(args, problems)
+        recording = reader.read_ranges(reader.read_anchors()).of_one_tag(problems)
+    with naming(recording.name):
+        inspection = inspect_recording(recording)
     print(*inspection.findings, _summary(inspection), sep="\n")
     if args.plot:
         site.plot_inspection(args.plot, inspection)
     return 1 if inspection.problems else 0
 
 
-def inspect_recording(
-    args: argparse.Namespace, recording: Recording, height: float | None, truth: Track | None = None
-) -> Inspection:
+def inspect_recording(recording: Recording, truth: Track | None = None) -> Inspection:
     log = recording.ranges
-    try:
-        heard = sort_by_anchor(recording.anchors, log.time, log.range, log.anchor, log.anchor_ids)
-        return inspect(heard, height, truth)
-    except InputError as error:
-        raise InputError(f"{name_of_recording(args)}: {error}") from None
+    heard = sort_by_anchor(recording.anchors, log.time, log.range, log.anchor, log.anchor_ids)
+    return inspect(heard, EstimatorSettings.pick(recording.settings).height, truth)
 
 
 def _summary(inspection: Inspection) -> str:

@@ -7,7 +7,7 @@ import sys
 from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.cli.options.paths import Input, output
 from sdstwr_localization.cli.options.recording import add_log_options
-from sdstwr_localization.cli.options.settings import add_settings
+from sdstwr_localization.cli.options.settings import add_settings, given_options
 from sdstwr_localization.cli.report import reported_problems
 from sdstwr_localization.files.anchors import read_anchors, write_anchors
 from sdstwr_localization.files.output import formats
@@ -44,7 +44,7 @@ def run(args: argparse.Namespace) -> int:
     with reported_problems() as problems:
         anchors = read_anchors(args.anchors, problems) if args.anchors else Anchors()
         timing = Timing(TimingSettings.pick(vars(args)), problems)
-        with open_log(args.capture, args, anchors, problems) as log:
+        with open_log(args.capture, given_options(args), anchors, problems) as log:
             if log.decoder.is_automatic:
                 print(f"protocol: {log.radio.name}", file=sys.stderr)
             ranges = (raw for _, raw in log.readings(timing) if raw)

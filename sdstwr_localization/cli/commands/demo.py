@@ -14,7 +14,7 @@ from sdstwr_localization.cli.commands.view import open_page
 from sdstwr_localization.cli.options.paths import add_plot_option
 from sdstwr_localization.cli.options.settings import add_settings
 from sdstwr_localization.estimation.settings import EstimatorSettings
-from sdstwr_localization.evaluation import Errors, Track, compare
+from sdstwr_localization.evaluation import Errors, compare
 from sdstwr_localization.files.anchors import write_anchors
 from sdstwr_localization.nodes.composition import NAMESPACE, add_node, add_pipeline, start_ros
 from sdstwr_localization.nodes.simulator import Simulator
@@ -25,13 +25,14 @@ from sdstwr_localization.nodes.support.loopback import (
 )
 from sdstwr_localization.nodes.support.pip_ros import JOIN
 from sdstwr_localization.nodes.support.runner import Runner
-from sdstwr_localization.nodes.tools.pose_collector import Onlooker
+from sdstwr_localization.nodes.tools.pose_collector import PoseCollector
 from sdstwr_localization.nodes.tools.viewer import Viewer
 from sdstwr_localization.plots import drawing
 from sdstwr_localization.problems import InputError
 from sdstwr_localization.settings import Settings, setting
 from sdstwr_localization.simulation.settings import DeviceSettings, SimulationSettings
 from sdstwr_localization.simulation.world import DEFAULT_ANCHORS
+from sdstwr_localization.track import Track
 from sdstwr_localization.view.board import Board
 from sdstwr_localization.view.settings import PageSettings
 
@@ -80,7 +81,7 @@ def run(args: argparse.Namespace) -> int:
     with page, tempfile.TemporaryDirectory() as folder, start_ros() as runner:
         anchors = str(Path(folder, "anchors.csv"))
         write_anchors(anchors, DEFAULT_ANCHORS)
-        seen = add_node(runner, Onlooker, {})
+        seen = add_node(runner, PoseCollector, {})
         if args.view:
             runner.add(Viewer(board, max_tags=1, namespace=NAMESPACE))
         port = add_node(runner, Simulator, {**values, "anchors": anchors}).port
@@ -109,14 +110,14 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _await_first_pose(runner: Runner, seen: Onlooker) -> None:
+def _await_first_pose(runner: Runner, seen: PoseCollector) -> None:
     deadline = time.monotonic() + FIRST_POSE_PATIENCE
     runner.spin(until=lambda: bool(seen.poses and seen.truth) or time.monotonic() > deadline)
     if not ((seen.poses and seen.truth) or runner.interrupted):
         raise InputError(f"no pose came in {FIRST_POSE_PATIENCE:g} s; is loopback UDP blocked?")
 
 
-def _watch(runner: Runner, seen: Onlooker, duration: float) -> None:
+def _watch(runner: Runner, seen: PoseCollector, duration: float) -> None:
     """Spin for the duration, and show a pose each second."""
     start = time.monotonic()
     print("  time      x      y   sigma   error  (m)", flush=True)

@@ -9,6 +9,8 @@ from collections import deque
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
 
+from tabulate import tabulate
+
 from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.cli.options.paths import Input, output
 from sdstwr_localization.cli.options.settings import add_settings
@@ -106,9 +108,9 @@ def _view(receiver: Receiver, table: HeardTable, problems: Problems) -> list[str
         if kind not in SHOWN_ELSEWHERE:
             lines.append(f"{kind} ({problems.counts[kind]:,}): {message}")
     if table.pairs:
-        rows = [HEADER, *table.rows(time.time(), radio.reported_anchors if radio else Anchors())]
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        lines += ("  ".join([*map(str.rjust, row[:-1], widths), row[-1]]).rstrip() for row in rows)
+        rows = table.rows(time.time(), radio.reported_anchors if radio else Anchors())
+        sides = ["right"] * (len(HEADER) - 1)
+        lines += tabulate(rows, HEADER, "plain", disable_numparse=True, colalign=sides).splitlines()
     return lines
 
 

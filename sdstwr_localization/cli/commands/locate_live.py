@@ -5,56 +5,51 @@ import math
 import sys
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import groupby
 from operator import attrgetter
 
-from sdstwr_localization.anchors import Anchors
-from sdstwr_localization.cli.options.live import open_radio
+from sdstwr_localization.cli.options.live import live_config, open_radio
 from sdstwr_localization.cli.report import reported_problems, tell
 from sdstwr_localization.estimation.estimate import Estimate
-from sdstwr_localization.estimation.settings import EstimatorSettings
 from sdstwr_localization.files.output import formats
 from sdstwr_localization.files.tables.writers import track_table, write_live_table
 from sdstwr_localization.nodes.support.signals import caught_signals
 from sdstwr_localization.pipeline.body import NO_ANCHORS
-from sdstwr_localization.pipeline.pipeline import Engine
-from sdstwr_localization.pipeline.tags import TagSettings
+from sdstwr_localization.pipeline.pipeline import Pipeline
 from sdstwr_localization.problems import InputError, Problems
 from sdstwr_localization.radios.link.live import LiveRanges
 from sdstwr_localization.radios.settings import ListenSettings
 
-ONLY_FOR_RECORDINGS = ("odom", "imu", "rangefinder", "tags", "smooth", "plot", "map")
-
 
 def run(args: argparse.Namespace) -> int:
-    for name in ONLY_FOR_RECORDINGS:
-        if getattr(args, name, None):
-            raise InputError(f"--{name} needs a recording; `sdstwr listen --out` makes one")
+    if args.map:
+        raise InputError("--map needs a recording; `sdstwr listen --out` makes one")
     if formats.suffix_of(args.out) in (*formats.BAG, *formats.TUM):
         raise InputError(f"{args.out}: a live track is written as CSV")
-    settings = EstimatorSettings.pick(vars(args))
     end = time.monotonic() + (ListenSettings.pick(vars(args)).duration or math.inf)
     with reported_problems() as problems, caught_signals() as interrupted:
-        engine = Engine(Anchors(), settings, problems)
-        engine.choose_tag(TagSettings.pick(vars(args) | {"tag": args.tag or ""}))
-        with open_radio(args, problems, lambda found: engine.configure(found, settings)) as radio:
-            poses = _poses(radio, engine, problems, end, interrupted)
-            if not write_live_table(args.out, *track_table(poses), tell):
-                raise InputError(f"no position: {_why_no_position(radio, engine)}")
+        config = live_config(args, problems)
+        pipeline = Pipeline(config, problems)
+        with open_radio(
+            args, problems, lambda anchors: pipeline.configure(replace(config, anchors=anchors))
+        ) as radio:
+            poses = _poses(radio, pipeline, problems, end, interrupted)
+            if not write_live_table(args.out, *track_table(poses, bool(config.places)), tell):
+                raise InputError(f"no position: {_why_no_position(radio, pipeline)}")
     return 0
 
 
 def _poses(
-    radio: LiveRanges, engine: Engine, problems: Problems, end: float, interrupted: list[int]
+    radio: LiveRanges, pipeline: Pipeline, problems: Problems, end: float, interrupted: list[int]
 ) -> Iterator[Estimate]:
     """One for each time of the ranges, as from a recording."""
     told: set[str] = set()
     while not interrupted and time.monotonic() < end:
         ranges, now = radio.step(), time.monotonic()
-        batches = [list(together) for _, together in groupby(ranges, attrgetter("time"))]
-        for batch in batches or [[]]:  # the passing of time may settle a stamp that is in doubt
-            engine.receive(batch, now)
-            yield from (pose for _ in engine.steps(now) if (pose := engine.pose()))
+        for _, together in groupby(ranges, attrgetter("time")):
+            pipeline.push(*together, arrival=now)
+        yield from pipeline.poses(pipeline.poll(now))
         if radio.heard.pairs and not radio.anchors:
             problems.report("no anchors", NO_ANCHORS)
         _warn(problems, told)
@@ -69,5 +64,5 @@ def _warn(problems: Problems, told: set[str]) -> None:
             print(f"warning: {message}", file=sys.stderr)
 
 
-def _why_no_position(radio: LiveRanges, engine: Engine) -> str:
-    return radio.receiver.fault or engine.report().detail or "too few ranges are usable"
+def _why_no_position(radio: LiveRanges, pipeline: Pipeline) -> str:
+    return radio.receiver.fault or pipeline.report().detail or "too few ranges are usable"

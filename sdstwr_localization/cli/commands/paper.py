@@ -5,11 +5,11 @@ import textwrap
 from collections.abc import Iterator
 
 import numpy as np
-from tqdm import tqdm
 
 from sdstwr_localization import experiment
 from sdstwr_localization.cli.options.paths import add_plot_option, output
 from sdstwr_localization.cli.options.settings import add_settings
+from sdstwr_localization.cli.report import progress, text_table
 from sdstwr_localization.estimation.settings import EstimatorSettings
 from sdstwr_localization.experiment import PaperSettings
 from sdstwr_localization.files.output.atomic import open_output
@@ -29,7 +29,7 @@ def run(args: argparse.Namespace) -> int:
     settings = PaperSettings.pick(vars(args))
     acceleration = EstimatorSettings.pick(vars(args)).acceleration
     running = experiment.trials(settings, acceleration)
-    trials = list(tqdm(running, total=settings.trials, unit="trial", disable=None, leave=False))
+    trials = list(progress(running, "trials"))
     estimates = {m: np.array([trial[m] for trial in trials]) for m in experiment.METHODS}
     lines = [*_table(estimates, settings.trials), *_assumptions(settings, acceleration)]
     with open_output(args.out) as file:
@@ -45,11 +45,11 @@ def _published(method: str) -> list[float]:
 
 def _table(estimates: dict[str, Array], trials: int) -> Iterator[str]:
     yield f"Mean position error over {trials} trials of ten points\n"
-    yield f"{'method':8} {'ours (m)':>9} {'paper (m)':>10} {'ours (%)':>9} {'paper (%)':>10}"
-    for method, found in estimates.items():
-        pairs = zip(experiment.mean_error(found), _published(method), strict=True)
-        figures = "".join(f" {ours:9.2f} {theirs:10.2f}" for ours, theirs in pairs)
-        yield f"{method:8}{figures.replace('nan', '  -')}"
+    rows = (
+        (method, *np.array([experiment.mean_error(found), _published(method)]).T.flat)
+        for method, found in estimates.items()
+    )
+    yield text_table(("method", "ours (m)", "paper (m)", "ours (%)", "paper (%)"), rows, ".2f")
     yield "\nThe percentage is the paper's: the error over the true point's distance from anchor A."
 
 

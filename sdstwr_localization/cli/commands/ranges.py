@@ -1,39 +1,57 @@
-"""`sdstwr ranges`: a table of timestamps gains a column `range`."""
+"""`sdstwr ranges`: a table of timestamps gains a column `range`, or a bag becomes a table."""
 
 import argparse
 from collections.abc import Iterator, Sequence
 
 from sdstwr_localization.cli.options.paths import Input, output
-from sdstwr_localization.cli.options.settings import add_settings
-from sdstwr_localization.cli.report import reported_problems
+from sdstwr_localization.cli.options.recording import add_bag_options
+from sdstwr_localization.cli.options.settings import add_settings, given_options
+from sdstwr_localization.cli.report import progress, reported_problems
 from sdstwr_localization.columns import RANGE
+from sdstwr_localization.files.bags.reader import is_bag
 from sdstwr_localization.files.output import formats
 from sdstwr_localization.files.ranges.exchanges import EXCHANGE_COLUMNS, exchanges_in
+from sdstwr_localization.files.recording import RecordingReader
 from sdstwr_localization.files.tables.settings import TableSettings
 from sdstwr_localization.files.tables.table import Table, open_table
-from sdstwr_localization.files.tables.writers import Cell, write_table
+from sdstwr_localization.files.tables.writers import Cell, write_ranges, write_table
 from sdstwr_localization.problems import InputError, Problems
 from sdstwr_localization.ranging.settings import TimingSettings
 from sdstwr_localization.ranging.timing import Timing
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("exchanges", type=Input, metavar="EXCHANGES", help="a table of timestamps")
+    parser.add_argument(
+        "source", type=Input, metavar="FILE", help="a table of timestamps, or a bag"
+    )
+    parser.add_argument(
+        "--anchors", type=Input, metavar="FILE", help="to tell which names in a bag are ids"
+    )
     parser.add_argument(
         "--out",
         type=output(*formats.CSV),
         metavar="FILE",
         help="the table; by default standard output",
     )
-    add_settings(parser, TimingSettings, "timing")
-    add_settings(parser, TableSettings, "a table that does not explain itself", only=["columns"])
+    add_bag_options(parser)
+    add_settings(
+        parser,
+        TableSettings,
+        "a table that does not explain itself",
+        only=["columns", "range_unit"],
+    )
 
 
 def run(args: argparse.Namespace) -> int:
+    if is_bag(args.source):
+        with reported_problems() as problems:
+            reader = RecordingReader([args.source], given_options(args), problems, progress)
+            write_ranges(args.out, reader.read_ranges(reader.find_anchors()).ranges.as_recorded())
+        return 0
     settings, names = TimingSettings.pick(vars(args)), TableSettings.pick(vars(args)).columns
     with (
         reported_problems() as problems,
-        open_table(args.exchanges, EXCHANGE_COLUMNS, problems, names) as table,
+        open_table(args.source, EXCHANGE_COLUMNS, problems, names) as table,
     ):
         kept = [index for index, heading in enumerate(table.headings) if heading.text]
         headings = [table.headings[index] for index in kept]

@@ -14,6 +14,7 @@ from sdstwr_localization.files.bags.writer import write_recording_bag
 from sdstwr_localization.files.output import formats
 from sdstwr_localization.files.output.atomic import open_output
 from sdstwr_localization.files.tables import writers
+from sdstwr_localization.pipeline.sensors import ODOMETRY, SENSORS
 from sdstwr_localization.problems import InputError
 from sdstwr_localization.simulation.devices import DEVICES
 from sdstwr_localization.simulation.settings import (
@@ -45,18 +46,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="write the first tag's true track here",
     )
-    parser.add_argument(
-        "--odom", type=output(*formats.CSV), metavar="FILE", help="write its robot's odometry here"
-    )
-    parser.add_argument(
-        "--imu", type=output(*formats.CSV), metavar="FILE", help="write its IMU's samples here"
-    )
-    parser.add_argument(
-        "--rangefinder",
-        type=output(*formats.CSV),
-        metavar="FILE",
-        help="write its range finder's here",
-    )
+    for kind in SENSORS:
+        words = f"write the readings of its robot's {kind} here"
+        parser.add_argument(f"--{kind.name}", type=output(*formats.CSV), metavar="FILE", help=words)
     parser.add_argument(
         "--save-tags",
         type=output(*formats.CSV),
@@ -81,7 +73,7 @@ def run(args: argparse.Namespace) -> int:
     world = World(anchors, SimulationSettings.pick(values))
     recording, device = RecordingSettings.pick(values), DeviceSettings.pick(values)
     port = TerminalSettings.pick(values).port
-    recorded = args.out, args.truth, args.odom, args.imu, args.rangefinder
+    recorded = args.out, args.truth, *(values[kind.name] for kind in SENSORS)
     if port and any(recorded):
         raise InputError("--port plays a live radio; leave it out to write a recording")
     if args.save_anchors:
@@ -110,17 +102,12 @@ def _record(
         if form == "bytes":
             raise InputError("a simulated bag holds ranges or exchanges, not a protocol's bytes")
         measurements = world.ranges(duration) if form == "ranges" else world.exchanges(duration)
-        write_recording_bag(
-            args.out,
-            world.anchors,
-            measurements,
-            () if is_flight else world.odometry(duration),
-            _truth(world, duration),
-            world.tag_offset,
-            world.imu(duration) if is_flight else (),
-            world.heights(duration) if is_flight else (),
-            world.places,
-        )
+        # A drone has every sensor but the odometry, and a wheeled robot only that.
+        sensors = {
+            n: s for n, s in world.sensors(duration).items() if (n == ODOMETRY.name) != is_flight
+        }
+        body = _truth(world, duration), world.tag_offset, world.places
+        write_recording_bag(args.out, world.anchors, measurements, sensors, *body)
     elif form == "ranges":
         writers.write_ranges(args.out, world.ranges(duration))
     elif form == "exchanges":
@@ -128,12 +115,9 @@ def _record(
     else:
         with open_output(args.out, binary=True) as file:
             file.writelines(DEVICES[device.protocol].capture(world, device, duration))
-    if args.odom:
-        writers.write_odometry(args.odom, world.odometry(duration))
-    if args.imu:
-        writers.write_imu(args.imu, world.imu(duration))
-    if args.rangefinder:
-        writers.write_heights(args.rangefinder, world.heights(duration))
+    for name, readings in world.sensors(duration).items():
+        if path := getattr(args, name):
+            writers.write_readings(path, readings)
     if args.truth:
         writers.write_truth(args.truth, _truth(world, duration))
 

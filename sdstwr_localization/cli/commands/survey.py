@@ -8,7 +8,6 @@ from functools import partial
 import numpy as np
 
 from sdstwr_localization.anchors import Anchors
-from sdstwr_localization.cli.bag_options import add_bag_options
 from sdstwr_localization.cli.commands import survey_walk
 from sdstwr_localization.cli.commands.survey_options import (
     all_heights,
@@ -24,9 +23,9 @@ from sdstwr_localization.cli.commands.survey_report import (
     uncertainties,
 )
 from sdstwr_localization.cli.options.paths import Input, add_plot_option, output
-from sdstwr_localization.cli.options.recording import add_log_options
-from sdstwr_localization.cli.options.settings import add_settings
-from sdstwr_localization.cli.report import print_verdict, reported_problems
+from sdstwr_localization.cli.options.recording import add_bag_options, add_log_options
+from sdstwr_localization.cli.options.settings import add_settings, given_options
+from sdstwr_localization.cli.report import print_verdict, reported_problems, text_table
 from sdstwr_localization.files.anchors import write_anchors
 from sdstwr_localization.files.distances import distances_of, read_distances
 from sdstwr_localization.files.output import formats
@@ -34,7 +33,7 @@ from sdstwr_localization.files.ranges.serial_logs import SerialLog, read_table_o
 from sdstwr_localization.files.tables.settings import TableSettings
 from sdstwr_localization.plots import drawing
 from sdstwr_localization.plots.labels import short_labels
-from sdstwr_localization.problems import InputError, Problems
+from sdstwr_localization.problems import InputError, Problems, naming
 from sdstwr_localization.ranging.settings import TimingSettings
 from sdstwr_localization.ranging.timing import Timing
 from sdstwr_localization.site.survey.distances import (
@@ -106,12 +105,10 @@ def run(args: argparse.Namespace) -> int:
         ids = anchor_ids(distances)
         pinned = by_id(read_pins(args.pin, problems), ids, "--pin")
         heights = all_heights(given_heights(args.heights, problems), pinned, ids)
-        try:
+        with naming(args.distances):
             result = survey(
                 distances, settings, heights, {n: (a.x, a.y) for n, a in pinned.items()}
             )
-        except InputError as error:
-            raise InputError(f"{args.distances}: {error}") from None
     if args.plot:
         _plot(args.plot, result)
     write_anchors(args.out, result.anchors)
@@ -130,16 +127,18 @@ def _load_distances(args: argparse.Namespace, problems: Problems) -> list[Distan
             raise InputError(f"{log.name}, a log of {log.radio.name}: {error}") from None
 
     as_table = partial(read_distances, args.distances, problems, TableSettings.pick(vars(args)))
-    return read_table_or_log(args.distances, args, Anchors(), problems, as_table, as_log)
+    return read_table_or_log(
+        args.distances, given_options(args), Anchors(), problems, as_table, as_log
+    )
 
 
 def _figures(result: Survey) -> Iterator[str]:
-    width = max(len(anchor.id) for anchor in result.anchors) * 2 + 7
-    yield from anchor_table(result.anchors, result.covariances, width)
-    yield f"\n{'distance':{width}} {'measured':>9} {'fitted':>9} {'residual':>9}"
-    for r in sorted(result.residuals, key=lambda r: -round(abs(r.miss), 3))[:MAX_LISTED]:
-        lengths = f"{r.distance.length:9.3f} {r.fitted:9.3f} {r.miss:+9.3f}"
-        yield f"{name_of(r.distance):{width}} {lengths}"
+    largest = sorted(result.residuals, key=lambda r: -round(abs(r.miss), 3))[:MAX_LISTED]
+    rows = ((name_of(r.distance), r.distance.length, r.fitted, r.miss) for r in largest)
+    yield anchor_table(result.anchors, result.covariances) + "\n"
+    yield text_table(
+        ("distance", "measured", "fitted", "residual"), rows, ("", ".3f", ".3f", "+.3f")
+    )
     if result.residuals[MAX_LISTED:]:
         yield f"and {len(result.residuals) - MAX_LISTED} with smaller residuals"
     yield ""

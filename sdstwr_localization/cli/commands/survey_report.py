@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sdstwr_localization.anchors import Anchors
+from sdstwr_localization.cli.report import text_table
 from sdstwr_localization.geometry.arrays import Array
 from sdstwr_localization.plots import drawing
 
@@ -22,11 +23,11 @@ def uncertainties(covariances: Array) -> list[float]:
     return [math.sqrt(abs(np.trace(covariance))) for covariance in covariances]
 
 
-def anchor_table(anchors: Anchors, covariances: Array, width: int) -> Iterator[str]:
-    yield f"{'anchor':{width}} {'x':>9} {'y':>9} {'z':>9}  uncertainty (m)"
-    for anchor, spread in zip(anchors, uncertainties(covariances), strict=True):
-        x, y, z = (round(value, 3) + 0.0 for value in anchor.position)
-        yield f"{anchor.id:{width}} {x:9.3f} {y:9.3f} {z:9.3f} {spread:9.3f}"
+def anchor_table(anchors: Anchors, covariances: Array) -> str:
+    rows = zip(
+        anchors.ids, *(anchors.positions.round(3) + 0.0).T, uncertainties(covariances), strict=True
+    )
+    return text_table(("anchor", "x", "y", "z", "uncertainty (m)"), rows)
 
 
 def handedness(anticlockwise: Sequence[str], is_mirrored: bool) -> str:

@@ -2,11 +2,11 @@
 
 import argparse
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
-from sdstwr_localization.anchors import Anchor, Anchors, plain_id
+from sdstwr_localization.anchors import Anchors, unplaced
 from sdstwr_localization.cli.commands.survey_options import (
     all_heights,
     by_id,
@@ -20,22 +20,16 @@ from sdstwr_localization.cli.commands.survey_report import (
     handedness,
 )
 from sdstwr_localization.cli.options.paths import Input
-from sdstwr_localization.cli.options.recording import (
-    adopt_recorded_settings,
-    load_ranges,
-    name_of_recording,
-)
+from sdstwr_localization.cli.options.recording import open_recording
 from sdstwr_localization.cli.options.settings import add_settings
 from sdstwr_localization.cli.report import print_verdict, reported_problems
-from sdstwr_localization.cli.sensors import load_links, load_odometry
 from sdstwr_localization.estimation.settings import EstimatorSettings
 from sdstwr_localization.files.anchors import write_anchors
-from sdstwr_localization.files.ranges.ids import ids_in_headings
-from sdstwr_localization.files.tables.settings import TableSettings
+from sdstwr_localization.files.recording import RecordingReader
 from sdstwr_localization.measurements import Odometry
-from sdstwr_localization.nodes.settings import FrameSettings
 from sdstwr_localization.pipeline.range_log import RangeLog
-from sdstwr_localization.pipeline.robot.model import RobotModel
+from sdstwr_localization.pipeline.robot.model import FrameSettings, RobotModel
+from sdstwr_localization.pipeline.sensors import ODOMETRY
 from sdstwr_localization.plots import drawing
 from sdstwr_localization.problems import InputError, Problems
 from sdstwr_localization.site.diagnosis.findings import long_or_short, named
@@ -59,44 +53,35 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     with reported_problems() as problems:
-        adopt_recorded_settings(args, problems)
+        reader = open_recording(args, problems)
         settings, height = (
             SurveySettings.pick(vars(args)),
-            EstimatorSettings.pick(vars(args)).height,
+            EstimatorSettings.pick(reader.options).height,
         )
         pins, given = read_pins(args.pin, problems), given_heights(args.heights, problems)
-        names = [*ids_in_headings(args.ranges, TableSettings.pick(vars(args)).columns), *given]
-        log = load_ranges(args, _unplaced([*names, *pins] if any(names) else []), problems)
-        series = _series(log, name_of_recording(args), problems)
+        log = reader.read_unplaced([*given, *pins]).of_one_tag(problems).ranges
+        series = _series(log, reader.name, problems)
         ids, heard = [one.anchor.id for one in series], Anchors(one.anchor for one in series)
         if unheard := [name for name in given if name and not heard.find(name)]:
             problems.report("unheard", f"--heights: the walk has no ranges to {named(unheard)}")
         pinned = by_id(pins, ids, "--pin")
         heights = all_heights({n: z for n, z in given.items() if n not in unheard}, pinned, ids)
-        odometry = _odometry(args, problems)
+        odometry = _odometry(reader, problems)
         places = {name: (anchor.x, anchor.y) for name, anchor in pinned.items()}
         try:
             result = survey_walk(series, settings, heights, height, places, odometry)
         except InputError as error:
-            raise InputError(f"{name_of_recording(args)}: {error}{_unit_advice(log)}") from None
+            raise InputError(f"{reader.name}: {error}{_unit_advice(log)}") from None
     if args.plot:
         with drawing.picture(args.plot) as (axes,):
             axes.plot(*result.path.T, ".", markersize=3, color="C0", label="tag")
             draw_layout(axes, result.anchors, result.covariances)
     write_anchors(args.out, result.anchors)
-    table = anchor_table(result.anchors, result.covariances, max(6, *map(len, ids)))
-    lines = [*table, "", *_findings(result, bool(heights), height, bool(odometry))]
+    table = anchor_table(result.anchors, result.covariances)
+    lines = [table, "", *_findings(result, bool(heights), height, bool(odometry))]
     lines += [handedness(result.anticlockwise, settings.mirror)] if result.anticlockwise else []
     print_verdict(lines, args.out)
     return 0
-
-
-def _unplaced(names: Iterable[str]) -> Anchors:
-    """Each id once, in its first spelling."""
-    spellings: dict[str, str] = {}
-    for name in filter(str.strip, names):
-        spellings.setdefault(plain_id(name), name)
-    return Anchors(Anchor(name, 0, 0) for name in spellings.values())
 
 
 def _series(log: RangeLog, source: str, problems: Problems) -> list[Series]:
@@ -113,7 +98,7 @@ def _series(log: RangeLog, source: str, problems: Problems) -> list[Series]:
         )
     series, rare = [], [name for name in counts if counts[name]]
     if frequent:
-        heard = sort_by_anchor(_unplaced(frequent), log.time, log.range, log.anchor, log.anchor_ids)
+        heard = sort_by_anchor(unplaced(frequent), log.time, log.range, log.anchor, log.anchor_ids)
         series = [one.within_limits() for one in heard.series]
         rare = [*heard.strangers, *(one.anchor.id for one in series if len(one) < LEAST_RANGES)]
     if rare:
@@ -122,12 +107,12 @@ def _series(log: RangeLog, source: str, problems: Problems) -> list[Series]:
     return [one for one in series if len(one) >= LEAST_RANGES]
 
 
-def _odometry(args: argparse.Namespace, problems: Problems) -> list[Odometry]:
+def _odometry(reader: RecordingReader, problems: Problems) -> list[Odometry]:
     """The motion of the robot's origin, in time order."""
-    recorded = sorted(load_odometry(args, problems), key=lambda row: row.time)
-    robot = RobotModel(FrameSettings.pick(vars(args)).names, problems)
-    for _, parent, child, transform in load_links(args) if recorded else []:
-        robot.add_link(parent, child, transform)
+    recorded = sorted(reader.read_sensor(ODOMETRY), key=lambda row: row.time)
+    robot = RobotModel(
+        FrameSettings.pick(reader.options), problems, reader.read_links() if recorded else ()
+    )
     return [motion for row in recorded if (motion := robot.move(row))]
 
 

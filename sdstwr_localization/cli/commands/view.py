@@ -10,27 +10,30 @@ from sdstwr_localization.cli.options.floor_plan import add_map_options, load_map
 from sdstwr_localization.cli.options.live import (
     add_live_options,
     is_live,
+    live_config,
     open_radio,
     radio_options,
 )
-from sdstwr_localization.cli.options.paths import Input
-from sdstwr_localization.cli.options.recording import add_recording_options
-from sdstwr_localization.cli.options.settings import add_settings
-from sdstwr_localization.cli.report import reported_problems
-from sdstwr_localization.cli.view_recording import load_board
-from sdstwr_localization.estimation.settings import EstimatorSettings
+from sdstwr_localization.cli.options.recording import (
+    add_pipeline_options,
+    add_recording_options,
+    open_recording,
+)
+from sdstwr_localization.cli.options.settings import add_settings, given_options
+from sdstwr_localization.cli.report import progress, reported_problems
 from sdstwr_localization.files.maps.backdrop import Backdrop
 from sdstwr_localization.nodes.settings import ALL_SETTINGS, StatusSettings
 from sdstwr_localization.nodes.support.pip_ros import refuse_other_distribution
 from sdstwr_localization.nodes.support.signals import caught_signals
+from sdstwr_localization.pipeline.sensors import SENSORS
 from sdstwr_localization.pipeline.tags import FleetSettings
 from sdstwr_localization.problems import InputError
 from sdstwr_localization.radios.settings import ListenSettings
-from sdstwr_localization.ranging.settings import CorrectionSettings
 from sdstwr_localization.settings import describe
 from sdstwr_localization.view.address import LOOPBACK, Address
 from sdstwr_localization.view.board import Board
 from sdstwr_localization.view.radio_feed import RadioFeed
+from sdstwr_localization.view.recording_feed import board_of
 from sdstwr_localization.view.server import serving
 from sdstwr_localization.view.settings import PageSettings
 
@@ -44,19 +47,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_live_options(parser)
     add_settings(parser, StatusSettings, "running nodes", only=["namespace"])
     add_settings(parser, FleetSettings, "tags", only=["max_tags"])
-    add_settings(parser, EstimatorSettings, "estimation")
-    add_settings(parser, CorrectionSettings, "checking the ranges")
-    parser.add_argument(
-        "--odom", type=Input, metavar="FILE", help="a recording's odometry, as for `locate`"
-    )
+    add_pipeline_options(parser)
     add_recording_options(parser, nargs="*")
 
 
 def run(args: argparse.Namespace) -> int:
     Address.parse(PageSettings.pick(vars(args)).listen)  # to refuse before a long load
     backdrop = load_map(args)
-    if args.odom and not args.ranges:
-        raise InputError("--odom goes with a recording")
+    for name in ("tags", *(kind.name for kind in SENSORS)):
+        if getattr(args, name) and not args.ranges:
+            raise InputError(f"--{name} goes with a recording")
     if is_live(args):
         _show_radio(args, backdrop)
     elif args.ranges:
@@ -76,10 +76,9 @@ def open_page(args: argparse.Namespace, board: Board, backdrop: Backdrop | None)
 
 def _show_radio(args: argparse.Namespace, backdrop: Backdrop | None) -> None:
     board = Board("radio", args.port, radio_options(args))
-    estimator = EstimatorSettings.pick(vars(args))
-    tags = FleetSettings.pick(vars(args) | {"tag": args.tag or ""})
+    tags = FleetSettings.pick(given_options(args))
     with reported_problems() as problems, caught_signals() as interrupted:
-        feed = RadioFeed(board, estimator, tags, problems)
+        feed = RadioFeed(board, live_config(args, problems), tags, problems)
         with (
             open_radio(args, problems, feed.use_anchors) as radio,
             open_page(args, board, backdrop),
@@ -91,7 +90,8 @@ def _show_radio(args: argparse.Namespace, backdrop: Backdrop | None) -> None:
 
 def _show_recording(args: argparse.Namespace, backdrop: Backdrop | None) -> None:
     with reported_problems() as problems:
-        board = load_board(args, problems)
+        recording = open_recording(args, problems).read()
+        board = board_of(recording, _max_tags(args), problems, progress)
     with caught_signals() as interrupted, open_page(args, board, backdrop):
         while not interrupted:
             time.sleep(SIGNAL_DELAY)
@@ -110,12 +110,15 @@ def _show_nodes(args: argparse.Namespace, backdrop: Backdrop | None) -> None:
         raise InputError("give --port or a recording; only running nodes need ROS 2") from None
     namespace = StatusSettings.pick(vars(args)).absolute_namespace
     board = Board("nodes", namespace)
-    max_tags = FleetSettings.pick(vars(args) | {"tag": ""}).max_tags
     with running([]) as runner, open_page(args, board, backdrop):
-        runner.add(Viewer(board, max_tags, namespace=namespace))
+        runner.add(Viewer(board, _max_tags(args), namespace=namespace))
         end = _end_of(args)
         runner.spin(until=lambda: time.monotonic() > end)
 
 
 def _end_of(args: argparse.Namespace) -> float:
     return time.monotonic() + (ListenSettings.pick(vars(args)).duration or math.inf)
+
+
+def _max_tags(args: argparse.Namespace) -> int:
+    return FleetSettings.pick(given_options(args)).max_tags

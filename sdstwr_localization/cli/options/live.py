@@ -4,19 +4,20 @@ import argparse
 import shlex
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
-from typing import Any
 
 from sdstwr_localization.anchors import Anchors
-from sdstwr_localization.cli.options.settings import add_settings
+from sdstwr_localization.cli.options.settings import add_settings, given_options
 from sdstwr_localization.cli.report import tell
-from sdstwr_localization.estimation.methods import make_tracker
-from sdstwr_localization.estimation.settings import EstimatorSettings
 from sdstwr_localization.files.anchors import read_anchors
-from sdstwr_localization.problems import InputError, Problems
+from sdstwr_localization.files.ranges.serial_logs import with_pattern_unit
+from sdstwr_localization.files.sensors import read_tags
+from sdstwr_localization.pipeline.config import PipelineConfig
+from sdstwr_localization.pipeline.sensors import SENSORS
+from sdstwr_localization.problems import InputError, Problems, naming
 from sdstwr_localization.radios.link.live import LiveRanges
 from sdstwr_localization.radios.link.receiver import Receiver
 from sdstwr_localization.radios.settings import LinkSettings, ListenSettings, RadioSettings
-from sdstwr_localization.ranging.settings import CorrectionSettings, TimingSettings
+from sdstwr_localization.ranging.settings import TimingSettings
 from sdstwr_localization.ranging.timing import Timing
 from sdstwr_localization.settings import describe
 
@@ -40,7 +41,7 @@ def is_live(args: argparse.Namespace) -> bool:
 
 def radio_options(args: argparse.Namespace) -> str:
     """Those given that say how to read the radio, to type again in another command."""
-    values, words = _with_pattern_unit(args), []
+    values, words = with_pattern_unit(vars(args)), []
     for settings in (LinkSettings, RadioSettings, TimingSettings):
         for name in (declared.name for declared in describe(settings) if declared.name in values):
             words.append("--" + name.replace("_", "-"))
@@ -54,24 +55,20 @@ def open_radio(
     args: argparse.Namespace, problems: Problems, use: Callable[[Anchors], None]
 ) -> Iterator[LiveRanges]:
     """`use` gets the file's anchors before the port is touched, or else each set of the radio's."""
-    values = _with_pattern_unit(args)
+    values = with_pattern_unit(vars(args))
     anchors = read_anchors(args.anchors, problems) if args.anchors else Anchors()
-    estimator = EstimatorSettings.pick(values)
-
-    def check_and_use(found: Anchors) -> None:
-        if found:
-            make_tracker(found, estimator, problems)  # to refuse before anything changes
-        use(found)
-
-    try:
-        check_and_use(anchors)
-    except InputError as error:
-        raise InputError(f"{args.anchors}: {error}") from None
-    timing, checks = Timing(TimingSettings.pick(values), problems), CorrectionSettings.pick(values)
+    with naming(args.anchors):
+        use(anchors)
+    timing = Timing(TimingSettings.pick(values), problems)
     link, radio = LinkSettings.pick(values), RadioSettings.pick(values)
     with closing(Receiver(link, radio, anchors, problems, announce=tell)) as receiver:
-        yield LiveRanges(receiver, anchors, timing, checks, problems, check_and_use)
+        yield LiveRanges(receiver, anchors, timing, problems, use)
 
 
-def _with_pattern_unit(args: argparse.Namespace) -> dict[str, Any]:
-    return ({"pattern_unit": args.range_unit} if "range_unit" in args else {}) | vars(args)
+def live_config(args: argparse.Namespace, problems: Problems) -> PipelineConfig:
+    """With no anchors yet."""
+    for name in ("smooth", "plot", *(kind.name for kind in SENSORS)):
+        if getattr(args, name, None):
+            raise InputError(f"--{name} needs a recording; `sdstwr listen --out` makes one")
+    places = read_tags(args.tags, problems) if args.tags else {}
+    return PipelineConfig.of(Anchors(), given_options(args), places=places)

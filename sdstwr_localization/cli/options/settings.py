@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Collection
+from typing import Any
 
 from sdstwr_localization.settings import Setting, Settings, describe
 
@@ -33,3 +34,7 @@ def _help(declared: Setting) -> str:
         facts.append(f"default {declared.default}")
     text = "; ".join(filter(None, facts))
     return (declared.description + (f" [{text}]" if text else "")).replace("%", "%%")
+
+
+def given_options(args: argparse.Namespace) -> dict[str, Any]:
+    return {name: value for name, value in vars(args).items() if value is not None}

@@ -36,7 +36,7 @@ class Region:
         self.floor = min(0.0, *(anchor.z for anchor in anchors))  # heights are mostly above one
 
         # Seen from above: the octagon round the anchors, as four normals and their reach.
-        plan = layouts.positions_of(anchors)[:, :2]
+        plan = anchors.positions[:, :2]
         along, across = layouts.layout_of(plan).axes
         normals = np.array([along, across, (along + across) / 2**0.5, (along - across) / 2**0.5])
         reach = plan @ normals.T
@@ -87,7 +87,7 @@ class Region:
                 f"too few anchors: the site has {len(anchors)}{listed}, and a fix needs 3,"
                 " or 2 with both height and side set"
             )
-        layout = layouts.layout_of(layouts.positions_of(anchors)[:, : self.axes])
+        layout = layouts.layout_of(anchors.positions[:, : self.axes])
         if layout.rank == 0:
             raise InputError(f"seen from above, the anchors ({names}) are all in one place")
         if layout.missing > 1:

@@ -9,22 +9,20 @@ import numpy as np
 
 from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.estimation.estimate import covariance_matrices
-from sdstwr_localization.evaluation import Track
 from sdstwr_localization.files.bags.foreign_poses import pose_field, pose_row
 from sdstwr_localization.files.bags.reader import Bag, last_name, listing, open_bag
 from sdstwr_localization.files.output.atomic import FilePath
-from sdstwr_localization.geometry.arrays import Vector
-from sdstwr_localization.measurements import FrameLink
+from sdstwr_localization.measurements import FrameLink, InitialPose
 from sdstwr_localization.messages import decode, types
 from sdstwr_localization.messages.decode import anchors_from_message, to_seconds
-from sdstwr_localization.pipeline.robot.model import Frames, RobotModel
+from sdstwr_localization.pipeline.sensors import SensorKind
 from sdstwr_localization.problems import InputError, Problems
 from sdstwr_localization.ranging.field_paths import FieldPath
+from sdstwr_localization.track import Track
 
 FIRST_MESSAGES = 100  # in which the poses of an unknown type are looked for
 
 _POSE_TYPES = (types.POSE, types.PLAIN_POSE, types.ODOMETRY)
-_CONTENTS = {decode.ODOMETRY: "odometry", decode.IMU: "an IMU", decode.RANGEFINDER: "heights"}
 
 
 def read_bag_anchors(path: FilePath) -> Anchors:
@@ -52,7 +50,7 @@ def anchors_in(bag: Bag) -> Anchors:
 
 def read_bag_input(
     path: FilePath,
-    row: decode.InputTopic,
+    kind: SensorKind,
     topic: str = "",
     required: bool = True,
     problems: Problems | None = None,
@@ -60,12 +58,13 @@ def read_bag_input(
 ) -> list[Any]:
     """In the order of receipt. If it is not required, only `usual` or a lone topic of the input's
     own name is taken."""
+    row = kind.topic
     with open_bag(path, problems) as bag:
         if usual and not topic:
             return _read_input(bag, row, [usual] if usual in bag.of_type(row.type) else [])
         if not (topic or required or len(_usual_topics(bag, row)) == 1):
             return []
-        chosen = _choose(bag, _CONTENTS[row], (row.type,), topic, (row.name,))
+        chosen = _choose(bag, f"the {kind}", (row.type,), topic, (row.name,))
         return _read_input(bag, row, [chosen])
 
 
@@ -87,12 +86,14 @@ def read_bag_links(path: FilePath, sensor_frames: Collection[str] = ()) -> list[
         return links
 
 
-def read_bag_tag_offset(path: FilePath) -> Vector | None:
-    """Where the static transforms put the tag on the robot, if it is off the origin."""
-    robot = RobotModel(Frames(), Problems())
-    for link in read_bag_links(path):
-        robot.add_link(*link[1:])
-    return robot.offset if any(robot.offset) else None
+def read_bag_initial_poses(path: FilePath, start: float, end: float) -> list[InitialPose]:
+    """RViz may stamp with another clock than the ranges', so then the time of receipt counts."""
+    with open_bag(path) as bag:
+        return [
+            pose if start <= pose.time <= end else pose._replace(time=received)
+            for _, received, message in bag.messages(_usual_topics(bag, decode.INITIAL_POSE))
+            for pose in decode.initial_pose_from_message(message)
+        ]
 
 
 def _usual_topics(bag: Bag, row: decode.InputTopic) -> list[str]:
@@ -154,7 +155,7 @@ def _standard_poses(bag: Bag, topic: str) -> Iterator[tuple[float, ...]]:
     """Time, x, y, z, yaw and the upper half of the covariance."""
     for _, received, message in bag.messages([topic]):
         pose = decode.estimate_from_message(message)
-        yaw = pose.heading.yaw if pose.heading else np.nan
+        yaw = pose.heading.yaw if pose.heading and pose.heading.is_known else np.nan
         yield pose.time or received, *pose[1:4], yaw, *pose[4:10]
 
 

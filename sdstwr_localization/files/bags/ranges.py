@@ -13,7 +13,7 @@ from sdstwr_localization.files.bags.reader import Bag, last_name, listing, open_
 from sdstwr_localization.files.output.atomic import FilePath
 from sdstwr_localization.measurements import Range
 from sdstwr_localization.messages import decode, types
-from sdstwr_localization.problems import InputError, Problems
+from sdstwr_localization.problems import InputError, Problems, naming
 from sdstwr_localization.ranging.driver_types import layout_of
 from sdstwr_localization.ranging.drivers import (
     DriverReader,
@@ -58,10 +58,8 @@ def read_bag_ranges(
             for topic, ids in _matches(bag, pattern).items()
         }
         for topic, received, message in bag.messages(readers):
-            try:
+            with naming(topic):
                 ranges = readers[topic](message, received)
-            except InputError as error:
-                raise InputError(f"{topic}: {error}") from None
             for raw in ranges:
                 if math.isfinite(raw.time + raw.range):
                     yield raw

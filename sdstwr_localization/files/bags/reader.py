@@ -13,7 +13,7 @@ from typing import Any
 from sdstwr_localization.files.bags import parts
 from sdstwr_localization.files.output import formats
 from sdstwr_localization.files.output.atomic import FilePath
-from sdstwr_localization.problems import InputError, Problems
+from sdstwr_localization.problems import InputError, Problems, naming
 
 MAX_LISTED = 12
 
@@ -140,12 +140,9 @@ def open_bag(
     require_rosbags()
     os.stat(path)
     problems = problems or Problems()
-    try:
-        with ExitStack() as stack:
-            readers = _open_parts(Path(path), stack, problems)
-            yield Bag(os.fspath(path), readers, problems, msg_folder)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+    with naming(path), ExitStack() as stack:
+        readers = _open_parts(Path(path), stack, problems)
+        yield Bag(os.fspath(path), readers, problems, msg_folder)
 
 
 def _open_parts(path: Path, stack: ExitStack, problems: Problems) -> dict[str, Any]:

@@ -6,6 +6,7 @@ from typing import Any
 
 from sdstwr_localization.files.bags.reader import last_name
 from sdstwr_localization.messages import types
+from sdstwr_localization.pipeline.sensors import ODOMETRY, SENSORS
 from sdstwr_localization.ranging.driver_types import layout_of
 
 # Relative names are in the nodes' namespace.
@@ -14,8 +15,7 @@ INPUTS = (
     "raw_ranges",
     "radio_anchors",
     "anchors",
-    "imu",
-    "rangefinder",
+    *(kind.name for kind in SENSORS if kind is not ODOMETRY),  # which is the robot's own
     "/tf",
     "/tf_static",
     "/initialpose",

@@ -16,15 +16,12 @@ from sdstwr_localization.geometry.static_transforms import Transform
 from sdstwr_localization.measurements import (
     Exchange,
     FrameLink,
-    Height,
-    Imu,
-    Odometry,
-    OdometryReading,
     Range,
 )
 from sdstwr_localization.messages import types
 from sdstwr_localization.messages.encode import Encoder, split_seconds
 from sdstwr_localization.pipeline.robot.odometry import integrated
+from sdstwr_localization.pipeline.sensors import ODOMETRY, SENSORS, SensorKind
 from sdstwr_localization.pipeline.tags import tag_name
 from sdstwr_localization.problems import InputError
 
@@ -53,11 +50,9 @@ def write_recording_bag(
     path: FilePath,
     anchors: Anchors,
     measurements: Iterable[Range | Exchange],
-    odometry: Iterable[Odometry] = (),
+    sensors: Mapping[str, Iterable[Any]] = {},
     truth: Iterable[Sequence[float]] = (),
     tag_offset: Sequence[float] | None = None,
-    imu: Iterable[Imu] = (),
-    heights: Iterable[Height] = (),
     tags: Mapping[str, Vector] = {},
 ) -> None:
     """Each is in time order. A row of `truth` is time, x, y, z, yaw and perhaps a quaternion."""
@@ -66,9 +61,7 @@ def write_recording_bag(
         x, y, z = tag_offset
         links.append(FrameLink(0.0, "base_link", "tag", Transform((x, y, z))))
     streams = (
-        map(_odometry, integrated(odometry, "odom", "base_link")),
-        (Entry(sample.time, "/sdstwr/imu", Encoder.imu, (sample,)) for sample in imu),
-        (Entry(h.time, "/sdstwr/rangefinder", Encoder.height, (h,)) for h in heights),
+        *(_readings(kind, sensors.get(kind.name, ())) for kind in SENSORS),
         map(_batch, _batches(measurements)),
         itertools.starmap(_truth, truth),
     )
@@ -121,8 +114,12 @@ def _batch(batch: list[Range | Exchange]) -> Entry:
     return Entry(time, "/sdstwr/exchanges", Encoder.exchanges, (batch,))
 
 
-def _odometry(reading: OdometryReading) -> Entry:
-    return Entry(reading.time, "/odom", Encoder.odometry, (reading,))
+def _readings(kind: SensorKind, readings: Iterable[Any]) -> Iterator[Entry]:
+    assert kind.encode
+    topic = f"/sdstwr/{kind.name}"
+    if kind is ODOMETRY:
+        topic, readings = "/odom", integrated(readings, "odom", "base_link")
+    return (Entry(reading.time, topic, kind.encode, (reading,)) for reading in readings)
 
 
 def _truth(time: float, x: float, y: float, z: float, yaw: float = 0.0, *rotation: float) -> Entry:

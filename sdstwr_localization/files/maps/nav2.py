@@ -7,12 +7,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import yaml
 
 from sdstwr_localization.files.output.atomic import FilePath
-from sdstwr_localization.files.yaml_table import read_yaml_text
+from sdstwr_localization.files.yaml_text import load_yaml
 from sdstwr_localization.geometry.arrays import Array
-from sdstwr_localization.problems import InputError
+from sdstwr_localization.problems import InputError, naming
 from sdstwr_localization.site.coverage import FloorPlan
 
 MAX_PIXELS = 80_000_000
@@ -22,10 +21,8 @@ UNKNOWN_GREY = 205
 
 
 def read_map(path: FilePath) -> FloorPlan:
-    try:
+    with naming(path):
         return _read(Path(path))
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def image_of(path: FilePath) -> Path | None:
@@ -37,10 +34,7 @@ def image_of(path: FilePath) -> Path | None:
 
 
 def _described(path: Path) -> tuple[dict[str, Any], Path]:
-    try:
-        facts = yaml.load(read_yaml_text(path), yaml.BaseLoader)
-    except (yaml.YAMLError, RecursionError):
-        facts = None
+    facts = load_yaml(path)
     if not isinstance(facts, dict) or not isinstance(facts.get("image"), str):
         raise InputError("expected a map's YAML file, with image, resolution and origin")
     image = path.parent / facts["image"]

@@ -143,6 +143,10 @@ def no_range_column(table: Table, anchors: Anchors) -> InputError:
     id_form = next((form for form in forms if _ID_WORD.search(form)), None)
     others = [form for form in forms if form != id_form or len(forms) == 1]
     message = f"no column is called range, or after an anchor; the columns are {table.listing}."
+    words = {n: re.split(r"[\W_]+", table.headings[n].name) for n in _spare(table)}
+    named = {a.id: n for n, some in words.items() for word in some if (a := anchors.find(word))}
+    if len(named) > 1 and not others and not table.has(ANCHOR):
+        return InputError(f"{message} {_advice(table, list(named.items()))}")
     if not others or max(map(ANCHOR.rank, table.headings)) >= SYNONYM:
         return InputError(f"{message} Say which it is, as in --columns range=HEADING")
     ranges = arrays[max(others, key=lambda form: bool(_RANGE_WORD.search(form)))]

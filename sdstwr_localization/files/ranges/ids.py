@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from sdstwr_localization.anchors import MAX_ID_LENGTH
+from sdstwr_localization.anchors import MAX_ID_LENGTH, RANGE_WORD
 from sdstwr_localization.columns import (
     ANCHOR,
     FROM,
@@ -28,11 +28,6 @@ from sdstwr_localization.files.tables.times import DATE, NANOSECONDS
 from sdstwr_localization.problems import InputError, Problems
 
 _NOT_ANCHORS = (TIME, TAG, RSSI, DATE, NANOSECONDS, X, Y, Z)
-_RANGE_WORD = re.compile(
-    r"^(?:field\.)?(?:ranges?|distances?|dist)(?:[\W_]*(?:to|from)[\W_])?[\W_]*|\]$"
-    r"|[\W_]*(?:ranges?|distances?|dist)$",
-    re.IGNORECASE,
-)
 _ABOUT_A_ROW = re.compile(r"rssi|seq|count|index|frame|round|status|quality|note", re.IGNORECASE)
 
 
@@ -75,6 +70,6 @@ def _ids(table: Table) -> Iterator[str]:
         and not TIME.rank(heading)
         and not _ABOUT_A_ROW.search(heading.name)
     ]
-    marked = [_RANGE_WORD.sub("", name) for name in spare if _RANGE_WORD.search(name)]
+    marked = [RANGE_WORD.sub("", name) for name in spare if RANGE_WORD.search(name)]
     if len(marked or spare) >= 3 and not table.has(ANCHOR):
         yield from marked or spare

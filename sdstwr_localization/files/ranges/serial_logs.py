@@ -1,20 +1,20 @@
 """Saved serial output, as `decode` and every command with a recording read it."""
 
-import argparse
 import itertools
 import math
 import os
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
-from dataclasses import replace
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from functools import partial
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
 from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.files.bags.contents import read_bag_bytes
 from sdstwr_localization.files.bags.reader import is_bag
+from sdstwr_localization.files.ranges.log_stamps import find_stamps, stamped_pieces
 from sdstwr_localization.files.ranges.round_clock import RoundClock
 from sdstwr_localization.files.ranges.tables import report_disorder
 from sdstwr_localization.files.tables.table import NoHeader, NoTable
@@ -22,10 +22,9 @@ from sdstwr_localization.files.tables.text import open_bytes
 from sdstwr_localization.measurements import Exchange, Range
 from sdstwr_localization.pipeline.range_log import RangeLogBuilder
 from sdstwr_localization.problems import InputError, Problems
+from sdstwr_localization.radios.capture import unwrapped
 from sdstwr_localization.radios.decoder import Decoder
 from sdstwr_localization.radios.detector import Detector, explain_dead_end
-from sdstwr_localization.radios.logs.capture import unwrapped
-from sdstwr_localization.radios.logs.stamps import find_stamps, stamped_pieces
 from sdstwr_localization.radios.radio import Event, Radio
 from sdstwr_localization.radios.settings import RadioSettings
 from sdstwr_localization.ranging.settings import TimingSettings
@@ -40,8 +39,8 @@ Piece = tuple[float, bytes, bool]
 Result = TypeVar("Result")
 
 
-class NoFrames(InputError):
-    """The file is in no protocol, or not in the one that was named."""
+class DeadEnd(InputError):
+    """The file is a radio's output, but of a mode that gives no ranges."""
 
 
 class SerialLog:
@@ -65,6 +64,17 @@ class SerialLog:
         for event in self.events:
             reading = timing.to_range(event) if isinstance(event, Exchange) else event
             yield event, reading if isinstance(reading, Range) else None
+
+    def begins_with_ranges(self) -> bool:
+        """A table may have a few of a radio's status lines in it."""
+        first = list(itertools.islice(self.events, 1000))
+        self.events = itertools.chain(first, self.events)
+        return any(isinstance(event, Range | Exchange) for event in first)
+
+    def anchors(self) -> Anchors:
+        """Those that the radio has reported by the end."""
+        deque(self.events, maxlen=0)
+        return self.radio.reported_anchors
 
     def explain_no_ranges(self) -> str:
         known = explain_dead_end(self._start)
@@ -103,17 +113,19 @@ class SerialLog:
         else:
             advice = f"it holds {known or detector.explain()}"
         message = f"no {f'{radio.name} ' if radio else ''}frame in {place}: {advice}"
-        return InputError(message) if known else NoFrames(message)
+        return DeadEnd(message) if known else InputError(message)
 
 
 @contextmanager
 def open_log(
-    path: str, args: argparse.Namespace, anchors: Anchors, problems: Problems, is_sure: bool = True
+    path: str,
+    options: Mapping[str, Any],
+    anchors: Anchors,
+    problems: Problems,
+    is_sure: bool = True,
 ) -> Iterator[SerialLog]:
-    """A file, standard input or a bag's `serial`. Raises NoFrames if it is none of a radio's."""
-    settings = RadioSettings.pick(vars(args))
-    if "range_unit" in args and "pattern_unit" not in args:
-        settings = replace(settings, pattern_unit=args.range_unit)
+    """A file, standard input or a bag's `serial`. Raises InputError if it is none of a radio's."""
+    settings = RadioSettings.pick(with_pattern_unit(options))
     decoder, limit = Decoder(settings, anchors, problems), MAX_SEARCH if is_sure else MAX_GUESS
     if path != "-" and is_bag(path):
         yield SerialLog(path, read_bag_bytes(path), True, decoder, limit)
@@ -134,22 +146,28 @@ def open_log(
 
 def read_table_or_log(
     path: str,
-    args: argparse.Namespace,
+    options: Mapping[str, Any],
     anchors: Anchors,
     problems: Problems,
     as_table: Callable[[], Result],
     as_log: Callable[[SerialLog], Result],
 ) -> Result:
     """A file is a log if the options say so, or if it is no table and holds a radio's frames."""
-    if "protocol" in args or "pattern" in args:
-        with open_log(path, args, anchors, problems) as log:
+    if "protocol" in options or "pattern" in options:
+        with open_log(path, options, anchors, problems) as log:
             return as_log(log)
     try:
         return as_table()
     except NoTable as refusal:
-        # A pipe cannot be read twice.
-        if os.path.isfile(path):
-            with suppress(NoFrames), open_log(path, args, anchors, problems, is_sure=False) as log:
+        with ExitStack() as stack:
+            log = None
+            try:
+                if os.path.isfile(path):  # a pipe cannot be read twice
+                    log = stack.enter_context(open_log(path, options, anchors, problems, False))
+            except InputError as error:
+                if isinstance(error, DeadEnd):
+                    raise
+            if log and (isinstance(refusal, NoHeader) or log.begins_with_ranges()):
                 return as_log(log)
         if not isinstance(refusal, NoHeader):
             raise
@@ -163,10 +181,10 @@ def read_table_or_log(
 
 def add_log_ranges(
     builder: RangeLogBuilder,
-    log: SerialLog,
     rounds: RoundClock,
     timing: TimingSettings,
     problems: Problems,
+    log: SerialLog,
 ) -> None:
     stamps = ", with the terminal's times" * log.has_times
     problems.note(f"{log.name}: read as a serial log of the protocol {log.radio.name}{stamps}")
@@ -181,3 +199,12 @@ def add_log_ranges(
         problems.report("no ranges", log.explain_no_ranges())
     elif log.has_times:
         report_disorder(np.asarray(builder.times[before:]), log.name, problems)
+
+
+def with_pattern_unit(options: Mapping[str, Any]) -> dict[str, Any]:
+    """The unit of tables is that of a pattern too."""
+    return (
+        {"pattern_unit": options["range_unit"], **options}
+        if options.get("range_unit")
+        else {**options}
+    )

@@ -1,10 +1,9 @@
 """Tables of ranges: long, wide with a column per anchor or per slot, or a file per anchor."""
 
 import math
-import os
 import re
 from array import array
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import NamedTuple
@@ -34,25 +33,15 @@ from sdstwr_localization.files.tables.settings import TableSettings
 from sdstwr_localization.files.tables.table import Cells, Table, open_table
 from sdstwr_localization.files.tables.times import DATE, NANOSECONDS, TimeColumn
 from sdstwr_localization.geometry.arrays import Array
-from sdstwr_localization.pipeline.range_log import RangeLog, RangeLogBuilder
-from sdstwr_localization.problems import InputError, Problems
+from sdstwr_localization.pipeline.range_log import RangeLogBuilder
+from sdstwr_localization.problems import InputError, Problems, Progress, unwatched
 
 NOTABLE_JUMP_BACK = 1.0  # s
 UNNAMED = "?"  # the id of a lone anchor that nobody has named
 
-_PROGRESS_STRIDE = 10_000  # rows
 _POLL = Column("poll_tx")
 _COLUMNS = (TIME, ANCHOR, RANGE, TAG, RSSI, _POLL)
-# What may stand around an id in a heading or a file's name, to be taken off one after the other.
-_AROUND_ID = tuple(
-    re.compile(pattern, re.IGNORECASE)
-    for pattern in (
-        r"^(?:field\.)?(?:ranges?|distances?|dist?)(?:[\W_]*(?:to|from)[\W_])?[\W_]*|\]$"
-        r"|[\W_]*(?:ranges?|distances?|dist)$",
-        r"^(?:anchor|anc|beacon)[\W_]*",
-        r"^(?:an|[adr])[\W_]*(?=\d)|^[dr][\W_]+",
-    )
-)
+_PROSE = re.compile(r"\s*[^\W\d]{2,}\W+[^\W\d]{2,}")  # as a logger saves a radio's status line
 _SLOT = re.compile(r"(\D+)(\d+)(\D*)")
 _SIGNAL = re.compile(r"^rssi[\W_]*|[\W_]*rssi$", re.IGNORECASE)
 
@@ -66,20 +55,6 @@ class _Reading(NamedTuple):
     tag: Callable[[Cells], str] | None = None  # if not that of the column `tag`
 
 
-def read_ranges(
-    paths: Iterable[FilePath],
-    anchors: Anchors,
-    problems: Problems,
-    settings: TableSettings | None = None,
-) -> RangeLog:
-    """The raw ranges of all the tables, in time order. `anchors` tell which headings are ids."""
-    builder, settings = RangeLogBuilder(), settings or TableSettings()
-    rounds = RoundClock(settings.rate, problems)
-    for path in paths:
-        add_ranges(builder, path, anchors, problems, settings, rounds)
-    return builder.finish()
-
-
 def add_ranges(
     builder: RangeLogBuilder,
     path: FilePath,
@@ -87,14 +62,10 @@ def add_ranges(
     problems: Problems,
     settings: TableSettings,
     rounds: RoundClock,
-    progress: Callable[[float], None] = lambda share: None,
+    progress: Progress = unwatched,
     lone_anchor: str = "",
 ) -> None:
-    """`progress` is called now and then with about the share of the file that has been read.
-
-    `lone_anchor` is given the ranges of a table that names no anchor.
-    """
-    size = os.path.getsize(path) if os.path.isfile(path) else math.inf
+    """`lone_anchor` is given the ranges of a table that names no anchor."""
     finder = partial(_header, anchors)
     with open_table(path, _COLUMNS, problems, settings.columns, header_finder=finder) as table:
         readings = _readings(table, anchors, settings.range_unit, lone_anchor)
@@ -107,12 +78,16 @@ def add_ranges(
             table.note("it has times, so --rate is not used")
         read_tag = table.optional_ids(TAG)
         first = len(builder.times)
-        for count, cells in enumerate(table):
-            if not count % _PROGRESS_STRIDE:
-                progress(count * len(",".join(cells)) / size)
+        for cells in progress(table, "reading"):
             time, tag = clock.read(cells) if clock else 0.0, read_tag(cells)
             for read_anchor, read_metres, read_rssi, own_tag in readings:
-                anchor, metres = read_anchor(cells), read_metres(cells)
+                try:
+                    anchor, metres = read_anchor(cells), read_metres(cells)
+                except InputError:
+                    if filled_width(cells) != 2 or not _PROSE.match(cells[1]):
+                        raise
+                    table.warn("status line", f"skipped the line {quoted(cells[1])}")
+                    break
                 tag = own_tag(cells) if own_tag else tag
                 if clock is None and anchor:
                     time = rounds.time(tag, anchor)
@@ -147,7 +122,7 @@ def _header(anchors: Anchors, rows: Sequence[Row], columns: Sequence[Column]) ->
         return header
     for index, row in enumerate(rows):
         headings = [Heading.parse(text) for text in row.cells if text.strip()]
-        named = [h for h in headings if _anchor_named(h.name, anchors)]
+        named = [h for h in headings if anchors.named_by(h.name)]
         numbers = [h for h in headings if is_number(h.text)]
         if any(h not in named for h in numbers):
             break
@@ -227,19 +202,9 @@ def _with_whole_numbers(read: Callable[[Cells], str], anchors: Anchors) -> Calla
     return lambda cells: mend(read(cells))
 
 
-def _anchor_named(label: str, anchors: Anchors) -> str | None:
-    """The anchor that `7`, `range_7`, `Anchor 7` or `d7` stands for."""
-    for pattern in _AROUND_ID:
-        if anchors.find(label):
-            break
-        label = pattern.sub("", label)
-    anchor = anchors.find(label)
-    return anchor.id if anchor else None
-
-
 def _anchor_of_file(table: Table, anchors: Anchors, lone_anchor: str) -> str:
     stem = Path(Path(table.path).name.removesuffix(".gz")).stem
-    name = _anchor_named(stem, anchors) or _anchor_named(re.split(r"[-_ ]", stem)[-1], anchors)
+    name = anchors.named_at_end(stem)
     if lone_anchor not in ("", UNNAMED):
         name = None
     doubts.refuse_overlooked_ids(table, anchors, name or lone_anchor)
@@ -257,7 +222,7 @@ def _anchor_columns(table: Table, anchors: Anchors) -> dict[int, str]:
     """The anchor of each column that is named after one."""
     taken = {column.find(table.headings) for column in (TIME, TAG)}
     names = {
-        index: _anchor_named(heading.text, anchors) or _anchor_named(heading.name, anchors)
+        index: anchors.named_by(heading.text) or anchors.named_by(heading.name)
         for index, heading in enumerate(table.headings)
         if index not in taken and heading.text
     }
@@ -274,9 +239,7 @@ def _wide_readings(
     for index, heading in enumerate(table.headings):
         if index in columns or not heading.text:
             continue
-        if name := _SIGNAL.search(heading.name) and _anchor_named(
-            _SIGNAL.sub("", heading.name), anchors
-        ):
+        if name := _SIGNAL.search(heading.name) and anchors.named_by(_SIGNAL.sub("", heading.name)):
             signals[name] = table.numbers(RSSI, index)
         elif not any(column.rank(heading) for column in (TIME, TAG, DATE, NANOSECONDS)):
             unused.append(heading.text)

@@ -2,8 +2,9 @@
 
 import csv
 import re
-from collections.abc import Iterator, Sequence
-from itertools import islice
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 from sdstwr_localization.columns import ANCHOR, Column, Heading
@@ -16,10 +17,11 @@ MAX_COLUMNS = 20_000
 _COMMENT = re.compile(r"\s*(?:#(?![A-Z/0]+[!?]|N/A)|%(?!time\b)|//|```|sep=.\s*$)[#%/]*")
 _REMARK = re.compile(r'\s# [^,;\t"][^"]*$')
 _QUOTED = re.compile(r'"[^"]*"')
-# Between spaces, a date keeps its time of day, and a name or number its unit.
-_WORD = re.compile(
-    r'"([^"]*)"|(\d+[-/.]\d+[-/.]\d+ \d+:\S+|\S+(?: [(\[][^)\]]{1,20}[)\]]| [cm]?m(?!\S))?)'
+# Between spaces, a date keeps its time of day, and a name or a number its unit.
+_INNER_SPACE = re.compile(
+    r"(\d[-/.]\d+[-/.]\d+) (?=\d+:)|(?<=\S) (?=[(\[][^)\]]{1,20}[)\]]|[cm]?m(?!\S))"
 )
+SEPARATORS = "\t;|, "  # in the order in which they are believed
 
 
 class Row(NamedTuple):
@@ -29,63 +31,56 @@ class Row(NamedTuple):
 
 
 def find_separator(lines: Sequence[str]) -> str:
-    """The first of tab, semicolon, bar and comma that most rows hold, or else a space."""
-    content = [
-        _QUOTED.sub("q", _REMARK.sub("", line))
-        for line in lines
-        if line.strip() and not _COMMENT.match(line)
-    ]
+    """That of most of the last rows. Each is sniffed by itself, as rows may differ in length."""
+    content = [_REMARK.sub("", line) for line in lines if line.strip() and not _COMMENT.match(line)]
     sample = ([line for line in content if re.search(r"\d", line)] or content)[-20:]
-    for separator, pattern in (("\t", r"[^,;\t]\t+[^\t#]"), (";", ";"), ("|", r"\|"), (",", ",")):
-        holding = [line for line in sample if re.search(pattern, line)]
-        if 2 * len(holding) > len(sample) or (
-            holding and holding[-1] is sample[-1] and len(sample) < 5
-        ):
-            is_decimal = separator == "," and all(map(_has_only_decimal_commas, holding))
-            return " " if is_decimal else separator
-    return " "
+    sniffer, votes = csv.Sniffer(), Counter({" ": 0})
+    sniffer.preferred = list(SEPARATORS)
+    for line in sample:
+        with suppress(csv.Error):  # the row is one cell
+            votes[sniffer.sniff(_bare(line), SEPARATORS).delimiter] += 1
+    most = max(votes.values())
+    best = [separator for separator in SEPARATORS if most and votes[separator] == most]
+    if len(best) > 1 and most > 2:
+        raise InputError(f"as many rows have {best[0]!r} between their cells as {best[1]!r}")
+    return best[0] if best else " "
 
 
-def _has_only_decimal_commas(line: str) -> bool:
+def _bare(line: str) -> str:
+    """Without what only looks like a separator: padding, quoted text and decimal commas."""
+    line = re.sub(r"(?<=[,;])\s+|['\"]", "", _QUOTED.sub("q", line[:1000].strip()))
     words = line.split()
-    return len(words) > 2 and all(
-        is_fraction(w) or (":" in w and w.count(",") == 1) for w in words if "," in w
-    )
+    is_decimal = all(is_fraction(w) or (":" in w and w.count(",") == 1) for w in words if "," in w)
+    return line.replace(",", ".") if is_decimal and len(words) > 2 else line
 
 
-def split_rows(lines: Iterator[str], separator: str) -> Iterator[Row]:
+def split_rows(lines: Iterable[str], separator: str) -> Iterator[Row]:
     """The cells of each line that has any. A comment is split too, as it may be the header."""
-    numbered = enumerate(lines, 1)
-    for number, line in numbered:
-        comment = _COMMENT.match(line)
-        if comment:
-            line = line[comment.end() :].replace('"', "")
-        elif "# " in line:
-            line = _REMARK.sub("", line)
-        if separator == " ":
-            cells = [quoted or word for quoted, word in _WORD.findall(line)]
-        elif '"' in line:
-            cells = _split_quoted(number, line, numbered, separator)
-        else:
-            cells = line.split(separator)
-        if line.strip(' \t\u00a0,;|":=-'):
-            yield Row(number, cells, comment is not None)
+    is_comment = False
 
+    def uncommented() -> Iterator[str]:
+        nonlocal is_comment
+        for line in lines:
+            comment = None if line[:1].isdigit() else _COMMENT.match(line)
+            if comment:
+                line = line[comment.end() :].replace('"', "")
+            elif "# " in line:
+                line = _REMARK.sub("", line)
+            if separator == " ":
+                line = _INNER_SPACE.sub("\\1\u00a0", " ".join(line.split()))
+            is_comment = comment is not None
+            yield line + "\n"
 
-def _split_quoted(
-    number: int, line: str, following: Iterator[tuple[int, str]], separator: str
-) -> list[str]:
-    def lines() -> Iterator[str]:
-        yield line + "\n"
-        yield from (text + "\n" for _, text in islice(following, MAX_LINES_IN_CELL))
-        raise csv.Error("it is never closed")
-
+    reader, number = csv.reader(uncommented(), delimiter=separator, skipinitialspace=True), 1
     try:
-        return next(csv.reader(lines(), delimiter=separator, skipinitialspace=True))
+        for cells in reader:
+            if reader.line_num > number + MAX_LINES_IN_CELL or (cells and cells[-1][-1:] == "\n"):
+                raise csv.Error("its quotation is never closed")
+            if cells and (cells[0][:1].isalnum() or "".join(cells).strip(' \t\u00a0,;|":=-')):
+                yield Row(number, cells, is_comment)
+            number = reader.line_num + 1
     except csv.Error as error:
-        raise InputError(
-            f"cannot read the quotation that begins on line {number}: {error}"
-        ) from None
+        raise InputError(f"cannot read line {number}: {error}") from None
 
 
 def filled_width(cells: Sequence[str]) -> int:

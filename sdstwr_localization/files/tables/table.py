@@ -7,7 +7,7 @@ from functools import lru_cache
 from itertools import chain, islice
 from typing import TypeVar
 
-from sdstwr_localization.columns import OWN_NAME, UNITS, Column, Heading, plain, quoted
+from sdstwr_localization.columns import LENGTH, OWN_NAME, UNITS, Column, Heading, plain, quoted
 from sdstwr_localization.files.output.atomic import FilePath
 from sdstwr_localization.files.tables import cells as cell
 from sdstwr_localization.files.tables import workbook
@@ -62,20 +62,20 @@ def open_table(
         if peek(stream).startswith(workbook.MARK):
             sheets = workbook.read_sheets(stream)
             known = _with_renamed(columns, names if names and "=" in names else "")
-            lines, separator = iter(_best_sheet(table, sheets, known, header_finder)), "\t"
+            rows = iter(_best_sheet(table, sheets, known, header_finder))
         else:
-            lines, separator = stack.enter_context(lines_of(stream)), None
-        table.start(lines, columns, names, usual_names, header_finder, separator)
+            rows = table.split(stack.enter_context(lines_of(stream)))
+        table.start(rows, columns, names, usual_names, header_finder)
         yield table
 
 
 def _best_sheet(
-    table: "Table", sheets: dict[str, list[str]], columns: Sequence[Column], finder: HeaderFinder
-) -> list[str]:
-    """The lines of the sheet whose header names most of the columns."""
+    table: "Table", sheets: dict[str, list[Row]], columns: Sequence[Column], finder: HeaderFinder
+) -> list[Row]:
+    """The rows of the sheet whose header names most of the columns."""
 
     def score(name: str) -> int:
-        rows = list(islice(split_rows(iter(sheets[name]), "\t"), HEAD_LINES))
+        rows = sheets[name][:HEAD_LINES]
         if (header := finder(rows, columns)) is None:
             return 0
         headings = list(map(Heading.parse, rows[header].cells))
@@ -107,24 +107,25 @@ class Table:
         self._head: Sequence[Row] = []  # the first rows below the header
         self._rows: Iterator[Row] = iter(())
         self._width = self._least_width = 0
-        self._is_spaced = self._has_begun = False
+        self._has_begun = False
+        self._separator = ""  # a workbook has none
+        self._first_lines: list[str] = []
         self._inferred: dict[int, str] = {}  # what columns with other names were taken for
+
+    def split(self, lines: Iterator[str]) -> Iterator[Row]:
+        self._first_lines = list(islice(lines, HEAD_LINES))
+        self._separator = find_separator(self._first_lines)
+        return split_rows(chain(self._first_lines, lines), self._separator)
 
     def start(
         self,
-        lines: Iterator[str],
+        rows: Iterator[Row],
         columns: Sequence[Column],
         names: str | None,
         usual_names: UsualNames | None,
         header_finder: HeaderFinder,
-        separator: str | None = None,
     ) -> None:
-        """Read as far as the first row of data. Only a spreadsheet knows its separator."""
-        is_spreadsheet = separator is not None
-        first_lines = list(islice(lines, HEAD_LINES))
-        separator = separator or find_separator(first_lines)
-        self._is_spaced = separator == " "
-        rows = split_rows(chain(first_lines, lines), separator)
+        """Read as far as the first row of data."""
         head = list(islice(rows, HEAD_LINES))
         if not head:
             raise InputError("the file is empty")
@@ -133,9 +134,9 @@ class Table:
         elif (header := header_finder(head, _with_renamed(columns, names or ""))) is not None:
             head = head[header:]
             self._header = head[0].cells
-            if self._is_spaced:
+            if self._separator == " ":
                 head[0] = with_whole_names(
-                    head, "".join(first_lines[head[0].line - 1 :][:1]), columns
+                    head, "".join(self._first_lines[head[0].line - 1 :][:1]), columns
                 )
             head = self._take_header(head, names or "")
         else:
@@ -146,8 +147,8 @@ class Table:
             head = self._take_names(head, columns, usual)
             self.note(f"found no header, so took the columns for {usual}")
         sample = (text for row in head if not row.is_comment for text in row.cells)
-        self.decimal_mark, is_sure = (".", True) if is_spreadsheet else cell.decimal_mark(sample)
-        self._is_mark_sure = is_sure or (self.decimal_mark == "." and separator != ";")
+        self.decimal_mark, is_sure = cell.decimal_mark(sample) if self._separator else (".", True)
+        self._is_mark_sure = is_sure or (self.decimal_mark == "." and self._separator != ";")
         self._head, self._rows = head, chain(head, rows)
 
     def fill(self, header: Cells, rows: Sequence[Row]) -> None:
@@ -207,12 +208,17 @@ class Table:
         rows = (row.cells for row in self._head if not row.is_comment and row.cells != self._header)
         return [text for cells in rows if len(cells) > index and (text := cells[index].strip())]
 
+    @property
+    def first_row(self) -> Cells:
+        cells = next((row.cells for row in self._head if not row.is_comment), [])
+        return cells + [""] * (self._width - len(cells))
+
     def skip_failed(self) -> None:
         self.warn("failed reading", "skipped a reading that is empty or marked as failed")
 
     def expect_gaps_anywhere(self) -> None:
         """By default a short row is taken to lack its last cells."""
-        self._least_width = self._width if self._is_spaced else 0
+        self._least_width = self._width if self._separator == " " else 0
 
     def has(self, column: Column) -> bool:
         return column.find(self.headings) is not None
@@ -221,7 +227,7 @@ class Table:
         index = column.find(self.headings)
         if index is None:
             raise InputError(f"there is no column {column.name}; the columns are {self.listing}")
-        if column.rank(self.headings[index]) < OWN_NAME:
+        if column.rank(self.headings[index]) != OWN_NAME:
             self._inferred[index] = f"{quoted(self.headings[index].text)} for {column.name}"
         return index
 
@@ -249,6 +255,12 @@ class Table:
             return value / per_unit if math.isfinite(value) and "_" not in text else slowly(cells)
 
         return quickly if mark == "." else slowly
+
+    def require_one_way_of_units(self, *axes: Column) -> None:
+        """A unit on one coordinate alone may or may not be meant for all."""
+        units = [self.headings[self.index(axis)].unit for axis in axes if self.has(axis)]
+        if "" in units and any(LENGTH.get(unit, 1) != 1 for unit in units):
+            raise InputError(f"give a unit to each of x, y and z, or to none: {self.listing}")
 
     def optional_numbers(self, column: Column) -> Callable[[Cells], float]:
         return self.numbers(column) if self.has(column) else lambda cells: math.nan

@@ -1,6 +1,5 @@
 """The lines of a text file, whatever its encoding and line ends. A pipe will do as a file."""
 
-import codecs
 import io
 import os
 import re
@@ -14,25 +13,20 @@ from contextlib import ExitStack, contextmanager
 from gzip import BadGzipFile, GzipFile
 from typing import IO, cast
 
+from bs4 import UnicodeDammit
+
 from sdstwr_localization.files.output.atomic import FilePath
 from sdstwr_localization.problems import InputError
 
 MAX_LINE_LENGTH = 1_000_000  # characters
 MAX_LINES, MAX_BYTES = 50_000_000, 5_000_000_000  # of a file, unpacked
 MAX_PIPED_LINES, MAX_PIPED_BYTES = 10_000_000, 1_000_000_000  # which take seconds to arrive
-_BLOCK = 1 << 20  # bytes
+_BLOCK = _SAMPLE = 1 << 20  # bytes
 
-_MARKED_ENCODINGS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _OTHER_FORMATS = (
     ((b"\xd0\xcf\x11\xe0",), "an old or a locked spreadsheet; save it as CSV or as .xlsx"),
     ((b"#ROSBAG", b"\x89MCAP", b"SQLite format"), "a bag, not a table"),
 )
-_CONTROL_BYTES = re.compile(rb"[\x01-\x08\x0e-\x19\x1c-\x1f]")
 # Terminal colours, the padding that a power cut leaves, and the marks of files joined by `cat`.
 _DEBRIS = re.compile("\x1b\\[[0-9;]*m|[\0\x1a\ufeff\u200b]")
 
@@ -79,10 +73,16 @@ def _too_large(limit: int, unit: str) -> InputError:
 
 @contextmanager
 def lines_of(stream: IO[bytes]) -> Iterator[Iterator[str]]:
-    """The lines without their ends."""
-    encoding = _encoding(peek(stream))
-    errors = "surrogateescape" if encoding == "utf-8" else "replace"
-    text = io.TextIOWrapper(stream, encoding, errors)
+    """The lines without their ends. The stream is at its start, and can seek."""
+    start = stream.read(_SAMPLE)
+    for marks, what in _OTHER_FORMATS:
+        if start.startswith(marks):
+            raise InputError(f"this is {what}")
+    while start[-1:] > b"\x7f" and len(start) < 2 * _SAMPLE and (more := stream.read(4)):
+        start += more  # so as not to end within a character
+    encoding = UnicodeDammit(start, user_encodings=["utf-8", "windows-1252"]).original_encoding
+    stream.seek(0)
+    text = io.TextIOWrapper(stream, encoding or "utf-8", "replace")
     try:
         yield _lines(text)
     finally:
@@ -93,32 +93,9 @@ def peek(stream: IO[bytes]) -> bytes:
     return cast(io.BufferedReader, stream).peek(1024)[:1024]
 
 
-def _encoding(start: bytes) -> str:
-    for mark, encoding in _MARKED_ENCODINGS:
-        if start.startswith(mark):
-            return encoding
-    for marks, what in _OTHER_FORMATS:
-        if start.startswith(marks):
-            raise InputError(f"this is {what}")
-    even, odd = start[::2].count(0), start[1::2].count(0)
-    if abs(even - odd) > len(start) / 3:
-        return "utf-16-le" if odd > even else "utf-16-be"
-    if len(_CONTROL_BYTES.findall(start)) > 2 + len(start) / 50:
-        raise InputError("this is not a text file")
-    return "utf-8"
-
-
 def _lines(text: IO[str]) -> Iterator[str]:
     while line := text.readline(MAX_LINE_LENGTH + 1):
         line = line.rstrip("\n")
         if len(line) > MAX_LINE_LENGTH:
             raise InputError(f"a line is longer than {MAX_LINE_LENGTH:,} characters")
-        yield line if line.isprintable() else _mended(line)
-
-
-def _mended(line: str) -> str:
-    try:
-        line.encode()
-    except UnicodeEncodeError:  # not UTF-8, so most likely what Excel saves in the West
-        line = line.encode(errors="surrogateescape").decode("cp1252", "replace")
-    return _DEBRIS.sub("", line)
+        yield line if line.isprintable() else _DEBRIS.sub("", line)

@@ -2,19 +2,18 @@
 
 import math
 import re
-from collections.abc import Sequence
-from datetime import datetime, timedelta, timezone
-from functools import lru_cache
+from array import array
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from sdstwr_localization.columns import DURATION, TIME, Column, plain, quoted
+from sdstwr_localization.columns import DURATION, OWN_NAME, SYNONYM, TIME, Column, plain, quoted
 from sdstwr_localization.files.tables.cells import is_failed
+from sdstwr_localization.files.tables.dates import DAY, DateParser
 from sdstwr_localization.files.tables.table import Cells, Table
 from sdstwr_localization.geometry.arrays import Array
 from sdstwr_localization.problems import InputError
 
-DAY = 86_400.0  # s
 EPOCH_YEARS = (1e9, 4.2e9)  # s: 2001 to 2103. A unit that puts all times there is taken as meant.
 SPREADSHEET_YEARS = (36_892, 73_051)  # the same span, in days since 1899-12-30
 SPREADSHEET_EPOCH = 25_569  # 1970-01-01
@@ -24,48 +23,38 @@ MAX_FRACTIONAL_STEP = 120  # the same, where fractions make seconds the likelier
 DATE = Column("date")
 NANOSECONDS = Column("nanosec", "nsec nsecs nanosecs stampnanosec stampnsec stampnsecs")
 
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_DATE = re.compile(
-    r"(\d{1,4}|[a-z]{3,9})([-/. ])(\d\d?|[a-z]{3,9}),?\2(\d{1,4})(?:(?:t|,? +|_|-)(.+))?"
-)
-_CLOCK = re.compile(
-    r"(\d\d?):([0-5]\d)(?::([0-5]\d|60))?(?:[.,:](\d+))? ?([ap]m)? ?(?:z|utc|([+-]\d\d):?(\d\d)?)?"
-)
+_DATE = re.compile(r"\s*\w+([-/. ])\w+,?\1\d+\s*")  # with no time of day
 
 
 class TimeColumn:
     """`read` gives each row's time as written, and `seconds` converts them once all are known."""
 
-    def __init__(self, table: Table, unit: str | None = None) -> None:
-        self._table = table
-        index = table.index(TIME)
-        heading = table.headings[index]
-        is_rostopic = heading.text.startswith(("%time", "field.")) and heading.key in (
-            "time",
-            "stamp",
+    def __init__(self, table: Table, unit: str | None = None, index: int | None = None) -> None:
+        self._table, self._index = table, table.index(TIME) if index is None else index
+        heading = table.headings[self._index]
+        is_rostopic = heading.text == "%time" or heading.text in (
+            "field.header.stamp",
+            "field.stamp",
         )
         named_unit = heading.key if heading.key in DURATION else "ns" if is_rostopic else ""
-        self._date_order = unit if unit in ("dmy", "mdy") else None
         self._unit = heading.unit or named_unit or (unit if unit in DURATION else None)
         self._form = ""  # of the cells so far: "number", "date" or "time of day"
-        self._index = index
-        self._number = table.numbers(TIME, unit=self._unit)
-        self._calendar = table.reader(index, self._parse_calendar)
-        self._midnight = lru_cache(maxsize=64)(self._parse_date)
-        self._date_index = DATE.find(table.headings)
-        self._nanoseconds = None
-        if NANOSECONDS.find(table.headings) not in (None, index):
-            self._nanoseconds = table.numbers(NANOSECONDS)
+        self._number = table.numbers(TIME, self._index, self._unit)
+        self._dates = DateParser(unit if unit in ("dmy", "mdy") else None)
+        date, fine = DATE.find(table.headings), NANOSECONDS.find(table.headings)
+        self._date_index = None if date == self._index else date
+        self._nanoseconds = None if fine in (None, self._index) else table.numbers(NANOSECONDS)
+        if index is None:
+            self._refuse_rivals(unit)
 
     def read(self, cells: Cells) -> float:
         text = cells[self._index]
-        if ":" in text or (self._form != "number" and _DATE.fullmatch(plain(text).lower())):
-            if self._date_index not in (None, self._index) and _CLOCK.fullmatch(
-                text.strip().lower()
-            ):
-                cells = list(cells)
-                cells[self._index] = f"{cells[self._date_index or 0].strip()} {text.strip()}"
-            return self._calendar(cells)
+        if ":" in text or (self._form != "number" and _DATE.fullmatch(text)):
+            seconds = self._dates.seconds(plain(text))
+            if seconds < 2 * DAY and self._date_index is not None:
+                seconds += self._dates.seconds(plain(cells[self._date_index]))
+            self._keep_form("date" if seconds > 2 * DAY else "time of day", text)
+            return seconds
         value = self._number(cells)
         if self._form != "number" and not is_failed(text):
             self._keep_form("number", text)
@@ -99,6 +88,24 @@ class TimeColumn:
             self._check_pace(times, sources)
         return times
 
+    def _refuse_rivals(self, unit: str | None) -> None:
+        """Such as a stamp beside the seconds since the start. A message's own stamp has none."""
+        table, row = self._table, self._table.first_row
+        own = table.headings[self._index]
+        for index, other in enumerate(table.headings):
+            if index == self._index or TIME.rank(other) < SYNONYM or TIME.rank(own) > OWN_NAME:
+                continue
+            try:
+                clocks = [TimeColumn(table, unit, n) for n in (self._index, index)]
+                one, two = (clock.seconds([clock.read(row)])[0] for clock in clocks)
+            except InputError:
+                continue  # it holds no times
+            if clocks[0]._form == clocks[1]._form and abs(one - two) > 1:
+                raise InputError(
+                    f"the time could be {quoted(own.text)} or {quoted(other.text)}, which differ;"
+                    f" say which, as in --columns 'time={other.text}', or rename the other"
+                )
+
     def _check_pace(self, times: Array, sources: Sequence[int]) -> None:
         step, is_whole = _usual_step(times, sources), not (times % 1).any()
         if not step or (not is_whole and _within(times, EPOCH_YEARS)):
@@ -118,58 +125,6 @@ class TimeColumn:
         if self._form not in ("", form):
             raise InputError(f"the time {quoted(text)} is a {form}, unlike those above it")
         self._form = form
-
-    def _parse_calendar(self, cell: str) -> float:
-        text = plain(cell).lower()
-        date = _DATE.fullmatch(text)
-        clock = _CLOCK.fullmatch((date[5] or "0:00") if date else text)
-        if clock is None:
-            raise InputError(f"{quoted(cell)} is not a time such as 12.5 or 2024-01-31 09:30:00.25")
-        self._keep_form("date" if date else "time of day", cell)
-        hour, minute, second, fraction, half, zone_hours, zone_minutes = clock.groups()
-        whole = self._midnight(*date.group(1, 2, 3, 4)) if date else 0
-        hours = int(hour) % 12 + 12 * (half == "pm") if half else int(hour)
-        if second is None and fraction:  # a spreadsheet's 37:27.5
-            whole += 60 * hours + int(minute)
-        else:
-            whole += 3600 * hours + 60 * int(minute) + int(second or 0)
-        if zone_hours:
-            whole -= 3600 * int(zone_hours) + 60 * int(zone_hours[0] + (zone_minutes or "0"))
-        return whole + float(f"0.{fraction or 0}")
-
-    def _parse_date(self, first: str, mark: str, middle: str, last: str) -> int:
-        """Seconds from 1970 to the date's midnight in UTC."""
-        written = mark.join((first, middle, last))
-        try:
-            if len(first) == 4 and first.isdigit():
-                year, month, day = first, middle, last
-            elif self._is_day_first(first, mark, middle, written):
-                day, month, year = first, middle, last
-            else:
-                month, day, year = first, middle, last
-            number = int(month) if month.isdigit() else _MONTHS.index(month[:3]) + 1
-            century = 2000 if len(year) < 3 else 0
-            midnight = datetime(century + int(year), number, int(day), tzinfo=timezone.utc)
-        except InputError:
-            raise
-        except ValueError:
-            raise InputError(f"there is no date {quoted(written)}") from None
-        return (midnight - datetime.fromtimestamp(0, timezone.utc)) // timedelta(seconds=1)
-
-    def _is_day_first(self, first: str, mark: str, middle: str, written: str) -> bool:
-        if not (first.isdigit() and middle.isdigit()):
-            return first.isdigit()
-        if self._date_order is None:
-            if mark == "." or int(first) > 12:
-                self._date_order = "dmy"
-            elif int(middle) > 12:
-                self._date_order = "mdy"
-            elif int(first) != int(middle):
-                raise InputError(
-                    f"{quoted(written)} could have the day or the month first;"
-                    " say --time-unit dmy or mdy"
-                )
-        return self._date_order != "mdy"
 
 
 def _within(values: Array, span: tuple[float, float]) -> bool:
@@ -202,3 +157,23 @@ def _across_midnight(times: Array) -> Array:
     ordered = np.sort(times)
     pauses = np.flatnonzero(np.diff(ordered) > DAY / 2)
     return times + DAY * (times <= (ordered[pauses[0]] if len(pauses) else -math.inf))
+
+
+def timed_rows(
+    table: Table,
+    readers: Sequence[Callable[[Cells], float]],
+    required: int,
+    time_unit: str | None,
+    frequent: bool = False,
+) -> Array:
+    """The time and these columns, less the rows that lack one of the first `required`."""
+    clock, numbers = TimeColumn(table, time_unit), array("d")
+    for cells in table:
+        row = [clock.read(cells), *[read(cells) for read in readers]]
+        if math.isnan(sum(row[: 1 + required])):
+            table.skip_failed()
+        else:
+            numbers.extend(row)
+    rows = np.asarray(numbers).reshape(-1, 1 + len(readers))
+    rows[:, 0] = clock.seconds(rows[:, 0], frequent)
+    return rows

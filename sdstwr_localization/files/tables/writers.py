@@ -5,11 +5,12 @@ import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import lru_cache
 from itertools import chain
+from typing import Any
 
 from sdstwr_localization.estimation.estimate import UNKNOWN_HEADING, Estimate
 from sdstwr_localization.files.output.atomic import FilePath, open_output
 from sdstwr_localization.files.output.live import open_live_output
-from sdstwr_localization.measurements import Exchange, ExchangeKind, Height, Imu, Odometry, Range
+from sdstwr_localization.measurements import Exchange, ExchangeKind, Range
 from sdstwr_localization.problems import InputError
 
 TRACK_COLUMNS = Estimate._fields[:10]
@@ -65,20 +66,12 @@ def write_exchanges(path: FilePath | None, exchanges: Iterable[Exchange]) -> Non
     write_table(path, ("time", "tag", "anchor", *STAMP_COLUMNS, "rssi"), map(row, exchanges))
 
 
-def write_odometry(path: FilePath | None, odometry: Iterable[Odometry]) -> None:
-    """The column vz is written only if a row has one."""
-    rows = list(odometry)
-    count = 5 if any(row.vz is not None for row in rows) else 4
-    write_table(path, Odometry._fields[:count], (row[:count] for row in rows))
-
-
-def write_imu(path: FilePath | None, samples: Iterable[Imu]) -> None:
-    rows = ((sample.time, *(round(value, 6) for value in sample[1:7])) for sample in samples)
-    write_table(path, Imu._fields[:7], rows)
-
-
-def write_heights(path: FilePath | None, heights: Iterable[Height]) -> None:
-    write_table(path, Height._fields[:2], ((h.time, round(h.height, 6)) for h in heights))
+def write_readings(path: FilePath | None, readings: Iterable[Any]) -> None:
+    """A sensor's, with a column for each of their fields that holds a number in any."""
+    rows = list(readings)
+    columns = zip(rows[0]._fields if rows else (), zip(*rows, strict=True), strict=True)
+    kept = {n: v for n, v in columns if any(isinstance(value, float | int) for value in v)}
+    write_table(path, list(kept), zip(*kept.values(), strict=True))
 
 
 def write_tags(path: FilePath | None, places: Mapping[str, Sequence[float]]) -> None:

@@ -9,8 +9,8 @@ from sdstwr_localization.geometry.se2 import PlanarPose
 from sdstwr_localization.geometry.static_transforms import Transform
 from sdstwr_localization.nodes.localization.robot_health import MISSING_AFTER
 from sdstwr_localization.nodes.localization.transforms import Transforms
-from sdstwr_localization.nodes.settings import FrameSettings
-from sdstwr_localization.pipeline.pipeline import Engine
+from sdstwr_localization.pipeline.pipeline import Pipeline
+from sdstwr_localization.pipeline.robot.model import FrameSettings
 from sdstwr_localization.problems import Problems
 
 
@@ -18,10 +18,10 @@ class Broadcaster:
     """Sends map to odom. Without odometry it sends the robot's own frame, or else the tag's."""
 
     def __init__(
-        self, node: Node, frames: FrameSettings, engine: Engine, problems: Problems
+        self, node: Node, frames: FrameSettings, pipeline: Pipeline, problems: Problems
     ) -> None:
-        self._frames, self._engine, self._problems = frames, engine, problems
-        self.transforms = Transforms(node, frames, problems, engine)
+        self._frames, self._pipeline, self._problems = frames, pipeline, problems
+        self.transforms = Transforms(node, frames, problems, pipeline)
         self._lap, self._sent_at = 0, -math.inf
         self.forget()
 
@@ -30,21 +30,21 @@ class Broadcaster:
 
     def turn_odom_frame(self) -> None:
         """After an initial pose."""
-        pose, motion = self._engine.placed_at, self._engine.robot.motion
+        pose, motion = self._pipeline.placed_at, self._pipeline.robot.motion
         if pose and motion and (base := self._base_in_odom(motion.time)):
             self._odom_in_map = Transform.level(pose.then(base.inverse()))
 
     def send(self, estimate: Estimate, least_period: float) -> None:
         """TF keeps the first of two transforms with one stamp, so stamps only advance."""
-        time, motion, frames = estimate.time, self._engine.robot.motion, self._frames
-        if self._lap != self._engine.lap:
-            self._lap, self._sent_at = self._engine.lap, -math.inf
+        time, motion, frames = estimate.time, self._pipeline.robot.motion, self._frames
+        if self._lap != self._pipeline.lap:
+            self._lap, self._sent_at = self._pipeline.lap, -math.inf
         if time <= self._sent_at or time < self._sent_at + least_period:
             return
         self._sent_at = time
         if base := self._base_in_odom(time):
             self._odom_in_map = self._odom_frame(estimate, base)
-        is_body = estimate.heading and self._engine.has_own_heading
+        is_body = estimate.heading and self._pipeline.has_own_heading
         if not (motion or is_body):
             self.transforms.send_tag(estimate)
         elif self._odom_in_map:
@@ -60,7 +60,7 @@ class Broadcaster:
 
     def _odom_frame(self, estimate: Estimate, base: PlanarPose) -> Transform:
         if estimate.attitude:
-            history = self.transforms.spatial or self._engine.robot.spatial
+            history = self.transforms.spatial or self._pipeline.robot.spatial
             in_odom = history.lifted(base, estimate.time)
             return Transform(estimate[1:4], estimate.quaternion).then(in_odom.inverse())
         # Without a heading the two frames stay turned as they were.
@@ -70,4 +70,4 @@ class Broadcaster:
         return Transform.level(PlanarPose(estimate.x, estimate.y, yaw).then(base.inverse()))
 
     def _base_in_odom(self, time: float) -> PlanarPose | None:
-        return self.transforms.base_in_odom(time) or self._engine.robot.path.at(time)
+        return self.transforms.base_in_odom(time) or self._pipeline.robot.path.at(time)

@@ -1,6 +1,6 @@
 """The localization node with many tags."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from rclpy.node import Node
 from tf2_msgs.msg import TFMessage
@@ -13,11 +13,11 @@ from sdstwr_localization.nodes.localization.poses import PoseTopic
 from sdstwr_localization.nodes.localization.tag import Tag
 from sdstwr_localization.nodes.localization.transforms import tag_transform
 from sdstwr_localization.nodes.localization.wire import ExactStamps
-from sdstwr_localization.nodes.settings import FrameSettings, StartSettings
+from sdstwr_localization.nodes.settings import StartSettings
 from sdstwr_localization.nodes.support.diagnostics import OK, WARN, Part
 from sdstwr_localization.nodes.support.topics import OUTPUT, STREAM
-from sdstwr_localization.pipeline.fleet import FleetEngines
-from sdstwr_localization.pipeline.pipeline import Engine
+from sdstwr_localization.pipeline.config import PipelineConfig
+from sdstwr_localization.pipeline.fleet import FleetPipelines
 from sdstwr_localization.pipeline.schedule import Step
 from sdstwr_localization.pipeline.tags import FleetSettings, tag_name
 from sdstwr_localization.problems import InputError, Problems
@@ -29,23 +29,15 @@ class Fleet:
     """Publishes `tag_<id>/pose` for each tag of its share, for as long as it is heard."""
 
     def __init__(
-        self,
-        node: Node,
-        frames: FrameSettings,
-        start: StartSettings,
-        new_engine: Callable[[], Engine],
-        problems: Problems,
+        self, node: Node, config: PipelineConfig, start: StartSettings, problems: Problems
     ) -> None:
         if start.state_file or start.set_initial_pose:
             raise InputError("state_file and set_initial_pose are for one robot, not for a fleet")
-        self.is_active = False
-        self._node = node
-        self._frame = frames.global_frame_id
-        self._new_engine = new_engine
-        self._problems = problems
-        self._fleet = FleetEngines(self._admit, problems)
+        self.is_active, frames = False, config.frames
+        self._node, self._frame, self._problems = node, frames.global_frame_id, problems
+        self._fleet = FleetPipelines(config, self._admits, problems)
         self._members: dict[str, tuple[Tag, PoseTopic]] = {}
-        self._due: list[str] = []  # the tags whose engines may have a step to take
+        self._due: list[str] = []  # the tags whose pipelines may have a step to take
         self._stamps = ExactStamps()
         self._tf = node.create_publisher(TFMessage, "/tf", STREAM) if frames.tf_broadcast else None
         self.inputs = Inputs(node, [decode.RANGES], self, self._stamps, problems)
@@ -54,25 +46,28 @@ class Fleet:
     def tags(self) -> list[Tag]:
         return [tag for tag, _ in self._members.values()]
 
-    def configure(self, settings: FleetSettings) -> None:
-        for name in self._fleet.configure(settings):
+    def configure(self, config: PipelineConfig, settings: FleetSettings) -> None:
+        for name in self._fleet.configure(config, settings):
             self._forget(name)
 
     def receive(self, batch: Sequence[Range], arrival: float) -> None:
-        self._due += self._fleet.receive(batch, arrival)
-        for tag, newest in {measured.tag: measured for measured in batch}.items():
-            if tag in self._members:
-                self._members[tag][0].pace.note(newest.anchor, newest.time)
+        heard, newest = self._fleet.push(batch, arrival), {r.tag: r for r in batch}
+        self._due += heard
+        for name in heard:
+            if name not in self._members:
+                topic = PoseTopic(self._node, f"{tag_name(name)}/pose", self._frame, OUTPUT)
+                self._members[name] = Tag(self._fleet.pipelines[name]), topic
+            self._members[name][0].pace.note(newest[name].anchor, newest[name].time)
 
     def advance(self, now: float, waits: bool) -> bool:
         due, self._due = self._due, []
         for name in due:
-            self._publish(name, self._fleet.engines[name].steps(now, waits))
+            self._publish(name, self._fleet.pipelines[name].poll(now, waits))
         return False  # the ranges have no other stream to wait for
 
     def finish(self) -> None:
-        for name, engine in self._fleet.engines.items():
-            self._publish(name, engine.finish())
+        for name, pipeline in self._fleet.pipelines.items():
+            self._publish(name, pipeline.finish())
 
     def close(self) -> None:
         """A fleet keeps no state."""
@@ -80,9 +75,9 @@ class Fleet:
     def tick(self) -> None:
         for name, (tag, _) in list(self._members.items()):
             if tag.silence > self._fleet.settings.forget_after:
-                del self._fleet.engines[name]
+                del self._fleet.pipelines[name]
                 self._forget(name)
-            elif not tag.engine.is_idle:
+            elif not tag.pipeline.is_idle:
                 self._due.append(name)
 
     def diagnose(self) -> Iterator[Part]:
@@ -99,23 +94,20 @@ class Fleet:
             if (
                 estimate
                 and self.is_active
-                and topic.publish(estimate, self._stamps, tag.engine.lap)
+                and topic.publish(estimate, self._stamps, tag.pipeline.lap)
             ):
                 tag.note_published(estimate)
                 if self._tf:
                     self._tf.publish(tag_transform(self._frame, tag_name(name), estimate))
 
-    def _admit(self, name: str) -> Engine | None:
-        topic = f"{tag_name(name)}/pose"
-        if len(self._node.get_namespace() + topic) > MAX_TOPIC_LENGTH:
+    def _admits(self, name: str) -> bool:
+        fits = len(f"{self._node.get_namespace()}{tag_name(name)}/pose") <= MAX_TOPIC_LENGTH
+        if not fits:
             self._problems.report(
                 "bad tag",
                 f"ignoring tag {name[:MAX_ID_LENGTH]!r}: its id is too long for a topic's name",
             )
-            return None
-        engine = self._new_engine()
-        self._members[name] = Tag(engine), PoseTopic(self._node, topic, self._frame, OUTPUT)
-        return engine
+        return fits
 
     def _forget(self, name: str) -> None:
         self._node.destroy_publisher(self._members.pop(name)[1].publisher)

@@ -1,4 +1,4 @@
-"""The localization node's subscriptions, which `messages.decode` lists."""
+"""The localization node's subscriptions."""
 
 import math
 import struct
@@ -12,14 +12,7 @@ from rclpy.node import Node
 from rclpy.subscription import Subscription
 
 from sdstwr_localization.measurements import Input
-from sdstwr_localization.messages.decode import (
-    IMU,
-    ODOMETRY,
-    RANGEFINDER,
-    RANGES,
-    SENSORS,
-    InputTopic,
-)
+from sdstwr_localization.messages.decode import RANGES, InputTopic
 from sdstwr_localization.nodes.localization import wire
 from sdstwr_localization.nodes.support.conversions import message_class
 from sdstwr_localization.nodes.support.topics import (
@@ -27,6 +20,7 @@ from sdstwr_localization.nodes.support.topics import (
     subscribe_to_stream,
     take_pending,
 )
+from sdstwr_localization.pipeline.sensors import ODOMETRY, SENSORS
 from sdstwr_localization.problems import Problems
 
 STALL = 0.6  # s without a message or a tick, which shows that the node was not running
@@ -58,8 +52,8 @@ class Inputs:
     ) -> None:
         self.counts: Counter[str] = Counter()  # of what each topic has held
         self._node, self._receiver, self._stamps, self._problems = node, receiver, stamps, problems
-        self._subscriptions = {topic.name: self._subscribe(topic) for topic in topics}
         self.unsourced = {topic.name for topic in SENSORS}  # no message, and no publisher seen
+        self._subscriptions = {topic.name: self._subscribe(topic) for topic in topics}
         self.is_replay = node.get_parameter("use_sim_time").value
         self.expects_several = len(topics) > 1  # of the topics to have messages
         self._is_taking = False
@@ -85,8 +79,8 @@ class Inputs:
         self._is_taking = False
 
     def _subscribe(self, topic: InputTopic) -> list[Subscription]:
-        readers = {RANGES: self._read_ranges, ODOMETRY: wire.read_odometry, IMU: wire.read_imu}
-        read_bytes, is_patient = readers.get(topic), topic in (IMU, RANGEFINDER)
+        read_bytes = self._read_ranges if topic is RANGES else wire.READERS.get(topic.type)
+        is_patient = topic.name in self.unsourced - {ODOMETRY.name}
 
         def on_message(message: Any) -> None:
             try:

@@ -2,9 +2,9 @@
 
 import itertools
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from os.path import expanduser
-from pathlib import Path
 from typing import Any
 
 from rclpy.publisher import Publisher, PublisherEventCallbacks
@@ -14,23 +14,16 @@ from visualization_msgs.msg import MarkerArray
 
 import sdstwr_localization.msg as msg
 from sdstwr_localization.anchors import Anchors
-from sdstwr_localization.estimation.methods import make_tracker
 from sdstwr_localization.estimation.settings import EstimatorSettings
 from sdstwr_localization.files.output.overwrite import refuse_overwrite
 from sdstwr_localization.files.sensors import read_tags
-from sdstwr_localization.geometry.arrays import Vector
-from sdstwr_localization.messages.decode import RANGES, SENSORS
+from sdstwr_localization.messages.decode import RANGES
 from sdstwr_localization.nodes.localization import health
 from sdstwr_localization.nodes.localization.fleet import Fleet
 from sdstwr_localization.nodes.localization.lifecycle import ManagedNode
 from sdstwr_localization.nodes.localization.markers import Scene, Sighting
 from sdstwr_localization.nodes.localization.robot import Robot
-from sdstwr_localization.nodes.settings import (
-    AnchorSettings,
-    BodySettings,
-    FrameSettings,
-    StartSettings,
-)
+from sdstwr_localization.nodes.settings import AnchorSettings, BodySettings, StartSettings
 from sdstwr_localization.nodes.support.anchor_source import AnchorSource
 from sdstwr_localization.nodes.support.diagnostics import ERROR, WARN, Diagnostics, Part, Rate
 from sdstwr_localization.nodes.support.parameters import (
@@ -47,10 +40,12 @@ from sdstwr_localization.nodes.support.runner import (
     wall_timer,
 )
 from sdstwr_localization.nodes.support.topics import LATCHED, STREAM
+from sdstwr_localization.pipeline.config import PipelineConfig
 from sdstwr_localization.pipeline.health import HealthSettings, Verdict, heard_lately
-from sdstwr_localization.pipeline.pipeline import Engine
+from sdstwr_localization.pipeline.robot.model import FrameSettings
 from sdstwr_localization.pipeline.schedule import OutputSettings
-from sdstwr_localization.pipeline.tags import FleetSettings
+from sdstwr_localization.pipeline.sensors import SENSORS
+from sdstwr_localization.pipeline.tags import FleetSettings, TagSettings
 from sdstwr_localization.problems import InputError, Problems
 from sdstwr_localization.settings import describe
 
@@ -78,23 +73,24 @@ class LocalizationNode(ManagedNode):
         read_once = BodySettings, FrameSettings, OutputSettings, StartSettings
         fixed = ["fleet", *(s.name for settings in read_once for s in describe(settings))]
         values = declare_settings(self, *self.SETTINGS, on_change=self._on_change, fixed=fixed)
-        self._frames = frames = FrameSettings.pick(values)
-        self._frame = frames.global_frame_id
-        self._fleet = FleetSettings.pick(values)
-        self._estimator = EstimatorSettings.pick(values)
-        self._anchors = Anchors()
-        self._scene = Scene(self._anchors, self._frame)
-        start = StartSettings.pick(values)
-        inputs = values["anchors"], values["tags_file"], *parameter_files()
+        self._frame = FrameSettings.pick(values).global_frame_id
+        self._fleet, start = FleetSettings.pick(values), StartSettings.pick(values)
+        tags_file = expanduser(values["tags_file"])
+        inputs = values["anchors"], tags_file, *parameter_files()
         refuse_overwrite([expanduser(start.state_file)], map(expanduser, inputs))
+        if self._fleet.fleet and (tags_file or values["output_rate"]):
+            raise InputError("tags_file and output_rate are for one robot, not for a fleet")
+        places = read_tags(tags_file, self.problems) if tags_file else {}
+        # The ranging node has corrected the ranges.
+        self._config = PipelineConfig.of(Anchors(), values, correction=None, places=places)
+        self._scene = Scene(Anchors(), self._frame)
         self._follower = (Fleet if self._fleet.fleet else Robot)(
-            self, frames, start, self._new_engine, self.problems
+            self, self._config, start, self.problems
         )
-        self._places = self._equip(values)
         self._announcer = SettingsTopic(self)
         self._status = self.create_publisher(msg.Status, "status", STREAM)
         self._markers = self.create_publisher(MarkerArray, "markers", LATCHED)
-        self._source = AnchorSource(self, self.problems, self._use_anchors, self._frame)
+        self._source = AnchorSource(self, self.problems, self._retune, self._frame)
         self._on_change(values, {"anchors"} if values["anchors"] else set(), at_start=True)
 
         self._rate = Rate()
@@ -123,7 +119,7 @@ class LocalizationNode(ManagedNode):
 
     def forget(self) -> None:
         for tag in self._follower.tags:
-            tag.engine.reset()
+            tag.pipeline.reset()
 
     def finish(self) -> None:
         self._follower.finish()
@@ -132,47 +128,25 @@ class LocalizationNode(ManagedNode):
         self._follower.close()
         super().destroy_node()
 
-    def _equip(self, values: Values) -> dict[str, Vector]:
-        """Gives the places of the robot's tags, if a file has them."""
-        path, rate = values["tags_file"], values["output_rate"]
-        if isinstance(self._follower, Fleet):
-            if path or rate:
-                raise InputError("tags_file and output_rate are for one robot, not for a fleet")
-            return {}
-        places = read_tags(Path(path).expanduser(), self.problems) if path else {}
-        self._follower.equip(places, rate)
-        return places
-
-    def _new_engine(self) -> Engine:
-        site = self._anchors, self._estimator, self.problems
-        return Engine(*site, frames=self._frames.names, coast_limit=self._frames.coast_limit)
-
     def _on_change(self, values: Values, names: set[str], at_start: bool = False) -> None:
-        estimator, fleet = EstimatorSettings.pick(values), FleetSettings.pick(values)
+        fleet = FleetSettings.pick(values)
+        estimator, tag = EstimatorSettings.pick(values), TagSettings.pick(values)
+        retune = partial(self._retune, fleet=fleet, estimator=estimator, tag=tag)
         if "anchors" in names:
-            self._source.load(
-                values["anchors"], partial(self._retune, estimator=estimator), at_start
-            )
+            self._source.load(values["anchors"], retune, at_start)
         else:
-            self._retune(self._anchors, estimator)
-        self._fleet, self._health = fleet, HealthSettings.pick(values)
-        self._follower.configure(fleet)
-        topics = {topic.name: self.resolve_topic_name(topic.name) for topic in SENSORS}
-        self._announcer.announce(values, topics=topics, tags=self._places)
+            retune(self._config.anchors)
+        self._health = HealthSettings.pick(values)
+        topics = {kind.name: self.resolve_topic_name(kind.name) for kind in SENSORS}
+        self._announcer.announce(values, topics=topics, tags=self._config.places)
 
-    def _use_anchors(self, anchors: Anchors) -> None:
-        self._retune(anchors, self._estimator)
-
-    def _retune(self, anchors: Anchors, estimator: EstimatorSettings) -> None:
-        if (anchors, estimator) == (self._anchors, self._estimator):
-            return
-        if anchors:
-            make_tracker(anchors, estimator, self.problems)  # to refuse before anything changes
-        self._anchors, self._estimator = anchors, estimator
-        for tag in self._follower.tags:
-            tag.engine.configure(anchors, estimator)
-        self._scene = Scene(anchors, self._frame, estimator.height)
-        self._markers.publish(self._scene.draw([], {}, self._fleet.share_index))
+    def _retune(self, anchors: Anchors, fleet: FleetSettings | None = None, **fields: Any) -> None:
+        was, self._config = self._config, replace(self._config, anchors=anchors, **fields)
+        self._fleet = fleet or self._fleet
+        self._follower.configure(self._config, self._fleet)
+        if self._config != was:
+            self._scene = Scene(anchors, self._frame, self._config.estimator.height)
+            self._markers.publish(self._scene.draw([], {}, self._fleet.share_index))
 
     def _on_reset(self, _request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self.forget()
@@ -181,7 +155,7 @@ class LocalizationNode(ManagedNode):
 
     def _on_clock_jump(self) -> None:
         for tag in self._follower.tags:
-            tag.engine.expect_jump()
+            tag.pipeline.buffer.expect_jump()
 
     def _tick(self) -> None:
         time = running_time(self)
@@ -231,7 +205,7 @@ class LocalizationNode(ManagedNode):
         yield health.filter_part(self._verdict, reports, self._rate.take())
         yield from self._follower.diagnose()
         hearing = heard_lately(list(reports.values()))
-        yield from self._anchor_lines.parts(self._anchors, hearing)
+        yield from self._anchor_lines.parts(self._config.anchors, hearing)
 
 
 def main() -> None:

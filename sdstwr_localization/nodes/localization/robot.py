@@ -1,14 +1,13 @@
 """The localization node with one tag, or one robot and its sensors."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from time import monotonic
 
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
 
 from sdstwr_localization.estimation.estimate import Estimate
-from sdstwr_localization.geometry.arrays import Vector
 from sdstwr_localization.geometry.se2 import PlanarPose
 from sdstwr_localization.measurements import Input, Range
 from sdstwr_localization.messages import decode
@@ -19,13 +18,15 @@ from sdstwr_localization.nodes.localization.robot_health import RobotHealth
 from sdstwr_localization.nodes.localization.state_file import StateFile
 from sdstwr_localization.nodes.localization.tag import Tag
 from sdstwr_localization.nodes.localization.wire import ExactStamps
-from sdstwr_localization.nodes.settings import FrameSettings, StartSettings
+from sdstwr_localization.nodes.settings import StartSettings
 from sdstwr_localization.nodes.support.conversions import encode
 from sdstwr_localization.nodes.support.diagnostics import Part
 from sdstwr_localization.nodes.support.runner import wall_timer
 from sdstwr_localization.nodes.support.topics import STREAM
-from sdstwr_localization.pipeline.pipeline import Engine
-from sdstwr_localization.pipeline.schedule import Event, Metronome, Step
+from sdstwr_localization.pipeline.config import PipelineConfig
+from sdstwr_localization.pipeline.pipeline import Pipeline
+from sdstwr_localization.pipeline.schedule import Event, OutputTimer, Step
+from sdstwr_localization.pipeline.sensors import ODOMETRY, SENSORS
 from sdstwr_localization.pipeline.tags import FleetSettings
 from sdstwr_localization.problems import Problems
 
@@ -36,71 +37,64 @@ STEPS_BETWEEN_TAKES = 500
 
 
 class Robot:
-    """Publishes `pose`, `fix`, `odometry` and TF from one engine, which takes every input."""
+    """Publishes `pose`, `fix`, `odometry` and TF from one pipeline, which takes every input."""
 
     def __init__(
-        self,
-        node: Node,
-        frames: FrameSettings,
-        start: StartSettings,
-        new_engine: Callable[[], Engine],
-        problems: Problems,
+        self, node: Node, config: PipelineConfig, start: StartSettings, problems: Problems
     ) -> None:
+        frames = config.frames
         self._node, self._frames, self._problems = node, frames, problems
         self.is_active = False
-        self._engine = new_engine()
+        self._pipeline = Pipeline(config, problems)
         self._state = (
-            StateFile(start.state_file, self._engine, problems) if start.state_file else None
+            StateFile(start.state_file, self._pipeline, problems) if start.state_file else None
         )
-        told = PlanarPose(start.initial_pose_x, start.initial_pose_y, start.initial_pose_yaw)
-        self._initial_pose = told if start.set_initial_pose else None
-        self._tag = Tag(self._engine)
+        self._initial_pose = start.pose
+        self._tag = Tag(self._pipeline)
         self._stamps = ExactStamps()
-        self._broadcaster = Broadcaster(node, frames, self._engine, problems)
-        self._metronome = Metronome()
-        engine, resolved = self._engine, node.resolve_topic_name
-        streams = engine.odometry, engine.imu, engine.heights
-        pairs = zip(decode.SENSORS, streams, strict=True)
-        self._sensors = [(topic.name, resolved(topic.name), stream) for topic, stream in pairs]
-        self._health = RobotHealth(self._tag, frames, resolved(decode.ODOMETRY.name))
+        self._broadcaster = Broadcaster(node, frames, self._pipeline, problems)
+        self._timer = OutputTimer()
+        self._topics = {kind.name: node.resolve_topic_name(kind.name) for kind in SENSORS}
+        self._health = RobotHealth(self._tag, frames, self._topics[ODOMETRY.name])
         # The queues are deep, since a backlog's poses all come at once.
         self._pose = PoseTopic(node, "pose", frames.global_frame_id, STREAM)
         self._fix = PoseTopic(node, "fix", frames.global_frame_id, STREAM)
         self._odometry_out = node.create_publisher(Odometry, "odometry", STREAM)
         self._begin()
-        self.inputs = Inputs(node, decode.INPUTS, self, self._stamps, problems)
+        topics = (
+            decode.STATIC_TRANSFORMS,
+            decode.INITIAL_POSE,
+            *(k.topic for k in SENSORS),
+            decode.RANGES,
+        )
+        self.inputs = Inputs(node, topics, self, self._stamps, problems)
+        if config.output_rate:
+            wall_timer(node, 1 / config.output_rate, self._beat)
 
     @property
     def tags(self) -> list[Tag]:
         return [self._tag]
 
-    def configure(self, settings: FleetSettings) -> None:
-        self._engine.choose_tag(settings)
-
-    def equip(self, places: Mapping[str, Vector], output_rate: float) -> None:
-        """Once, at the start."""
-        self._engine.set_tags(places)
-        self._engine.set_output_rate(output_rate)
-        if output_rate:
-            wall_timer(self._node, 1 / output_rate, self._beat)
+    def configure(self, config: PipelineConfig, _fleet: FleetSettings) -> None:
+        self._pipeline.configure(config)
 
     def receive(self, batch: Sequence[Input], arrival: float) -> None:
-        self._engine.receive(batch, arrival)
+        self._pipeline.push(*batch, arrival=arrival)
         if batch and isinstance(first := batch[0], Range):
-            if first.tag == self._engine.tag:
+            if first.tag == self._pipeline.tag:
                 self._tag.pace.note(first.anchor, first.time)
-            elif self._engine.robot.mounts.carries(first.tag):
+            elif self._pipeline.robot.mounts.carries(first.tag):
                 self._tag.pace.note(f"{first.tag} {first.anchor}", first.time)
 
     def advance(self, now: float, waits: bool) -> bool:
-        steps = self._engine.steps(now, waits)
+        steps = self._pipeline.poll(now, waits)
         self._publish_all(self._while_taking(steps) if waits else steps)
-        if self._engine.schedule:
-            self._metronome.hear(self._engine.schedule.newest, now)
-        return self._engine.has_backlog
+        if self._pipeline.schedule:
+            self._timer.hear(self._pipeline.schedule.newest, now)
+        return not self._pipeline.is_idle and self._pipeline.buffer.has_backlog
 
     def finish(self) -> None:
-        self._publish_all(self._engine.finish())
+        self._publish_all(self._pipeline.finish())
 
     def close(self) -> None:
         if self._state:
@@ -119,23 +113,23 @@ class Robot:
 
     def _seek_sources(self) -> None:
         """Each look at the graph costs CPU, and live an IMU's first message is soon enough."""
-        unsourced = self.inputs.unsourced
-        for name, topic, stream in self._sensors:
-            is_sought = self.inputs.is_replay or stream is self._engine.odometry
+        unsourced, buffer = self.inputs.unsourced, self._pipeline.buffer
+        for name, topic in self._topics.items():
+            is_sought = self.inputs.is_replay or name == ODOMETRY.name
             if is_sought and name in unsourced and self._node.count_publishers(topic):
                 unsourced.remove(name)
-                self._engine.expect(stream)
-        self.inputs.expects_several = len(unsourced) < len(self._sensors)
+                buffer.expect(buffer.sensors[name])
+        self.inputs.expects_several = len(unsourced) < len(SENSORS)
 
     def _beat(self) -> None:
         """In a replay the stamps alone say when a pose is due, so that each run has the same."""
         if not self.inputs.is_replay:
             self.inputs.advance(is_beat=True)
-            if self._engine.schedule and self._engine.is_idle:
-                self._publish_all(self._metronome.beat(self._engine.schedule, monotonic()))
+            if self._pipeline.schedule and self._pipeline.is_idle:
+                self._publish_all(self._timer.beat(self._pipeline.schedule, monotonic()))
 
     def _begin(self) -> None:
-        self._tracker = self._engine.tracker
+        self._tracker = self._pipeline.tracker
         self._refreshed = -math.inf
         self._unranged_since = math.inf  # the first stamp of another sensor since the last range
         self._broadcaster.forget()
@@ -144,17 +138,17 @@ class Robot:
         """In a fast replay DDS's queues would overflow while a long backlog is worked off."""
         for count, step in enumerate(steps, 1):
             yield step
-            if not count % STEPS_BETWEEN_TAKES and self._engine.has_room:
+            if not count % STEPS_BETWEEN_TAKES and self._pipeline.buffer.has_room:
                 self.inputs.take()
 
     def _publish_all(self, steps: Iterable[Step]) -> None:
         for event, time in steps:
-            if self._tracker is not self._engine.tracker:
+            if self._tracker is not self._pipeline.tracker:
                 self._begin()
             if event is Event.INITIAL_POSE:
                 self._after_initial_pose()
                 continue
-            if self._initial_pose and self._engine.tracker:
+            if self._initial_pose and self._pipeline.tracker:
                 self._use_initial_pose(self._initial_pose)
             if event is Event.RANGES:
                 self._after_ranges()
@@ -162,20 +156,23 @@ class Robot:
                 continue
             elif event is Event.DUE:
                 self._when_due(time)
-            elif not self._engine.schedule:
+            elif not self._pipeline.schedule:
                 self._after_sensor(time)
 
     def _use_initial_pose(self, pose: PlanarPose) -> None:
         """It is the robot's, so it waits for the first measurement to say when that is."""
         self._initial_pose = None
-        self._engine.place(pose)
+        self._pipeline.place(pose)
         self._broadcaster.turn_odom_frame()
 
     def _after_ranges(self) -> None:
         self._unranged_since = math.inf
         if self._state:
             self._state.after_ranges()
-        is_steady, wants_fixes = self._engine.schedule, self._fix.publisher.get_subscription_count()
+        is_steady, wants_fixes = (
+            self._pipeline.schedule,
+            self._fix.publisher.get_subscription_count(),
+        )
         self._tag.note_ranges()
         estimate = self._tag.pose() if wants_fixes or not is_steady else None
         if estimate is None or not self.is_active:
@@ -185,8 +182,8 @@ class Robot:
             if self._frames.tf_broadcast:
                 self._broadcaster.send(estimate, LEAST_TF_PERIOD)
         if wants_fixes:
-            for fix in self._engine.take_fixes(estimate):
-                self._fix.publish(fix, self._stamps, self._engine.lap)
+            for fix in self._pipeline.take_fixes(estimate):
+                self._fix.publish(fix, self._stamps, self._pipeline.lap)
 
     def _when_due(self, time: float) -> None:
         if estimate := self._tag.pose(time):
@@ -198,7 +195,7 @@ class Robot:
         # By the sensor's own stamps too, which may run ahead of ranges that still flow.
         self._unranged_since = min(self._unranged_since, time)
         is_coasting = (
-            self._engine.is_coasting(time) and time > self._unranged_since + CONFIRMED_SILENCE
+            self._pipeline.is_coasting(time) and time > self._unranged_since + CONFIRMED_SILENCE
         )
         broadcasts = self._frames.tf_broadcast
         if time < self._refreshed + REFRESH_PERIOD or not (is_coasting or broadcasts):
@@ -218,12 +215,12 @@ class Robot:
         self._broadcaster.turn_odom_frame()
 
     def _publish(self, estimate: Estimate) -> None:
-        if not self._pose.publish(estimate, self._stamps, self._engine.lap):
+        if not self._pose.publish(estimate, self._stamps, self._pipeline.lap):
             return
         self._tag.note_published(estimate)
         if self._odometry_out.get_subscription_count():
             frames, motion = self._frames, self._health.motion_at(estimate.time)
-            is_tag = any(self._engine.robot.offset) and not estimate.heading
+            is_tag = any(self._pipeline.robot.offset) and not estimate.heading
             message = encode.moving_pose(
                 estimate,
                 motion.wz if motion else None,

@@ -9,7 +9,7 @@ from pathlib import Path
 from sdstwr_localization.files.output.live import unused_name
 from sdstwr_localization.files.state import MAX_BYTES, read_state, write_state
 from sdstwr_localization.pipeline.memory import SAVE_PERIOD, Memory, Resumption, remember
-from sdstwr_localization.pipeline.pipeline import Engine
+from sdstwr_localization.pipeline.pipeline import Pipeline
 from sdstwr_localization.problems import InputError, Problems
 
 PARKED_PERIOD = 60.0  # s between the writes while nothing moves, to spare a flash card
@@ -19,8 +19,8 @@ MOVED = 0.05  # m, rad or rad/s
 class StateFile:
     """It writes on a thread of its own, since a card may take a second to sync."""
 
-    def __init__(self, path: str, engine: Engine, problems: Problems) -> None:
-        self._path, self._engine, self._problems = Path(path).expanduser(), engine, problems
+    def __init__(self, path: str, pipeline: Pipeline, problems: Problems) -> None:
+        self._path, self._pipeline, self._problems = Path(path).expanduser(), pipeline, problems
         if self._path.exists() and not (
             self._path.is_file() and self._path.stat().st_size <= MAX_BYTES
         ):
@@ -33,7 +33,7 @@ class StateFile:
 
     def after_ranges(self) -> None:
         if self._resumption:
-            self._resumption.after_ranges(self._engine)
+            self._resumption.after_ranges(self._pipeline)
             self._resumption = self._resumption if self._resumption.is_pending else None
 
     def do_not_resume(self) -> None:
@@ -55,7 +55,7 @@ class StateFile:
 
     def _memory(self) -> Memory | None:
         """The file stays as it is until the ranges have judged it."""
-        return None if self._resumption else remember(self._engine)
+        return None if self._resumption else remember(self._pipeline)
 
     def _read(self) -> Resumption | None:
         try:

@@ -6,20 +6,20 @@ import time
 from sdstwr_localization.estimation.estimate import Estimate, Report
 from sdstwr_localization.nodes.localization.markers import Trail
 from sdstwr_localization.pipeline.health import HealthSettings, Level, Steady, Verdict, judge
-from sdstwr_localization.pipeline.pipeline import Engine
+from sdstwr_localization.pipeline.pipeline import Pipeline
 from sdstwr_localization.ranging.pace import Pace
 
 WARN_AFTER = 0.7  # s for which a doubt must last
 
 
 class Tag:
-    """An engine, its trail, how long its radio has been silent, and the verdict on its pose."""
+    """A pipeline, its trail, how long its radio has been silent, and the verdict on its pose."""
 
-    def __init__(self, engine: Engine) -> None:
-        self.engine = engine
+    def __init__(self, pipeline: Pipeline) -> None:
+        self.pipeline = pipeline
         self.silence = 0.0  # s on the node's clock, as of the last tick
         self._heard_at = math.inf
-        self._trail, self._trail_of = Trail(), engine.tracker
+        self._trail, self._trail_of = Trail(), pipeline.tracker
         self.pace = Pace()
         self._newest: Estimate | None = None  # that was published
         self._published_at = math.inf
@@ -28,13 +28,13 @@ class Tag:
 
     @property
     def name(self) -> str:
-        return self.engine.tag or ""
+        return self.pipeline.tag or ""
 
     @property
     def trail(self) -> Trail:
         """It starts anew with the tracker."""
-        if self._trail_of is not self.engine.tracker:
-            self._trail, self._trail_of = Trail(), self.engine.tracker
+        if self._trail_of is not self.pipeline.tracker:
+            self._trail, self._trail_of = Trail(), self.pipeline.tracker
         return self._trail
 
     def note_ranges(self) -> None:
@@ -42,9 +42,9 @@ class Tag:
 
     def pose(self, at: float | None = None) -> Estimate | None:
         """At the newest range, or at a later time."""
-        if at is None and self.engine.has_imu:
-            at = self.engine.ranged_at  # and not at whichever sample has arrived first
-        estimate = self.engine.pose(at)
+        if at is None and self.pipeline.has_imu:
+            at = self.pipeline.ranged_at  # and not at whichever sample has arrived first
+        estimate = self.pipeline.pose(at)
         if estimate:
             self.trail.add(estimate[1:4])
         return estimate
@@ -61,16 +61,16 @@ class Tag:
         pose, age, patience = self._newest, self._pose_age, self.pace.patience
         is_plain = pose and pose.state == "tracking" and not (age or self.silence)
         # A report takes as long as several ranges, and a fleet would ask for hundreds.
-        report = Report("tracking", "", 0, 0, 1, ()) if is_plain else self.report()
+        report = Report("tracking", "") if is_plain else self.report()
         return self._health.update(time.monotonic(), judge(report, pose, age, patience, settings))
 
     @property
     def present(self) -> float | None:
         """The time now on the clock of the ranges, which need not be the node's."""
-        newest = self.engine.ranged_at
+        newest = self.pipeline.ranged_at
         return newest + self.silence if math.isfinite(newest) else None
 
     def report(self) -> Report:
-        if self.engine.tracker and self.present is None:
-            return Report("starting", self.engine.explain_silence() or "no ranges yet", 0, 0, 1, ())
-        return self.engine.report(self.present)
+        if self.pipeline.tracker and self.present is None:
+            return Report("starting", self.pipeline.explain_silence() or "no ranges yet")
+        return self.pipeline.report(self.present)

@@ -15,10 +15,11 @@ from sdstwr_localization.geometry.transform_history import TransformHistory
 from sdstwr_localization.measurements import FrameLink, OdometryReading
 from sdstwr_localization.messages.encode import split_seconds
 from sdstwr_localization.nodes.localization.wire import read_links, write_link
-from sdstwr_localization.nodes.settings import FrameSettings
 from sdstwr_localization.nodes.support.topics import OUTPUT, take_pending
-from sdstwr_localization.pipeline.pipeline import Engine
+from sdstwr_localization.pipeline.pipeline import Pipeline
+from sdstwr_localization.pipeline.robot.model import FrameSettings
 from sdstwr_localization.pipeline.robot.odometry import PathRecorder
+from sdstwr_localization.pipeline.sensors import ODOMETRY
 from sdstwr_localization.problems import Problems
 
 HEARING = QoSProfile(depth=2000, reliability=ReliabilityPolicy.BEST_EFFORT)
@@ -41,12 +42,12 @@ class Transforms:
     """One robot's view of /tf, to which it listens only if it broadcasts, or seeks a frame."""
 
     def __init__(
-        self, node: Node, frames: FrameSettings, problems: Problems, engine: Engine
+        self, node: Node, frames: FrameSettings, problems: Problems, pipeline: Pipeline
     ) -> None:
-        self._node, self._engine, self._static = node, engine, engine.robot.links
+        self._node, self._pipeline, self._static = node, pipeline, pipeline.robot.links
         self._frames = frames
         self._problems = problems
-        self._odom = PathRecorder()
+        self._odom = PathRecorder(ODOMETRY.jitter)
         self.spatial: TransformHistory | None = None  # of the same, once /tf has had it
         self._awaited: dict[tuple[float, float], None] = {}
         self._hearing: list[Subscription] = []
@@ -61,7 +62,7 @@ class Transforms:
         self._hearing.append(subscription)
 
     def catch_up(self) -> None:
-        if not self._hearing and self._engine.robot.mounts.sought:
+        if not self._hearing and self._pipeline.robot.mounts.sought:
             self._listen()
         take_pending(self._hearing)
 
@@ -106,8 +107,8 @@ class Transforms:
             return
         frames = self._frames
         for time, parent, child, transform in links:
-            if child in self._engine.robot.mounts.sought and not self._static.parent_of(child):
-                self._engine.set_transform(parent, child, transform)
+            if child in self._pipeline.robot.mounts.sought and not self._static.parent_of(child):
+                self._pipeline.add_link(FrameLink(time, parent, child, transform))
             elif not frames.tf_broadcast:
                 continue
             elif child == frames.odom_frame_id:

@@ -5,6 +5,8 @@ rclpy's own serializer. A reader raises struct.error for bytes that are too few.
 """
 
 import struct
+from collections.abc import Callable, Sequence
+from typing import Any
 
 from nav_msgs.msg import Odometry
 from rclpy.serialization import deserialize_message
@@ -15,6 +17,7 @@ import sdstwr_localization.msg as msg
 from sdstwr_localization.geometry import so3
 from sdstwr_localization.geometry.static_transforms import Transform
 from sdstwr_localization.measurements import FrameLink, Imu, OdometryReading, Range
+from sdstwr_localization.messages import types
 from sdstwr_localization.messages.decode import (
     ABSENT,
     imu_from_message,
@@ -83,6 +86,13 @@ def read_imu(data: bytes) -> list[Imu]:
     gx, gy, gz = ABSENT if numbers[3] == -1 else numbers[:3]
     ax, ay, az = ABSENT if numbers[7] == -1 else numbers[4:7]
     return [Imu(sec + nanosec * 1e-9, ax, ay, az, gx, gy, gz, frame)]
+
+
+# Those of the sensors that need one, by their types.
+READERS: dict[str, Callable[[bytes], Sequence[Any]]] = {
+    types.ODOMETRY: read_odometry,
+    types.IMU: read_imu,
+}
 
 
 def read_links(data: bytes) -> list[FrameLink]:

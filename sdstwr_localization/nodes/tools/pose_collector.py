@@ -10,9 +10,9 @@ from sdstwr_localization.messages.decode import estimate_from_message
 from sdstwr_localization.nodes.support.topics import OUTPUT
 
 
-class Onlooker(Node):
+class PoseCollector(Node):
     def __init__(self, **kwargs: Any) -> None:
-        super().__init__("onlooker", **kwargs)
+        super().__init__("pose_collector", **kwargs)
         self.poses: list[Estimate] = []
         self.fixes: list[Estimate] = []
         self.truth: list[tuple[float, float, float, float]] = []

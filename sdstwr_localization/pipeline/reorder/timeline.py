@@ -2,22 +2,21 @@
 
 A stamp that does not continue the stream is held until later ones show what it is. It was stray if
 they go on from the stamp before it. If they go on from it, there was a gap or a jump.
+A gap needs no such proof if the stream has them often, or if a clock or another stream saw it too.
 """
 
 import math
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from enum import Enum, auto
 from itertools import islice, pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.estimation.tuning import LATEST
-from sdstwr_localization.measurements import Measurement, Range
+from sdstwr_localization.measurements import Range
 
 RANGE_JITTER = 0.2  # s by which a stamp may be off without being stray
-ODOMETRY_JITTER = 0.05  # s
-SENSOR_JITTER = 0.15  # s, for an IMU or a range finder
 JUMP = 0.5  # s for which stamps must go on in the past before time has jumped back
 PROVING_SPAN = 0.25  # s of later stamps that prove a gap; two wrongly stamped batches span less
 BATCH_SPAN = 0.09  # s that the stamps of one batch may span; under a round at 10 Hz
@@ -40,8 +39,8 @@ class Verdict(Enum):
 
 class Stamped(NamedTuple):
     time: float
-    source: str  # whose stamps only ever advance, such as an anchor
-    measurement: Measurement
+    source: Hashable  # whose stamps only ever advance, such as an anchor and a tag
+    measurement: Any
     batch: int = 0
     arrival: float = math.nan  # s on a steady clock, if there is one
 
@@ -54,7 +53,6 @@ class Timeline:
 
     def __init__(self, jitter: float, round_size: int = 1) -> None:
         self.round_size = round_size
-        self.has_several_tags = False  # each of which may come by a bridge of its own
         self.held: deque[Stamped] = deque()
         self._jitter = jitter
         self._expected = 0
@@ -64,42 +62,39 @@ class Timeline:
 
     def _begin(self) -> None:
         self.newest = self._first = -math.inf
-        self._arrival = math.nan  # of the newest
-        self._newest_of: dict[str, float] = {}
+        self.arrival = math.nan  # of the newest
+        self._newest_of: dict[Hashable, float] = {}
         self._gaps: deque[tuple[float, float]] = deque(maxlen=REMEMBERED_GAPS)  # end and length
         self._longest_gaps = [0.0, 0.0]  # two, since one outage says nothing of a stream's pace
-
-    def source_of(self, item: Measurement) -> str:
-        if not isinstance(item, Range):
-            return ""
-        return f"{item.tag} {item.anchor}" if self.has_several_tags else item.anchor
 
     def expect_jump(self) -> None:
         """The clock or another stream has jumped back, so less proof is needed."""
         self._expected = EXPECTED_WITHIN
 
-    def continues(self, time: float, source: str, arrival: float = math.nan) -> bool:
+    def continues(self, time: float, source: Hashable, arrival: float = math.nan) -> bool:
         """Take a stamp if it is plainly good. Any other goes into `held`, for `settle`."""
         if self.held or self._expected or source not in self._newest_of:
             return False
         if self.newest <= time and time - self.newest <= self._jitter:
             self.newest = self._newest_of[source] = time
-            self._arrival = arrival
+            self.arrival = arrival
             return True
         return False
 
     def settle(
-        self, hurry: bool = False, witnesses: Sequence[float] | None = None
+        self, is_urgent: bool = False, witnesses: Sequence[float] | None = None
     ) -> Iterator[tuple[Verdict, Stamped]]:
         """The held measurements that can be judged by now, in the order of their arrival.
 
-        In a `hurry` a likely gap needs no proof. `witnesses` are the times that other streams are
-        at. They are None if what has arrived says nothing of the time, as in a replay.
+        It `is_urgent` if no later stamps can be waited for. `witnesses` are the times that other
+        streams are at. They are None if what has arrived says nothing of the time, as in a replay.
         """
         while self.held:
             # In a backlog the witnesses are far ahead, so the stream's own stamps count first.
             has_seen_all = self._followers >= len(self.held) - 1
-            verdict = self._judge(hurry, witnesses) if has_seen_all else self._judge(False, None)
+            verdict = (
+                self._judge(is_urgent, witnesses) if has_seen_all else self._judge(False, None)
+            )
             if verdict is None:
                 if has_seen_all:
                     return
@@ -115,7 +110,7 @@ class Timeline:
 
     def finish(self) -> Iterator[tuple[Verdict, Stamped]]:
         """Judge all that is held, as no more will come."""
-        yield from self.settle(hurry=True)
+        yield from self.settle(is_urgent=True)
         while self.held:
             stamped = self._release()
             is_all = self.newest == -math.inf  # so there is nothing that it could contradict
@@ -123,12 +118,12 @@ class Timeline:
             if is_good:
                 self._accept(stamped)
             yield Verdict.GOOD if is_good else Verdict.STRAY, stamped
-            yield from self.settle(hurry=True)
+            yield from self.settle(is_urgent=True)
 
-    def judge_all(self, recorded: Iterable[Measurement]) -> Iterator[tuple[Verdict, Stamped]]:
+    def judge_all(self, recorded: Iterable[Any]) -> Iterator[tuple[Verdict, Stamped]]:
         """A whole stream. Each measurement is a batch, numbered from 0."""
         for row, item in enumerate(recorded):
-            stamped = Stamped(item.time, self.source_of(item), item, row)
+            stamped = Stamped(item.time, source_of(item), item, row)
             if self.continues(*stamped[:2]):
                 yield Verdict.GOOD, stamped
             else:
@@ -148,13 +143,13 @@ class Timeline:
             self._gaps.append((time, time - self.newest))
             self._longest_gaps = sorted([*self._longest_gaps, time - self.newest])[1:]
         if time >= self.newest:
-            self.newest, self._arrival = time, stamped.arrival
+            self.newest, self.arrival = time, stamped.arrival
         if len(self._newest_of) >= MAX_SOURCES:
             self._newest_of.clear()
         self._newest_of[source] = max(time, self._newest_of.get(source, time))
         self._expected = max(self._expected - 1, 0)
 
-    def _judge(self, hurry: bool, witnesses: Sequence[float] | None) -> Verdict | None:
+    def _judge(self, is_urgent: bool, witnesses: Sequence[float] | None) -> Verdict | None:
         """Of the oldest that is held; None while it is too early to say."""
         head = self.held[0]
         if not math.isfinite(head.time):
@@ -166,7 +161,7 @@ class Timeline:
         if head.time < self.newest:
             return self._judge_behind(head, after)
         if self.newest == -math.inf:
-            verdict = self._judge_first(head.time, after, hurry, witnesses or ())
+            verdict = self._judge_first(head.time, after, is_urgent, witnesses or ())
         elif any(
             follower.source == head.source
             and self.newest < follower.time < head.time - self._jitter
@@ -174,11 +169,11 @@ class Timeline:
         ):
             verdict = Verdict.STRAY
         else:
-            verdict = self._judge_ahead(head, after, hurry, witnesses)
+            verdict = self._judge_ahead(head, after, is_urgent, witnesses)
         return verdict or (Verdict.GOOD if self._followers >= MAX_HELD else None)
 
     def _judge_first(
-        self, time: float, after: list[float], hurry: bool, witnesses: Sequence[float]
+        self, time: float, after: list[float], is_urgent: bool, witnesses: Sequence[float]
     ) -> Verdict | None:
         """With no stamp before it, it must fit those after it."""
         jitter = self._jitter
@@ -189,7 +184,7 @@ class Timeline:
         burst = 1 + (steps.index(gaps[0]) if gaps else len(steps))
         is_round = burst >= self._quorum
         goes_on = any(BATCH_SPAN <= other - time <= LONGEST_LIKELY_GAP for other in after)
-        if (is_round and (hurry or goes_on)) or any(abs(w - time) <= jitter for w in witnesses):
+        if (is_round and (is_urgent or goes_on)) or any(abs(w - time) <= jitter for w in witnesses):
             return Verdict.GOOD
         if len(earlier) >= 3 and (not is_round or max(earlier) - min(earlier) >= PROVING_SPAN):
             return Verdict.STRAY
@@ -198,7 +193,7 @@ class Timeline:
             return Verdict.GOOD
         for cut in (burst - 1, 1):  # after the first burst, or after two stamps of a slow stream
             rest = steps[cut + 1 :]
-            is_sure = len(rest) >= 2 and ((hurry and not is_round) or sum(rest) >= PROVING_SPAN)
+            is_sure = len(rest) >= 2 and ((is_urgent and not is_round) or sum(rest) >= PROVING_SPAN)
             if is_sure and steps[cut] > max(jitter, STEADY * max(rest[:2])):
                 return Verdict.STRAY
         beyond = after[burst - 1 :]
@@ -207,7 +202,7 @@ class Timeline:
         return Verdict.GOOD if goes_on else Verdict.STRAY
 
     def _judge_ahead(
-        self, head: Stamped, after: list[float], hurry: bool, witnesses: Sequence[float] | None
+        self, head: Stamped, after: list[float], is_urgent: bool, witnesses: Sequence[float] | None
     ) -> Verdict | None:
         time, newest, jitter = head.time, self.newest, self._jitter
         gap = time - newest
@@ -219,19 +214,21 @@ class Timeline:
             for other in earlier
         ):
             return Verdict.STRAY
-        if (is_usual and self.round_size == 1) or (hurry and (is_usual or self._is_ragged(gap))):
+        if (is_usual and self.round_size == 1) or (
+            is_urgent and (is_usual or self._is_ragged(gap))
+        ):
             return Verdict.GOOD
         if witnesses is not None and (
-            abs(gap - (head.arrival - self._arrival)) <= jitter
+            abs(gap - (head.arrival - self.arrival)) <= jitter
             or any(w - LATEST <= time <= w + jitter for w in witnesses)
         ):
             return Verdict.GOOD
         if len(later) < self._quorum - 1 or len(later) <= len(earlier):
             return None
-        is_proven = len({time, *later}) >= 3 and max(later) - time >= PROVING_SPAN
+        is_proven = max(later) - time >= PROVING_SPAN
         is_denied = any(newest - LATEST <= w < time for w in witnesses or ())
-        is_likely = hurry and not is_denied and self._is_likely(gap)
-        return Verdict.GOOD if is_proven or is_usual or is_likely else None
+        is_possible = is_urgent and not is_denied and not self._has_pace
+        return Verdict.GOOD if is_proven or is_usual or is_possible else None
 
     def _judge_behind(self, head: Stamped, after: list[float]) -> Verdict | None:
         time, jitter = head.time, self._jitter
@@ -258,6 +255,14 @@ class Timeline:
         """How many measurements must agree. Three outvote two stray stamps in a row."""
         return 2 if self.round_size == 2 else 3
 
+    @property
+    def _has_pace(self) -> bool:
+        """Whether the stream flows, or comes at steady intervals, so that a gap is a surprise."""
+        flowing_since = self._gaps[-1][0] if self._gaps else self._first
+        lengths = [length for _, length in self._gaps][-3:]
+        is_steady = len(lengths) > 1 and max(lengths) <= STEADY * min(lengths)
+        return is_steady or self.newest - flowing_since >= PROVING_SPAN
+
     def _is_usual(self, gap: float) -> bool:
         """Whether the stream has lately had two gaps of about this length."""
         alike = (
@@ -270,19 +275,10 @@ class Timeline:
         lengths = [length for end, length in self._gaps if self.newest - end <= LATELY]
         return gap <= LATEST and sum(gap <= STEADY * length for length in lengths) >= 3
 
-    def _is_likely(self, gap: float) -> bool:
-        has_just_begun = self.newest - self._first < 1.0
-        longest = max((length for _, length in self._gaps), default=0.0)
-        return has_just_begun or gap <= max(LONGEST_LIKELY_GAP, 2 * longest)
+
+def source_of(item: Any) -> Hashable:
+    return item[1:4:2] if type(item) is Range else None
 
 
 def range_timeline(anchors: Anchors) -> Timeline:
     return Timeline(RANGE_JITTER, round_size=2 if len(anchors) == 2 else 3)
-
-
-def odometry_timeline() -> Timeline:
-    return Timeline(ODOMETRY_JITTER)
-
-
-def sensor_timeline() -> Timeline:
-    return Timeline(SENSOR_JITTER)

@@ -20,11 +20,13 @@ MAX_FRAMES = 100  # whose mounts are remembered
 TF_PATIENCE = 1.0  # s for which a range finder waits for its frame
 DOWNWARDS = so3.from_angles(0.0, math.pi / 2, 0.0)  # a range finder looks along its x
 
+Places = Mapping[str, Vector]  # of the tags on one body
+
 
 def checked_places(places: Mapping[str, Sequence[float]]) -> dict[str, Vector]:
     """The places of one body's tags. Raises InputError."""
     if len(places) > MAX_TAGS:
-        raise InputError(f"one body takes at most {MAX_TAGS} tags, not {len(places)}")
+        raise InputError(f"one body takes at most {MAX_TAGS} tags")
     checked: dict[str, Vector] = {}
     for tag, place in places.items():
         name = id_as_text(tag)
@@ -45,7 +47,7 @@ class Mounts:
 
     def __init__(self, links: StaticTransforms, base: str, problems: Problems) -> None:
         self._links, self._base, self._problems = links, base, problems
-        self._settings = EstimatorSettings()
+        self.settings = EstimatorSettings()
         self.tags: dict[str, Vector] = {}  # those that are followed, if their places are known
         self._given: dict[str, Vector] = {}
         self._wanted = ""
@@ -55,19 +57,12 @@ class Mounts:
         self.sought: dict[str, float] = {}  # frames that /tf_static lacks; MAVROS has them on /tf
         self.rangefinder_trouble = ""  # why its newest reading was not used
 
-    def configure(self, settings: EstimatorSettings) -> None:
-        self._settings = settings
-        self.refresh()
-
-    def give_tags(self, places: Mapping[str, Sequence[float]]) -> None:
-        self._given = given = checked_places(places)
-        if (reach := max((math.hypot(*at) for at in given.values()), default=0)) > USUAL_ARM:
+    def configure(self, settings: EstimatorSettings, places: Places, wanted: str) -> None:
+        """`wanted` is the one tag to follow, if there is one."""
+        self.settings, self._given, self._wanted = settings, dict(places), wanted
+        if (reach := max((math.hypot(*at) for at in places.values()), default=0)) > USUAL_ARM:
             words = f"a tag is {reach:.0f} m from the body's origin: are the places in metres?"
             self._problems.report("far tag", words)
-        self.refresh()
-
-    def choose_tag(self, wanted: str) -> None:
-        self._wanted = wanted
         self.refresh()
 
     def refresh(self) -> None:
@@ -87,7 +82,7 @@ class Mounts:
         return self._heard.get(tag, False)
 
     def _followed(self) -> dict[str, Vector]:
-        takes_several = self._settings.method == "adaptive" and not self._wanted
+        takes_several = self.settings.method == "adaptive" and not self._wanted
         if self._given and not takes_several:
             one = plain_id(self._wanted or next(iter(self._given)))
             return {tag: at for tag, at in self._given.items() if plain_id(tag) == one}
@@ -103,7 +98,7 @@ class Mounts:
 
     def imu(self, frame: str) -> Transform:
         if frame not in self._imus:
-            if given := self._settings.imu_mount:
+            if given := self.settings.imu_mount:
                 x, y, z, roll, pitch, yaw = given
                 mount = Transform((x, y, z), so3.from_angles(roll, pitch, yaw))
             else:
@@ -114,7 +109,7 @@ class Mounts:
     def rangefinder(self, frame: str, time: float) -> Transform | None:
         """None if it does not face down, or while its frame may yet be announced."""
         if frame not in self._rangefinders:
-            if given := self._settings.rangefinder_offset:
+            if given := self.settings.rangefinder_offset:
                 x, y, z = given
                 mount = Transform((x, y, z), DOWNWARDS)
             elif frame in ("", self._base):  # it has no frame of its own to say how it faces

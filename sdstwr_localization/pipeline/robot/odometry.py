@@ -8,7 +8,7 @@ from sdstwr_localization.geometry.arrays import Vector
 from sdstwr_localization.geometry.se2 import PlanarPose, PoseHistory
 from sdstwr_localization.geometry.static_transforms import Transform
 from sdstwr_localization.measurements import Odometry, OdometryReading
-from sdstwr_localization.pipeline.reorder.timeline import Stamped, Verdict, odometry_timeline
+from sdstwr_localization.pipeline.reorder.timeline import Stamped, Timeline, Verdict
 from sdstwr_localization.problems import Problems
 
 MAX_VALUE = 1e8  # m, m/s or rad/s
@@ -110,13 +110,13 @@ class OdometryDifferencer:
 class PathRecorder:
     """The recent poses of a second source of odometry, which no tracker is given."""
 
-    def __init__(self) -> None:
-        self._timeline = odometry_timeline()
+    def __init__(self, jitter: float) -> None:
+        self._timeline = Timeline(jitter)
         self._differencer = OdometryDifferencer(Problems())  # whose history ends at a reset
 
     def add(self, reading: OdometryReading) -> None:
         self._timeline.held.append(Stamped(reading.time, "", reading))
-        for verdict, stamped in self._timeline.settle(hurry=True):
+        for verdict, stamped in self._timeline.settle(is_urgent=True):
             if verdict is Verdict.JUMP:
                 self._differencer = OdometryDifferencer(Problems())
             if verdict is not Verdict.STRAY and isinstance(stamped.measurement, OdometryReading):

@@ -1,4 +1,4 @@
-"""A live radio's ranges, corrected: what the bridge and the ranging node do, without ROS."""
+"""A live radio's raw ranges and anchors: what the bridge gives, without ROS."""
 
 from collections.abc import Callable
 
@@ -7,8 +7,6 @@ from sdstwr_localization.measurements import Range
 from sdstwr_localization.problems import InputError, Problems
 from sdstwr_localization.radios.link.heard import HeardTable
 from sdstwr_localization.radios.link.receiver import Receiver
-from sdstwr_localization.ranging.correction import Correction
-from sdstwr_localization.ranging.settings import CorrectionSettings
 from sdstwr_localization.ranging.timing import Timing
 
 
@@ -23,7 +21,6 @@ class LiveRanges:
         receiver: Receiver,
         anchors: Anchors,
         timing: Timing,
-        checks: CorrectionSettings,
         problems: Problems,
         use: Callable[[Anchors], None],
     ) -> None:
@@ -31,8 +28,7 @@ class LiveRanges:
         self.heard = HeardTable(anchors, timing)
         self.reported = Anchors()
         self._has_file = bool(anchors)
-        self._checks, self._problems, self._use = checks, problems, use
-        self._correction = Correction(anchors, checks, problems)
+        self._problems, self._use = problems, use
 
     def step(self) -> list[Range]:
         """Those that have come. With nothing to read it waits a few milliseconds."""
@@ -41,7 +37,7 @@ class LiveRanges:
         if radio and not self._has_file and radio.reported_anchors is not self.reported:
             self.reported = radio.reported_anchors
             self._adopt(self.reported)
-        return list(filter(None, map(self._correction.correct, raw))) if self.anchors else []
+        return raw if self.anchors else []
 
     def _adopt(self, anchors: Anchors) -> None:
         if not anchors or anchors == self.anchors:
@@ -52,5 +48,4 @@ class LiveRanges:
             self._problems.report("bad anchors", f"not using the anchors from the radio: {error}")
         else:
             self.anchors = anchors
-            self._correction = Correction(anchors, self._checks, self._problems)
             self._problems.ended.update(("bad anchors", "unknown anchor"))

@@ -15,7 +15,7 @@ MAX_COORDINATE = 2e6  # m; it keeps them as 32-bit millimetres
 
 
 class Dwm1001Device(Device):
-    """Its own position is not simulated: the location engine is off."""
+    """Its own position is not simulated: the location pipeline is off."""
 
     works_on_anchor = False
 

@@ -11,13 +11,13 @@ from numpy.typing import NDArray
 from scipy.optimize import least_squares
 
 from sdstwr_localization.anchors import Anchors
-from sdstwr_localization.evaluation import Track
 from sdstwr_localization.geometry.arrays import Array
 from sdstwr_localization.problems import InputError
 from sdstwr_localization.site.fitting.adjustment import adjusted, relocated
 from sdstwr_localization.site.fitting.fit import Fit
 from sdstwr_localization.site.fitting.series import Series
 from sdstwr_localization.site.fitting.snapshots import take_snapshots
+from sdstwr_localization.track import Track
 
 Points = NDArray[np.complex128]
 

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdstwr_localization.evaluation import Track
 from sdstwr_localization.geometry.layouts import layout_of
 from sdstwr_localization.problems import InputError
 from sdstwr_localization.site.diagnosis import health
@@ -22,6 +21,7 @@ from sdstwr_localization.site.fitting.scrutiny import Scrutiny, scrutinize
 from sdstwr_localization.site.fitting.series import Heard, Series
 from sdstwr_localization.site.fitting.snapshots import spread_instants, take_snapshots
 from sdstwr_localization.site.fitting.units import Reading, best_reading
+from sdstwr_localization.track import Track
 
 COVERAGE_INSTANTS = 300
 STRAIGHT = 0.1  # the path's spread across its line over that along it

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import cKDTree
 
-from sdstwr_localization.evaluation import Track, covered, positions_at
+from sdstwr_localization.evaluation import covered, positions_at
 from sdstwr_localization.geometry.arrays import Array
 from sdstwr_localization.site.corridors import corridor_direction
 from sdstwr_localization.site.fitting.adjustment import adjusted, at_best_height, relocated
@@ -14,6 +14,7 @@ from sdstwr_localization.site.fitting.fit import BIAS, COMMON_BIAS, HEIGHT, SCAL
 from sdstwr_localization.site.fitting.range_errors import RangeErrors
 from sdstwr_localization.site.fitting.series import Indices, Series, typical_jitter
 from sdstwr_localization.site.fitting.snapshots import Snapshots, spread_instants, take_snapshots
+from sdstwr_localization.track import Track
 
 CANDIDATES = 2000  # instants, of which those are kept that cover the site best:
 SNAPSHOTS = 250

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 from scipy.linalg import orthogonal_procrustes
+from scipy.optimize import least_squares
 from scipy.sparse.csgraph import shortest_path
 
 from sdstwr_localization.geometry.arrays import Array
@@ -97,25 +98,22 @@ class Network:
         return shortest_path(self.flat_lengths(), directed=False)
 
     def fit(self, start: Array) -> Fit:
-        """Levenberg-Marquardt on the normal equations, which stay small however many the pairs."""
-        points = self._on_pins(start)
-        free = np.repeat(~self.pinned, 2)
-        cost, damping = float(np.sum(self.residuals(points) ** 2)), 1e-3
-        for _ in range(MAX_STEPS if free.any() else 0):
-            jacobian = self.jacobian(points)
-            normal = (jacobian.T @ jacobian).toarray()[np.ix_(free, free)]
-            normal += damping / self.sigmas.mean() ** 2 * np.eye(len(normal))
-            step = np.zeros(points.size)
-            step[free] = np.linalg.solve(normal, (jacobian.T @ self.residuals(points))[free])
-            trial = points + step.reshape(-1, 2)
-            gain = cost - float(np.sum(self.residuals(trial) ** 2))
-            if gain > 0:
-                points, cost, damping = trial, cost - gain, max(damping / 5, 1e-9)
-            else:
-                damping *= 8
-            if abs(gain) < 1e-8 * (1 + cost):
-                break
-        return Fit(points, cost)
+        points, free = self._on_pins(start).copy(), np.repeat(~self.pinned, 2)
+
+        def moved(values: Array) -> Array:
+            points.flat[free] = values
+            return points
+
+        if free.any():
+            moved(
+                least_squares(
+                    lambda values: -self.residuals(moved(values)),
+                    points.flat[free],
+                    lambda values: self.jacobian(moved(values))[:, free],
+                    max_nfev=MAX_STEPS,
+                ).x
+            )
+        return Fit(points, float(np.sum(self.residuals(points) ** 2)))
 
     def search(self, restarts: int = 6, folds: bool = True) -> list[Fit]:
         """Local minima, the best first."""

@@ -1,31 +1,30 @@
 """The timestamps that terminal programs put before each line of a log."""
 
-import calendar
 import re
 from collections.abc import Iterable, Iterator
 from itertools import chain, groupby, islice
 from operator import itemgetter
 
-DAY = 86_400  # s
+from sdstwr_localization.files.tables.dates import DAY, DateParser
+
 MAX_LINES_A_SECOND = 20_000
 MAX_UNENDED = 65_536  # bytes of one line that are held back
 
 _DATE = (
-    rb"(?P<year>\d{4})[-/.](?P<month>0[1-9]|1[0-2])[-/.](?P<day>[0-3]\d)[ T_]"
+    rb"(?P<date>[12]\d{3}[-/.](?:0[1-9]|1[0-2])[-/.][0-3]\d)[ T_]"
     # Of these, which vary with the country, only the time of day is used.
-    rb"|\d\d?[-/.]\d\d?[-/.]\d{2,4},? |(?:[A-Z][a-z]{2} ){1,2} ?\d\d? |(?<=\[)\d{1,3} "
+    rb"|\d{1,4}[-/.]\d\d?[-/.]\d{2,4},? |(?:[A-Z][a-z]{2} ){1,2} ?\d\d? |(?<=\[)\d{1,3} "
 )
 _CLOCK = (
-    rb"(?P<hour>\d\d?):(?P<minute>[0-5]\d):(?P<second>[0-5]\d)"
-    rb"(?:(?:\.|[,:](?=\d{3}\b))(?P<fraction>\d{1,9}))?"
-    rb"(?: (?P<half>[AP]M))?(?:Z|(?P<zone>[+-]\d\d):?(?P<zone_minutes>\d\d))?(?: \d{4}(?=\]))?"
+    rb"(?P<clock>(?:[01]?\d|2[0-3]):[0-5]\d:[0-5]\d(?P<fraction>(?:\.|[,:](?=\d{3}\b))\d{1,9})?"
+    rb"(?: [AP]M)?(?:Z|[+-]\d\d:?\d\d)?)(?: \d{4}(?=\]))?"
 )
 _END = rb"(?:[\])>]:?|(?=[\s,;]|: |$))(?: ?(?:->|>|[-|,;:](?!\d)|[,;]))?[ \t]?"
 _CALENDAR = re.compile(rb' *"?[\[(<]?(?:%s)?%s%s' % (_DATE, _CLOCK, _END))
-# Seconds since 1970 as `ts` prints them, or since the start as in grabserial's [12.5 0.1].
+# Since 1970 in s, ms, us or ns, or since the start as in grabserial's [12.5 0.1].
 _SECONDS = re.compile(
-    rb"(?:\[ *(?P<elapsed>\d{1,10}\.\d{3,9})(?: [\d.]+)?(?=\])|(?P<epoch>1\d{9}(?:\.\d{1,9})?))"
-    + _END
+    rb"(?:\[ *(?=\d+\.\d{3})|(?=1\d{9}))(?P<whole>\d{1,10})"
+    rb"(?P<fraction>\.\d{1,9}|(?:\d{3}){1,3})?(?: [\d.]+(?=\]))?" + _END
 )
 
 Piece = tuple[float, bytes]
@@ -67,12 +66,13 @@ def _stamped_lines(
             break
     else:
         return
-    time, is_whole, days = _seconds(first), _is_whole(first), 0
+    dates = DateParser()
+    time, is_whole, days = _seconds(first, dates), not first["fraction"], 0
     for line in chain(unstamped, lines):
         if found := form.match(line):
-            seconds = _seconds(found)
+            seconds = _seconds(found, dates)
             days += seconds < DAY and seconds + days * DAY < time - DAY / 2  # past midnight
-            time, is_whole = seconds + days * DAY, _is_whole(found)
+            time, is_whole = seconds + days * DAY, not found["fraction"]
         yield time, is_whole, line, found.end() if found else 0
 
 
@@ -87,21 +87,8 @@ def _lines(chunks: Iterable[bytes]) -> Iterator[bytes]:
     yield rest
 
 
-def _is_whole(stamp: re.Match[bytes]) -> bool:
-    return not stamp["fraction"] if stamp.re is _CALENDAR else b"." not in stamp[0]
-
-
-def _seconds(stamp: re.Match[bytes]) -> float:
-    """Since 1970 if there is a date, in UTC unless it has an offset; else since midnight."""
+def _seconds(stamp: re.Match[bytes], dates: DateParser) -> float:
+    """Since 1970 if there is a date, and else since midnight."""
     if stamp.re is _SECONDS:
-        return float(stamp["elapsed"] or stamp["epoch"])
-    hour, minute, second = map(int, stamp.group("hour", "minute", "second"))
-    if stamp["half"]:
-        hour = hour % 12 + 12 * (stamp["half"] == b"PM")
-    whole = 3600 * hour + 60 * minute + second
-    if stamp["year"] and int(stamp["year"]):
-        year, month, day = map(int, stamp.group("year", "month", "day"))
-        whole += calendar.timegm((year, month, day, 0, 0, 0))
-    if zone := stamp["zone"]:
-        whole -= 3600 * int(zone) + 60 * int(zone[:1] + stamp["zone_minutes"])
-    return whole + float(b"0." + (stamp["fraction"] or b"0"))
+        return float(stamp["whole"] + b"." + (stamp["fraction"] or b"").lstrip(b"."))
+    return dates.seconds(b" ".join(filter(None, stamp.group("date", "clock"))).decode())

@@ -1,0 +1,53 @@
+"""A recording's track, for `sdstwr locate` and for Python alike."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from sdstwr_localization.estimation.estimate import Estimate
+from sdstwr_localization.pipeline.pipeline import Pipeline
+from sdstwr_localization.pipeline.range_log import RangeLog
+from sdstwr_localization.pipeline.recording import Recording
+from sdstwr_localization.pipeline.smoother import smooth
+from sdstwr_localization.problems import InputError, Problems, Progress, unwatched
+
+NOTABLE_DOUBT = 0.25  # of the poses
+
+
+def estimates_of(
+    recording: Recording, smoothed: bool, problems: Problems, progress: Progress = unwatched
+) -> Iterator[Estimate]:
+    """Of one tag or one body, with one for each time. Raises InputError if there is none."""
+    pipeline, ranges = recording.new_pipeline(problems), recording.ranges_to_play()
+    if smoothed:
+        assert pipeline.correction
+        usable = RangeLog.of(filter(None, map(pipeline.correction.correct, ranges))).as_recorded()
+        poses = smooth(replace(recording, ranges=usable), problems, progress)
+    else:
+        shown = progress(ranges, "locating")
+        poses = pipeline.poses(pipeline.play(shown, recording.sensors, recording.initial_poses))
+
+    site_squared = float(np.sum(np.ptp(recording.anchors.positions, axis=0) ** 2))
+    count, doubtful, last = 0, 0, None
+    for pose in poses:
+        if last and last[0] != pose[0]:  # a stray stamp parts its round in two
+            yield last
+        last, count = pose, count + 1
+        doubtful += pose.state in ("ambiguous", "lost") or pose.var_x + pose.var_y > site_squared
+    if last is None:
+        raise InputError(f"{recording.name}: the ranges give no position: {_why_none(pipeline)}")
+    yield last
+    if doubtful > NOTABLE_DOUBT * count:
+        problems.report(
+            "doubtful track",
+            f"{100 * doubtful / count:.0f} % of the poses are ambiguous, lost or less certain than"
+            " the site is wide; `sdstwr check` looks for the cause, such as a wrong unit",
+        )
+
+
+def _why_none(pipeline: Pipeline) -> str:
+    report = pipeline.report()
+    if pipeline.schedule and pipeline.estimate():
+        return "none is due at this --output-rate"
+    return report.detail if report.anchors else "too few are usable, or from too few anchors"

@@ -1,1 +1,0 @@
-"""What terminal programs do to the bytes that they save."""
