@@ -5,7 +5,6 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
-from tabulate import tabulate
 from tqdm import tqdm
 
 from sdstwr_localization.problems import Problems
@@ -46,6 +45,8 @@ def print_problems(problems: Problems) -> None:
 
 def text_table(header: Sequence[str], rows: Iterable[Sequence[Any]], digits: Any = ".3f") -> str:
     """The first column is text, even if it looks like numbers. NaN and None show as a dash."""
+    from tabulate import tabulate
+
     cells = [[None if cell != cell else cell for cell in row] for row in rows]
     return tabulate(cells, header, "plain", digits, missingval="-", disable_numparse=[0])
 

@@ -70,8 +70,8 @@ class Estimate(NamedTuple):
 
     @property
     def is_finite(self) -> bool:
-        turn = sum(map(sum, self.attitude)) if self.attitude else 0.0
-        return math.isfinite(sum(self[:10]) + sum(self.heading or ()) + turn)
+        total = sum(self[:10], sum(self.heading) if self.heading else 0.0)
+        return math.isfinite(total + sum(map(sum, self.attitude)) if self.attitude else total)
 
     @property
     def quaternion(self) -> tuple[float, float, float, float]:

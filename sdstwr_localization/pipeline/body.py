@@ -92,8 +92,10 @@ class Body:
 
     def pose(self, time: float | None = None) -> Estimate | None:
         """The estimate, if it is fit to hand on: finite, and within `coast_limit`."""
-        unaided = 0.0 if time is None else time - max(self.ranged_at, self._placed_time)
-        estimate = self.estimate(time) if unaided <= self.config.coast_limit else None
+        limit = self.config.coast_limit
+        if time is not None and time - self.ranged_at > limit and time - self._placed_time > limit:
+            return None
+        estimate = self.estimate(time)
         if estimate and not estimate.is_finite:
             self.problems.report("not finite", "the estimate is not finite: starting afresh")
             self.reset()

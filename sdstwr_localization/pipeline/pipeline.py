@@ -22,6 +22,8 @@ from sdstwr_localization.ranging.correction import Correction
 
 SILENCE = 1.0  # s without a range, after which the other sensors give the poses
 
+_RANGES = Event.RANGES  # a member of an enum is slow to look up
+
 
 class Pipeline(Body):
     """`push` takes measurements as they come, and `poll` uses them in the order of their stamps.
@@ -66,7 +68,9 @@ class Pipeline(Body):
         self._batch += 1
         buffer, correction = self.buffer, self.correction
         # Ranges need no queue while there is nothing to put them in order with.
-        is_direct = self.is_idle and not (self._used_batch or self.schedule or buffer.streams[1:])
+        is_direct = self.is_idle and not (
+            self._used_batch or self.schedule or len(buffer.streams) > 1
+        )
         for item in batch:
             if type(item) is Range:
                 item = correction.correct(item) if correction else item
@@ -160,7 +164,11 @@ class Pipeline(Body):
                 while poses and poses[0].time < following[0] and not self._initial_pose:
                     self.push(poses.popleft())
                 self.push(*following[1], arrival=0.0)
-            yield from self.poll(0.0, True)
+            if self.is_idle and self._used_batch:  # as `poll` would, in a third of the time
+                self._used_batch = 0
+                yield tuple.__new__(Step, (_RANGES, self.ranged_at))
+            else:
+                yield from self.poll(0.0, True)
 
     def is_row(self, step: Step) -> bool:
         """Whether a track has a pose there. Odometry alone adds rows only while it coasts."""
@@ -174,7 +182,9 @@ class Pipeline(Body):
     def poses(self, steps: Iterable[Step]) -> Iterator[Estimate]:
         """The rows of a track."""
         for step in steps:
-            if self.is_row(step) and (pose := self.pose(step[1])):
+            if ((step[0] is _RANGES and not self.schedule) or self.is_row(step)) and (
+                pose := self.pose(step[1])
+            ):
                 yield pose
 
     def is_coasting(self, time: float) -> bool:

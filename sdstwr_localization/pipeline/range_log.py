@@ -4,6 +4,8 @@ import math
 from array import array
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -47,18 +49,18 @@ class RangeLog(Sequence[Range]):
         return self.take(rows) if isinstance(rows, slice) else next(iter(self.take([rows])))
 
     def __iter__(self) -> Iterator[Range]:
-        columns = (self.time, self.anchor, self.range, self.tag, self.rssi, self.variance)
-        for start in range(0, len(self), _CHUNK):
-            chunk = (column[start : start + _CHUNK].tolist() for column in columns)
-            for time, anchor, metres, tag, rssi, variance in zip(*chunk, strict=True):
-                yield Range(
-                    time,
-                    self.anchor_ids[anchor],
-                    metres,
-                    self.tag_ids[tag],
-                    None if math.isnan(rssi) else rssi,
-                    None if math.isnan(variance) else variance,
-                )
+        return chain.from_iterable(map(self._chunk, range(0, len(self), _CHUNK)))
+
+    def _chunk(self, start: int) -> Iterator[Range]:
+        """Without a line of Python for each range."""
+        part = self.take(slice(start, start + _CHUNK))
+        anchors = map(self.anchor_ids.__getitem__, part.anchor.tolist())
+        tags = map(self.tag_ids.__getitem__, part.tag.tolist())
+        optional = (
+            np.where(np.isnan(v), np.array(None), v).tolist() for v in (part.rssi, part.variance)
+        )
+        fields = zip(part.time.tolist(), anchors, part.range.tolist(), tags, *optional, strict=True)
+        return map(partial(tuple.__new__, Range), fields)
 
     def tag_counts(self) -> dict[str, int]:
         """The number of ranges of each tag that has any."""
@@ -107,14 +109,29 @@ class RangeLogBuilder:
         rssi: float,
         variance: float = math.nan,
     ) -> None:
-        if len(self.times) == MAX_RANGES:
-            raise InputError(f"more than {MAX_RANGES:,} ranges; split the recording")
+        self._require_room(1)
         self._anchors.append(self._anchor_codes[anchor])
         self._tags.append(self._tag_codes[tag])
         self.times.append(time)
         self._ranges.append(metres)
         self._rssis.append(rssi)
         self._variances.append(variance)
+
+    def extend(
+        self, times: Array, anchors: Iterable[str], metres: Array, tags: Iterable[str], rssis: Array
+    ) -> None:
+        """As `add`, for many raw ranges."""
+        self._require_room(len(times))
+        self._anchors.extend(map(self._anchor_codes.__getitem__, anchors))
+        self._tags.extend(map(self._tag_codes.__getitem__, tags))
+        self.times.frombytes(times.tobytes())
+        self._ranges.frombytes(metres.tobytes())
+        self._rssis.frombytes(rssis.tobytes())
+        self._variances.extend(array("d", [math.nan]) * len(times))
+
+    def _require_room(self, count: int) -> None:
+        if len(self.times) + count > MAX_RANGES:
+            raise InputError(f"more than {MAX_RANGES:,} ranges; split the recording")
 
     def anchors_since(self, first: int) -> Sequence[int]:
         """A number for the anchor of each range from that one on."""

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sdstwr_localization.anchors import Anchor, Anchors
-from sdstwr_localization.geometry.arrays import Array
+from sdstwr_localization.geometry.arrays import Array, Mask
+from sdstwr_localization.geometry.floor_plan import FloorPlan, bounding_box
 from sdstwr_localization.problems import InputError
 from sdstwr_localization.settings import Settings, setting
 from sdstwr_localization.site.corridors import along_deviation, corridor_at
@@ -17,10 +18,6 @@ CELLS_ALONG = 160  # the longer side of the area, by default
 CELLS_ACROSS = 8  # the shorter side, at least
 MAX_CELLS = 1_000_000
 MARGIN = 0.2  # of the layout's size, shown around it
-RAYS = 1440  # cast from an anchor to find the walls
-MOUNTING = 0.3  # m; a wall this near to an anchor is the one that it hangs on
-
-Mask = NDArray[np.bool_]
 
 
 @dataclass(frozen=True)
@@ -50,46 +47,6 @@ class CoverageSettings(Settings):
         length=4,
     )
     cell: float | None = setting(None, "The spacing of the grid.", unit="m", limits=(0.001, 1e4))
-
-
-@dataclass(frozen=True, eq=False)
-class FloorPlan:
-    """An occupancy grid. Row 0 and column 0 lie at `origin`, which is x, y and yaw."""
-
-    free: Mask
-    walls: Mask
-    resolution: float
-    origin: tuple[float, float, float]
-
-    def look_up(self, grid: Mask, places: NDArray[np.complex128]) -> Mask:
-        """The grid's value at each x + iy; false outside it."""
-        x, y, yaw = self.origin
-        local = (places - complex(x, y)) * np.exp(-1j * yaw) / self.resolution
-        row, column = np.floor(local.imag).astype(int), np.floor(local.real).astype(int)
-        inside = (row >= 0) & (row < grid.shape[0]) & (column >= 0) & (column < grid.shape[1])
-        return inside & grid[row * inside, column * inside]
-
-    def extent(self) -> Array:
-        """The least and the greatest x and y of all that is mapped."""
-        known = self.free | self.walls
-        rows, columns = (np.flatnonzero(known.any(axis))[[0, -1]] + (0, 1) for axis in (1, 0))
-        x, y, yaw = self.origin
-        corners = (columns + 1j * rows[:, None]).ravel() * self.resolution * np.exp(1j * yaw)
-        return _box(corners + complex(x, y))
-
-    def hides(self, source: complex, places: NDArray[np.complex128]) -> Mask:
-        """Which places have a wall between them and the source."""
-        offsets = places - source
-        nearest = max(MOUNTING, abs(offsets).min() - sum(self.free.shape) * self.resolution)
-        steps = np.arange(nearest, abs(offsets).max() + self.resolution, self.resolution / 2)
-        directions = np.exp(2j * np.pi * np.arange(RAYS) / RAYS)
-        clear = np.full(RAYS, np.inf)
-        for stretch in np.array_split(steps, 1 + len(steps) // 64) if len(steps) else ():
-            rays = np.flatnonzero(np.isinf(clear))
-            hits = self.look_up(self.walls, source + directions[rays, None] * stretch)
-            clear[rays] = np.where(hits.any(axis=1), stretch[hits.argmax(axis=1)], np.inf)
-        ray = np.rint(np.angle(offsets) / (2 * np.pi) * RAYS).astype(int) % RAYS
-        return abs(offsets) > clear[ray] + self.resolution
 
 
 class Coverage(NamedTuple):
@@ -159,10 +116,6 @@ def _on_a_line(moments: Array) -> Mask:
     return np.asarray(np.linalg.eigvalsh(scatter)[:, 0] < 1)
 
 
-def _box(places: NDArray[np.complex128]) -> Array:
-    return np.array([[f(places.real), f(places.imag)] for f in (np.min, np.max)])
-
-
 def _grid(
     anchors: Anchors, settings: CoverageSettings, plan: FloorPlan | None
 ) -> tuple[Array, Array, Mask]:
@@ -173,7 +126,7 @@ def _grid(
     elif plan is not None:
         shown = inner = plan.extent()
     else:
-        inner = _box(np.array([complex(anchor.x, anchor.y) for anchor in anchors]))
+        inner = bounding_box(np.array([complex(anchor.x, anchor.y) for anchor in anchors]))
         margin = MARGIN * max(float(np.ptp(inner, axis=0).max()), 1.0)
         shown = inner + np.array([[-margin], [margin]])
     sides = shown[1] - shown[0]

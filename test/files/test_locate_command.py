@@ -98,7 +98,7 @@ def test_plot(sdstwr, words, tmp_path):
 def test_a_terminal_gets_a_progress_bar_and_no_heavy_library_is_loaded(words):
     code = (
         "import sys; from sdstwr_localization.cli import main, report; report._BAR_DELAY = 0;"
-        "main.main(); assert not {'matplotlib', 'rosbags', 'rclpy'} & set(sys.modules)"
+        "main.main(); assert not {'matplotlib', 'rosbags', 'rclpy', 'scipy'} & set(sys.modules)"
     )
     screen, terminal = pty.openpty()
     call = [sys.executable, "-c", code, *words(rounds("1", (2, 3, 0.5)))]

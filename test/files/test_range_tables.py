@@ -185,7 +185,7 @@ def test_a_failed_reading_is_skipped_and_counted(save, cell):
         (CLEAN + "2,7,1,5", "line 6: 4 cells under 3 columns"),
         (CLEAN + '2,7,"1,234"', "line 6: .*could be 1.234 or 1234"),
         (GERMAN + "2;7;1.234", "line 6: .*could be 1.234 or 1234"),
-        (CLEAN + '2,"7,1\n3,7,1\n', "line 6: its quotation"),
+        (CLEAN + '2,"7,1\n3,7,1\n', "quotation on line 6"),
         (CLEAN + "09:30:00,7,1", "line 6: .*unlike those above"),
         ("time,anchor,dist,distance\n1,7,1,2", "range could be 'dist' or 'distance'"),
         ("time,anchor,range (yd)\n1,7,1", "'yd' does not suit the column range"),

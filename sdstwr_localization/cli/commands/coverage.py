@@ -17,16 +17,11 @@ from sdstwr_localization.files.anchors import read_anchors
 from sdstwr_localization.files.maps.nav2 import read_map
 from sdstwr_localization.files.output import formats
 from sdstwr_localization.files.tables.writers import write_table
-from sdstwr_localization.geometry.arrays import Array
+from sdstwr_localization.geometry.arrays import Array, Mask
+from sdstwr_localization.geometry.floor_plan import FloorPlan
 from sdstwr_localization.plots import drawing
 from sdstwr_localization.simulation.channel import CHANNELS
-from sdstwr_localization.site.coverage import (
-    Coverage,
-    CoverageSettings,
-    FloorPlan,
-    Mask,
-    expected_errors,
-)
+from sdstwr_localization.site.coverage import Coverage, CoverageSettings, expected_errors
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -21,7 +21,8 @@ from sdstwr_localization.files.output.live import open_live_output
 from sdstwr_localization.files.tables.writers import (
     RANGE_COLUMNS,
     range_row,
-    write_live_table,
+    table_lines,
+    write_live_lines,
 )
 from sdstwr_localization.measurements import Range
 from sdstwr_localization.nodes.support.signals import caught_signals
@@ -78,7 +79,7 @@ def run(args: argparse.Namespace) -> int:
         )
         ranges = _listen(receiver, table, problems, duration)
         if args.out:
-            write_live_table(args.out, RANGE_COLUMNS, map(range_row, ranges), tell)
+            write_live_lines(args.out, table_lines(RANGE_COLUMNS, map(range_row, ranges)), tell)
         else:
             deque(ranges, maxlen=0)
     return 0 if any(pair.count for pair in table.pairs.values()) else 1

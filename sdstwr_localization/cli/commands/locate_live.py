@@ -13,7 +13,7 @@ from sdstwr_localization.cli.options.live import live_config, open_radio
 from sdstwr_localization.cli.report import reported_problems, tell
 from sdstwr_localization.estimation.estimate import Estimate
 from sdstwr_localization.files.output import formats
-from sdstwr_localization.files.tables.writers import track_table, write_live_table
+from sdstwr_localization.files.tables.writers import track_lines, write_live_lines
 from sdstwr_localization.nodes.support.signals import caught_signals
 from sdstwr_localization.pipeline.body import NO_ANCHORS
 from sdstwr_localization.pipeline.pipeline import Pipeline
@@ -35,7 +35,7 @@ def run(args: argparse.Namespace) -> int:
             args, problems, lambda anchors: pipeline.configure(replace(config, anchors=anchors))
         ) as radio:
             poses = _poses(radio, pipeline, problems, end, interrupted)
-            if not write_live_table(args.out, *track_table(poses, bool(config.places)), tell):
+            if not write_live_lines(args.out, track_lines(poses, bool(config.places)), tell):
                 raise InputError(f"no position: {_why_no_position(radio, pipeline)}")
     return 0
 

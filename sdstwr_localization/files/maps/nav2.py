@@ -11,8 +11,8 @@ import numpy as np
 from sdstwr_localization.files.output.atomic import FilePath
 from sdstwr_localization.files.yaml_text import load_yaml
 from sdstwr_localization.geometry.arrays import Array
+from sdstwr_localization.geometry.floor_plan import FloorPlan
 from sdstwr_localization.problems import InputError, naming
-from sdstwr_localization.site.coverage import FloorPlan
 
 MAX_PIXELS = 80_000_000
 MAX_DESCRIPTION = 100_000  # bytes; a map's YAML file has a few lines

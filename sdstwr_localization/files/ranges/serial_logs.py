@@ -160,15 +160,15 @@ def read_table_or_log(
         return as_table()
     except NoTable as refusal:
         with ExitStack() as stack:
-            log = None
+            found = None
             try:
                 if os.path.isfile(path):  # a pipe cannot be read twice
-                    log = stack.enter_context(open_log(path, options, anchors, problems, False))
+                    found = stack.enter_context(open_log(path, options, anchors, problems, False))
             except InputError as error:
                 if isinstance(error, DeadEnd):
                     raise
-            if log and (isinstance(refusal, NoHeader) or log.begins_with_ranges()):
-                return as_log(log)
+            if found and (isinstance(refusal, NoHeader) or found.begins_with_ranges()):
+                return as_log(found)
         if not isinstance(refusal, NoHeader):
             raise
         way_out = (

@@ -27,10 +27,10 @@ from sdstwr_localization.columns import (
 from sdstwr_localization.files.output.atomic import FilePath
 from sdstwr_localization.files.ranges import doubts as doubts
 from sdstwr_localization.files.ranges.round_clock import RoundClock
-from sdstwr_localization.files.tables.cells import is_number, whole_id
+from sdstwr_localization.files.tables.cells import is_number, parse_id, whole_id
 from sdstwr_localization.files.tables.layout import Row, filled_width, find_header
 from sdstwr_localization.files.tables.settings import TableSettings
-from sdstwr_localization.files.tables.table import Cells, Table, open_table
+from sdstwr_localization.files.tables.table import Cells, Columns, Table, open_table
 from sdstwr_localization.files.tables.times import DATE, NANOSECONDS, TimeColumn
 from sdstwr_localization.geometry.arrays import Array
 from sdstwr_localization.pipeline.range_log import RangeLogBuilder
@@ -78,7 +78,11 @@ def add_ranges(
             table.note("it has times, so --rate is not used")
         read_tag = table.optional_ids(TAG)
         first = len(builder.times)
-        for cells in progress(table, "reading"):
+        is_long = len(readings) == 1 and table.has(ANCHOR) and table.has(RANGE)
+        takes = (
+            _block_reader(table, clock, anchors, settings, builder) if is_long and clock else None
+        )
+        for cells in table.read_unless(takes, progress):
             time, tag = clock.read(cells) if clock else 0.0, read_tag(cells)
             for read_anchor, read_metres, read_rssi, own_tag in readings:
                 try:
@@ -101,6 +105,38 @@ def add_ranges(
             times = clock.seconds(builder.times[first:], True, builder.anchors_since(first))
             report_disorder(times, table.name, problems)
             builder.times[first:] = array("d", times.tobytes())
+
+
+def _block_reader(
+    table: Table,
+    clock: TimeColumn,
+    anchors: Anchors,
+    settings: TableSettings,
+    builder: RangeLogBuilder,
+) -> Callable[[Columns], bool]:
+    """For the usual table, in the blocks that have no failed reading and nothing odd."""
+    read_metres = table.plain_numbers(RANGE, settings.range_unit)
+    read_rssi = table.plain_numbers(RSSI, None) if table.has(RSSI) else None
+    anchor_at, tag_at = table.index(ANCHOR), TAG.find(table.headings)
+
+    def takes(columns: Columns) -> bool:
+        ids = columns[anchor_at]
+        tags = [""] * len(ids) if tag_at is None else columns[tag_at]
+        try:
+            is_plain = all(parse_id(name) == name for name in {*ids, *tags})
+            is_plain &= all(
+                name and (anchors.find(name) or whole_id(name) == name) for name in {*ids}
+            )
+            times, metres = clock.read_block(columns), read_metres(columns)
+            has_rssi = read_rssi and any(columns[table.index(RSSI)])
+            rssi = read_rssi(columns) if read_rssi and has_rssi else np.full(len(ids), np.nan)
+        except ValueError:
+            return False
+        if is_plain:
+            builder.extend(times, ids, metres, tags, rssi)
+        return is_plain
+
+    return takes
 
 
 def report_disorder(times: Array, source: str, problems: Problems) -> None:

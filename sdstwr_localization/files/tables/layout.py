@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
+from itertools import chain, count, islice
 from typing import NamedTuple
 
 from sdstwr_localization.columns import ANCHOR, Column, Heading
@@ -21,6 +22,8 @@ _QUOTED = re.compile(r'"[^"]*"')
 _INNER_SPACE = re.compile(
     r"(\d[-/.]\d+[-/.]\d+) (?=\d+:)|(?<=\S) (?=[(\[][^)\]]{1,20}[)\]]|[cm]?m(?!\S))"
 )
+_NOT_PLAIN = '#%/`="'  # what may begin a comment or a quotation
+_BLOCK = 1000  # lines that are looked at together
 SEPARATORS = "\t;|, "  # in the order in which they are believed
 
 
@@ -54,33 +57,37 @@ def _bare(line: str) -> str:
     return line.replace(",", ".") if is_decimal and len(words) > 2 else line
 
 
-def split_rows(lines: Iterable[str], separator: str) -> Iterator[Row]:
+def split_rows(lines: Iterator[str], separator: str) -> Iterator[Row]:
     """The cells of each line that has any. A comment is split too, as it may be the header."""
-    is_comment = False
+    comments: set[int] = set()
 
-    def uncommented() -> Iterator[str]:
-        nonlocal is_comment
-        for line in lines:
-            comment = None if line[:1].isdigit() else _COMMENT.match(line)
-            if comment:
-                line = line[comment.end() :].replace('"', "")
-            elif "# " in line:
-                line = _REMARK.sub("", line)
-            if separator == " ":
-                line = _INNER_SPACE.sub("\\1\u00a0", " ".join(line.split()))
-            is_comment = comment is not None
-            yield line + "\n"
+    def uncommented(number: int, line: str) -> str:
+        if comment := _COMMENT.match(line):
+            comments.add(number)
+            line = line[comment.end() :].replace('"', "")
+        elif "# " in line:
+            line = _REMARK.sub("", line)
+        if separator == " ":
+            line = _INNER_SPACE.sub("\\1\u00a0", " ".join(line.split()))
+        return line + "\n"
 
-    reader, number = csv.reader(uncommented(), delimiter=separator, skipinitialspace=True), 1
+    def blocks() -> Iterator[Iterable[str]]:
+        while block := list(islice(lines, _BLOCK)):
+            comments.clear()
+            is_plain = separator != " " and not any(map("".join(block).__contains__, _NOT_PLAIN))
+            yield block if is_plain else map(uncommented, count(reader.line_num + 1), block)
+
+    reader = csv.reader(chain.from_iterable(blocks()), delimiter=separator, skipinitialspace=True)
+    number = 1
     try:
         for cells in reader:
-            if reader.line_num > number + MAX_LINES_IN_CELL or (cells and cells[-1][-1:] == "\n"):
-                raise csv.Error("its quotation is never closed")
+            first, number = number, reader.line_num + 1
+            if cells and (number > first + MAX_LINES_IN_CELL or "\n" in cells[-1][-1:]):
+                raise csv.Error(f"the quotation on line {first} is never closed")
             if cells and (cells[0][:1].isalnum() or "".join(cells).strip(' \t\u00a0,;|":=-')):
-                yield Row(number, cells, is_comment)
-            number = reader.line_num + 1
+                yield tuple.__new__(Row, (first, cells, first in comments))
     except csv.Error as error:
-        raise InputError(f"cannot read line {number}: {error}") from None
+        raise InputError(f"cannot split it into cells: {error}") from None
 
 
 def filled_width(cells: Sequence[str]) -> int:

@@ -1,11 +1,13 @@
 """The one table reader: it finds the columns that a caller wants in a file as someone saved it."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import lru_cache
 from itertools import chain, islice
 from typing import TypeVar
+
+import numpy as np
 
 from sdstwr_localization.columns import LENGTH, OWN_NAME, UNITS, Column, Heading, plain, quoted
 from sdstwr_localization.files.output.atomic import FilePath
@@ -21,14 +23,17 @@ from sdstwr_localization.files.tables.layout import (
     with_whole_names,
 )
 from sdstwr_localization.files.tables.text import lines_of, open_bytes, peek
-from sdstwr_localization.problems import InputError, Problems
+from sdstwr_localization.geometry.arrays import Array
+from sdstwr_localization.problems import InputError, Problems, Progress, unwatched
 
 HEAD_LINES = 300  # the header must be among them
 
+BLOCK_ROWS = 500
 _SKIP_NAMES = ("", "_", "-")
 _SUMMARIES = {"total", "totals", "sum", "mean", "average"}
 
 Cells = list[str]
+Columns = list[tuple[str, ...]]
 Value = TypeVar("Value")
 # Gives the names of the columns of a file with no header, if its rows leave no doubt.
 UsualNames = Callable[[Sequence[Cells]], str | None]
@@ -165,10 +170,26 @@ class Table:
             raise (InputError if self._has_begun else kind)(f"{self.place}: {error}") from None
 
     def __iter__(self) -> Iterator[Cells]:
+        return self.read_unless(None)
+
+    def read_unless(
+        self, takes: Callable[[Columns], bool] | None, progress: Progress = unwatched
+    ) -> Iterator[Cells]:
+        """The rows of each block that `takes` does not take as columns, which is faster."""
         if self._inferred:
             self.note(f"took {', '.join(text for _, text in sorted(self._inferred.items()))}")
+        for block in progress(iter(lambda: list(islice(self._rows, BLOCK_ROWS)), []), "reading"):
+            _, rows, comments = zip(*block, strict=True)
+            is_regular = not any(comments) and set(map(len, rows)) == {self._width}
+            if takes and is_regular and takes(list(zip(*rows, strict=True))):
+                self._has_begun = True
+            else:
+                yield from self._checked(block)
+        self.line = None
+
+    def _checked(self, rows: Iterable[Row]) -> Iterator[Cells]:
         width = self._width
-        for line, cells, is_comment in self._rows:
+        for line, cells, is_comment in rows:
             self.line = line
             if is_comment or cells == self._header:
                 continue
@@ -187,7 +208,6 @@ class Table:
                 continue
             yield cells if len(cells) >= width else cells + [""] * (width - len(cells))
             self._has_begun = True
-        self.line = None
 
     @property
     def name(self) -> str:
@@ -255,6 +275,20 @@ class Table:
             return value / per_unit if math.isfinite(value) and "_" not in text else slowly(cells)
 
         return quickly if mark == "." else slowly
+
+    def plain_numbers(self, column: Column, unit: str | None) -> Callable[[Columns], Array]:
+        """As `numbers`, for a block. It raises ValueError unless each cell is a plain number."""
+        at = self.index(column)
+        per_unit = column.per_unit(self.headings[at].unit or unit or "")
+
+        def read(columns: Columns) -> Array:
+            values = np.fromiter(map(float, columns[at]), float)
+            is_plain = self.decimal_mark == "." and (self._is_mark_sure or per_unit <= 1)
+            if not (is_plain and np.isfinite(values).all()) or "_" in "".join(columns[at]):
+                raise ValueError(column.name)
+            return values / per_unit
+
+        return read
 
     def require_one_way_of_units(self, *axes: Column) -> None:
         """A unit on one coordinate alone may or may not be meant for all."""

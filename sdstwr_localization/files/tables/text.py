@@ -11,6 +11,7 @@ from collections import deque
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from gzip import BadGzipFile, GzipFile
+from itertools import chain
 from typing import IO, cast
 
 from bs4 import UnicodeDammit
@@ -22,6 +23,7 @@ MAX_LINE_LENGTH = 1_000_000  # characters
 MAX_LINES, MAX_BYTES = 50_000_000, 5_000_000_000  # of a file, unpacked
 MAX_PIPED_LINES, MAX_PIPED_BYTES = 10_000_000, 1_000_000_000  # which take seconds to arrive
 _BLOCK = _SAMPLE = 1 << 20  # bytes
+_TEXT_BLOCK = 1 << 16  # characters; a line at a time would be several times slower
 
 _OTHER_FORMATS = (
     ((b"\xd0\xcf\x11\xe0",), "an old or a locked spreadsheet; save it as CSV or as .xlsx"),
@@ -84,7 +86,7 @@ def lines_of(stream: IO[bytes]) -> Iterator[Iterator[str]]:
     stream.seek(0)
     text = io.TextIOWrapper(stream, encoding or "utf-8", "replace")
     try:
-        yield _lines(text)
+        yield chain.from_iterable(_blocks_of_lines(text))
     finally:
         text.detach()
 
@@ -93,9 +95,12 @@ def peek(stream: IO[bytes]) -> bytes:
     return cast(io.BufferedReader, stream).peek(1024)[:1024]
 
 
-def _lines(text: IO[str]) -> Iterator[str]:
-    while line := text.readline(MAX_LINE_LENGTH + 1):
-        line = line.rstrip("\n")
-        if len(line) > MAX_LINE_LENGTH:
+def _blocks_of_lines(text: IO[str]) -> Iterator[list[str]]:
+    while block := text.read(_TEXT_BLOCK):
+        rest = text.readline(MAX_LINE_LENGTH)
+        if len(rest) == MAX_LINE_LENGTH:
             raise InputError(f"a line is longer than {MAX_LINE_LENGTH:,} characters")
-        yield line if line.isprintable() else _DEBRIS.sub("", line)
+        block += rest
+        if not block.isascii() or any(mark in block for mark in "\0\x1a\x1b"):
+            block = _DEBRIS.sub("", block)
+        yield block.removesuffix("\n").split("\n")

@@ -10,7 +10,7 @@ import numpy as np
 from sdstwr_localization.columns import DURATION, OWN_NAME, SYNONYM, TIME, Column, plain, quoted
 from sdstwr_localization.files.tables.cells import is_failed
 from sdstwr_localization.files.tables.dates import DAY, DateParser
-from sdstwr_localization.files.tables.table import Cells, Table
+from sdstwr_localization.files.tables.table import Cells, Columns, Table
 from sdstwr_localization.geometry.arrays import Array
 from sdstwr_localization.problems import InputError
 
@@ -40,6 +40,7 @@ class TimeColumn:
         self._unit = heading.unit or named_unit or (unit if unit in DURATION else None)
         self._form = ""  # of the cells so far: "number", "date" or "time of day"
         self._number = table.numbers(TIME, self._index, self._unit)
+        self._numbers = table.plain_numbers(TIME, self._unit)
         self._dates = DateParser(unit if unit in ("dmy", "mdy") else None)
         date, fine = DATE.find(table.headings), NANOSECONDS.find(table.headings)
         self._date_index = None if date == self._index else date
@@ -59,6 +60,12 @@ class TimeColumn:
         if self._form != "number" and not is_failed(text):
             self._keep_form("number", text)
         return value + self._nanoseconds(cells) / 1e9 if self._nanoseconds else value
+
+    def read_block(self, columns: Columns) -> Array:
+        """Raises ValueError unless the times are plain numbers, as some before them were."""
+        if self._form != "number" or self._nanoseconds:
+            raise ValueError(self._form)
+        return self._numbers(columns)
 
     def seconds(
         self, values: Sequence[float] | Array, frequent: bool = False, sources: Sequence[int] = ()

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
 from itertools import chain
 from typing import Any
@@ -30,21 +30,22 @@ def write_table(
 ) -> None:
     """Numbers keep all their digits, text stays text, and None or NaN is an empty cell."""
     with open_output(path) as file:
-        file.writelines(map(_line, chain([header], rows)))
+        file.writelines(table_lines(header, rows))
 
 
-def write_live_table(
-    path: FilePath | None,
-    header: Sequence[str],
-    rows: Iterable[Sequence[Cell]],
-    tell: Callable[[str], None],
+def write_live_lines(
+    path: FilePath | None, lines: Iterator[str], tell: Callable[[str], None]
 ) -> int:
-    """As `write_table`, but each row is on disk as it comes. Gives their count; 0 makes no file."""
-    count = 0
+    """Each row is on disk as it comes. Gives their count; a header alone makes no file."""
+    header, count = next(lines), 0
     with open_live_output(path, tell) as append:
-        for count, row in enumerate(rows, 1):
-            append(((_line(header) if count == 1 else "") + _line(row)).encode())
+        for count, line in enumerate(lines, 1):
+            append((header * (count == 1) + line).encode())
     return count
+
+
+def table_lines(header: Sequence[str], rows: Iterable[Sequence[Cell]]) -> Iterator[str]:
+    return (",".join(map(_cell, row)) + "\n" for row in chain([header], rows))
 
 
 def write_ranges(path: FilePath | None, ranges: Iterable[Range], timed: bool = True) -> None:
@@ -85,24 +86,23 @@ def write_truth(path: FilePath | None, poses: Iterable[Sequence[float]]) -> None
     write_table(path, header[: len(rows[0]) if rows else 4], rows)
 
 
-def track_table(
+def track_lines(
     estimates: Iterable[Estimate], with_yaw: bool = False, with_attitude: bool = False
-) -> tuple[Sequence[str], Iterable[Sequence[Cell]]]:
-    """The header and the rows. A thin covariance would not stay positive definite if rounded."""
-
-    def row(e: Estimate) -> Sequence[Cell]:
-        cells = (e.time, round(e.x, 6), round(e.y, 6), round(e.z, 6), *e[4:10], e.state)
-        if with_attitude:
-            yaw, var_yaw = (e.heading or UNKNOWN_HEADING)[:2]
-            return (*cells, round(yaw, 6), var_yaw, *(round(part, 7) for part in e.quaternion))
-        if not with_yaw:
-            return cells
-        return (
-            (*cells, round(e.heading.yaw, 6), e.heading.var_yaw) if e.heading else (*cells, "", "")
-        )
-
+) -> Iterator[str]:
+    """A header and the rows. A thin covariance needs many digits to stay positive definite."""
     turn = ("yaw", "var_yaw", *QUATERNION_COLUMNS)[: 6 if with_attitude else 2 * with_yaw]
-    return (*TRACK_COLUMNS, "state", *turn), map(row, estimates)
+    yield ",".join((*TRACK_COLUMNS, "state", *turn)) + "\n"
+    form = "%s" + ",%.6f" * 3 + ",%.12g" * 6 + ",%s"  # several times quicker than a cell at a time
+    for e in estimates:
+        line = form % e[:11]
+        if with_attitude:
+            line += (",%.6f,%.12g" + ",%.7f" * 4) % (
+                *(e.heading or UNKNOWN_HEADING)[:2],
+                *e.quaternion,
+            )
+        elif with_yaw:
+            line += f",{e.heading.yaw:.6f},{e.heading.var_yaw:.12g}" if e.heading else ",,"
+        yield line + "\n"
 
 
 def write_track(
@@ -111,11 +111,8 @@ def write_track(
     with_yaw: bool = False,
     with_attitude: bool = False,
 ) -> None:
-    write_table(path, *track_table(estimates, with_yaw, with_attitude))
-
-
-def _line(row: Sequence[Cell]) -> str:
-    return ",".join(map(_cell, row)) + "\n"
+    with open_output(path) as file:
+        file.writelines(track_lines(estimates, with_yaw, with_attitude))
 
 
 def _cell(value: Cell) -> str:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdstwr_localization.anchors import Anchor, Anchors
-from sdstwr_localization.geometry.arrays import Array
+from sdstwr_localization.geometry.arrays import Array, Mask
 from sdstwr_localization.problems import InputError
 from sdstwr_localization.ranging.variance import MEMORY, MeanSquare, PairNoise
 from sdstwr_localization.site.diagnosis.findings import NOTABLE, Finding, named, point
@@ -23,7 +23,7 @@ from sdstwr_localization.site.fitting.diagnosis import (
 from sdstwr_localization.site.fitting.fit import BIAS, COMMON_BIAS, HEIGHT, SCALE, Fit, per_anchor
 from sdstwr_localization.site.fitting.hypotheses import FAR, Kind, widespread_fault
 from sdstwr_localization.site.fitting.scrutiny import TESTED, Scrutiny, scrutinize
-from sdstwr_localization.site.fitting.series import Mask, Series
+from sdstwr_localization.site.fitting.series import Series
 
 TOLD = 0.7  # a value counts as told if its deviation falls to this share of the prior's
 BEYOND_DOUBT = 4.0  # deviations

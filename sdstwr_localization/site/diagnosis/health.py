@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from sdstwr_localization.geometry.arrays import Array
+from sdstwr_localization.geometry.arrays import Array, Mask
 from sdstwr_localization.geometry.layouts import layout_of
 from sdstwr_localization.site.corridors import along_deviation
 from sdstwr_localization.site.diagnosis.findings import (
@@ -16,7 +16,7 @@ from sdstwr_localization.site.diagnosis.findings import (
 )
 from sdstwr_localization.site.fitting.diagnosis import NOISY, SPELL
 from sdstwr_localization.site.fitting.fit import Fit
-from sdstwr_localization.site.fitting.series import Heard, Mask, Series, typical_jitter
+from sdstwr_localization.site.fitting.series import Heard, Series, typical_jitter
 
 MOSTLY = 0.5
 LEAST_PLACES = 5.0  # of a larger site; in fewer, one passer-by can block an anchor mostly

@@ -4,9 +4,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from sdstwr_localization.geometry.arrays import Mask
 from sdstwr_localization.site.diagnosis.findings import Finding
 from sdstwr_localization.site.fitting.fit import Fit
-from sdstwr_localization.site.fitting.series import Mask, Series
+from sdstwr_localization.site.fitting.series import Series
 
 SILENCE = 15.0  # s; a body or a pillar causes shorter ones
 SILENT_ROUNDS = 20

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdstwr_localization.geometry.arrays import Array
+from sdstwr_localization.geometry.arrays import Array, Mask
 from sdstwr_localization.site.fitting.fit import COMMON_BIAS, HEIGHT, SCALE, Fit, per_anchor
 from sdstwr_localization.site.fitting.multilateration import damping, multilaterate
-from sdstwr_localization.site.fitting.series import Indices, Mask
+from sdstwr_localization.site.fitting.series import Indices
 
 LEVEL = 0.03  # m, the deviation in height of a tag that keeps its height
 LEAST_CLIMB = 0.15  # m, that of any other: ranges seldom tell a smaller one from none

@@ -15,10 +15,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sdstwr_localization.geometry.arrays import Array
+from sdstwr_localization.geometry.arrays import Array, Mask
 from sdstwr_localization.site.fitting.multilateration import offsets
 from sdstwr_localization.site.fitting.range_errors import RangeErrors, Weighed
-from sdstwr_localization.site.fitting.series import Indices, Mask
+from sdstwr_localization.site.fitting.series import Indices
 from sdstwr_localization.site.fitting.snapshots import Snapshots
 
 # The site is one vector: x, y, z and own bias of each anchor, and then these three.

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdstwr_localization.geometry.arrays import Array
+from sdstwr_localization.geometry.arrays import Array, Mask
 from sdstwr_localization.site.fitting.adjustment import converged
 from sdstwr_localization.site.fitting.fit import BIAS, COMMON_BIAS, SCALE, Fit, per_anchor
-from sdstwr_localization.site.fitting.series import Indices, Mask, Series
+from sdstwr_localization.site.fitting.series import Indices, Series
 
 # The prior deviations of a site that nobody vouches for.
 ANY_POSITION = 1.0  # m, or so many times the noise:

@@ -14,7 +14,6 @@ from sdstwr_localization.problems import InputError
 from sdstwr_localization.ranging.settings import CorrectionSettings
 
 Indices = NDArray[np.intp]
-Mask = NDArray[np.bool_]
 
 MAX_HEARD_ANCHORS = 250
 LONGEST_READING = 1e7  # in any unit: 10 km in millimetres

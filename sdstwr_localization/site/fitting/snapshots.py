@@ -8,8 +8,8 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from sdstwr_localization.geometry.arrays import Array
-from sdstwr_localization.site.fitting.series import Indices, Mask, Series, typical_jitter
+from sdstwr_localization.geometry.arrays import Array, Mask
+from sdstwr_localization.site.fitting.series import Indices, Series, typical_jitter
 
 WINDOW = 15  # ranges of one anchor, at most, that make one value
 WIDTH = 20  # anchors in one snapshot, at most

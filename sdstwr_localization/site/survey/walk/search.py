@@ -6,7 +6,7 @@ from operator import attrgetter
 
 import numpy as np
 
-from sdstwr_localization.geometry.arrays import Array
+from sdstwr_localization.geometry.arrays import Array, Mask
 from sdstwr_localization.geometry.layouts import layout_of
 from sdstwr_localization.problems import InputError
 from sdstwr_localization.site.fitting.adjustment import cheapest, converged, relocated
@@ -20,7 +20,7 @@ from sdstwr_localization.site.fitting.first_fit import (
 )
 from sdstwr_localization.site.fitting.fit import BIAS, COMMON_BIAS, HEIGHT, Fit, per_anchor
 from sdstwr_localization.site.fitting.multilateration import multilaterate
-from sdstwr_localization.site.fitting.series import Indices, Mask, Series
+from sdstwr_localization.site.fitting.series import Indices, Series
 from sdstwr_localization.site.fitting.snapshots import Snapshots
 from sdstwr_localization.site.survey.walk import guesses
 

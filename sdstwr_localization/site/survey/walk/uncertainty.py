@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from sdstwr_localization.geometry.arrays import Array
+from sdstwr_localization.geometry.arrays import Array, Mask
 from sdstwr_localization.geometry.layouts import layout_of
 from sdstwr_localization.site.fitting.adjustment import converged, evaluated
 from sdstwr_localization.site.fitting.first_fit import OWN_BIAS
 from sdstwr_localization.site.fitting.fit import BIAS, Fit, per_anchor
-from sdstwr_localization.site.fitting.series import Indices, Mask
+from sdstwr_localization.site.fitting.series import Indices
 from sdstwr_localization.site.survey.walk.search import aligned
 
 HALVINGS = 3  # of the walked area, into the jackknife's eight parts
