@@ -26,10 +26,9 @@ from tf2_msgs.msg import TFMessage
 from sdstwr_localization.files.anchors import write_anchors
 from sdstwr_localization.measurements import FrameLink
 from sdstwr_localization.msg import RangeArray
-from sdstwr_localization.nodes.support.conversions import encode
 from sdstwr_localization.nodes.support.loopback import loopback_environment
 from sdstwr_localization.nodes.support.runner import running
-from sdstwr_localization.nodes.support.topics import STREAM
+from sdstwr_localization.nodes.support.topics import STREAM, encode
 from sdstwr_localization.pipeline.robot.odometry import integrated
 from sdstwr_localization.simulation.settings import SimulationSettings
 from sdstwr_localization.simulation.world import DEFAULT_ANCHORS, World

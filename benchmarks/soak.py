@@ -27,11 +27,10 @@ from rosgraph_msgs.msg import Clock
 
 from sdstwr_localization.files.anchors import write_anchors
 from sdstwr_localization.messages.decode import estimate_from_message
-from sdstwr_localization.nodes.support.conversions import encode
 from sdstwr_localization.nodes.support.diagnostics import OK
 from sdstwr_localization.nodes.support.loopback import loopback_environment
 from sdstwr_localization.nodes.support.runner import running, wall_timer
-from sdstwr_localization.nodes.support.topics import OUTPUT
+from sdstwr_localization.nodes.support.topics import OUTPUT, encode
 from sdstwr_localization.nodes.tools.health_check import HealthCheck
 from sdstwr_localization.pipeline.robot.odometry import integrated
 from sdstwr_localization.simulation.settings import DeviceSettings, SimulationSettings

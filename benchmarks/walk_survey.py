@@ -17,7 +17,7 @@ from sdstwr_localization.simulation.settings import SimulationSettings
 from sdstwr_localization.simulation.world import World
 from sdstwr_localization.site.fitting.series import sort_by_anchor
 from sdstwr_localization.site.survey.distances import SurveySettings
-from sdstwr_localization.site.survey.walk.search import aligned
+from sdstwr_localization.site.survey.frame import aligned
 from sdstwr_localization.site.survey.walk.survey import survey_walk
 
 ROOM = Anchors(

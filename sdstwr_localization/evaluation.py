@@ -126,14 +126,6 @@ def covered(time: Array, truth: Track, max_gap: float = MAX_TRUTH_GAP) -> NDArra
     return np.asarray(between | (np.minimum(abs(since), abs(until)) <= _SAME_TIME))
 
 
-def nees_bounds(samples: int, dimensions: int, confidence: float = 0.95) -> tuple[float, float]:
-    """The two-sided interval for the mean NEES of so many independent, honest estimates."""
-    from scipy.special import chdtri
-
-    tail, freedom = (1 - confidence) / 2, samples * dimensions
-    return float(chdtri(freedom, 1 - tail)) / samples, float(chdtri(freedom, tail)) / samples
-
-
 @dataclass(frozen=True)
 class ScoringSettings(Settings):
     """Which errors count."""

@@ -1,9 +1,8 @@
 from collections.abc import Hashable, Mapping, Sequence
 
 from sdstwr_localization.anchors import Anchor
-from sdstwr_localization.geometry.arrays import Array, Vector
+from sdstwr_localization.geometry.arrays import Array, Triangle, Vector
 from sdstwr_localization.geometry.so3 import Quaternion
-from sdstwr_localization.geometry.triangles import Triangle
 
 MOST_RANGES: int
 

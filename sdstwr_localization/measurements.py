@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from sdstwr_localization.geometry.arrays import Vector
 from sdstwr_localization.geometry.se2 import PlanarPose
-from sdstwr_localization.geometry.static_transforms import Transform
+from sdstwr_localization.geometry.transforms import Transform
 
 
 class Range(NamedTuple):

@@ -5,7 +5,7 @@ import math
 
 from sdstwr_localization.files.bags.writer import Entry, write_entries
 from sdstwr_localization.geometry.se2 import PlanarPose
-from sdstwr_localization.geometry.static_transforms import Transform
+from sdstwr_localization.geometry.transforms import Transform
 from sdstwr_localization.measurements import FrameLink, Range
 from sdstwr_localization.messages.encode import Encoder
 from sdstwr_localization.pipeline.robot.odometry import integrated

@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 from sdstwr_localization.estimation.estimate import Estimate, Heading
 from sdstwr_localization.estimation.lever_arm import moved_to_base, moved_to_tag
 from sdstwr_localization.geometry.se2 import PlanarPose, PoseHistory, yaw_of
-from sdstwr_localization.geometry.static_transforms import StaticTransforms, Transform
+from sdstwr_localization.geometry.transforms import StaticTransforms, Transform
 
 metres = st.floats(-100, 100)
 poses = st.builds(PlanarPose, metres, metres, st.floats(-1.5, 1.5))

@@ -6,7 +6,7 @@ from typing import Any, Protocol
 from sdstwr_localization.estimation.estimate import Estimate, Learned, Report
 from sdstwr_localization.estimation.models.custom import MeasurementModel
 from sdstwr_localization.geometry.arrays import Vector
-from sdstwr_localization.geometry.static_transforms import Transform
+from sdstwr_localization.geometry.transforms import Transform
 from sdstwr_localization.measurements import Height, Odometry, Range
 
 

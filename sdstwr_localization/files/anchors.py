@@ -5,6 +5,7 @@ import math
 import os
 import re
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 
 from sdstwr_localization.anchors import MAX_ANCHORS, Anchor, Anchors
@@ -17,9 +18,9 @@ from sdstwr_localization.files.tables import workbook
 from sdstwr_localization.files.tables.cells import could_be_ids, is_number, whole_id
 from sdstwr_localization.files.tables.layout import Row, filled_width, find_header, is_data
 from sdstwr_localization.files.tables.table import Cells, Table, open_table
-from sdstwr_localization.files.tables.writers import write_table
-from sdstwr_localization.files.yaml_table import open_yaml_table, yaml_entry
-from sdstwr_localization.files.yaml_text import read_yaml_text
+from sdstwr_localization.files.tables.writers import Cell, write_table
+from sdstwr_localization.files.yaml_shapes import EXPECTED, entries_of
+from sdstwr_localization.files.yaml_text import line_of, load_yaml, read_yaml_text
 from sdstwr_localization.problems import InputError, Problems
 
 BIAS = Column("bias", "offset rangebias rangeoffset", units=LENGTH)
@@ -29,6 +30,7 @@ NAME = replace(ANCHOR, synonyms=ANCHOR.synonyms + " id")  # here `id` goes befor
 COLUMNS = (NAME, X, Y, Z, BIAS, SCALE, SIGMA)
 
 _HARMLESS = re.compile(r"note|remark|comment|descr|q[wxyz]$")
+MAX_KEYS = 50  # different ones, over all anchors
 
 
 def read_anchors(path: FilePath, problems: Problems | None = None) -> Anchors:
@@ -187,3 +189,34 @@ def _check_headings(table: Table, axes: Sequence[Column]) -> None:
         # A misspelt z or bias would otherwise be a silent 0.
         if heading.text and not _is_known(heading):
             table.warn("unused column", f"{quoted(heading.text)} is not used")
+
+
+@contextmanager
+def open_yaml_table(path: FilePath, problems: Problems) -> Iterator[Table]:
+    """Like `open_table`, for YAML, with a row for each anchor and a column for each key."""
+    table = Table(path, problems)
+    with table.locating_errors():
+        entries = entries_of(load_yaml(path), table.note)
+        keys = list(dict.fromkeys(key for entry in entries for key in entry))
+        if not entries:
+            raise InputError("there are no anchors in it")
+        if len(keys) > MAX_KEYS:
+            raise InputError(f"more than {MAX_KEYS} different keys; {EXPECTED}")
+        table.fill(
+            keys, [Row(line_of(e), [e.get(key, "") for key in keys], False) for e in entries]
+        )
+        if not (table.has(ANCHOR) and table.has(X) and table.has(Y)):
+            raise InputError(f"the entries have no ids, or lack x or y; {EXPECTED}")
+        yield table
+
+
+def yaml_entry(keys: Sequence[str], values: Sequence[Cell]) -> str:
+    """One line of a list. Text is quoted, so that any YAML reader keeps 0010 as it is."""
+    pairs = zip(keys, values, strict=True)
+    return f"  - {{{', '.join(f'{k}: {_scalar(v)}' for k, v in pairs if v is not None)}}}\n"
+
+
+def _scalar(value: str | float) -> str:
+    if isinstance(value, str):
+        return json.dumps(value, ensure_ascii=False)
+    return re.sub(r"(?<=\d)0+$", "", f"{value:.6f}")  # YAML 1.1 would take 1e-05 for text

@@ -25,7 +25,6 @@ from sdstwr_localization.files.bags.reader import is_bag
 from sdstwr_localization.files.bags.settings import RecordedSettings, read_bag_settings
 from sdstwr_localization.files.output.atomic import FilePath
 from sdstwr_localization.files.ranges.ids import ids_in_headings
-from sdstwr_localization.files.ranges.round_clock import RoundClock
 from sdstwr_localization.files.ranges.serial_logs import (
     SerialLog,
     add_log_ranges,
@@ -34,6 +33,7 @@ from sdstwr_localization.files.ranges.serial_logs import (
 from sdstwr_localization.files.ranges.tables import add_ranges
 from sdstwr_localization.files.sensors import read_sensor, read_tags
 from sdstwr_localization.files.tables.settings import TableSettings
+from sdstwr_localization.files.tables.times import RoundClock
 from sdstwr_localization.geometry.arrays import Array
 from sdstwr_localization.measurements import FrameLink, InitialPose
 from sdstwr_localization.pipeline.config import SETTINGS, InitialPoseSettings

@@ -10,7 +10,7 @@ from sdstwr_localization.anchors import Anchor, Anchors
 from sdstwr_localization.estimation.estimate import Estimate, Heading
 from sdstwr_localization.geometry import so3
 from sdstwr_localization.geometry.arrays import Vector
-from sdstwr_localization.geometry.static_transforms import Transform
+from sdstwr_localization.geometry.transforms import Transform
 from sdstwr_localization.measurements import (
     Exchange,
     ExchangeKind,

@@ -8,7 +8,7 @@ from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.estimation.estimate import Estimate
 from sdstwr_localization.geometry import so3
 from sdstwr_localization.geometry.arrays import Vector
-from sdstwr_localization.geometry.static_transforms import Transform
+from sdstwr_localization.geometry.transforms import Transform
 from sdstwr_localization.measurements import (
     Exchange,
     FrameLink,

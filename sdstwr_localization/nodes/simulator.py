@@ -10,18 +10,17 @@ from rclpy.node import Node
 from tf2_msgs.msg import TFMessage
 
 from sdstwr_localization.files.anchors import read_anchors
-from sdstwr_localization.geometry.static_transforms import Transform
+from sdstwr_localization.geometry.transforms import Transform
 from sdstwr_localization.measurements import FrameLink
 from sdstwr_localization.nodes.settings import AnchorSettings
-from sdstwr_localization.nodes.support.conversions import encode, message_class
 from sdstwr_localization.nodes.support.parameters import declare_settings
 from sdstwr_localization.nodes.support.runner import now, run_node, wall_timer
-from sdstwr_localization.nodes.support.topics import LATCHED, OUTPUT
+from sdstwr_localization.nodes.support.topics import LATCHED, OUTPUT, encode, message_class
 from sdstwr_localization.pipeline.robot.model import FrameSettings
 from sdstwr_localization.pipeline.robot.odometry import integrated
 from sdstwr_localization.pipeline.sensors import ODOMETRY, SENSORS
 from sdstwr_localization.pipeline.tags import tag_name
-from sdstwr_localization.simulation.odometry import RATE
+from sdstwr_localization.simulation.sensors import RATE
 from sdstwr_localization.simulation.settings import (
     DeviceSettings,
     RobotSettings,

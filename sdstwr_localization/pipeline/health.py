@@ -12,6 +12,8 @@ from sdstwr_localization.settings import Settings, setting
 
 START_PATIENCE = 10.0  # s for the first pose; finding the radio's protocol takes a few
 RECOVERY = 2.0  # s for which things must be better before a level falls
+SILENT_AFTER = 3.0  # s
+DISTRUSTED_BELOW = 0.3  # of the weight
 
 
 @dataclass(frozen=True)
@@ -88,9 +90,6 @@ class Steady:
         self._has_been_ok |= self.verdict.level is Level.OK
         return self.verdict
 
-
-SILENT_AFTER = 3.0  # s
-DISTRUSTED_BELOW = 0.3  # of the weight
 
 Condition = Literal["good", "distrusted", "silent"]
 Hearing = Mapping[str, Sequence[AnchorReport]]

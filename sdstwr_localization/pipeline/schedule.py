@@ -9,6 +9,8 @@ from typing import NamedTuple
 from sdstwr_localization.settings import Settings, setting
 
 CARRIED_FOR = 1.0  # s past the newest measurement of any kind
+WINDOW = 1.0  # s; the quickest arrival of the last one or two says what time it is
+EARLY = 0.25  # periods
 
 
 class Event(Enum):
@@ -63,10 +65,6 @@ class Schedule:
         while (due := self.upcoming) <= min(time, self.newest + CARRIED_FOR):
             self._next += 1
             yield due
-
-
-WINDOW = 1.0  # s; the quickest arrival of the last one or two says what time it is
-EARLY = 0.25  # periods
 
 
 class OutputTimer:

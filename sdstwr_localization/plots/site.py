@@ -9,7 +9,7 @@ import numpy as np
 
 from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.plots import drawing
-from sdstwr_localization.plots.labels import short_labels
+from sdstwr_localization.plots.drawing import short_labels
 from sdstwr_localization.site.calibration.alignment import Alignment
 from sdstwr_localization.site.diagnosis.inspection import Inspection
 from sdstwr_localization.site.fitting.fit import Fit

@@ -1,4 +1,4 @@
-"""What an IMU and a downward range finder at a body's origin read. Each goes on without end."""
+"""What the odometry, an IMU and a range finder read. Each goes on without end."""
 
 import itertools
 import math
@@ -6,9 +6,9 @@ import random
 from collections.abc import Callable, Iterator
 
 from sdstwr_localization.geometry import so3
-from sdstwr_localization.geometry.static_transforms import Transform
-from sdstwr_localization.measurements import Height, Imu
-from sdstwr_localization.simulation.flight import GRAVITY
+from sdstwr_localization.geometry.transforms import Transform
+from sdstwr_localization.measurements import Height, Imu, Odometry
+from sdstwr_localization.simulation.paths import GRAVITY, Pose
 
 STEP = 0.02  # s, of the differences
 # Assumed: a cheap MEMS IMU that was calibrated once.
@@ -19,6 +19,12 @@ HEIGHT_RATE = 30  # Hz
 HEIGHT_NOISE = 0.015  # m
 
 Truth = Callable[[float], Transform]
+RATE = 50  # Hz
+# At a drift of 1. Assumed: about an indoor robot on wheels that nobody has calibrated.
+WHEEL_SCALE_ERROR = 0.02
+TURN_PER_METRE = 0.01  # rad/m, from wheels of unequal size
+SLIP = 0.01  # m after one metre, as a random walk
+TURN_SLIP = 0.01  # rad after one metre, as a random walk
 
 
 def imu_samples(truth: Truth, rate: float, rng: random.Random) -> Iterator[Imu]:
@@ -46,3 +52,21 @@ def slant_heights(truth: Truth, rng: random.Random) -> Iterator[Height]:
         (_, _, z), rotation = truth(time)
         slant = z / so3.rotated(rotation, (0.0, 0.0, 1.0))[2]
         yield Height(time, slant + rng.gauss(0, HEIGHT_NOISE))
+
+
+def drifting_odometry(
+    truth: Callable[[float], Pose], drift: float, rng: random.Random
+) -> Iterator[Odometry]:
+    """Without end. A robot that stands still reads zero."""
+    scale = 1 + drift * WHEEL_SCALE_ERROR * rng.choice((-1, 1))
+    turn_per_metre = drift * TURN_PER_METRE * rng.choice((-1, 1))
+    before = truth(0.0)
+    for step in itertools.count(1):
+        after = truth(step / RATE)
+        turn = math.remainder(after.yaw - before.yaw, math.tau)
+        driven = math.dist(before[:2], after[:2])
+        walk = drift * math.sqrt(driven)
+        forward = scale * driven + rng.gauss(0, SLIP * walk)
+        turn += turn_per_metre * driven + rng.gauss(0, TURN_SLIP * walk)
+        yield Odometry(step / RATE, forward * RATE, 0.0, turn * RATE)
+        before = after

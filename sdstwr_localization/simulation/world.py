@@ -9,17 +9,15 @@ from typing import Any
 
 from sdstwr_localization.anchors import Anchor, Anchors
 from sdstwr_localization.geometry.arrays import Vector
-from sdstwr_localization.geometry.static_transforms import Transform
+from sdstwr_localization.geometry.transforms import Transform
 from sdstwr_localization.measurements import Exchange, ExchangeKind, Height, Imu, Odometry, Range
 from sdstwr_localization.pipeline.robot.mounts import MAX_TAGS
 from sdstwr_localization.pipeline.sensors import IMU, ODOMETRY, RANGEFINDER
 from sdstwr_localization.problems import InputError
 from sdstwr_localization.simulation.channel import CHANNELS, Channel, RadioPath
 from sdstwr_localization.simulation.clocks import Clock, timestamps
-from sdstwr_localization.simulation.flight import Flight
-from sdstwr_localization.simulation.odometry import drifting_odometry
-from sdstwr_localization.simulation.paths import Path, Pose
-from sdstwr_localization.simulation.sensors import imu_samples, slant_heights
+from sdstwr_localization.simulation.paths import Flight, Path, Pose
+from sdstwr_localization.simulation.sensors import drifting_odometry, imu_samples, slant_heights
 from sdstwr_localization.simulation.settings import SimulationSettings
 
 DEFAULT_ANCHORS = Anchors(

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sdstwr_localization.plots.labels import LONGEST, short_labels
+from sdstwr_localization.plots.drawing import LONGEST, short_labels
 
 
 @pytest.mark.parametrize(

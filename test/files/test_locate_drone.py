@@ -10,7 +10,7 @@ from flights import Flown
 from sdstwr_localization.files.bags.writer import Entry, write_entries
 from sdstwr_localization.files.sensors import read_sensor, read_tags
 from sdstwr_localization.geometry import so3
-from sdstwr_localization.geometry.static_transforms import Transform
+from sdstwr_localization.geometry.transforms import Transform
 from sdstwr_localization.measurements import FrameLink
 from sdstwr_localization.messages.encode import Encoder
 from sdstwr_localization.pipeline.sensors import IMU, RANGEFINDER

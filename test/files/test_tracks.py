@@ -2,9 +2,10 @@ import math
 
 import numpy as np
 import pytest
+from scenes import nees_bounds
 
 from sdstwr_localization.estimation.estimate import Estimate, Heading
-from sdstwr_localization.evaluation import compare, nees_bounds
+from sdstwr_localization.evaluation import compare
 from sdstwr_localization.files.sensors import read_sensor
 from sdstwr_localization.files.tables.writers import write_readings, write_track
 from sdstwr_localization.files.tracks import read_track, write_tum

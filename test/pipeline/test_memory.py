@@ -14,7 +14,7 @@ from pipelines import new_pipeline
 from sdstwr_localization.anchors import Anchor, Anchors
 from sdstwr_localization.files.state import read_state, write_state
 from sdstwr_localization.geometry.se2 import PlanarPose
-from sdstwr_localization.geometry.static_transforms import Transform
+from sdstwr_localization.geometry.transforms import Transform
 from sdstwr_localization.measurements import OdometryReading, Range
 from sdstwr_localization.pipeline.memory import Resumption, remember
 from sdstwr_localization.problems import InputError, Problems

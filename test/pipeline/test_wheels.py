@@ -3,7 +3,7 @@ import math
 import pytest
 
 from sdstwr_localization.geometry.se2 import PlanarPose
-from sdstwr_localization.geometry.static_transforms import Transform
+from sdstwr_localization.geometry.transforms import Transform
 from sdstwr_localization.measurements import OdometryReading
 from sdstwr_localization.pipeline.robot.odometry import OdometryDifferencer, PathRecorder, of_base
 from sdstwr_localization.problems import Problems

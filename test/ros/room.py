@@ -6,7 +6,7 @@ from sdstwr_localization.anchors import Anchor, Anchors
 from sdstwr_localization.files.anchors import write_anchors
 from sdstwr_localization.measurements import Range
 from sdstwr_localization.messages.decode import to_seconds
-from sdstwr_localization.nodes.support.conversions import encode
+from sdstwr_localization.nodes.support.topics import encode
 
 ROOM = Anchors(
     [Anchor("A", 0, 0, 2.5), Anchor("B", 8, 0, 0.5), Anchor("C", 8, 6, 2.5), Anchor("D", 0, 6, 0.5)]

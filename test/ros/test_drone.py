@@ -21,7 +21,7 @@ from sdstwr_localization import msg
 from sdstwr_localization.files.anchors import write_anchors
 from sdstwr_localization.files.tables.writers import write_tags
 from sdstwr_localization.geometry import so3
-from sdstwr_localization.geometry.static_transforms import Transform
+from sdstwr_localization.geometry.transforms import Transform
 from sdstwr_localization.measurements import FrameLink, Height, Imu, OdometryReading, Range
 from sdstwr_localization.messages import decode
 from sdstwr_localization.nodes.localization import wire
@@ -29,8 +29,7 @@ from sdstwr_localization.nodes.localization.node import LocalizationNode
 from sdstwr_localization.nodes.ranging.node import RangingNode
 from sdstwr_localization.nodes.serial_bridge.node import SerialBridge
 from sdstwr_localization.nodes.simulator import Simulator
-from sdstwr_localization.nodes.support.conversions import encode
-from sdstwr_localization.nodes.support.topics import LATCHED
+from sdstwr_localization.nodes.support.topics import LATCHED, encode
 from sdstwr_localization.pipeline.tags import tag_name
 from sdstwr_localization.problems import InputError
 

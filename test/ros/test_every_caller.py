@@ -15,14 +15,13 @@ from sdstwr_localization import msg
 from sdstwr_localization.cli.main import main
 from sdstwr_localization.files.anchors import write_anchors
 from sdstwr_localization.files.bags.writer import Entry, write_entries
-from sdstwr_localization.geometry.static_transforms import Transform
+from sdstwr_localization.geometry.transforms import Transform
 from sdstwr_localization.measurements import FrameLink, Height, Imu, Range
 from sdstwr_localization.messages import decode
 from sdstwr_localization.messages.encode import Encoder
 from sdstwr_localization.nodes.localization.node import LocalizationNode
 from sdstwr_localization.nodes.ranging.node import RangingNode
-from sdstwr_localization.nodes.support.conversions import encode
-from sdstwr_localization.nodes.support.topics import LATCHED
+from sdstwr_localization.nodes.support.topics import LATCHED, encode
 from sdstwr_localization.pipeline.sensors import SENSORS
 from sdstwr_localization.pipeline.tags import tag_name
 from sdstwr_localization.problems import Problems, unwatched

@@ -12,10 +12,10 @@ from sdstwr_localization.nodes.localization import health
 from sdstwr_localization.nodes.localization.node import LocalizationNode
 from sdstwr_localization.nodes.ranging.node import RangingNode
 from sdstwr_localization.nodes.serial_bridge.node import SerialBridge
-from sdstwr_localization.nodes.support import problem_log
-from sdstwr_localization.nodes.support.conversions import encode
+from sdstwr_localization.nodes.support import diagnostics
 from sdstwr_localization.nodes.support.diagnostics import OK, WARN
 from sdstwr_localization.nodes.support.runner import wall_timer
+from sdstwr_localization.nodes.support.topics import encode
 from sdstwr_localization.nodes.tools.health_check import HealthCheck
 from sdstwr_localization.simulation.settings import DeviceSettings, SimulationSettings
 from sdstwr_localization.simulation.terminal import Player
@@ -100,7 +100,7 @@ def test_status_with_nothing_running_is_an_error(graph):
 
 
 def test_a_missing_port_is_not_logged_once_the_radio_is_back(graph, tmp_path, capfd, monkeypatch):
-    monkeypatch.setattr(problem_log, "FIRST_PAUSE", 2.0)
+    monkeypatch.setattr(diagnostics, "FIRST_PAUSE", 2.0)
     bridge = graph.add(SerialBridge, port=tmp_path / "radio", protocol="sdstwr")
     log = []
 

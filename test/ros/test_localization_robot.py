@@ -14,13 +14,12 @@ from tf2_msgs.msg import TFMessage
 
 from sdstwr_localization import msg
 from sdstwr_localization.geometry.se2 import PlanarPose, quaternion_of, yaw_of
-from sdstwr_localization.geometry.static_transforms import Transform
+from sdstwr_localization.geometry.transforms import Transform
 from sdstwr_localization.measurements import FrameLink
 from sdstwr_localization.messages.decode import to_seconds, transform_of
 from sdstwr_localization.nodes.localization.node import LocalizationNode
 from sdstwr_localization.nodes.ranging.node import RangingNode
-from sdstwr_localization.nodes.support.conversions import encode
-from sdstwr_localization.nodes.support.topics import LATCHED
+from sdstwr_localization.nodes.support.topics import LATCHED, encode
 from sdstwr_localization.simulation.settings import SimulationSettings
 from sdstwr_localization.simulation.world import World
 

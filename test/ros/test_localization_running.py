@@ -15,8 +15,7 @@ from sdstwr_localization.messages.decode import to_seconds
 from sdstwr_localization.nodes.localization.markers import COLOURS
 from sdstwr_localization.nodes.localization.node import LocalizationNode
 from sdstwr_localization.nodes.ranging.node import RangingNode
-from sdstwr_localization.nodes.support.conversions import encode
-from sdstwr_localization.nodes.support.topics import LATCHED
+from sdstwr_localization.nodes.support.topics import LATCHED, encode
 
 MOVED = Anchors(Anchor("new" + a.id, a.x + 10, a.y, a.z, bias=0.5) for a in ROOM)
 

@@ -8,12 +8,12 @@ from rclpy.serialization import deserialize_message, serialize_message
 from std_msgs.msg import Header
 
 from sdstwr_localization import msg
-from sdstwr_localization.geometry.static_transforms import Transform
+from sdstwr_localization.geometry.transforms import Transform
 from sdstwr_localization.measurements import FrameLink, Imu, OdometryReading
 from sdstwr_localization.messages import decode
 from sdstwr_localization.messages.decode import ranges_from_message, to_seconds
 from sdstwr_localization.nodes.localization import wire
-from sdstwr_localization.nodes.support.conversions import encode
+from sdstwr_localization.nodes.support.topics import encode
 
 text = st.text(st.characters(codec="utf-8", exclude_characters="\0"), max_size=12)
 stamps = st.builds(Time, sec=st.integers(-(2**31), 2**31 - 1), nanosec=st.integers(0, 10**9 - 1))

@@ -16,9 +16,8 @@ from sdstwr_localization.cli.main import main
 from sdstwr_localization.files.bags.contents import read_bag_track
 from sdstwr_localization.messages.decode import estimate_from_message
 from sdstwr_localization.nodes.localization.node import LocalizationNode
-from sdstwr_localization.nodes.support.conversions import encode
 from sdstwr_localization.nodes.support.loopback import loopback_environment
-from sdstwr_localization.nodes.support.topics import BEST_EFFORT_STREAM, LATCHED
+from sdstwr_localization.nodes.support.topics import BEST_EFFORT_STREAM, LATCHED, encode
 from sdstwr_localization.problems import Problems
 from sdstwr_localization.ranging.correction import Correction
 from sdstwr_localization.ranging.settings import CorrectionSettings

@@ -7,7 +7,7 @@ from sdstwr_localization import msg
 from sdstwr_localization.anchors import Anchor
 from sdstwr_localization.measurements import Range
 from sdstwr_localization.nodes.ranging.node import RangingNode
-from sdstwr_localization.nodes.support.conversions import encode
+from sdstwr_localization.nodes.support.topics import encode
 from sdstwr_localization.simulation.settings import SimulationSettings
 from sdstwr_localization.simulation.world import World
 

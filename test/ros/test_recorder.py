@@ -22,7 +22,7 @@ from sdstwr_localization.files.bags.reader import open_bag
 from sdstwr_localization.files.bags.writer import write_recording_bag
 from sdstwr_localization.measurements import FrameLink, Height
 from sdstwr_localization.messages.decode import links_from_message
-from sdstwr_localization.nodes.support.conversions import encode
+from sdstwr_localization.nodes.support.topics import encode
 
 pytest.importorskip("rosbags")
 SETTINGS = dict(height=0.4, tag_offset=[0.4, 0.0, 0.0], base_frame_id="sensor", tf_broadcast=True)

@@ -15,13 +15,12 @@ from room import ROOM, anchor_file, batch, reached, round_at
 from sdstwr_localization import msg
 from sdstwr_localization.anchors import Anchor, Anchors
 from sdstwr_localization.files.state import read_state
-from sdstwr_localization.geometry.static_transforms import Transform
+from sdstwr_localization.geometry.transforms import Transform
 from sdstwr_localization.measurements import OdometryReading
 from sdstwr_localization.messages.decode import estimate_from_message
 from sdstwr_localization.nodes.localization.node import LocalizationNode
 from sdstwr_localization.nodes.ranging.node import RangingNode
-from sdstwr_localization.nodes.support.conversions import encode
-from sdstwr_localization.nodes.support.topics import LATCHED, LATCHED_QUEUE
+from sdstwr_localization.nodes.support.topics import LATCHED, LATCHED_QUEUE, encode
 
 AMCL = {"set_initial_pose": True, "initial_pose.x": 3, "initial_pose.y": 2.1, "initial_pose.yaw": 2}
 SHIFTED = Anchors(Anchor(a.id, a.x + 5, a.y, a.z) for a in ROOM)

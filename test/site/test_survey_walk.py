@@ -16,7 +16,7 @@ from sdstwr_localization.files.bags.writer import write_recording_bag
 from sdstwr_localization.files.tables.writers import write_ranges, write_readings, write_table
 from sdstwr_localization.simulation.devices import DEVICES
 from sdstwr_localization.simulation.settings import DeviceSettings
-from sdstwr_localization.site.survey.walk.search import aligned
+from sdstwr_localization.site.survey.frame import aligned
 
 ROOM = layout((0, 0, 2.2), (6, 0, 2.0), (6, 5, 2.4), (0, 5, 1.8))
 HEIGHTS = ("--heights", "A0=2.2,A1=2,A2=2.4,A3=1.8", "--height", 1)

@@ -11,7 +11,13 @@ import numpy as np
 from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.cli.commands import calibrate_pair
 from sdstwr_localization.cli.commands.check import inspect_recording
-from sdstwr_localization.cli.options.paths import Input, RewrittenAnchors, add_plot_option, output
+from sdstwr_localization.cli.options.paths import (
+    Input,
+    RewrittenAnchors,
+    add_input,
+    add_output,
+    add_plot_option,
+)
 from sdstwr_localization.cli.options.recording import add_recording_options, open_recording
 from sdstwr_localization.cli.options.settings import add_settings
 from sdstwr_localization.cli.report import print_verdict, reported_problems, text_table
@@ -34,11 +40,10 @@ _MENDED = ("moved", "swapped", "offset", "rough", "uneven", "bias", "scale")
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_recording_options(parser, anchors=RewrittenAnchors)
-    parser.add_argument(
+    add_input(
+        parser,
         "--truth",
-        type=Input,
-        metavar="FILE",
-        help="where the tag really was: a whole track, or a few known points with their times",
+        "where the tag really was: a whole track, or a few known points with their times",
     )
     parser.add_argument(
         "--align",
@@ -49,12 +54,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="turn and shift the anchors into the frame of these poses, such as AMCL's: a table,"
         " a bag or BAG:/topic; by default those of --truth, or else of the recording's own bag",
     )
-    parser.add_argument(
-        "--out",
-        type=output(*formats.ANCHORS),
-        metavar="FILE",
-        help="the new anchor file: .csv, .yaml, .json or .xlsx",
-    )
+    add_output(parser, "--out", formats.ANCHORS, "the new anchor file: .csv, .yaml, .json or .xlsx")
     add_plot_option(parser, "draw what changed")
     add_settings(parser, EstimatorSettings, "the tag", only=["height", "tag_offset"])
     calibrate_pair.add_arguments(parser)

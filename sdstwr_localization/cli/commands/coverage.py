@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sdstwr_localization.anchors import Anchors
-from sdstwr_localization.cli.options.paths import Input, add_plot_option, output
+from sdstwr_localization.cli.options.paths import Input, add_output, add_plot_option
 from sdstwr_localization.cli.options.settings import add_settings
 from sdstwr_localization.cli.report import print_verdict, reported_problems
 from sdstwr_localization.files.anchors import read_anchors
@@ -39,9 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--map", type=Input, metavar="YAML", help="a Nav2 map, for the free space and walls"
     )
-    parser.add_argument(
-        "--out", type=output(*formats.CSV), metavar="FILE", help="the grid, as x,y,error,anchors"
-    )
+    add_output(parser, "--out", formats.CSV, "the grid, as x,y,error,anchors")
     add_plot_option(parser, "draw the map of the error")
     add_settings(parser, CoverageSettings, "the tag and the area")
 

@@ -5,7 +5,7 @@ import itertools
 import sys
 
 from sdstwr_localization.anchors import Anchors
-from sdstwr_localization.cli.options.paths import Input, output
+from sdstwr_localization.cli.options.paths import Input, add_input, add_output
 from sdstwr_localization.cli.options.recording import add_log_options
 from sdstwr_localization.cli.options.settings import add_settings, given_options
 from sdstwr_localization.cli.report import reported_problems
@@ -24,18 +24,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=Input,
         help="the bytes as they came or as hex pairs, a bag with `serial`, or - for input",
     )
-    parser.add_argument(
-        "--out", type=output(*formats.CSV), help="the table [default: standard output]"
-    )
-    parser.add_argument(
-        "--anchors", type=Input, help="an anchor file, to tell which end of a range is which"
-    )
-    parser.add_argument(
-        "--save-anchors",
-        type=output(*formats.ANCHORS),
-        metavar="FILE",
-        help="write the radio's own anchors here",
-    )
+    add_output(parser, "--out", formats.CSV, "the table [default: standard output]")
+    add_input(parser, "--anchors", "an anchor file, to tell which end of a range is which")
+    add_output(parser, "--save-anchors", formats.ANCHORS, "write the radio's own anchors here")
     add_log_options(parser, "radio")
     add_settings(parser, TimingSettings, "timestamps")
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sdstwr_localization.cli.options.paths import Input, add_plot_option, output
+from sdstwr_localization.cli.options.paths import Input, add_input, add_output, add_plot_option
 from sdstwr_localization.cli.options.settings import add_settings
 from sdstwr_localization.cli.report import print_verdict, reported_problems, text_table
 from sdstwr_localization.evaluation import (
@@ -37,18 +37,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="TRACK",
         help="tables, TUM files, bags or BAG:/topic",
     )
-    parser.add_argument(
-        "--truth", type=Input, metavar="FILE", help="the true path, or one row for a point"
-    )
-    parser.add_argument(
-        "--out", type=output(*formats.CSV), metavar="FILE", help="the figures as a table"
-    )
-    parser.add_argument(
-        "--tum",
-        type=output(*formats.TUM),
-        metavar="FILE",
-        help="export the track for evo; needs no truth",
-    )
+    add_input(parser, "--truth", "the true path, or one row for a point")
+    add_output(parser, "--out", formats.CSV, "the figures as a table")
+    add_output(parser, "--tum", formats.TUM, "export the track for evo; needs no truth")
     add_plot_option(parser, "draw the paths, the error over time and its distribution")
     add_settings(parser, ScoringSettings, "scoring")
     unexplained = "a truth that does not explain itself"

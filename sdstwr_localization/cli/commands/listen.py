@@ -12,7 +12,7 @@ from contextlib import ExitStack, closing
 from tabulate import tabulate
 
 from sdstwr_localization.anchors import Anchors
-from sdstwr_localization.cli.options.paths import Input, output
+from sdstwr_localization.cli.options.paths import add_input, add_output
 from sdstwr_localization.cli.options.settings import add_settings
 from sdstwr_localization.cli.report import tell
 from sdstwr_localization.files.anchors import read_anchors
@@ -38,21 +38,9 @@ CLEAR_SCREEN = "\x1b[H\x1b[J"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--anchors", type=Input, help="an anchor file, which a swarm bee or DWM3001 is driven by"
-    )
-    parser.add_argument(
-        "--save",
-        type=output(*formats.CSV),
-        metavar="FILE",
-        help="keep the radio's bytes, for `sdstwr decode`",
-    )
-    parser.add_argument(
-        "--out",
-        type=output(*formats.CSV),
-        metavar="FILE",
-        help="keep the ranges, for `sdstwr locate`",
-    )
+    add_input(parser, "--anchors", "an anchor file, which a swarm bee or DWM3001 is driven by")
+    add_output(parser, "--save", formats.CSV, "keep the radio's bytes, for `sdstwr decode`")
+    add_output(parser, "--out", formats.CSV, "keep the ranges, for `sdstwr locate`")
     add_settings(parser, ListenSettings, "listening")
     add_settings(parser, LinkSettings, "link")
     add_settings(parser, RadioSettings, "radio")

@@ -7,7 +7,7 @@ from itertools import chain
 from sdstwr_localization.cli.commands import locate_live
 from sdstwr_localization.cli.options.floor_plan import add_map_options, load_map
 from sdstwr_localization.cli.options.live import add_live_options, is_live
-from sdstwr_localization.cli.options.paths import add_plot_option, output
+from sdstwr_localization.cli.options.paths import add_output, add_plot_option
 from sdstwr_localization.cli.options.recording import (
     add_pipeline_options,
     add_recording_options,
@@ -30,11 +30,11 @@ from sdstwr_localization.track import Track
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--smooth", action="store_true", help="let each pose use later ranges too")
-    parser.add_argument(
+    add_output(
+        parser,
         "--out",
-        type=output(*formats.CSV, *formats.TUM, *formats.BAG),
-        metavar="FILE",
-        help="the track: CSV, or .tum, .mcap, .db3 or .bag",
+        formats.CSV + formats.TUM + formats.BAG,
+        "the track: CSV, or .tum, .mcap, .db3 or .bag",
     )
     add_plot_option(parser, "draw the track and its uncertainty")
     add_pipeline_options(parser)

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from sdstwr_localization import experiment
-from sdstwr_localization.cli.options.paths import add_plot_option, output
+from sdstwr_localization.cli.options.paths import add_output, add_plot_option
 from sdstwr_localization.cli.options.settings import add_settings
 from sdstwr_localization.cli.report import progress, text_table
 from sdstwr_localization.estimation.settings import EstimatorSettings
@@ -18,7 +18,7 @@ from sdstwr_localization.plots import drawing
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--out", type=output(), metavar="FILE", help="write the report here")
+    add_output(parser, "--out", (), "write the report here")
     add_plot_option(parser, "where to draw the errors [default paper.png]")
     parser.set_defaults(plot="paper.png")
     add_settings(parser, PaperSettings, "experiment")

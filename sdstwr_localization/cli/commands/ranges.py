@@ -3,7 +3,7 @@
 import argparse
 from collections.abc import Iterator, Sequence
 
-from sdstwr_localization.cli.options.paths import Input, output
+from sdstwr_localization.cli.options.paths import Input, add_input, add_output
 from sdstwr_localization.cli.options.recording import add_bag_options
 from sdstwr_localization.cli.options.settings import add_settings, given_options
 from sdstwr_localization.cli.report import progress, reported_problems
@@ -24,15 +24,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "source", type=Input, metavar="FILE", help="a table of timestamps, or a bag"
     )
-    parser.add_argument(
-        "--anchors", type=Input, metavar="FILE", help="to tell which names in a bag are ids"
-    )
-    parser.add_argument(
-        "--out",
-        type=output(*formats.CSV),
-        metavar="FILE",
-        help="the table; by default standard output",
-    )
+    add_input(parser, "--anchors", "to tell which names in a bag are ids")
+    add_output(parser, "--out", formats.CSV, "the table; by default standard output")
     add_bag_options(parser)
     add_settings(
         parser,

@@ -13,7 +13,7 @@ from sdstwr_localization.nodes.composition import NAMESPACE, add_pipeline, start
 from sdstwr_localization.nodes.settings import ALL_SETTINGS
 from sdstwr_localization.nodes.support.pip_ros import require_joined_for
 from sdstwr_localization.nodes.support.runner import Runner
-from sdstwr_localization.nodes.tools.status_line import StatusLine
+from sdstwr_localization.nodes.tools.health_check import StatusLine
 from sdstwr_localization.settings import describe
 
 LINE_PERIOD = 0.2  # s

@@ -6,7 +6,7 @@ import sys
 import time
 from collections.abc import Iterator
 
-from sdstwr_localization.cli.options.paths import Input, output
+from sdstwr_localization.cli.options.paths import add_input, add_output
 from sdstwr_localization.cli.options.settings import add_settings
 from sdstwr_localization.files.anchors import read_anchors, write_anchors
 from sdstwr_localization.files.bags.reader import names_a_bag
@@ -32,35 +32,19 @@ DEFAULT_DURATION = 60.0  # s
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--anchors", type=Input, help="the anchor file [default: a room of 10 by 8 m]"
-    )
-    parser.add_argument(
+    add_input(parser, "--anchors", "the anchor file [default: a room of 10 by 8 m]")
+    add_output(
+        parser,
         "--out",
-        type=output(*formats.CSV, *formats.BAG),
-        help="the recording; *.mcap, *.db3, *.bag or FOLDER/ is a bag [default: standard output]",
+        formats.CSV + formats.BAG,
+        "the recording; *.mcap, *.db3, *.bag or FOLDER/ is a bag [default: standard output]",
     )
-    parser.add_argument(
-        "--truth",
-        type=output(*formats.CSV),
-        metavar="FILE",
-        help="write the first tag's true track here",
-    )
+    add_output(parser, "--truth", formats.CSV, "write the first tag's true track here")
     for kind in SENSORS:
         words = f"write the readings of its robot's {kind} here"
-        parser.add_argument(f"--{kind.name}", type=output(*formats.CSV), metavar="FILE", help=words)
-    parser.add_argument(
-        "--save-tags",
-        type=output(*formats.CSV),
-        metavar="FILE",
-        help="write the tags' places on it here",
-    )
-    parser.add_argument(
-        "--save-anchors",
-        type=output(*formats.ANCHORS),
-        metavar="FILE",
-        help="write the anchors here",
-    )
+        add_output(parser, f"--{kind.name}", formats.CSV, words)
+    add_output(parser, "--save-tags", formats.CSV, "write the tags' places on it here")
+    add_output(parser, "--save-anchors", formats.ANCHORS, "write the anchors here")
     add_settings(parser, RecordingSettings, "recording")
     add_settings(parser, TerminalSettings, "a live radio, in place of a recording")
     add_settings(parser, SimulationSettings, "simulation")

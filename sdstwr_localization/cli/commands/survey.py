@@ -22,7 +22,7 @@ from sdstwr_localization.cli.commands.survey_report import (
     handedness,
     uncertainties,
 )
-from sdstwr_localization.cli.options.paths import Input, add_plot_option, output
+from sdstwr_localization.cli.options.paths import Input, add_output, add_plot_option
 from sdstwr_localization.cli.options.recording import add_bag_options, add_log_options
 from sdstwr_localization.cli.options.settings import add_settings, given_options
 from sdstwr_localization.cli.report import print_verdict, reported_problems, text_table
@@ -32,7 +32,7 @@ from sdstwr_localization.files.output import formats
 from sdstwr_localization.files.ranges.serial_logs import SerialLog, read_table_or_log
 from sdstwr_localization.files.tables.settings import TableSettings
 from sdstwr_localization.plots import drawing
-from sdstwr_localization.plots.labels import short_labels
+from sdstwr_localization.plots.drawing import short_labels
 from sdstwr_localization.problems import InputError, Problems, naming
 from sdstwr_localization.ranging.settings import TimingSettings
 from sdstwr_localization.ranging.timing import Timing
@@ -76,12 +76,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="ID=X,Y",
         help="hold an anchor at map coordinates; repeat it, or give an anchor file",
     )
-    parser.add_argument(
-        "--out",
-        type=output(*formats.ANCHORS),
-        metavar="FILE",
-        help="the anchor file: .csv, .yaml, .json or .xlsx",
-    )
+    add_output(parser, "--out", formats.ANCHORS, "the anchor file: .csv, .yaml, .json or .xlsx")
     add_plot_option(parser, "draw the layout, and the walk or each distance's residual")
     add_settings(parser, SurveySettings, "the fit")
     survey_walk.add_arguments(parser)

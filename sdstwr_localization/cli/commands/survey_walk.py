@@ -19,7 +19,7 @@ from sdstwr_localization.cli.commands.survey_report import (
     draw_layout,
     handedness,
 )
-from sdstwr_localization.cli.options.paths import Input
+from sdstwr_localization.cli.options.paths import add_input
 from sdstwr_localization.cli.options.recording import open_recording
 from sdstwr_localization.cli.options.settings import add_settings
 from sdstwr_localization.cli.report import print_verdict, reported_problems
@@ -42,11 +42,10 @@ LEAST_RANGES = 20  # an id with fewer is a garbled line, or an anchor far away
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--tag", metavar="ID", help="the tag that walked, if there are several")
-    parser.add_argument(
+    add_input(
+        parser,
         "--odom",
-        type=Input,
-        metavar="FILE",
-        help="the walk's odometry, as for locate: it checks the scale and settles the mirror image",
+        "the walk's odometry, as for locate: it checks the scale and settles the mirror image",
     )
     add_settings(parser, EstimatorSettings, "the tag of a walk", only=["height"])
 

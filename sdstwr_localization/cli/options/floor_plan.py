@@ -2,19 +2,14 @@
 
 import argparse
 
-from sdstwr_localization.cli.options.paths import Input
+from sdstwr_localization.cli.options.paths import add_input
 from sdstwr_localization.cli.options.settings import add_settings
 from sdstwr_localization.files.maps.backdrop import Backdrop, MapSettings, read_backdrop
 from sdstwr_localization.problems import InputError
 
 
 def add_map_options(parser: argparse.ArgumentParser, where: str) -> None:
-    parser.add_argument(
-        "--map",
-        type=Input,
-        metavar="FILE",
-        help=f"a floor plan {where}: a Nav2 map's YAML file, or a picture",
-    )
+    add_input(parser, "--map", f"a floor plan {where}: a Nav2 map's YAML file, or a picture")
     add_settings(parser, MapSettings, "a picture as --map")
 
 

@@ -25,7 +25,7 @@ class _Output(str):
     formats: Collection[str]
 
 
-def output(*formats: str) -> Callable[[str], str]:
+def _output(formats: Collection[str]) -> Callable[[str], str]:
     """The type of an option that names a file to write, in the formats of these suffixes."""
 
     def marked(text: str) -> _Output:
@@ -34,6 +34,16 @@ def output(*formats: str) -> Callable[[str], str]:
         return path
 
     return marked
+
+
+def add_input(parser: argparse._ActionsContainer, flag: str, what: str) -> None:
+    parser.add_argument(flag, type=Input, metavar="FILE", help=what)
+
+
+def add_output(
+    parser: argparse.ArgumentParser, flag: str, formats: Collection[str], what: str
+) -> None:
+    parser.add_argument(flag, type=_output(formats), metavar="FILE", help=what)
 
 
 def check_paths(args: argparse.Namespace) -> None:
@@ -67,4 +77,4 @@ def _picture_path(text: str) -> str:
         )
     if not Path(text).parent.is_dir():
         raise argparse.ArgumentTypeError(f"{text}: there is no folder {Path(text).parent}")
-    return output(*formats.PICTURE)(text)
+    return _output(formats.PICTURE)(text)

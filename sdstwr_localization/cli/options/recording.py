@@ -2,7 +2,7 @@
 
 import argparse
 
-from sdstwr_localization.cli.options.paths import Input
+from sdstwr_localization.cli.options.paths import Input, add_input
 from sdstwr_localization.cli.options.settings import add_settings, given_options
 from sdstwr_localization.cli.report import progress
 from sdstwr_localization.columns import TIME
@@ -62,10 +62,8 @@ def add_pipeline_options(parser: argparse.ArgumentParser) -> None:
     )
     for kind in SENSORS:
         columns = ",".join(column.name for column in (TIME, *kind.columns))
-        group.add_argument(f"--{kind.name}", type=Input, metavar="FILE", help=f"{kind}: {columns}")
-    group.add_argument(
-        "--tags", type=Input, metavar="FILE", help="a table of one body's tags: tag,x,y,z"
-    )
+        add_input(group, f"--{kind.name}", f"{kind}: {columns}")
+    add_input(group, "--tags", "a table of one body's tags: tag,x,y,z")
     add_settings(parser, EstimatorSettings, "estimation")
     add_settings(parser, CorrectionSettings, "checking the ranges")
 

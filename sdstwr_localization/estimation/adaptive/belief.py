@@ -5,9 +5,8 @@ import numpy as np
 from sdstwr_localization.estimation import tuning
 from sdstwr_localization.estimation.estimate import covariance_matrices
 from sdstwr_localization.estimation.tuning import Tuning
-from sdstwr_localization.geometry.arrays import Array, Vector
+from sdstwr_localization.geometry.arrays import Array, Triangle, Vector
 from sdstwr_localization.geometry.layouts import Mirror
-from sdstwr_localization.geometry.triangles import Triangle
 from sdstwr_localization.kernel import Filter, HeightSensor, Link, RangeSensor
 
 TILT, GYRO_BIAS, LAG = 0, 2, 8  # places in the block "inertial"

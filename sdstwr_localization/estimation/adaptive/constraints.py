@@ -13,8 +13,7 @@ from sdstwr_localization.estimation.adaptive.belief import Belief
 from sdstwr_localization.estimation.adaptive.region import Region
 from sdstwr_localization.estimation.adaptive.search import Search
 from sdstwr_localization.estimation.monitors.fault import Fault
-from sdstwr_localization.geometry.arrays import Vector
-from sdstwr_localization.geometry.triangles import Triangle, plus_outer
+from sdstwr_localization.geometry.arrays import Triangle, Vector, plus_outer
 from sdstwr_localization.kernel import Fit
 
 

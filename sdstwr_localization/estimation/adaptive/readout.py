@@ -20,8 +20,7 @@ from sdstwr_localization.estimation.models.heading import has_heading, in_map, r
 from sdstwr_localization.estimation.models.propagator import Propagator
 from sdstwr_localization.estimation.monitors.hypotheses import HypothesisSet
 from sdstwr_localization.estimation.monitors.watchdog import Watchdog
-from sdstwr_localization.geometry.arrays import Vector
-from sdstwr_localization.geometry.triangles import Triangle, plus, plus_sphere
+from sdstwr_localization.geometry.arrays import Triangle, Vector, plus, plus_sphere
 from sdstwr_localization.kernel import Filter, Link, Snapshot
 from sdstwr_localization.measurements import Range
 

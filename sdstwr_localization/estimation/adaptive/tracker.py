@@ -10,8 +10,7 @@ import numpy as np
 from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.estimation import tuning
 from sdstwr_localization.estimation.adaptive.belief import Belief
-from sdstwr_localization.estimation.adaptive.first_round import FirstRound
-from sdstwr_localization.estimation.adaptive.links import LinkTable
+from sdstwr_localization.estimation.adaptive.links import FirstRound, LinkTable
 from sdstwr_localization.estimation.adaptive.observability import Observability
 from sdstwr_localization.estimation.adaptive.readout import Readout
 from sdstwr_localization.estimation.adaptive.region import Region
@@ -35,7 +34,7 @@ from sdstwr_localization.estimation.monitors.watchdog import Watchdog
 from sdstwr_localization.estimation.settings import EstimatorSettings
 from sdstwr_localization.estimation.tuning import TUNING, Tuning
 from sdstwr_localization.geometry.arrays import Array, Vector
-from sdstwr_localization.geometry.static_transforms import Transform
+from sdstwr_localization.geometry.transforms import Transform
 from sdstwr_localization.kernel import Filter, Link, Preintegration
 from sdstwr_localization.measurements import Height, Odometry, Range
 from sdstwr_localization.problems import Problems

@@ -5,8 +5,8 @@ from operator import sub
 from sdstwr_localization.estimation import tuning
 from sdstwr_localization.estimation.estimate import Attitude, Estimate, Heading
 from sdstwr_localization.geometry import so3
+from sdstwr_localization.geometry.arrays import ZERO, plus, plus_outer
 from sdstwr_localization.geometry.se2 import quaternion_of
-from sdstwr_localization.geometry.triangles import ZERO, plus, plus_outer
 
 
 def _spread(estimate: Estimate) -> float:

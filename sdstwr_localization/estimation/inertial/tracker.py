@@ -20,7 +20,7 @@ from sdstwr_localization.estimation.monitors.imu_trust import ImuTrust
 from sdstwr_localization.estimation.tuning import LINEAR_YAW_VARIANCE
 from sdstwr_localization.geometry import so3
 from sdstwr_localization.geometry.arrays import Array, Vector
-from sdstwr_localization.geometry.static_transforms import Transform
+from sdstwr_localization.geometry.transforms import Transform
 from sdstwr_localization.kernel import Preintegration
 from sdstwr_localization.measurements import Height, Imu, Odometry, Range
 from sdstwr_localization.problems import Problems

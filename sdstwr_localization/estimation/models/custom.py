@@ -9,10 +9,10 @@ import numpy as np
 
 from sdstwr_localization.estimation import tuning
 from sdstwr_localization.estimation.adaptive.belief import Belief
-from sdstwr_localization.estimation.monitors.cusum import Cusum
-from sdstwr_localization.estimation.monitors.fault import Fault
+from sdstwr_localization.estimation.monitors.fault import Cusum, Fault
 from sdstwr_localization.geometry.arrays import Array
 from sdstwr_localization.kernel import LinearSensor
+from sdstwr_localization.problems import InputError
 
 MAX_OWN_STATES = 8  # so that a Jacobian fits the kernel's sparse row
 _STEP = 1e-4  # of a finite difference
@@ -48,6 +48,8 @@ class CustomSensor:
     """A model's states in one filter."""
 
     def __init__(self, name: str, model: MeasurementModel, belief: Belief) -> None:
+        if len(model.states) > MAX_OWN_STATES:
+            raise InputError(f"the {name} has more than {MAX_OWN_STATES} states")
         self._name, self._model, self._filter = name, model, belief.filter
         self._time = belief.filter.time
         self._rejected = Cusum(tuning.REJECTED_FOR)

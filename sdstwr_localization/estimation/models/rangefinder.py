@@ -4,12 +4,11 @@ import math
 
 from sdstwr_localization.estimation import tuning
 from sdstwr_localization.estimation.adaptive.belief import Belief
-from sdstwr_localization.estimation.monitors.cusum import Cusum
-from sdstwr_localization.estimation.monitors.fault import Fault
+from sdstwr_localization.estimation.monitors.fault import Cusum, Fault
 from sdstwr_localization.estimation.tuning import Tuning
 from sdstwr_localization.geometry import so3
 from sdstwr_localization.geometry.arrays import Vector
-from sdstwr_localization.geometry.static_transforms import Transform
+from sdstwr_localization.geometry.transforms import Transform
 from sdstwr_localization.kernel import Fit, HeightSensor, Snapshot
 from sdstwr_localization.problems import Problems
 

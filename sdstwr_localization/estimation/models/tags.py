@@ -8,8 +8,7 @@ from sdstwr_localization.estimation import tuning
 from sdstwr_localization.estimation.adaptive.belief import Belief
 from sdstwr_localization.estimation.adaptive.links import LinkTable
 from sdstwr_localization.estimation.models import heading
-from sdstwr_localization.estimation.monitors.cusum import Cusum
-from sdstwr_localization.estimation.monitors.fault import Fault
+from sdstwr_localization.estimation.monitors.fault import Cusum, Fault
 from sdstwr_localization.estimation.tuning import Tuning
 from sdstwr_localization.geometry import so3
 from sdstwr_localization.geometry.arrays import Vector

@@ -1,9 +1,11 @@
-"""How well the anchors, taken together, agree with the pose."""
+"""How well the anchors agree with the pose, and the margins that its covariance needs for that."""
 
 from statistics import median
 
 from sdstwr_localization.estimation import tuning
 from sdstwr_localization.estimation.adaptive.search import Residuals
+from sdstwr_localization.estimation.tuning import Tuning
+from sdstwr_localization.geometry.arrays import ZERO, Triangle, Vector, plus_outer, plus_sphere
 from sdstwr_localization.geometry.layouts import list_ids
 from sdstwr_localization.kernel import Link
 from sdstwr_localization.problems import Problems
@@ -92,3 +94,26 @@ class Agreement:
         are_most_far_off = sum(size > 3 for size in sizes) > count / 2
         self.is_confirmed = has_spare and not (are_several and min(sizes) < 0)
         self.is_contradicted = are_several and (not has_spare or is_misplaced or are_most_far_off)
+
+
+def margins(
+    constants: Tuning, misfit: float, predictability: float, links: list[Link], velocity: Vector
+) -> tuple[float, Triangle]:
+    """A factor for the filter's covariance, and a term to add. See `Agreement.misfit`.
+
+    Ranges that disagree by more than noise also share errors that no residual shows. Among those
+    is a late time stamp, which puts a moving tag back along its path. Little `predictability` means
+    that the filter's covariance comes from motion between rare ranges, which needs no margin.
+    """
+    share = 1 - tuning.NOISE_ALONE / max(misfit**2, tuning.NOISE_ALONE)
+    lasting = min(
+        sum([link.misfit for link in links]) / max(len(links), 1), tuning.MOST_LASTING_ERROR**2
+    )
+    shift = plus_sphere(ZERO, share * constants.shared_misfit**2 * lasting)
+    factor = 1 + share * predictability * constants.margin
+    return factor, plus_outer(shift, velocity, share * constants.latency**2)
+
+
+def survey_variance(constants: Tuning, links: list[Link]) -> float:
+    """Of the anchors' frame. It is the same in every round, so a fix is better without it."""
+    return (constants.survey * sum([link.range for link in links]) / max(len(links), 1)) ** 2

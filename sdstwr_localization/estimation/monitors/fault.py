@@ -1,14 +1,14 @@
-"""What a monitor may find wrong with the filter, and the one function that mends it."""
+"""How a monitor gathers evidence, what it may find wrong, and the one function that mends it."""
 
+import math
 from collections.abc import Collection
 from typing import NamedTuple
 
 from sdstwr_localization.estimation import tuning
 from sdstwr_localization.estimation.adaptive.belief import Belief
 from sdstwr_localization.estimation.models import heading
-from sdstwr_localization.geometry.arrays import Vector
+from sdstwr_localization.geometry.arrays import Triangle, Vector
 from sdstwr_localization.geometry.layouts import Mirror
-from sdstwr_localization.geometry.triangles import Triangle
 
 
 class Placement(NamedTuple):
@@ -57,3 +57,25 @@ def recover(belief: Belief, fault: Fault | None) -> bool:
     for name in belief.sensor_priors if fault.placement or fault.mirror else fault.sensors:
         belief.forget_sensor(name)
     return True
+
+
+class Cusum:
+    """A cumulative sum that stays between 0 and `most`, as in Page's test for a change."""
+
+    def __init__(self, threshold: float, most: float = math.inf) -> None:
+        self.value = 0.0
+        self._threshold, self._most = threshold, most
+
+    def add(self, evidence: float) -> None:
+        self.value = min(max(self.value + evidence, 0.0), self._most)
+
+    @property
+    def is_proven(self) -> bool:
+        return self.value >= self._threshold
+
+    def alarms(self, evidence: float) -> bool:
+        """Add it, and start again from 0 if that passes the threshold."""
+        self.add(evidence)
+        if has_passed := self.value > self._threshold:
+            self.value = 0.0
+        return has_passed

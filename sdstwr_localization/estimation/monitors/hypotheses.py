@@ -10,9 +10,8 @@ from operator import attrgetter, sub
 from sdstwr_localization.estimation import tuning
 from sdstwr_localization.estimation.adaptive.region import Region
 from sdstwr_localization.estimation.adaptive.search import Search
-from sdstwr_localization.estimation.monitors.cusum import Cusum
-from sdstwr_localization.geometry.arrays import Vector
-from sdstwr_localization.geometry.triangles import ZERO, Triangle, along, plus_outer
+from sdstwr_localization.estimation.monitors.fault import Cusum
+from sdstwr_localization.geometry.arrays import ZERO, Triangle, Vector, along, plus_outer
 from sdstwr_localization.kernel import Fit
 
 

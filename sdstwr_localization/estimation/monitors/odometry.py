@@ -4,8 +4,7 @@ import math
 
 from sdstwr_localization.estimation import tuning
 from sdstwr_localization.estimation.adaptive.belief import Belief
-from sdstwr_localization.estimation.monitors.cusum import Cusum
-from sdstwr_localization.estimation.monitors.fault import Fault
+from sdstwr_localization.estimation.monitors.fault import Cusum, Fault
 from sdstwr_localization.geometry.arrays import Vector
 from sdstwr_localization.problems import Problems
 

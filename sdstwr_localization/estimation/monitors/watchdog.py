@@ -10,22 +10,19 @@ from sdstwr_localization.estimation.adaptive.constraints import (
     limit_height,
     truncate,
 )
-from sdstwr_localization.estimation.adaptive.covariance import margins, survey_variance
 from sdstwr_localization.estimation.adaptive.links import LinkTable
 from sdstwr_localization.estimation.adaptive.region import Region
 from sdstwr_localization.estimation.adaptive.search import Search
 from sdstwr_localization.estimation.estimate import Learned, State
 from sdstwr_localization.estimation.models.rangefinder import Rangefinder
-from sdstwr_localization.estimation.monitors.agreement import Agreement
-from sdstwr_localization.estimation.monitors.cusum import Cusum
+from sdstwr_localization.estimation.monitors.agreement import Agreement, margins, survey_variance
 from sdstwr_localization.estimation.monitors.exclusion import Exclusion
-from sdstwr_localization.estimation.monitors.fault import Fault, Placement, recover
+from sdstwr_localization.estimation.monitors.fault import Cusum, Fault, Placement, recover
 from sdstwr_localization.estimation.monitors.hypotheses import HypothesisSet
 from sdstwr_localization.estimation.monitors.relearning import Relearning
 from sdstwr_localization.estimation.tuning import Tuning
-from sdstwr_localization.geometry.arrays import Vector
+from sdstwr_localization.geometry.arrays import ZERO, Vector, plus, plus_sphere
 from sdstwr_localization.geometry.layouts import list_ids
-from sdstwr_localization.geometry.triangles import ZERO, plus, plus_sphere
 from sdstwr_localization.kernel import Fit, Link, Snapshot
 from sdstwr_localization.problems import Problems
 

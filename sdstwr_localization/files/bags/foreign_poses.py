@@ -5,7 +5,7 @@ from typing import Any
 
 from sdstwr_localization.files.bags.reader import listing
 from sdstwr_localization.geometry import so3
-from sdstwr_localization.geometry.static_transforms import Transform
+from sdstwr_localization.geometry.transforms import Transform
 from sdstwr_localization.messages.decode import to_seconds
 from sdstwr_localization.problems import InputError
 from sdstwr_localization.ranging.field_paths import FieldPath, field_names

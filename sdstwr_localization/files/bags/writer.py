@@ -12,7 +12,7 @@ from sdstwr_localization.files.output.atomic import FilePath
 from sdstwr_localization.geometry import so3
 from sdstwr_localization.geometry.arrays import Vector
 from sdstwr_localization.geometry.se2 import quaternion_of
-from sdstwr_localization.geometry.static_transforms import Transform
+from sdstwr_localization.geometry.transforms import Transform
 from sdstwr_localization.measurements import (
     Exchange,
     FrameLink,

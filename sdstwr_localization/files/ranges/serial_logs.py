@@ -15,10 +15,10 @@ from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.files.bags.contents import read_bag_bytes
 from sdstwr_localization.files.bags.reader import is_bag
 from sdstwr_localization.files.ranges.log_stamps import find_stamps, stamped_pieces
-from sdstwr_localization.files.ranges.round_clock import RoundClock
 from sdstwr_localization.files.ranges.tables import report_disorder
 from sdstwr_localization.files.tables.table import NoHeader, NoTable
 from sdstwr_localization.files.tables.text import open_bytes
+from sdstwr_localization.files.tables.times import RoundClock
 from sdstwr_localization.measurements import Exchange, Range
 from sdstwr_localization.pipeline.range_log import RangeLogBuilder
 from sdstwr_localization.problems import InputError, Problems

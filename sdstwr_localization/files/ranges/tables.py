@@ -26,12 +26,11 @@ from sdstwr_localization.columns import (
 )
 from sdstwr_localization.files.output.atomic import FilePath
 from sdstwr_localization.files.ranges import doubts as doubts
-from sdstwr_localization.files.ranges.round_clock import RoundClock
 from sdstwr_localization.files.tables.cells import is_number, parse_id, whole_id
 from sdstwr_localization.files.tables.layout import Row, filled_width, find_header
 from sdstwr_localization.files.tables.settings import TableSettings
 from sdstwr_localization.files.tables.table import Cells, Columns, Table, open_table
-from sdstwr_localization.files.tables.times import DATE, NANOSECONDS, TimeColumn
+from sdstwr_localization.files.tables.times import DATE, NANOSECONDS, RoundClock, TimeColumn
 from sdstwr_localization.geometry.arrays import Array
 from sdstwr_localization.pipeline.range_log import RangeLogBuilder
 from sdstwr_localization.problems import InputError, Problems, Progress, unwatched

@@ -12,7 +12,7 @@ from sdstwr_localization.files.tables.cells import is_failed
 from sdstwr_localization.files.tables.dates import DAY, DateParser
 from sdstwr_localization.files.tables.table import Cells, Columns, Table
 from sdstwr_localization.geometry.arrays import Array
-from sdstwr_localization.problems import InputError
+from sdstwr_localization.problems import InputError, Problems
 
 EPOCH_YEARS = (1e9, 4.2e9)  # s: 2001 to 2103. A unit that puts all times there is taken as meant.
 SPREADSHEET_YEARS = (36_892, 73_051)  # the same span, in days since 1899-12-30
@@ -24,6 +24,7 @@ DATE = Column("date")
 NANOSECONDS = Column("nanosec", "nsec nsecs nanosecs stampnanosec stampnsec stampnsecs")
 
 _DATE = re.compile(r"\s*\w+([-/. ])\w+,?\1\d+\s*")  # with no time of day
+USUAL_RATE = 10.0  # Hz
 
 
 class TimeColumn:
@@ -184,3 +185,30 @@ def timed_rows(
     rows = np.asarray(numbers).reshape(-1, 1 + len(readers))
     rows[:, 0] = clock.seconds(rows[:, 0], frequent)
     return rows
+
+
+class RoundClock:
+    """Counts each tag's rounds from 0. A round is over when one of its anchors comes again.
+
+    One clock serves all the files of a recording: a file with new anchors runs beside those
+    before it, and one with the same anchors follows them.
+    """
+
+    def __init__(self, rate: float | None, problems: Problems) -> None:
+        self._rate = rate
+        self._problems = problems
+        self._rounds: dict[str, int] = {}  # of each tag, in this file
+        self._next: dict[tuple[str, str], int] = {}  # the first round that a pair is not yet in
+
+    def begin(self, source: str) -> None:
+        self._rounds = {}
+        message = f"{source} has no times: took {self._rate or USUAL_RATE:g} rounds a second"
+        if self._rate:
+            self._problems.note(message)
+        else:
+            self._problems.report("assumed rate", f"{message}; give the real rate with --rate")
+
+    def time(self, tag: str, anchor: str) -> float:
+        number = self._rounds[tag] = max(self._rounds.get(tag, 0), self._next.get((tag, anchor), 0))
+        self._next[tag, anchor] = number + 1
+        return number / (self._rate or USUAL_RATE)

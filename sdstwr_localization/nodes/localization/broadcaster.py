@@ -6,7 +6,7 @@ from rclpy.node import Node
 
 from sdstwr_localization.estimation.estimate import Estimate
 from sdstwr_localization.geometry.se2 import PlanarPose
-from sdstwr_localization.geometry.static_transforms import Transform
+from sdstwr_localization.geometry.transforms import Transform
 from sdstwr_localization.nodes.localization.robot_health import MISSING_AFTER
 from sdstwr_localization.nodes.localization.transforms import Transforms
 from sdstwr_localization.pipeline.pipeline import Pipeline

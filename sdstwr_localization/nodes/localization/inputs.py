@@ -14,9 +14,9 @@ from rclpy.subscription import Subscription
 from sdstwr_localization.measurements import Input
 from sdstwr_localization.messages.decode import RANGES, InputTopic
 from sdstwr_localization.nodes.localization import wire
-from sdstwr_localization.nodes.support.conversions import message_class
 from sdstwr_localization.nodes.support.topics import (
     LATCHED_QUEUE,
+    message_class,
     subscribe_to_stream,
     take_pending,
 )

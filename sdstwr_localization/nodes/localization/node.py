@@ -25,14 +25,20 @@ from sdstwr_localization.nodes.localization.markers import Scene, Sighting
 from sdstwr_localization.nodes.localization.robot import Robot
 from sdstwr_localization.nodes.settings import AnchorSettings, BodySettings, StartSettings
 from sdstwr_localization.nodes.support.anchor_source import AnchorSource
-from sdstwr_localization.nodes.support.diagnostics import ERROR, WARN, Diagnostics, Part, Rate
+from sdstwr_localization.nodes.support.diagnostics import (
+    ERROR,
+    WARN,
+    Diagnostics,
+    Part,
+    ProblemLog,
+    Rate,
+)
 from sdstwr_localization.nodes.support.parameters import (
     SettingsTopic,
     Values,
     declare_settings,
     parameter_files,
 )
-from sdstwr_localization.nodes.support.problem_log import ProblemLog
 from sdstwr_localization.nodes.support.runner import (
     on_jump_back,
     run_node,

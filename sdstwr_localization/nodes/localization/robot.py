@@ -19,10 +19,9 @@ from sdstwr_localization.nodes.localization.state_file import StateFile
 from sdstwr_localization.nodes.localization.tag import Tag
 from sdstwr_localization.nodes.localization.wire import ExactStamps
 from sdstwr_localization.nodes.settings import StartSettings
-from sdstwr_localization.nodes.support.conversions import encode
 from sdstwr_localization.nodes.support.diagnostics import Part
 from sdstwr_localization.nodes.support.runner import wall_timer
-from sdstwr_localization.nodes.support.topics import STREAM
+from sdstwr_localization.nodes.support.topics import STREAM, encode
 from sdstwr_localization.pipeline.config import PipelineConfig
 from sdstwr_localization.pipeline.pipeline import Pipeline
 from sdstwr_localization.pipeline.schedule import Event, OutputTimer, Step

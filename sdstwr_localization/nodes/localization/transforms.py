@@ -10,8 +10,7 @@ from tf2_msgs.msg import TFMessage
 
 from sdstwr_localization.estimation.estimate import Estimate
 from sdstwr_localization.geometry.se2 import PlanarPose
-from sdstwr_localization.geometry.static_transforms import Transform
-from sdstwr_localization.geometry.transform_history import TransformHistory
+from sdstwr_localization.geometry.transforms import Transform, TransformHistory
 from sdstwr_localization.measurements import FrameLink, OdometryReading
 from sdstwr_localization.messages.encode import split_seconds
 from sdstwr_localization.nodes.localization.wire import read_links, write_link

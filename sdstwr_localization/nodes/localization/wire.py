@@ -15,7 +15,7 @@ from tf2_msgs.msg import TFMessage
 
 import sdstwr_localization.msg as msg
 from sdstwr_localization.geometry import so3
-from sdstwr_localization.geometry.static_transforms import Transform
+from sdstwr_localization.geometry.transforms import Transform
 from sdstwr_localization.measurements import FrameLink, Imu, OdometryReading, Range
 from sdstwr_localization.messages import types
 from sdstwr_localization.messages.decode import (

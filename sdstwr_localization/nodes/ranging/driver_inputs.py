@@ -8,10 +8,9 @@ from rclpy.node import Node
 import sdstwr_localization.msg as msg
 from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.measurements import Range
-from sdstwr_localization.nodes.support.conversions import message_class
 from sdstwr_localization.nodes.support.runner import now, wall_timer
 from sdstwr_localization.nodes.support.topic_watch import TopicWatch
-from sdstwr_localization.nodes.support.topics import subscribe_to_stream
+from sdstwr_localization.nodes.support.topics import message_class, subscribe_to_stream
 from sdstwr_localization.problems import InputError, Problems
 from sdstwr_localization.ranging.drivers import DriverReader, DriverSettings
 

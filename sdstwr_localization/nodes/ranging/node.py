@@ -16,12 +16,18 @@ from sdstwr_localization.nodes.localization.health import MAX_LISTED_ANCHORS
 from sdstwr_localization.nodes.ranging.driver_inputs import DriverInputs
 from sdstwr_localization.nodes.settings import AnchorSettings
 from sdstwr_localization.nodes.support.anchor_source import AnchorSource
-from sdstwr_localization.nodes.support.conversions import encode
-from sdstwr_localization.nodes.support.diagnostics import ERROR, OK, WARN, Diagnostics, Part, Rate
+from sdstwr_localization.nodes.support.diagnostics import (
+    ERROR,
+    OK,
+    WARN,
+    Diagnostics,
+    Part,
+    ProblemLog,
+    Rate,
+)
 from sdstwr_localization.nodes.support.parameters import SettingsTopic, Values, declare_settings
-from sdstwr_localization.nodes.support.problem_log import ProblemLog
 from sdstwr_localization.nodes.support.runner import on_jump_back, run_node
-from sdstwr_localization.nodes.support.topics import STREAM, subscribe_to_stream
+from sdstwr_localization.nodes.support.topics import STREAM, encode, subscribe_to_stream
 from sdstwr_localization.problems import Problems
 from sdstwr_localization.ranging.correction import Correction
 from sdstwr_localization.ranging.drivers import DriverSettings

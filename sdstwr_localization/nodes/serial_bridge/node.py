@@ -8,9 +8,8 @@ from rclpy.node import Node
 from sdstwr_localization.nodes.serial_bridge.radio_port import Outputs, RadioPort
 from sdstwr_localization.nodes.settings import AnchorSettings
 from sdstwr_localization.nodes.support.anchor_source import AnchorSource
-from sdstwr_localization.nodes.support.diagnostics import Diagnostics
+from sdstwr_localization.nodes.support.diagnostics import Diagnostics, ProblemLog
 from sdstwr_localization.nodes.support.parameters import Values, declare_settings
-from sdstwr_localization.nodes.support.problem_log import ProblemLog
 from sdstwr_localization.nodes.support.runner import run_node, wall_timer
 from sdstwr_localization.problems import Problems
 from sdstwr_localization.radios.link.port import named_ports

@@ -13,10 +13,9 @@ from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.measurements import Exchange, Range
 from sdstwr_localization.messages import decode
 from sdstwr_localization.nodes.support.anchor_source import AnchorSource
-from sdstwr_localization.nodes.support.conversions import encode
 from sdstwr_localization.nodes.support.diagnostics import ERROR, OK, WARN, Part, Rate
 from sdstwr_localization.nodes.support.runner import now
-from sdstwr_localization.nodes.support.topics import LATCHED, STREAM, subscribe_to_stream
+from sdstwr_localization.nodes.support.topics import LATCHED, STREAM, encode, subscribe_to_stream
 from sdstwr_localization.pipeline.health import Level
 from sdstwr_localization.pipeline.reorder.timeline import JUMP
 from sdstwr_localization.pipeline.tags import tag_name

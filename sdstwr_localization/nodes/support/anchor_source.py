@@ -17,9 +17,8 @@ import sdstwr_localization.msg as msg
 from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.files.anchors import read_anchors
 from sdstwr_localization.messages.decode import anchors_from_message
-from sdstwr_localization.nodes.support.conversions import encode
 from sdstwr_localization.nodes.support.runner import wall_timer
-from sdstwr_localization.nodes.support.topics import LATCHED, LATCHED_QUEUE
+from sdstwr_localization.nodes.support.topics import LATCHED, LATCHED_QUEUE, encode
 from sdstwr_localization.problems import InputError, Problems
 
 DISCOVERY = 10.0  # s in which a starting node is sure to hear the running ones

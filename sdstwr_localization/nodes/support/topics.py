@@ -1,12 +1,16 @@
-"""The quality of service of the topics."""
+"""Topics: their quality of service, their subscriptions, and rclpy's messages for them."""
 
+import importlib
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.subscription import Subscription, SubscriptionEventCallbacks
+
+from sdstwr_localization.messages.encode import Encoder
+from sdstwr_localization.problems import InputError
 
 # Measurements. The queue outlasts a stall of five seconds with 100 tags at 10 Hz.
 STREAM = QoSProfile(depth=5000)
@@ -56,3 +60,20 @@ def take_pending(subscriptions: Sequence[Subscription]) -> bool:
         if is_empty:
             return True
     return False
+
+
+@cache
+def message_class(name: str) -> Any:
+    """The class of a type such as `sensor_msgs/msg/Range`."""
+    module, _, last = name.rpartition("/")
+    try:
+        return getattr(importlib.import_module(module.replace("/", ".")), last)
+    except (ImportError, AttributeError, ValueError):
+        raise InputError(f"{name} is not installed; source the workspace that has it") from None
+
+
+def _make(name: str, /, **fields: Any) -> Any:
+    return message_class(name)(**fields)
+
+
+encode = Encoder(_make)

@@ -15,9 +15,8 @@ from rosgraph_msgs.msg import Clock
 from sdstwr_localization.files.bags.reader import Bag, last_name, listing
 from sdstwr_localization.messages import types
 from sdstwr_localization.messages.decode import links_from_message
-from sdstwr_localization.nodes.support.conversions import message_class
 from sdstwr_localization.nodes.support.topic_watch import PERIOD
-from sdstwr_localization.nodes.support.topics import STREAM
+from sdstwr_localization.nodes.support.topics import STREAM, message_class
 from sdstwr_localization.problems import InputError, Problems
 from sdstwr_localization.ranging.driver_types import layout_of
 from sdstwr_localization.ranging.field_paths import field_names

@@ -14,11 +14,10 @@ from sdstwr_localization.files.bags.reader import last_name
 from sdstwr_localization.files.bags.settings import announced_inputs
 from sdstwr_localization.files.bags.typestores import installed_types, written_types
 from sdstwr_localization.messages.types import HEIGHT, TEXT
-from sdstwr_localization.nodes.support.conversions import message_class
-from sdstwr_localization.nodes.support.problem_log import ProblemLog
+from sdstwr_localization.nodes.support.diagnostics import ProblemLog
 from sdstwr_localization.nodes.support.runner import now, wall_timer
 from sdstwr_localization.nodes.support.topic_watch import TopicWatch
-from sdstwr_localization.nodes.support.topics import STREAM, subscribe_to_stream
+from sdstwr_localization.nodes.support.topics import STREAM, message_class, subscribe_to_stream
 from sdstwr_localization.problems import Problems
 
 FLUSH_PERIOD = 0.5  # s, which is about what a kill or a power cut loses

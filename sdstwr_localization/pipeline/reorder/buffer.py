@@ -7,8 +7,8 @@ from typing import Any
 
 from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.estimation.tuning import LATEST
-from sdstwr_localization.pipeline.reorder.lead import Lead
 from sdstwr_localization.pipeline.reorder.timeline import (
+    Lead,
     Stamped,
     Timeline,
     Verdict,

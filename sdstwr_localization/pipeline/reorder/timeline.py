@@ -28,6 +28,8 @@ LATELY = 5.0  # s
 MAX_HELD = 500  # measurements; stamps that stand still never span JUMP
 MAX_SOURCES = 10_000
 EXPECTED_WITHIN = 100  # measurements that may still be on their way from before a jump
+RECOVERED = 2 / 3  # of the most that is allowed
+PROVEN_AFTER = 1.5  # s of the sensor's stamps; a backlog of ranges takes far less to arrive
 
 
 class Verdict(Enum):
@@ -282,3 +284,26 @@ def source_of(item: Any) -> Hashable:
 
 def range_timeline(anchors: Anchors) -> Timeline:
     return Timeline(RANGE_JITTER, round_size=2 if len(anchors) == 2 else 3)
+
+
+class Lead:
+    """Tells a sensor whose stamps run ahead, which would drag the filter past each range."""
+
+    def __init__(self, most: float) -> None:
+        self._most = most
+        self.forget()
+
+    def forget(self) -> None:
+        self.newest = -math.inf  # of the sensor's stamps
+        self.seconds = 0.0  # by which it leads, once that is proven; else 0
+        self._since = math.inf  # its stamp when it began to lead
+
+    def is_proven_by(self, time: float) -> bool:
+        """Note the time of a range."""
+        lead = self.newest - time
+        if lead < self._most * (RECOVERED if self.seconds else 1):
+            self.seconds, self._since = 0.0, math.inf
+        self._since = min(self._since, self.newest) if lead >= self._most else self._since
+        if not self.seconds and self.newest >= self._since + PROVEN_AFTER:
+            self.seconds = lead
+        return bool(self.seconds)

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 from sdstwr_localization.estimation.models.tags import middle_of
 from sdstwr_localization.geometry.arrays import Vector
 from sdstwr_localization.geometry.se2 import PlanarPose
-from sdstwr_localization.geometry.static_transforms import StaticTransforms, Transform
-from sdstwr_localization.geometry.transform_history import TransformHistory
+from sdstwr_localization.geometry.transforms import StaticTransforms, Transform, TransformHistory
 from sdstwr_localization.measurements import FrameLink, InitialPose, Odometry, OdometryReading
 from sdstwr_localization.pipeline.robot.mounts import Mounts
 from sdstwr_localization.pipeline.robot.odometry import OdometryDifferencer, of_base

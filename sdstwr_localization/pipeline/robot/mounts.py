@@ -9,7 +9,7 @@ from sdstwr_localization.estimation.models.rangefinder import BEAM
 from sdstwr_localization.estimation.settings import EstimatorSettings
 from sdstwr_localization.geometry import so3
 from sdstwr_localization.geometry.arrays import Vector
-from sdstwr_localization.geometry.static_transforms import StaticTransforms, Transform
+from sdstwr_localization.geometry.transforms import StaticTransforms, Transform
 from sdstwr_localization.pipeline.tags import tag_name
 from sdstwr_localization.problems import InputError, Problems
 

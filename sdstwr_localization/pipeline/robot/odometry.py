@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from sdstwr_localization.geometry import so3
 from sdstwr_localization.geometry.arrays import Vector
 from sdstwr_localization.geometry.se2 import PlanarPose, PoseHistory
-from sdstwr_localization.geometry.static_transforms import Transform
+from sdstwr_localization.geometry.transforms import Transform
 from sdstwr_localization.measurements import Odometry, OdometryReading
 from sdstwr_localization.pipeline.reorder.timeline import Stamped, Timeline, Verdict
 from sdstwr_localization.problems import Problems

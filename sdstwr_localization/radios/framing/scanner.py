@@ -1,7 +1,14 @@
 """Finds binary frames in a stream that may hold anything else too."""
 
 import re
-from collections.abc import Callable, Iterator
+from abc import abstractmethod
+from collections.abc import Callable, Iterable, Iterator
+from typing import ClassVar
+
+from sdstwr_localization.anchors import Anchors
+from sdstwr_localization.problems import Problems
+from sdstwr_localization.radios.radio import Event, Radio
+from sdstwr_localization.radios.settings import RadioSettings
 
 HEADER = 4  # bytes that one frame is likely to share with the next
 
@@ -55,3 +62,35 @@ def number(data: bytes | memoryview, at: int, size: int, signed: bool = False) -
     if at + size > len(data):
         raise IndexError(at)
     return int.from_bytes(data[at : at + size], "little", signed=signed)
+
+
+class FrameRadio(Radio):
+    start: ClassVar[re.Pattern[bytes]]  # of a frame, or as much of it as ends the data
+
+    def __init__(self, settings: RadioSettings, anchors: Anchors, problems: Problems) -> None:
+        super().__init__(settings, anchors, problems)
+        self._scanner = Scanner(self.start, self._measure)
+
+    def feed(self, data: bytes, time: float) -> list[Event]:
+        return self._read(self._scanner.scan(data), time)
+
+    def finish(self, time: float) -> list[Event]:
+        return self._read(self._scanner.scan(b"", is_last=True), time)
+
+    def _read(self, pieces: Iterator[tuple[bool, bytes]], time: float) -> list[Event]:
+        events: list[Event] = []
+        for is_frame, piece in pieces:
+            if is_frame:
+                self.frames += 1
+                events += self._parse(piece, time)
+            else:
+                self.problems.report("broken frame", f"skipped {len(piece)} bytes between frames")
+        return events
+
+    @staticmethod
+    @abstractmethod
+    def _measure(data: memoryview) -> int:
+        """As `Scanner` asks: the length of the sound frame that the bytes begin with, or 0."""
+
+    @abstractmethod
+    def _parse(self, frame: bytes, time: float) -> Iterable[Event]: ...

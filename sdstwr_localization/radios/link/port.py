@@ -21,6 +21,8 @@ MAX_READ = 65_536  # bytes at a time
 WRITE_TIMEOUT = 1.0  # s
 CONTROL_MODES = 2  # their place among a terminal's attributes
 _TEXT = re.compile(rb"([\t\r\n\x1b -\xff]*)\0*")  # perhaps sent with the rest of its C buffer
+_NAME = r"([\w.-]+)\s*=\s*"
+_START = r"(?=/|\w+://)"  # of a device's path or a URL, either of which may hold a comma
 
 
 class LinkError(Exception):
@@ -196,10 +198,6 @@ def _stop_hanging_up(descriptor: int) -> None:
     modes = termios.tcgetattr(descriptor)
     modes[CONTROL_MODES] &= ~termios.HUPCL
     termios.tcsetattr(descriptor, termios.TCSANOW, modes)
-
-
-_NAME = r"([\w.-]+)\s*=\s*"
-_START = r"(?=/|\w+://)"  # of a device's path or a URL, either of which may hold a comma
 
 
 def named_ports(text: str) -> dict[str, str]:

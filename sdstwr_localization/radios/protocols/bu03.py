@@ -6,7 +6,7 @@ import struct
 from functools import reduce
 
 from sdstwr_localization.measurements import Range
-from sdstwr_localization.radios.framing.frames import FrameRadio
+from sdstwr_localization.radios.framing.scanner import FrameRadio
 
 USB_HEAD, USB_SIZE = b"CmdM:4[", 101
 UART_HEAD, UART_SIZE = b"\xaa\x25\x01", 37

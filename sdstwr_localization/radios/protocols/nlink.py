@@ -5,8 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from sdstwr_localization.measurements import Range
-from sdstwr_localization.radios.framing.frames import FrameRadio
-from sdstwr_localization.radios.framing.scanner import HEADER, number
+from sdstwr_localization.radios.framing.scanner import HEADER, FrameRadio, number
 from sdstwr_localization.radios.radio import NO_RANGE, Event, Failure
 
 ANCHOR_FRAME, TAG_FRAME, POSITIONS, TAG_LIST = 0x00, 0x01, 0x03, 0x06

@@ -55,3 +55,10 @@ def oriented(
             return points, None
         placed = np.where(pinned[:, None], points, origin + (local * flip) @ axes.T)
     return placed, turn if off_line[third] > clear else None
+
+
+def aligned(points: Array, target: Array) -> Array:
+    """Turned, shifted and perhaps mirrored, to lie nearest to the target."""
+    centred, centre = points - points.mean(axis=0), target.mean(axis=0)
+    left, _, right = np.linalg.svd(centred.T @ (target - centre))
+    return centred @ left @ right + centre

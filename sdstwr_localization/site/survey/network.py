@@ -184,6 +184,15 @@ class Network:
         return (trial for _, trial in sorted(trials, key=itemgetter(0))[:MAX_FOLDS])
 
 
+def scaled(apart: Array) -> Array:
+    """Classical multidimensional scaling. An infinite spacing is that of the shortest chain."""
+    chains = shortest_path(apart.clip(1e-3), directed=False)
+    apart = np.where(np.isfinite(apart), apart, chains)
+    centring = np.eye(len(apart)) - 1 / len(apart)
+    values, vectors = np.linalg.eigh(-centring @ apart**2 @ centring / 2)
+    return vectors[:, -2:] * np.sqrt(abs(values[-2:]))
+
+
 def spacings(points: Array) -> Array:
     """The distance between every two points."""
     return np.linalg.norm(points[:, None] - points, axis=2)

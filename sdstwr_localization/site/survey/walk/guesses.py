@@ -1,7 +1,6 @@
 """Rough layouts from a table of ranges alone, with a row an instant and NaN where there is none."""
 
 import numpy as np
-from scipy.sparse.csgraph import shortest_path
 
 from sdstwr_localization.geometry.arrays import Array
 from sdstwr_localization.site.fitting.series import Indices
@@ -70,12 +69,3 @@ def spacing_bounds(ranges: Array) -> tuple[Array, Array]:
         least[a, b] = least[b, a] = np.percentile(abs(one - other), 100 - EXTREME)
         most[a, b] = most[b, a] = np.percentile(one + other, EXTREME)
     return least, most
-
-
-def scaled(spacings: Array) -> Array:
-    """Classical multidimensional scaling. An infinite spacing is that of the shortest chain."""
-    chains = shortest_path(spacings.clip(1e-3), directed=False)
-    spacings = np.where(np.isfinite(spacings), spacings, chains)
-    centring = np.eye(len(spacings)) - 1 / len(spacings)
-    values, vectors = np.linalg.eigh(-centring @ spacings**2 @ centring / 2)
-    return vectors[:, -2:] * np.sqrt(abs(values[-2:]))

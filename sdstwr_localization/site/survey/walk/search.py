@@ -22,6 +22,8 @@ from sdstwr_localization.site.fitting.fit import BIAS, COMMON_BIAS, HEIGHT, Fit,
 from sdstwr_localization.site.fitting.multilateration import multilaterate
 from sdstwr_localization.site.fitting.series import Indices, Series
 from sdstwr_localization.site.fitting.snapshots import Snapshots
+from sdstwr_localization.site.survey.frame import aligned
+from sdstwr_localization.site.survey.network import scaled
 from sdstwr_localization.site.survey.walk import guesses
 
 CANDIDATES = 3000  # instants, of which those are kept that cover the walk best:
@@ -109,13 +111,6 @@ def _minima(blank: Fit) -> list[Fit]:
     return [_grown(blank, fit, placed) for fit in _distinct(tried, placed)[:FINALISTS]]
 
 
-def aligned(points: Array, target: Array) -> Array:
-    """Turned, shifted and perhaps mirrored, to lie nearest to the target."""
-    centred, centre = points - points.mean(axis=0), target.mean(axis=0)
-    left, _, right = np.linalg.svd(centred.T @ (target - centre))
-    return centred @ left @ right + centre
-
-
 def _distinct(fits: list[Fit], placed: Mask) -> list[Fit]:
     kept: list[Fit] = []
     for fit in fits:
@@ -149,8 +144,8 @@ def _starts(seed: Fit, ranges: Array, group: Indices) -> Iterator[Fit]:
     near = ranges[np.argsort(ranges.mean(axis=1))[: max(guesses.LEAST_ROWS, len(ranges) // 3)]]
     yield start(guesses.factorized(near, 2)[0], 0.0)
     bias = shortest - RISE if abs(best) > 2 * BIAS_SIGMA else 0.0
-    yield start(guesses.scaled(guesses.spacing_bounds(ranges - bias)[1]), bias)
-    least = guesses.scaled(guesses.spacing_bounds(ranges)[0])
+    yield start(scaled(guesses.spacing_bounds(ranges - bias)[1]), bias)
+    least = scaled(guesses.spacing_bounds(ranges)[0])
     yield start(least, 0.0)
     if seed.climb and len(group) > 3:
         anchors, tag, _ = guesses.factorized(ranges, 3)

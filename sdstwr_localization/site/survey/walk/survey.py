@@ -17,13 +17,14 @@ from sdstwr_localization.site.fitting.series import Series
 from sdstwr_localization.site.survey.distances import SurveySettings
 from sdstwr_localization.site.survey.frame import (
     Pins,
+    aligned,
     baseline_of,
     held_places,
     on_lone_pin,
     oriented,
 )
 from sdstwr_localization.site.survey.walk.odometry import Comparison, compare
-from sdstwr_localization.site.survey.walk.search import aligned, search
+from sdstwr_localization.site.survey.walk.search import search
 from sdstwr_localization.site.survey.walk.uncertainty import (
     relative_to,
     rival_gaps,

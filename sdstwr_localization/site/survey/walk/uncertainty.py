@@ -10,7 +10,7 @@ from sdstwr_localization.site.fitting.adjustment import converged, evaluated
 from sdstwr_localization.site.fitting.first_fit import OWN_BIAS
 from sdstwr_localization.site.fitting.fit import BIAS, Fit, per_anchor
 from sdstwr_localization.site.fitting.series import Indices
-from sdstwr_localization.site.survey.walk.search import aligned
+from sdstwr_localization.site.survey.frame import aligned
 
 HALVINGS = 3  # of the walked area, into the jackknife's eight parts
 LEFT_OUT = 0.05  # of its weight, so that an anchor heard in one part alone stays in place
