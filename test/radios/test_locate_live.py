@@ -87,3 +87,13 @@ def test_a_refusal_leaves_the_old_track(capsys, words, cause):
     assert main(["locate", "--out", "track.csv", *SITE, *words]) == 2
     assert cause in capsys.readouterr().err
     assert Path("track.csv").read_text() == "old"
+
+
+def test_rows_come_at_the_output_rate():
+    with (
+        parked_radio(rate=20) as radio,
+        command("locate", "--port", radio.port, *SITE, "--output-rate", "4") as process,
+    ):
+        times = [float(row["time"]) for row in islice(csv.DictReader(process.stdout), 4)]
+        stop(process)
+    assert all(time % 0.25 == 0 for time in times) and len(set(times)) == 4
