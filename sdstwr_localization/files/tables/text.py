@@ -97,8 +97,8 @@ def peek(stream: IO[bytes]) -> bytes:
 
 def _blocks_of_lines(text: IO[str]) -> Iterator[list[str]]:
     while block := text.read(_TEXT_BLOCK):
-        rest = text.readline(MAX_LINE_LENGTH)
-        if len(rest) == MAX_LINE_LENGTH:
+        rest = text.readline(MAX_LINE_LENGTH + 1)
+        if len(block.rpartition("\n")[2] + rest) > MAX_LINE_LENGTH:
             raise InputError(f"a line is longer than {MAX_LINE_LENGTH:,} characters")
         block += rest
         if not block.isascii() or any(mark in block for mark in "\0\x1a\x1b"):
