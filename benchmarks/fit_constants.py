@@ -22,7 +22,7 @@ from sdstwr_localization.estimation.tuning import TUNING, Tuning
 SENSOR_CONSTANTS = (
     *("accelerometer_noise", "accelerometer_share", "loose_factor", "gyro_noise", "gyro_share"),
     *("vibration_share", "accelerometer_bias", "accelerometer_drift", "gyro_bias", "gyro_drift"),
-    *("unturned_time", "inertial_multipath", "imu_lag", "floor", "floor_distance", "height_noise"),
+    *("unturned_time", "inertial_multipath", "floor", "floor_distance", "height_noise"),
     *("height_share", "tag_bias", "pair_multipath", "pair_distance", "pair_nlos"),
     *("steering", "cruising_turn", "agile_turn"),
 )

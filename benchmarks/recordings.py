@@ -178,6 +178,11 @@ def load_others(folder: Path) -> list[Run]:
     return [one for run in runs if run.parent.name not in known for one in _each_tag(run)]
 
 
+def load_hard(folder: Path) -> list[Run]:
+    """Those of sites that are no tidy room."""
+    return [Run.read(marker.parent) for marker in sorted(folder.glob("hard-data/*/*/run.json"))]
+
+
 def _each_tag(run: Path) -> Iterator[Run]:
     body = Run.read(run)
     rows = np.genfromtxt(run / "truth.csv", delimiter=",", skip_header=1)
@@ -196,7 +201,7 @@ def stored_peers(folder: Path) -> PeerErrors:
     """From the baselines.csv beside the recordings, where there is one. peers.py computes them."""
     rows = [
         row
-        for name in FOLDERS
+        for name in (*FOLDERS, "hard-data")
         if (path := folder / name / "baselines.csv").exists()
         for row in csv.DictReader(path.read_text().splitlines())
     ]

@@ -120,6 +120,11 @@ class Anchors:
         """A row of x, y and z for each."""
         return np.array([anchor.position for anchor in self], dtype=float).reshape(-1, 3)
 
+    @property
+    def width(self) -> float:
+        """The farthest that they reach along any one axis."""
+        return float(np.ptp(self.positions, axis=0).max()) if len(self) else 0.0
+
     def find(self, radio_id: str) -> Anchor | None:
         """The anchor with exactly this id, or else the only one that is another spelling of it."""
         anchor = self._by_id.get(radio_id)

@@ -39,7 +39,7 @@ class World:
         self.offsets = path(self.time) - self.anchors[self.which]
         self.distance = np.linalg.norm(self.offsets, axis=1)
         self.ranges = self.distance + self.random.normal(0, noise, len(self.time))
-        self.odometry = []
+        self.odometry, self.heights = [], []
 
     def of(self, anchor, start=0.0, end=np.inf):
         return (self.which == anchor) & (self.time >= start) & (self.time < end)
@@ -68,7 +68,11 @@ class World:
         pipeline = Pipeline(PipelineConfig.of(anchors, settings), problems)
         times = self.time[heard & (self.time >= warm_up)]
         instants = times[np.diff(times, append=np.inf) > 0.05]  # the end of each round
-        poses = list(pipeline.poses(pipeline.play(ranges, {"odom": self.odometry})))
+        poses = list(
+            pipeline.poses(
+                pipeline.play(ranges, {"odom": self.odometry, "rangefinder": self.heights})
+            )
+        )
         newest = np.searchsorted([pose.time for pose in poses], instants + 1e-4) - 1
         assert newest[0] >= 0
         size = 2 if "height" in settings else 3

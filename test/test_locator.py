@@ -51,7 +51,7 @@ def test_a_misspelt_setting_is_refused():
         Locator(ROOM, heigth=1)
 
 
-@pytest.mark.parametrize(("gap", "is_too_slow"), [(2.0, False), (7.5, True)])
+@pytest.mark.parametrize(("gap", "is_too_slow"), [(2.0, False), (7.5, False), (100.0, True)])
 def test_a_radio_too_slow_for_a_position_draws_a_warning(gap, is_too_slow):
     corners = [Anchor(f"{x}{y}", x, y) for x in (0, 8) for y in (0, 6)]
     locator = Locator(corners, height=0)

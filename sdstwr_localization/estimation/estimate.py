@@ -14,7 +14,7 @@ STATES = get_args(State)
 # The variance given to a height that the user fixed. Zero would make the covariance singular.
 KNOWN_HEIGHT_VARIANCE = 1e-4
 LOST_AFTER = 10.0  # s without enough anchors, after which the state is `lost`
-SLOWEST_ROUND = 20.0  # s; a longer wait for an anchor is an outage
+SLOWEST_ROUND = 120.0  # s; a longer wait for an anchor is an outage
 
 
 class Heading(NamedTuple):
@@ -117,6 +117,7 @@ class Report(NamedTuple):
     bias: float = 0.0
     scale: float = 1.0
     anchors: tuple[AnchorReport, ...] = ()
+    time_offsets: Mapping[str, float] = {}  # s to add to each sensor's stamps, where that is known
 
 
 class Learned(NamedTuple):

@@ -2,6 +2,7 @@
 
 import operator
 from dataclasses import dataclass
+from typing import Any
 
 from sdstwr_localization.problems import InputError
 from sdstwr_localization.settings import Settings, setting
@@ -15,6 +16,11 @@ SIDES = {
     "north": (0.0, 1.0, 0.0),
     "south": (0.0, -1.0, 0.0),
 }
+
+
+def _time_offset(sensor: str) -> Any:
+    words = f"What to add to the {sensor}'s stamps, to put them on the clock of the ranges."
+    return setting(0.0, words, unit="s", limits=(-1e10, 1e10))
 
 
 @dataclass(frozen=True)
@@ -62,6 +68,9 @@ class EstimatorSettings(Settings):
         limits=(-100, 100),
         length=3,
     )
+    odom_time_offset: float = _time_offset("odometry")
+    imu_time_offset: float = _time_offset("IMU")
+    rangefinder_time_offset: float = _time_offset("range finder")
     max_age: float = setting(
         1.0,
         "A range counts as of the present round if it is no older than this, or than one round"

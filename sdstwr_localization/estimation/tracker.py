@@ -13,6 +13,10 @@ from sdstwr_localization.measurements import Height, Odometry, Range
 class Tracker(Protocol):
     """Follows one body. Asking changes nothing, so the result does not depend on batching."""
 
+    @property
+    def odometry_lag(self) -> float:
+        """The seconds by which the odometry's stamps are taken to be behind the ranges'."""
+
     def add_range(self, corrected: Range) -> None:
         """Take a corrected range. It may be a little older than the one before."""
 

@@ -10,15 +10,17 @@ from dataclasses import dataclass, replace
 @dataclass(frozen=True)
 class Tuning:
     # Free motion. The tag is still, cruising or agile.
-    cruising: float = 0.025  # m^2/s^3, the density of the acceleration
+    cruising: float = 0.07  # m^2/s^3, the density of the acceleration
     agile: float = 1.0
-    cruising_memory: float = 30.0  # s, of the velocity
+    cruising_memory: float = 200.0  # s, of the velocity
     agile_memory: float = 3.0
-    turning: float = 0.05  # rad^2/s by which the course of a cruising tag wanders
+    turning: float = 0.08  # rad^2/s by which the course of a cruising tag wanders
     vertical_share: float = 0.2  # of the acceleration's density
-    mode_time: float = 4.0  # s between chances to change the mode
+    mode_time: float = 3.0  # s between chances to change the mode
     mode_prior_time: float = 40.0  # s over which the usual mode is learned
     mode_prior_floor: float = 0.03  # the least prior of a mode that is not the usual one
+
+    lag: float = 0.2  # s, the deviation of a sensor's clock from the radio's
 
     # The noise of wheel odometry.
     slip: float = 1e-4  # m^2 for each metre
@@ -40,7 +42,7 @@ class Tuning:
     gyro_drift: float = 5e-10  # (rad/s)^2/s
     unturned_time: float = 0.2  # s for which a push in an unknown direction adds up
     inertial_multipath: float = 1.5  # a factor; a filter that cannot swerve sees more of it
-    imu_lag: float = 0.04  # s
+    imu_lag: float = 0.04  # s; a wider prior costs accuracy, and so waits for a sign
 
     # A range finder.
     floor: float = 0.05  # m by which the floor, or the sensor's zero, may be off
@@ -60,24 +62,22 @@ class Tuning:
     # White noise is learned. Each lasting error below is a deviation in metres, and a share of
     # that noise: the narrower a radio's band, the larger its errors of every kind.
     first_noise: float = 0.3  # m; between a UWB and a chirp radio's
-    given_share: float = 0.45  # the say of the variance that comes with a range
 
     # Errors common to all anchors. Detecting a signal late is easier than detecting it early.
     bias_mean: float = 0.1  # m
     bias: float = 0.2
-    bias_by_noise: float = 1.0
-    scale_by_noise: float = 0.055  # for each metre of noise
-    calibration_distance: float = 250.0  # m of travel over which the two may change
+    bias_by_noise: float = 3.0
+    scale_by_noise: float = 0.07  # for each metre of noise
     near_field: float = 0.02  # m; a strong signal is detected early
 
     # Each anchor's bias: its antenna delay, or a slip in its position.
-    anchor_bias: float = 0.03
-    anchor_bias_by_noise: float = 0.2
+    anchor_bias: float = 0.035
+    anchor_bias_by_noise: float = 0.3
 
     # Each link's multipath error. Its variance is learned, from this prior.
-    multipath: float = 0.02
-    multipath_by_noise: float = 0.4
-    multipath_weight: float = 50.0  # renewals that the prior is worth
+    multipath: float = 0.025
+    multipath_by_noise: float = 0.33
+    multipath_weight: float = 70.0  # renewals that the prior is worth
     multipath_time: float = 3.0  # s after which the error is renewed...
     multipath_distance: float = 1.5  # ...or metres of travel
 
@@ -86,13 +86,13 @@ class Tuning:
     nlos_variance: float = 3.5  # times the square of what is over that
     short_fading: float = 0.14  # how much sooner a short error fades, for each variance
 
-    # Single ranges may be late, very late or outliers.
-    late_share: float = 0.24
-    very_late_share: float = 0.09
+    # Single ranges may be late, by one of three ever larger amounts, or outliers.
+    late_share: float = 0.15  # of those of a clear link, until the site's is learned
+    blocked_direct: float = 0.1  # the share that are not, while a link is blocked
     outlier_share: float = 0.001
-    lateness: float = 4.0  # deviations of the noise
-    great_lateness: float = 18.0
-    late_spread: float = 0.8  # of the lateness
+    lateness: float = 2.0  # deviations of the noise
+    later: float = 3.1  # times as late is each next amount
+    late_spread: float = 0.6  # of the lateness
 
     # The reported covariance.
     survey: float = 0.0025  # of the mean range: the anchors' frame and the ground are no truer
@@ -123,6 +123,7 @@ LONGEST_STEP = 0.25  # s of one prediction, so that a turn stays nearly linear
 LONGEST_INERTIAL_STEP = 0.1  # s; an IMU turns faster
 MAX_STEPS = 40  # of one prediction, which bounds the cost of an outage
 LONGEST_COAST = 1e4  # s; beyond this the covariance would only lose its precision
+SLOW_PERIOD = 2.0  # s of a round; a slower radio is taken to follow a slower vehicle
 MIXING_PERIOD = 0.095  # s; mixing costs as much as several updates, and modes change slowly
 
 # Odometry.
@@ -142,6 +143,18 @@ CARRIED = 0.3  # m, and four deviations, by which a robot with still wheels must
 WRONG_HEADING_AFTER = 3.0  # s of contradiction; a slip is over sooner
 REPEATED_WITHIN = 120.0  # s; a heading that goes wrong twice in this time has a cause
 
+# The sensors' clocks.
+MOST_LAG = 0.55  # s; past this a stream is not used, as too much of its motion is unknown
+LONGEST_LAG = 0.9  # s by which the odometry's path is shifted; it can be carried on for 1 s
+NOTABLE_LAG = 0.08  # s; less costs a few centimetres at most
+SPIN_UP = 1.5  # rad/s^2 by which a robot's turn may have quickened meanwhile
+LAG_STEP = 0.02  # s by which the lag must change before the path is read anew
+PACE_TIME = 0.2  # s over which the odometry's velocity is averaged
+HEIGHT_LAGS_WITHIN = 2.0  # s either way, within which a range finder's lag is sought
+HEIGHT_LAG_MEMORY = 400.0  # checks over which it is measured
+OTHER_CLOCK_COST = 4.0  # the most odds against a lag, as clocks that differ can differ by anything
+OTHER_CLOCK_IGNORED_FOR = 120.0  # s, after which the stream gets another chance
+
 # The heading, and several tags.
 LINEAR_YAW_VARIANCE = 0.25  # rad^2; a wider yaw has no linear tie to the position
 CLEAR_LENGTH = 0.7  # of the heading's mean; a shorter one may be noise
@@ -152,6 +165,7 @@ MAX_PAIRS_WITH_STATES = 40  # of a tag and an anchor; the filter's cost grows wi
 TAG_FIT_TIME = 1.5  # s over which the ranges are fitted for a heading of their own
 TAG_FIT_RIDGE = 0.02  # keeps that fit finite where the anchors lie one way
 TAG_FIT_CLEAR = 0.5  # the length of that heading, under which it is noise
+LEFT_BEHIND = 0.4  # of another tag's travel, under which a tag may have fallen off
 TAG_FIT_PROOF = 2.0  # s for which it must contradict the filter's
 
 # An IMU.
@@ -185,6 +199,7 @@ FIRST_WINDOW = 0.2  # s, which is enough to start on
 IMU_GAP = 0.25  # s between samples, which ends a window
 SOUND_FORCE = (0.7, 1.3)  # g, the mean force of an accelerometer in m/s^2
 MOST_RATE = 7.0  # rad/s throughout a window, which is over a turn a second
+WHIRLING = (3.0, 7.0)  # rad/s and s, which make over three turns
 SCRAMBLED = (0.9, 0.8)  # g as read, and the share of it that a gyro in degrees leaves
 CLEARED_AFTER = 5  # sound windows, since some faults show only in motion
 IMU_FROZEN_AFTER = 0.3  # s of one sample; no sensor is free of noise for so long
@@ -195,7 +210,7 @@ IMU_STOPPED_AFTER = 0.3  # s of silence, after which the pose no longer follows 
 IMU_DROPPED_AFTER = 5.0  # s of silence, after which nothing is known of the attitude
 USABLE_TILT = 0.15**2  # rad^2; a less certain tilt is worse than taking the body for level
 LEAST_UPRIGHTNESS = 0.85  # the cosine by which the mean force may miss the vertical
-IMU_RELAPSE = 15.0  # s after a restart in which another is taken for the same fault
+IMU_RELAPSE = 12.0  # s after a restart in which another is taken for the same fault
 IMU_NAMED_AFTER = 3  # restarts in a row, which are no chance
 
 # Whether the IMU helps. The evidence is the logarithm of the odds, by the ranges, that it does.
@@ -223,9 +238,6 @@ HEIGHT_SLACK = 0.1  # m that an uneven floor may add
 HEIGHT_STUCK_AFTER = 0.5  # s of one reading, which a moving body never gives
 LEAN = 0.12  # rad for each m/s, of a drone whose tilt is not measured
 LEAN_LASTS = 30  # readings that share such an error
-HEIGHT_TOLERATED = 5.0  # squared deviations between it and the ranges that are no evidence
-HEIGHT_OF_ONE = 16.0  # squared deviations; more may be one wild round
-HEIGHT_PROOF = 8.0  # squared deviations times seconds, which show the floor to be wrong
 HEIGHT_RELAPSE = 60.0  # s within which a second proof shows that the sensor is at fault
 HEIGHT_IGNORED_FOR = 30.0  # s, after which it gets another chance
 LEAST_STEP = 0.15  # m; anything lower is taken for the floor
@@ -233,9 +245,10 @@ EDGE = 9.0  # squared deviations of a leap that the body cannot have made
 SUNKEN_AFTER = 1.0  # s for which the ground is below the floor, before the floor is doubted
 OBSTACLE_SLOPE = 0.01  # m^2 by which its top may change for each metre across it
 UNKNOWN_OBSTACLE = 100.0  # m^2, so that a new one's height comes from the reading alone
+OFF_THE_FLOOR = 0.3  # the chance that it sees other ground than is thought...
+TABLE_HEIGHT = 0.8  # ...and by how many metres, as a rule
 HEIGHT_MEMORY = 20.0  # readings over which their scatter is measured
 HEIGHT_CLUTTER = 0.05  # the share that fall on something small
-OFF_THE_FLOOR = 0.002  # the chance that it sees other ground than is thought
 
 # Any sensor but the radio.
 OUTLIER_SHARE = 1e-4  # of its readings mean nothing
@@ -247,14 +260,21 @@ MOST_NOISE = 100.0  # m^2; nor of any use past ten metres
 NOISE_MEMORY = 300.0  # ranges over which the white noise is learned
 MULTIPATH_MEMORY = 60.0  # renewals over which the multipath variance is
 MOST_MULTIPATH = 9.0  # squared deviations that one error counts for; more is a blocked path
-SHARE_MEMORY = 6.0  # ranges of one link, over which it learns how often they are late
-SHARE_PULL = 0.25  # the prior's part in that, so that no share dies out
-SITE_MEMORY = 200.0  # ranges over which the site's share of very late ones is learned
-CLEAR_SITE = 0.01  # under that share, late ranges are not expected...
-LEAST_LATE = 0.1  # ...but for this part of the usual
+SITE_MEMORY = 200.0  # ranges over which the site's shares of late and blocked ones are learned
+USUAL_SAY = 0.1  # of the usual shares in that, so that none dies out
+LEAST_BLOCKED = 0.02  # the chance of a blocked link, on a site that has had none
+BLOCKED_FOR = 20.0  # ranges for which a link stays blocked, or clear
+OUTLIER_MEMORY = 8.0  # ranges over which a link learns how many are outliers
+STEADY_FOR = 4.0  # s over which an acceleration can pass for steady, in measuring the scatter
+LEAST_DIRECT = 0.33  # of its differences are taken to hold no blocked or failed range
+SCATTER_RISE = 1.05  # the most by which its variance rises in eight ranges
+LEAST_SCATTER = 0.25  # of the scatter's variance is the least that the white noise can be...
+CALMER = 16.0  # ...and so many times it the most
+GIVEN_SHARE = 0.45  # the say of a `sigma` in the anchor file, which has lasting errors in it too
+SHARED_WITHIN = 2.6  # m between anchors, within which they share their multipath errors
 OUTLIER_WIDTH = 50.0  # deviations of the noise, over which outliers spread
-MOST_BIAS = 2.0  # m, the widest prior of the common bias
-MOST_SCALE = 0.05  # the widest prior of the scale
+MOST_BIAS = 10.0  # m, the widest prior of the common bias
+MOST_SCALE = 0.1  # the widest prior of the scale
 BIASING_NOISE = 0.25  # m^2, past which more noise brings no more bias
 NEAR_FIELD_END = 14.0  # m, at which a signal is detected on time
 NEAR_FIELD_KNEE = 0.8  # m, within which it comes no earlier
@@ -268,13 +288,17 @@ PREDICTABILITY_MEMORY = 16.0  # ranges over which it is seen how well they are p
 CURVATURE = 0.25  # of the range across the position's variance; 0.5 would suit a lone one
 LEVEL_DRIFT = 0.2  # m^2/s; how fast the height of the linearization follows the tag
 AGREEMENT = 16.0  # squared deviations, within which a range agrees with the filter
-HEARD_WITHIN = 5.0  # s for which a link counts in what the ranges can observe
-SHIFT_RIDGE = 0.005  # keeps a shift finite along a direction that no range sees
+HEARD_WITHIN = 5.0  # rounds for which a link counts in what the ranges can observe
+SHIFT_RIDGE = 1e-4  # keeps a shift finite along a direction that no range sees
 WEAK_BIAS = 0.025  # the observability of the bias, at which it takes half of each update
+WEAK_GEOMETRY = 0.01  # that of the position, at which the anchors' biases are half believed
+DOUBTED_BIAS = 5.0  # times as much of it is needed where one anchor's error could be the cause
+RETURN_TIME = 2.0  # s in which a bias that cannot be observed returns to the snapshots'
 
 # Links and rounds.
 MAX_LINKS_WITH_STATES = 24  # the filter's cost grows with the square of their number
-CLOSED_AFTER = 60.0  # s of silence, after which a link's states are freed
+LOST_ROUNDS = 3.0  # without enough anchors, after which a slow radio's tag is lost
+CLOSED_AFTER = 60.0  # s of silence, or slower rounds, after which a link's states are freed
 REPEAT_PERIOD = 0.5  # s; a value that stands still is news no more often than this
 FROZEN_AFTER = 3.0  # s of one value while other anchors move
 FLICKER = 1.5  # steps of a radio's rounding, which are no sign of motion
@@ -286,18 +310,17 @@ LEAD = 0.5  # s that the filter waits for ranges before it follows the other sen
 ADRIFT = 30.0  # deviations of a range; a position this unsure after a silence is found anew
 LEAST_ADRIFT_NOISE = 0.01  # m^2, so that a quiet radio does not bring that about early
 CHECK_PERIOD = 0.25  # s between the monitors' checks; twice that while all is well
-LONGEST_CHECK = 2.0  # s that one check counts for, so that a silence is no evidence
 MOST_SHARE = 0.3  # of one sample in a running mean, so that none decides it
 
 # The snapshot fit. Its loss is a Gaussian with a tail on either side; a cost is in nats.
-TAIL_SHARE = 0.06  # with four anchors; the more are heard, the more are behind walls
+TAIL_SHARE = 0.09  # with four anchors; the more are heard, the more are behind walls
+MOST_TAIL = 0.5  # however many are heard; with no core left the fit would read short
 LONG_TAIL = 8.0  # deviations, as a blocked path only lengthens a range
 SHORT_TAIL = 2.0  # deviations
 LEAST_DENSITY = 2e-5  # bounds the cost of a range that fits nothing
 FAULT_COST = 5.0  # the most that one faulty anchor costs, long or short
 SNAPSHOT_SLACK = 0.05  # m of lasting error beyond what the filter's states take up
 MOST_ROUGHNESS = 3.0  # times the usual variance; a lost filter learns more, which is no excuse
-DOUBTED_SHARE = 0.15  # of the square of a calibration that is not trusted
 SPEED_ERROR = 0.2  # m/s by which an older range may be carried on wrongly...
 SPEED_ERROR_SHARE = 0.3  # ...and this share of the speed
 FIT_STEPS = 20  # at most, which is enough from any start
@@ -310,27 +333,41 @@ NEAR_BLUR = 3.0  # times the deviations, from a start that may be near one
 MOST_BLUR = 100.0  # times, which the steps can still take off
 FIX_BLUR = 2.0  # times, from the filter's position
 STEEPEST_START = 0.8  # the sine of a start's angle from its anchor; few tags are overhead
-RIDGE = 1.0  # the cost between two positions that makes them two
 POOR = 1.5  # the mean cost of a range, above which a position may be wrong
 START_MARGIN = 4.0  # times a fit's covariance, since the filter uses its ranges again
 LEAP = 1.0  # m; after a restart farther off than this, the heading is void too
 
-# Other positions that fit. Odds are logarithms, so they add up with costs.
+# The explanations. Odds are logarithms, so they add up with costs.
 STARTS = 24  # of the search for a first position, which must not miss one
 STARTS_IN_TROUBLE = 4  # of each later search; there is one while all is well
-MAX_ALTERNATIVES = 3  # each of which costs a fit at every check
+MAX_RIVALS = 3  # each of which costs a fit at every check
+FEW_SPARES = 2  # anchors; with no more to spare, each is tried as the faulty one
+SAME_PLACE = 2.0  # squared deviations between two explanations, within which they are one...
+DISTINCT = 9.0  # ...and beyond which the pose is ambiguous
+CALIBRATION_FREEDOM = 3.0  # degrees, of the Student's t that is the prior of a bias or a scale
+CALIBRATION_MEMORY = 60.0  # renewals over which an explanation learns those
+ODD_CALIBRATION = 1.0  # the cost of a bias or a scale that is no longer a usual one
+ALIKE = 3.5  # deviations of a range, within which two calibrations are one
+MOST_FAULT_COST = 6.0  # of a lasting fault, however large
+LEFT_OUT_COST = 0.6  # of that, for each renewal; a sound range costs about as much
+FURTHER_BLOCKED = 0.5  # of a blocked path's cost for each further one, as one wall blocks several
+LONE_SPARE_SHARE = 0.7  # of one snapshot's say on the calibration, is all that one spare anchor has
+BLOCKED_CHANCE = 0.15  # that a path is blocked where no other anchor could show it...
+BLOCKED_BY = 0.7  # ...and by how many metres, beyond two deviations of a range
+UNSEEN_TIME = 2.0  # s over which the error from that is averaged
+UNRESOLVED_AFTER = 1.6  # s of doubt as to which anchor is faulty; less may be noise
+UNRESOLVED_FOR = 15.0  # s for which a fault that no anchor could be blamed for may stay hidden
 WORTH_FOLLOWING = 3.0  # the cost by which a new one may fit worse than the filter's position
-HOPELESS = -12.0  # odds at which one is dropped
+HOPELESS = -11.0  # odds at which one is dropped
 NEGLIGIBLE = -4.0  # odds under which one does not widen the covariance
-WINNING = 1.0  # odds at which the filter goes there; above 0, so that it does not flicker
+WINNING = 1.5  # odds at which the filter goes there; above 0, so that it does not flicker
 MOST_CHANCE = 0.6  # that one is counted with; the odds are rough, so chances are doubled
 FORBIDDEN = 12.0  # odds against a position that `side` or `bounds` bars
-UNREACHABLE = 7.0  # against one that the tag would have had to leap to...
-UNREACHABLE_FROM_DOUBT = 4.0  # ...from a position that was itself never confirmed
+UNREACHABLE = 9.0  # against one that the tag would have had to leap to, from a confirmed one
 UNUSUAL = 2.0  # against one outside the anchors, under the floor, or on their unusual side
 OTHER_BRANCH = 1.0  # against the other side of a line or plane that the tag has just left
-AT_MIRROR = 8.0  # deviations from that line or plane, within which it may have crossed
-FADING = 0.35  # of the evidence at each renewal, as lasting errors count only once
+AT_MIRROR = 10.0  # deviations from that line or plane, within which it may have crossed
+FADING = 0.42  # of the evidence at each renewal, as lasting errors count only once
 RENEWAL_TIME = 4.0  # s after which the ranges' errors are new...
 RENEWAL_DISTANCE = 1.5  # ...or metres of travel
 OVERWHELMING = 8.0  # the cost over four ranges that lasting errors could hardly cause
@@ -348,18 +385,15 @@ FRINGE = 0.06  # of the site's length: how far outside its anchors still counts 
 WEAK_AXIS = 0.2  # of the bounds' width: a deviation above which they say something
 PLAUSIBLE = 3.0  # deviations by which the filter may be outside by chance...
 BOUNDS_SLACK = 0.1  # ...and metres
-MIRROR_COST = 6.0  # by which an allowed mirror image may fit worse, and still be taken
 UNSEEN_BIAS = 0.1  # m that a bias may hide of a height off the anchors' plane
 
 # Faulty anchors.
 AGREEING = 2.5  # deviations, within which an anchor vouches for the pose
 FAULTY = 4.0  # deviations, which noise all but never reaches
 LEAST_FAULT = 0.35  # m; sound anchors are off by nearly this much on real sites
-WITH_ONE_SPARE = 1.5  # times that, as small errors can then conspire against a sound one
 EXCLUDED_AFTER = 1.0  # s of disagreeing; the noise model takes care of less
 ANCHOR_NAMED_AFTER = 5.0  # s; anyone who walks past blocks an anchor for a moment
 TAKEN_BACK_AFTER = 3.0  # s of agreeing; a faulty anchor agrees in passing
-LEAP_TRUSTED_FOR = 60.0  # s for which a leap in one range is taken for that anchor's fault
 
 # Whether the anchors agree with the pose.
 DISAGREEING = 4.0  # deviations, which noise all but never reaches...
@@ -372,16 +406,9 @@ MISFIT_TIME = 4.0  # s over which the typical residual is averaged
 MOST_MISFIT = 10.0  # deviations that one check adds to it, as it may be wild
 TRUSTED_AFTER = 10.0  # s of being confirmed, after which the calibration is relied on
 
-# When to learn the radio anew.
-ABSURD_SCALE = 0.15  # no radio's ranges are off by such a share
-CALMER = 16.0  # times less variance, at which the ranges are as if from another radio
-FITS_FOR = 2.0  # s; on a wrong site, some calibration fits in passing
-SAME_CALIBRATION = (0.5, 0.015)  # m of bias, and scale: about two steps of the search
-CANDIDATE_LASTS = 2.1  # s, which is just over the longest check
-CALIBRATION_BLUR = 30.0  # times the deviations, as the position is then far off
-
 # The reported covariance.
-NOISE_ALONE = 0.25  # squared deviations of misfit that white noise may leave
+NOISE_ALONE = 0.17  # squared deviations of misfit that white noise may leave
+UNSEEN_MISFIT = 8.0  # times the square of a misfit, as the position takes up most of the errors
 MOST_LASTING_ERROR = 0.25  # m; a larger one stands out, and is not taken for a shift
 UNSEEN_SPEED = 1.0  # m/s at which a tag may move unseen, as round too few anchors
 UNSEEN_SHARE = 0.02  # or, with a heading, this share of its speed

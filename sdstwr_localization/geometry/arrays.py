@@ -39,3 +39,9 @@ def along(triangle: Triangle, vector: Sequence[float]) -> float:
     """The variance along a unit vector."""
     (xx, xy, xz, yy, yz, zz), (x, y, z) = triangle, vector
     return x * x * xx + y * y * yy + z * z * zz + 2 * (x * y * xy + x * z * xz + y * z * yz)
+
+
+def squared_deviations(one: Vector, other: Vector, triangle: Triangle) -> float:
+    """How far apart two points are, by the variance along the line that joins them."""
+    x, y, z = gap = one[0] - other[0], one[1] - other[1], one[2] - other[2]
+    return (x * x + y * y + z * z) ** 2 / (along(triangle, gap) + 1e-18)

@@ -17,6 +17,7 @@ from sdstwr_localization.problems import Problems
 USEFUL_HEADING = 1.0  # rad^2
 LEAST_INITIAL_VARIANCE = 1e-4  # m^2 or rad^2
 ROUGH_HINT = 0.5**2, math.radians(15) ** 2  # m^2 and rad^2, as RViz gives an initial pose
+COMPLAIN_AFTER = 30.0  # s of ranges without a position
 NO_ANCHORS = "no anchors: give an anchor file, unless the radio reports their positions"
 
 
@@ -139,10 +140,10 @@ class Body:
     def _note_no_position(self, time: float) -> None:
         """Warn of ranges that keep coming and never give one."""
         if -math.inf < time < self._unplaced_since:
-            self._unplaced_since, self._complain_at = time, time + SLOWEST_ROUND
+            self._unplaced_since, self._complain_at = time, time + COMPLAIN_AFTER
         if time <= self._complain_at:
             return
-        self._complain_at, report = time + SLOWEST_ROUND, self.report()
+        self._complain_at, report = time + COMPLAIN_AFTER, self.report()
         cause, waited = report.detail, time - self._unplaced_since
         if len(report.anchors) > 2:
             cause += (

@@ -69,6 +69,11 @@ class PipelineConfig:
         if self.anchors:
             make_tracker(self.anchors, self.estimator, Problems())
 
+    def on_one_clock(self, sensor: str, reading: Any) -> Any:
+        """The reading with its stamp on the clock of the ranges."""
+        offset = getattr(self.estimator, f"{sensor}_time_offset", 0.0)
+        return reading._replace(time=reading.time + offset) if offset else reading
+
     @classmethod
     def of(cls, anchors: Anchors, values: Mapping[str, Any], **fields: Any) -> "PipelineConfig":
         """From settings by their names. Only a node has a `coast_limit` by default."""

@@ -86,7 +86,10 @@ class Pipeline(Body):
             elif isinstance(item, InitialPose):
                 self._initial_pose = item if self.robot.can_take(item) else self._initial_pose
             else:
-                buffer.add(buffer.sensors[self.kind_of(item).name], item, self._batch, arrival)
+                name = self.kind_of(item).name
+                buffer.add(
+                    buffer.sensors[name], self.config.on_one_clock(name, item), self._batch, arrival
+                )
             is_direct = self.is_idle = False
 
     def poll(self, now: float | None = None, waits: bool = False) -> Iterator[Step]:

@@ -7,6 +7,7 @@ import math
 from array import array
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -54,7 +55,7 @@ class _Rerun(AdaptiveTracker):
         key = self._direction * corrected.time, corrected.anchor, corrected.tag
         if self._is_first_pass or key not in self._faulty:
             super().add_range(corrected)
-        if self._is_first_pass and self.has_leapt(corrected.anchor):
+        if self._is_first_pass and self.is_left_out(corrected.anchor):
             self._faulty.add(key)
 
     def reverse_time(self) -> None:
@@ -85,11 +86,13 @@ def smooth(
     plain = _Rerun(recording.anchors, settings, problems)
     tracker = AidedTracker(plain, problems) if IMU.name in recording.sensors else plain
     start, end = ranges.time[[0, -1]].tolist()
-    sensors = {  # each pass ends where the next begins
-        name: rows if name == ODOMETRY.name else [r for r in rows if start <= r.time <= end]
-        for name, rows in recording.sensors.items()
-    }
-    fields = dict(correction=None, new_tracker=lambda *_: tracker)
+    config = recording.new_pipeline(Problems()).config
+    sensors = {}
+    for name, given in recording.sensors.items():  # each pass ends where the next begins
+        timed = (config.on_one_clock(name, row) for row in given)
+        sensors[name] = [r for r in timed if name == ODOMETRY.name or start <= r.time <= end]
+    on_time = replace(settings, odom_time_offset=0, imu_time_offset=0, rangefinder_time_offset=0)
+    fields = dict(correction=None, estimator=on_time, new_tracker=lambda *_: tracker)
 
     pipeline = recording.new_pipeline(problems, **fields)
     steps = pipeline.play(progress(ranges, "pass 1 of 3"), sensors, recording.initial_poses)

@@ -33,7 +33,7 @@ class Correction:
 
     def __init__(self, anchors: Anchors, settings: CorrectionSettings, problems: Problems) -> None:
         self._anchors = anchors
-        self._settings = settings
+        self._settings, self._longest = settings, settings.longest(anchors)
         self._problems = problems
         self.reset()
 
@@ -50,7 +50,7 @@ class Correction:
             return None
         anchor, settings, previous = pair.anchor, self._settings, pair.time
         metres = (reading - anchor.bias) / anchor.scale
-        if not (settings.min_range <= metres <= settings.max_range and reading and isfinite(time)):
+        if not (settings.min_range <= metres <= self._longest and reading and isfinite(time)):
             self._refuse(raw, metres)
             return None
         if time == previous and reading == pair.reading:
@@ -104,5 +104,5 @@ class Correction:
         else:
             self._problems.report(
                 "range too long",
-                f"{subject}: it is over max_range, {self._settings.max_range:g} m. Wrong unit?",
+                f"{subject}: it is over max_range, {self._longest:g} m. Wrong unit?",
             )

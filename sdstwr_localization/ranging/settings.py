@@ -2,11 +2,14 @@
 
 from dataclasses import dataclass
 
+from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.problems import InputError
 from sdstwr_localization.settings import Settings, setting
 
 SPEED_OF_LIGHT = 299_792_458.0  # m/s
 DW1000_TICK = 1 / (128 * 499.2e6)  # s
+LONGEST_RANGE = 1000.0  # m; on a small site a longer one is in the wrong unit
+SITE_WIDTHS = 20  # that a tag may be away from a large one
 
 # The tick in seconds and the counter's width in bits.
 RADIO_CLOCKS = {"dw1000": (DW1000_TICK, 40), "dw3000": (DW1000_TICK, 40)}
@@ -57,8 +60,12 @@ class CorrectionSettings(Settings):
         unit="m",
         limits=(-100, 1e5),
     )
-    max_range: float = setting(
-        1000.0, "A calibrated range above this is a failed reading.", unit="m", limits=(0.1, 1e6)
+    max_range: float | None = setting(
+        None,
+        "A calibrated range above this is a failed reading. By default it is 20 times the width of"
+        " the site, and at least 1000 m.",
+        unit="m",
+        limits=(0.1, 1e6),
     )
     average: int = setting(
         1, "Give the mean of this many ranges of a pair as one.", limits=(1, 10_000)
@@ -66,7 +73,11 @@ class CorrectionSettings(Settings):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.min_range >= self.max_range:
+        if self.max_range is not None and self.min_range >= self.max_range:
             raise InputError(
                 f"min_range, {self.min_range:g} m, must be under max_range, {self.max_range:g} m"
             )
+
+    def longest(self, anchors: Anchors) -> float:
+        """The longest range that is believed on this site."""
+        return self.max_range or max(LONGEST_RANGE, SITE_WIDTHS * anchors.width)

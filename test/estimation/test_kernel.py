@@ -12,7 +12,9 @@ from sdstwr_localization.estimation.models import attitude, heading
 from sdstwr_localization.estimation.tuning import TUNING
 from sdstwr_localization.geometry import so3
 from sdstwr_localization.kernel import (
+    CERTAIN,
     ConstantVelocity,
+    Explanation,
     Filter,
     HeightSensor,
     InertialMotion,
@@ -210,7 +212,8 @@ def test_the_moments_of_a_truncated_gaussian(low, width):
 
 @given(st.floats(2, 48), st.floats(0.1, 4), st.floats(-3, 3))
 def test_a_fit_near_a_line_of_anchors_is_no_worse_than_its_start(x, y, error):
-    snapshot = Snapshot(*ranging(2)[:2], False)
+    snapshot = Snapshot(ranging(2)[1])
     for anchor in (Anchor("A", 0, 0), Anchor("B", 50, 0)):
         snapshot.add(Link(anchor), np.hypot(x - anchor.x, y) + error, 1.0)
-    assert snapshot.near((x, y, 0)).cost <= snapshot.cost((x, y, 0), 0) + 0.01
+    known = Explanation(0, 0, CERTAIN)
+    assert known.near(snapshot, (x, y, 0)).cost <= known.at(snapshot, (x, y, 0)).cost + 0.01

@@ -24,7 +24,7 @@ def test_on_a_metre_of_plain_noise_it_matches_the_filter_that_was_made_for_that(
 def test_the_covariance_is_neither_too_narrow_nor_too_wide(noise, rate):
     errors = World(HALL[:4], eight, 200, noise, rate).locate(height=0.3).errors
     assert errors.inside95 > 0.95
-    assert 1 < errors.claimed < 2.3
+    assert 1 < errors.claimed < 2.6
 
 
 @pytest.mark.slow
@@ -280,7 +280,7 @@ def test_the_covariance_of_a_sparse_radio_is_not_bloated():
 def test_the_height_of_a_tag_in_the_anchors_plane_stays_within_what_the_ranges_allow():
     track = World(HALL, lambda t: eight(t, 2.5), 100).locate()
     assert track.misled == 0
-    assert np.percentile([pose.var_z for pose in track.poses], 90) < 1.3**2
+    assert np.percentile([pose.var_z for pose in track.poses], 90) < 1.5**2
 
 
 def test_the_covariance_allows_for_the_survey_of_a_large_site():

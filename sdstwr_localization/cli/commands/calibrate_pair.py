@@ -18,7 +18,7 @@ from sdstwr_localization.geometry.layouts import list_ids
 from sdstwr_localization.pipeline.range_log import RangeLog
 from sdstwr_localization.plots import drawing
 from sdstwr_localization.problems import InputError, naming
-from sdstwr_localization.ranging.settings import CorrectionSettings, TimingSettings
+from sdstwr_localization.ranging.settings import LONGEST_RANGE, TimingSettings
 from sdstwr_localization.site.calibration.delay import PairOffset, pair_offset
 from sdstwr_localization.site.diagnosis.findings import long_or_short
 from sdstwr_localization.site.fitting.units import UNITS
@@ -92,8 +92,8 @@ def _parse_distance(text: str) -> tuple[str, float]:
         distance = float(number.replace(",", "."))
     except ValueError:
         distance = math.nan
-    if not 0 < distance <= CorrectionSettings.max_range:
-        limit = f"above 0 and up to {CorrectionSettings.max_range:g}"
+    if not 0 < distance <= LONGEST_RANGE:
+        limit = f"above 0 and up to {LONGEST_RANGE:g}"
         raise InputError(f"--distance takes metres {limit}, or ID=METRES, not {text!r}")
     return name.strip(), distance
 

@@ -6,8 +6,7 @@ from sdstwr_localization.estimation import tuning
 from sdstwr_localization.estimation.estimate import covariance_matrices
 from sdstwr_localization.estimation.tuning import Tuning
 from sdstwr_localization.geometry.arrays import Array, Triangle, Vector
-from sdstwr_localization.geometry.layouts import Mirror
-from sdstwr_localization.kernel import Filter, HeightSensor, Link, RangeSensor
+from sdstwr_localization.kernel import CERTAIN, Explanation, Filter, HeightSensor, Link, RangeSensor
 
 TILT, GYRO_BIAS, LAG = 0, 2, 8  # places in the block "inertial"
 NEVER = -1e18  # s; the kernel subtracts times, so it is finite
@@ -34,6 +33,11 @@ class Belief:
 
     def anchor_bias(self, link: Link) -> float:
         return self.filter.mean(link.state) if link.state >= 0 else 0.0
+
+    def calibration(self) -> Explanation:
+        """One with the filter's bias and scale, which no fit can change."""
+        radio = self.filter.layout.start("radio")
+        return Explanation(self.filter.mean(radio), self.filter.mean(radio + 1), CERTAIN)
 
     def place(self, time: float, position: Vector, covariance: Triangle) -> None:
         """Put the tag somewhere new, at an unknown velocity. What is known of the radio stays."""
@@ -66,15 +70,6 @@ class Belief:
         for index, prior in enumerate(self.sensor_priors[name], first):
             self.filter.reset(index, *prior)
 
-    def reflect(self, mirror: Mirror) -> None:
-        normal, level, _ = mirror
-        layout, change = self.filter.layout, np.eye(self.filter.layout.size)
-        for name in ("position", "velocity"):
-            change[layout[name], layout[name]] -= 2 * np.outer(normal, normal)
-        transform(self.filter, change)
-        self.filter.means[:, layout["position"]] += np.multiply(2 * level, normal)
-        self.sensor.relinearize(self.filter)
-
     def constrain(self, axis: int, mean: float, variance: float) -> None:
         """Give one coordinate this mean and this smaller variance. Other states follow it."""
         f, index = self.filter, self.filter.layout.start("position") + axis
@@ -92,8 +87,9 @@ class Belief:
         signs[f.layout["velocity"]] = -1
         if "yaw drift" in f.layout:
             signs[f.layout.start("yaw drift")] = -1  # the drift for each second
-        if "turn rate" in f.layout:
-            signs[f.layout["turn rate"]] = -1
+        for block in ("turn rate", "odometry lag"):
+            if block in f.layout:
+                signs[f.layout[block]] = -1
         if (first := f.layout.start("inertial")) >= 0:
             signs[[*range(first + GYRO_BIAS, first + GYRO_BIAS + 3), first + LAG]] = -1
         transform(f, np.diag(signs))

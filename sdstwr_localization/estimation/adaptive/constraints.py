@@ -12,9 +12,8 @@ from sdstwr_localization.estimation import tuning
 from sdstwr_localization.estimation.adaptive.belief import Belief
 from sdstwr_localization.estimation.adaptive.region import Region
 from sdstwr_localization.estimation.adaptive.search import Search
-from sdstwr_localization.estimation.monitors.fault import Fault
 from sdstwr_localization.geometry.arrays import Triangle, Vector, plus_outer
-from sdstwr_localization.kernel import Fit
+from sdstwr_localization.kernel import Explanation
 
 
 def has_left(region: Region, position: Vector, covariance: Triangle) -> bool:
@@ -50,22 +49,6 @@ def truncated_moments(low: float, high: float) -> tuple[float, float]:
     return mean, 1 + low * at_low - high * at_high - mean**2
 
 
-def check_side(position: Vector, search: Search, region: Region) -> Fault | None:
-    """A fault if only the position's mirror image is allowed."""
-    if len(search.links) < region.axes:
-        return None
-    mirror, snapshot = search.mirror, search.snapshot
-    image = mirror.image(position)
-    is_barred = region.is_on_wrong_side(position, mirror) or (
-        region.distance_outside(image) < region.distance_outside(position) / 2
-        and not region.is_on_wrong_side(image, mirror)
-    )
-    is_mirrored = (
-        is_barred and snapshot.at(image).cost < snapshot.at(position).cost + tuning.MIRROR_COST
-    )
-    return Fault(mirror=mirror) if is_mirrored else None
-
-
 def truncate(belief: Belief, region: Region) -> None:
     """Cut the Gaussian off at the bounds, along each axis that the ranges say little of."""
     for axis, (low, high) in enumerate(region.bounds):
@@ -79,7 +62,7 @@ def truncate(belief: Belief, region: Region) -> None:
             belief.constrain(axis, mean + shift * deviation, variance * deviation**2)
 
 
-def limit_height(belief: Belief, search: Search, here: Fit) -> None:
+def limit_height(belief: Belief, search: Search, here: Explanation) -> None:
     """Keep the height of a tag in the anchors' plane from growing ever less certain.
 
     There no range changes with the height, to first order, so an EKF learns nothing of it. But a

@@ -6,13 +6,13 @@ from collections.abc import Mapping
 from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.estimation import tuning
 from sdstwr_localization.estimation.adaptive.belief import Belief
-from sdstwr_localization.estimation.estimate import SLOWEST_ROUND
+from sdstwr_localization.estimation.estimate import LOST_AFTER, SLOWEST_ROUND
 from sdstwr_localization.kernel import MOST_RANGES, Link
 from sdstwr_localization.problems import Problems
 
 
 def is_frozen(link: Link) -> bool:
-    return link.time - link.used_at > tuning.FROZEN_AFTER
+    return link.repeats > 2 and link.time - link.used_at > tuning.FROZEN_AFTER
 
 
 class LinkTable:
@@ -28,9 +28,11 @@ class LinkTable:
         self._anchors, self._belief = anchors, belief
         self._max_age, self._problems = max_age, problems
         self._by_id: dict[str, Link] = {}
-        self.open = belief.links
+        self.open, self._scatter = belief.links, belief.sensor.noise.scatter
+        # Anchors that stand close together, as on a cart, see the same reflections.
+        self._own_share = -math.expm1(-((anchors.width / tuning.SHARED_WITHIN) ** 2))
         self._recalled: dict[str, float] = {}  # the biases of anchors that are yet to be heard
-        self._period = 0.0  # s, of a round
+        self.period = 0.0  # s, of a round; 0 until an anchor has been heard twice
         self._resolution = math.inf  # m, the least step between two readings of one anchor
         self._last_to_move: Link | None = None
         self._other_moved_at = -math.inf  # when the anchor before that one did
@@ -56,8 +58,12 @@ class LinkTable:
             return True  # it is filtered at its own time, but is not the newest
         link.time = time
         if 0 < interval < SLOWEST_ROUND:
-            self._period += (interval - self._period) * tuning.PERIOD_SHARE
+            # An outage, or an anchor that comes back within reach, says little of the pace.
+            interval = min(interval, 3 * self.window) if self.period else interval
+            self.period += (interval - self.period) * (tuning.PERIOD_SHARE if self.period else 1)
+        link.repeats = link.repeats + 1 if metres == link.range else 0
         if step := abs(metres - link.range):
+            self._scatter.add(link, time, metres)
             if step < self._resolution:
                 self._resolution = step
             # A quiet radio flickers by one step of its rounding, which is no sign of motion.
@@ -67,7 +73,9 @@ class LinkTable:
                         self._other_moved_at = self._last_to_move.moved_at
                     self._last_to_move = link
                 link.reference, link.moved_at = metres, time
-        elif time < link.used_at + tuning.REPEAT_PERIOD or self._other_moved_at > link.used_at:
+        elif time < link.used_at + tuning.REPEAT_PERIOD or (
+            link.repeats > 1 and self._other_moved_at > link.used_at
+        ):
             # Two other anchors have moved since, so the radio is handing on an old result.
             if is_frozen(link):
                 words = f"ignoring anchor {link.anchor.id}: it is stuck at {metres:g} m"
@@ -79,7 +87,12 @@ class LinkTable:
     @property
     def window(self) -> float:
         """How old a range may be and still count as of this round."""
-        return max(self._max_age, tuning.ROUND_SLACK * self._period)
+        return max(self._max_age, tuning.ROUND_SLACK * self.period)
+
+    @property
+    def patience(self) -> float:
+        """How long a silence may last before the tag is lost."""
+        return max(LOST_AFTER, tuning.LOST_ROUNDS * self.period)
 
     def fresh(self, time: float) -> list[Link]:
         """The links of this round; the nearest, if there are more than a snapshot holds."""
@@ -98,7 +111,7 @@ class LinkTable:
     def close_silent(self, time: float) -> None:
         """While others are heard: an outage of the whole radio says nothing of any one link."""
         has_surplus = len(self.open) > len(self._belief.sensor.links)
-        oldest = time - (3 * self.window if has_surplus else tuning.CLOSED_AFTER)
+        oldest = time - (3 * self.window if has_surplus else tuning.CLOSED_AFTER * self.window)
         if len(self.open) <= 8 and not has_surplus:
             return  # so few cost little, and what was learned of them will be of use again
         for link in [link for link in self.open if link.time < oldest]:
@@ -123,7 +136,9 @@ class LinkTable:
         if anchor is None:
             self._problems.report("unknown anchor", self._anchors.explain_missing(anchor_id))
             return None
-        return self._by_id.setdefault(anchor.id, Link(anchor))
+        link = self._by_id.setdefault(anchor.id, Link(anchor))
+        link.own_share = self._own_share
+        return link
 
     def _open(self, link: Link) -> None:
         sensor = self._belief.sensor

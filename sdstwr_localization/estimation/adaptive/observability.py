@@ -3,7 +3,6 @@
 import math
 
 from sdstwr_localization.estimation import tuning
-from sdstwr_localization.estimation.estimate import LOST_AFTER
 from sdstwr_localization.geometry.layouts import list_ids
 from sdstwr_localization.kernel import Link
 
@@ -38,9 +37,6 @@ class Observability:
         return (
             min(speed * max(time - self.pinned_at, 0.0), tuning.FARTHEST_SLIDE * self.radius) ** 2
         )
-
-    def is_lost(self, time: float) -> bool:
-        return time >= self.pinned_at + LOST_AFTER
 
     def shortfall(self, usable: list[Link]) -> str:
         """In words; empty if there is none."""

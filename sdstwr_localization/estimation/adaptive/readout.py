@@ -5,6 +5,7 @@ import math
 from sdstwr_localization.estimation import tuning
 from sdstwr_localization.estimation.adaptive.belief import Belief
 from sdstwr_localization.estimation.adaptive.constraints import confined, has_left
+from sdstwr_localization.estimation.adaptive.explanations import Explanations
 from sdstwr_localization.estimation.adaptive.links import is_frozen
 from sdstwr_localization.estimation.adaptive.observability import Observability
 from sdstwr_localization.estimation.adaptive.region import Region
@@ -18,7 +19,6 @@ from sdstwr_localization.estimation.estimate import (
 from sdstwr_localization.estimation.models.attitude import with_attitude
 from sdstwr_localization.estimation.models.heading import has_heading, in_map, read_heading
 from sdstwr_localization.estimation.models.propagator import Propagator
-from sdstwr_localization.estimation.monitors.hypotheses import HypothesisSet
 from sdstwr_localization.estimation.monitors.watchdog import Watchdog
 from sdstwr_localization.geometry.arrays import Triangle, Vector, plus, plus_sphere
 from sdstwr_localization.kernel import Filter, Link, Snapshot
@@ -82,12 +82,13 @@ class Readout:
 
     def before_start(self, links: list[Link], newest: float, time: float | None) -> Estimate:
         """From the first round as it stands, while the filter waits for the rest of it."""
-        hypotheses = HypothesisSet(self._region)
-        fit = hypotheses.start(self._watchdog.search(links, newest), None, False)
+        explanations = Explanations()
+        explanations.start(self._watchdog.search(links, newest), None)
+        fit = explanations.leader
         time = newest if time is None else max(time, newest)
         moved = (tuning.UNSEEN_SPEED * (time - newest)) ** 2
-        covariance = plus_sphere(plus(fit.covariance, hypotheses.spread), moved)
-        state: State = "ambiguous" if hypotheses.is_ambiguous else "tracking"
+        covariance = plus_sphere(plus(fit.covariance, explanations.spread), moved)
+        state: State = "ambiguous" if explanations.doubt else "tracking"
         return self._allowed(time, fit.position, covariance, state)
 
     def fix(self, heard: list[tuple[Link, Range]], has_started: bool) -> Estimate | None:
@@ -100,7 +101,7 @@ class Readout:
         if not has_started:
             return self.before_start(links, time, None)._replace(state="tracking")
         f, sensor = belief.filter, belief.sensor
-        snapshot = Snapshot(f, sensor, True)
+        snapshot = Snapshot(sensor)
         radio = f.layout.start("radio")
         for link, r in heard:
             white = r.variance or sensor.noise.white
@@ -108,7 +109,7 @@ class Readout:
             lasting = link.misfit + min(f.covariance(radio, radio), tuning.FIX_BIAS_SHARE * white)
             moved = (f.speed * (time - r.time)) ** 2 / belief.axes
             snapshot.add(link, r.range, white + lasting + moved)
-        fit = snapshot.near(belief.position, tuning.FIX_BLUR)
+        fit = belief.calibration().near(snapshot, belief.position, tuning.FIX_BLUR)
         covariance = plus(watchdog.added, fit.covariance)
         return self._allowed(time, fit.position, covariance, "tracking")
 

@@ -9,13 +9,14 @@ import numpy as np
 
 from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.estimation import tuning
+from sdstwr_localization.estimation.adaptive.advice import explain_spares
 from sdstwr_localization.estimation.adaptive.belief import Belief
 from sdstwr_localization.estimation.adaptive.links import FirstRound, LinkTable
 from sdstwr_localization.estimation.adaptive.observability import Observability
 from sdstwr_localization.estimation.adaptive.readout import Readout
 from sdstwr_localization.estimation.adaptive.region import Region
 from sdstwr_localization.estimation.estimate import (
-    LOST_AFTER,
+    SLOWEST_ROUND,
     UNKNOWN_HEADING,
     Estimate,
     Learned,
@@ -28,6 +29,7 @@ from sdstwr_localization.estimation.models.custom import CustomSensor, Measureme
 from sdstwr_localization.estimation.models.propagator import Propagator
 from sdstwr_localization.estimation.models.rangefinder import Rangefinder
 from sdstwr_localization.estimation.models.tags import TagTable
+from sdstwr_localization.estimation.monitors.clocks import Clocks
 from sdstwr_localization.estimation.monitors.fault import Fault, Placement, recover
 from sdstwr_localization.estimation.monitors.odometry import OdometryMonitor
 from sdstwr_localization.estimation.monitors.watchdog import Watchdog
@@ -66,6 +68,7 @@ class AdaptiveTracker:
         self._observability = Observability(len(anchors), region.axes)
         self._watchdog = Watchdog(belief, self._links, region, constants, problems)
         self._odometry_monitor = OdometryMonitor(belief, problems)
+        self.clocks = Clocks(problems)
         self._readout = Readout(belief, region, self._watchdog, self._observability)
         self._first_round: FirstRound | None = FirstRound(len(anchors), region.axes)
         self._has_started = False
@@ -94,11 +97,16 @@ class AdaptiveTracker:
         if link is None:
             return
         if time > self._newest:
-            if time > self._newest + tuning.LATEST and self._first_round is None:
+            if (
+                time > self._newest + max(tuning.LATEST, self._links.window)
+                and self._first_round is None
+            ):
                 self._end_silence(time)
             self._newest = time
         if self._first_round is not None:
-            if self._first_round.add(link, self._links.window):
+            if self._first_round.add(
+                link, self._links.window if self._links.period else SLOWEST_ROUND
+            ):
                 self._start(self._first_round.links)
             return
         if time > f.time:
@@ -106,12 +114,11 @@ class AdaptiveTracker:
                 f.predict(self._propagator.free, time)
             else:
                 self._propagator.advance(f, time)
-        if link.is_excluded:
-            self._sensor.watch(f, link, time, link.range if self._tags else metres)
-        elif self._tags:
-            f.update(self._tags.sensor, pair, time, metres, given)
-        else:
-            f.update(self._sensor, link, time, metres, given)
+        if not link.is_excluded:
+            if self._tags:
+                f.update(self._tags.sensor, pair, time, metres, given)
+            else:
+                f.update(self._sensor, link, time, metres, given)
         if time >= self._check_at:
             self._until_check -= 1  # so that a round is whole when it is checked
             if self._until_check <= 0:
@@ -132,11 +139,13 @@ class AdaptiveTracker:
             return
         if not (0 < metres < MAX_HEIGHT and f.time - tuning.LEAD < time):
             return  # out of its range, as over a drop; that is no fault
+        if self.clocks.is_ignored("rangefinder", time):
+            return
         is_new = watchdog.rangefinder is None
         rangefinder = watchdog.rangefinder = watchdog.rangefinder or Rangefinder(
             self._belief, self._constants, self._problems
         )
-        is_current = self.is_running and time < f.time + LOST_AFTER
+        is_current = self.is_running and time < f.time + self._links.patience
         if is_current and time > f.time:
             self._propagator.advance(f, time)
         if rangefinder.take(time, metres, mount, self._propagator.offset) and is_current:
@@ -148,7 +157,7 @@ class AdaptiveTracker:
         f, time, (value, variance) = self.filter, reading.time, model.measure(reading)
         if not (math.isfinite(value) and 0 < variance < math.inf):
             self._problems.report("failed reading", f"skipped a {name} reading of {value}")
-        elif self.is_running and f.time - tuning.LEAD < time < f.time + LOST_AFTER:
+        elif self.is_running and f.time - tuning.LEAD < time < f.time + self._links.patience:
             self._propagator.advance(f, max(time, f.time))
             if name not in self._custom:
                 self._custom[name] = CustomSensor(name, model, self._belief)
@@ -158,7 +167,7 @@ class AdaptiveTracker:
         """Another sensor has reached this time, so a filter that has no ranges goes along."""
         time, reached = time - tuning.LEAD, self.filter.time
         # A sensor that is far ahead is on another clock, and must not drag the filter along.
-        if reached + tuning.LEAD / 5 < time < reached + LOST_AFTER and self._has_started:
+        if reached + tuning.LEAD / 5 < time < reached + self._links.patience and self._has_started:
             self._propagator.advance(self.filter, time)
 
     def use_imu(self, samples: Preintegration, place: Vector) -> None:
@@ -192,6 +201,10 @@ class AdaptiveTracker:
         return self._propagator.newest is not None
 
     @property
+    def odometry_lag(self) -> float:
+        return self._propagator.lag
+
+    @property
     def margin(self) -> float:
         """The factor by which the filter's covariance is too small."""
         return self._watchdog.margin
@@ -199,7 +212,9 @@ class AdaptiveTracker:
     def set_tags(self, places: Mapping[str, Vector]) -> None:
         self._places = dict(places)
         if len(places) > 1 and not self._tags:
-            self._tags = TagTable(places, self._belief, self._links, self._constants)
+            self._tags = TagTable(
+                places, self._belief, self._links, self._constants, self._problems
+            )
             self._propagator.let_turn()
             self._watchdog.constants = self._constants.with_more_sensors()
 
@@ -255,7 +270,9 @@ class AdaptiveTracker:
         if time > f.time:
             f, propagator = self._coasted(time)
         state = self._watchdog.state if f.time <= self._tracking_until else self._state(f.time)
-        return self._readout.pose(f, propagator, state, self._odometry_monitor.yaw_variance)
+        return self._readout.pose(
+            f, propagator, state, self._odometry_monitor.yaw_variance + propagator.unseen_turn**2
+        )
 
     def motion_at(self, time: float) -> tuple[Array, Array]:
         """The mean and covariance of the tag's position and of the velocity that odometry lacks."""
@@ -277,15 +294,28 @@ class AdaptiveTracker:
     def report(self, time: float | None = None) -> Report:
         time = self._newest if time is None else max(time, self._newest)
         state = self._state(time) if self._has_started else "starting"
-        shortfall = self._observability.shortfall(self._usable(self._links.fresh(time)))
-        details = (shortfall if state in ("starting", "coasting", "lost") else "",)
-        detail = "; ".join(filter(None, (*details, self._watchdog.explain())))
-        return self._readout.report(state, detail, self._links.ever(), time, self._has_started)
+        usable = self._usable(self._links.fresh(time))
+        if state in ("starting", "coasting", "lost"):
+            heard = self._observability.shortfall(usable)
+        else:
+            heard = explain_spares(len(usable), self.region.axes)
+        detail = "; ".join(
+            filter(
+                None,
+                (
+                    heard,
+                    self._watchdog.explain(),
+                    self._tags.monitor.explain() if self._tags else "",
+                    self.clocks.explain(time),
+                ),
+            )
+        )
+        report = self._readout.report(state, detail, self._links.ever(), time, self._has_started)
+        return report._replace(time_offsets=dict(self.clocks.lags))
 
-    def has_leapt(self, anchor_id: str) -> bool:
-        """Whether the anchor's newest range is taken for faulty, since it alone leapt."""
+    def is_left_out(self, anchor_id: str) -> bool:
         link = self._links.find(anchor_id)
-        return link is not None and self._watchdog.blames(link, self._newest)
+        return link is not None and link.is_excluded
 
     def reverse_time(self) -> None:
         """Get ready for the same recording backwards, with its times negated."""
@@ -305,7 +335,7 @@ class AdaptiveTracker:
         if time <= self._tracking_until:
             return self._watchdog.state
         is_driven = self._propagator.is_driving and time < self.filter.time + tuning.LATEST
-        is_lost = self._observability.is_lost(time) and not is_driven
+        is_lost = time >= self._observability.pinned_at + self._links.patience and not is_driven
         return "lost" if is_lost or self._watchdog.state == "lost" else "coasting"
 
     def _coasted(self, time: float) -> tuple[Filter, Propagator]:
@@ -338,12 +368,17 @@ class AdaptiveTracker:
     def _check(self) -> None:
         time, watchdog, propagator = self.filter.time, self._watchdog, self._propagator
         self._links.close_silent(time)
+        self.filter.slowness = max(self._links.period / tuning.SLOW_PERIOD, 1.0)
         if self._tags:
             recover(self._belief, self._tags.check(time))
         fresh = self._links.fresh(time)
         if fresh:
             watchdog.check(fresh, time, self._readout.velocity(self.filter, propagator))
             self._count_anchors(time, fresh)
+            if self._tags and self._tags.monitor.variance:
+                watchdog.doubt(self._tags.monitor.variance)
+        if propagator.newest or watchdog.rangefinder:
+            self._watch_clocks(time, fresh)
         if propagator.is_driving and propagator.newest:
             is_turning = abs(propagator.newest.wz) > tuning.STANDING[1]
             recover(
@@ -351,6 +386,18 @@ class AdaptiveTracker:
             )
         self._check_at = time + tuning.CHECK_PERIOD * (2 if watchdog.is_calm else 1)
         self._until_check = len(fresh)
+
+    def _watch_clocks(self, time: float, fresh: list[Link]) -> None:
+        f, clocks, watchdog = self.filter, self.clocks, self._watchdog
+        if (lag := f.layout.start("odometry lag")) >= 0:
+            if clocks.rejects("odom", time, f.mean(lag), f.covariance(lag, lag) ** 0.5):
+                f.reset(lag, 0.0, self._constants.lag**2)
+            self._propagator.is_ignored = clocks.is_ignored("odom", time)
+        if (rangefinder := watchdog.rangefinder) and fresh:
+            clock = rangefinder.clock
+            if clocks.rejects("rangefinder", time, clock.lag, clock.deviation):
+                rangefinder.forget()
+                watchdog.start_anew(fresh, time)
 
     def _count_anchors(self, time: float, fresh: list[Link]) -> None:
         usable, observability = self._usable(fresh) or fresh, self._observability

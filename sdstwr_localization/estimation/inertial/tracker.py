@@ -9,6 +9,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from sdstwr_localization.estimation import tuning
+from sdstwr_localization.estimation.adaptive.belief import LAG
 from sdstwr_localization.estimation.adaptive.tracker import AdaptiveTracker
 from sdstwr_localization.estimation.estimate import Estimate, Learned, Report
 from sdstwr_localization.estimation.inertial.blend import blended
@@ -40,7 +41,7 @@ class AidedTracker:
         self._fields, self._mount = ImuFields(problems), Transform()
         self._newest = -math.inf  # of the samples
         self._trust, self._levelled_at = ImuTrust(-math.inf), -math.inf
-        self._restarts = 0
+        self._restarts, self._timed_at, self._is_clock_doubted = 0, -math.inf, False
 
     def add_imu(self, imu: Imu, mount: Transform) -> None:
         time, ax, ay, az, gx, gy, gz = imu[:7]
@@ -84,7 +85,9 @@ class AidedTracker:
         self._lend_tilt(aided, time)
         plain.add_range(corrected)
         self._trust.weigh(time, aided.filter, plain.filter, plain.margin)
-        if time > self._newest + tuning.IMU_DROPPED_AFTER:
+        if self._is_on_other_clock(aided, time):
+            self._drop()
+        elif time > self._newest + tuning.IMU_DROPPED_AFTER:
             self._problems.report("IMU silent", "the IMU has stopped: going on without it")
             self._drop()
         elif time > self._levelled_at + tuning.IMU_WINDOW and self._is_mounted_askew(time):
@@ -148,6 +151,10 @@ class AidedTracker:
     def fix(self, ranges: Sequence[Range]) -> Estimate | None:
         return self.plain.fix(ranges)
 
+    @property
+    def odometry_lag(self) -> float:
+        return self.plain.odometry_lag
+
     def report(self, time: float | None = None) -> Report:
         return self.plain.report(time)
 
@@ -158,6 +165,8 @@ class AidedTracker:
         if self._check.fault or self._is_silent(time):
             fault = self._check.fault or self._fields.fault(self._newest)
             return fault or "it has stopped, or is late"
+        if self.plain.clocks.is_ignored("imu", time):
+            return "it is on another clock"
         if self._aided is None:
             return "not started yet"
         return "" if self._weight(time) else "the ranges contradict it"
@@ -190,7 +199,18 @@ class AidedTracker:
         return time > self._newest + tuning.IMU_STOPPED_AFTER
 
     def _is_of_use(self, time: float) -> bool:
-        return not (self._is_silent(time) or self._is_mounted_askew(time))
+        is_ignored = self.plain.clocks.is_ignored("imu", time)
+        return not (is_ignored or self._is_silent(time) or self._is_mounted_askew(time))
+
+    def _is_on_other_clock(self, aided: AdaptiveTracker, time: float) -> bool:
+        if abs(time - self._timed_at) < tuning.IMU_WINDOW:
+            return False
+        self._timed_at, f, lag = time, aided.filter, aided.filter.layout.start("inertial") + LAG
+        if not self._is_clock_doubted and abs(f.mean(lag)) > 1.5 * tuning.TUNING.imu_lag:
+            self._is_clock_doubted = True
+            attitude.doubt_clock(f, tuning.TUNING.lag)
+        deviation = f.covariance(lag, lag) ** 0.5 if self._trust.weight > 0.5 else math.inf
+        return self.plain.clocks.rejects("imu", time, f.mean(lag), deviation)
 
     def _is_mounted_askew(self, time: float) -> bool:
         """A body may be any way up, but one with odometry stands upright."""
@@ -236,6 +256,7 @@ class AidedTracker:
             attitude.take_over(self._aided.filter, former.filter)
         elif self._restarts:
             attitude.doubt_gyro(self._aided.filter, tuning.UNCALIBRATED_GYRO)
+        self._is_clock_doubted = False
         self._trust, self._levelled_at = ImuTrust(time, is_restart=self._restarts > 0), time
 
     def _restart(self, time: float, former: AdaptiveTracker | None = None) -> None:

@@ -14,6 +14,7 @@ cdef class Filter:
     cdef public double[MODES] mode_prior  # each mode's share of the last minute or so
     cdef public double time, mixed_at
     cdef public double speed  # m/s, as of the last prediction
+    cdef public double slowness  # a factor for the time that the tag takes to change its motion
     cdef public double likelihood  # of the newest measurement
     cdef Quat nominal  # see `tilt`
     cdef readonly Layout layout
@@ -23,7 +24,7 @@ cdef class Filter:
     def __init__(self, ModeConstants constants, double time):
         self.constants, self.sensors = constants, []
         self.time = self.mixed_at = time
-        self.nominal.w = 1
+        self.nominal.w = self.slowness = 1
         for j in range(MODES):
             self.mode_probability[j] = self.mode_prior[j] = 1.0 / MODES
         layout = Layout({"position": 3, "velocity": 3})
@@ -32,14 +33,14 @@ cdef class Filter:
     def __reduce__(self):
         """`modes` points into the arrays, so Cython cannot pickle it."""
         modes = self.mode_probability, self.mode_prior, self.means, self.covariances
-        rest = self.mixed_at, self.speed, self.tilt, self.sensors, self.layout
+        rest = self.mixed_at, self.speed, self.slowness, self.tilt, self.sensors, self.layout
         return Filter, (self.constants, self.time), (*modes, *rest)
 
     def __setstate__(self, state):
         probability, prior, means, covariances = state[:4]
         self.mode_probability = probability
         self.mode_prior = prior
-        self.mixed_at, self.speed, self.tilt, sensors, layout = state[4:]
+        self.mixed_at, self.speed, self.slowness, self.tilt, sensors, layout = state[4:]
         self.hold(layout, means.copy(), covariances.copy())
         self.sensors = sensors
 
@@ -82,7 +83,7 @@ cdef class Filter:
         """One to predict with. It has no sensors."""
         cdef Filter twin = Filter.__new__(Filter)
         twin.constants, twin.time, twin.mixed_at = self.constants, self.time, self.mixed_at
-        twin.speed, twin.nominal = self.speed, self.nominal
+        twin.speed, twin.slowness, twin.nominal = self.speed, self.slowness, self.nominal
         for j in range(MODES):
             twin.mode_probability[j] = self.mode_probability[j]
             twin.mode_prior[j] = self.mode_prior[j]
@@ -150,7 +151,7 @@ cdef class Filter:
         cdef double dt = max(time - self.time, 0), unmixed = time - self.mixed_at
         if dt > 0:
             if unmixed > T.MIXING_PERIOD:
-                self.mix(unmixed)
+                self.mix(unmixed / self.slowness)
                 for sensor in self.sensors:
                     (<Sensor>sensor).drift(self, unmixed)
                 self.mixed_at = time
@@ -214,6 +215,14 @@ cdef class Filter:
         self.mode_probability[mode] *= likelihood
         for j in range(MODES):
             self.mode_probability[j] = max(self.mode_probability[j] / total, 1e-18)
+
+    cdef void shift(self, int i, double change):
+        """Move one state. The others follow it as far as their errors go with its own."""
+        cdef Gaussian* g
+        for j in range(MODES):
+            g = &self.modes[j]
+            for k in range(g.n):
+                g.x[k] += change * g.P[i * g.n + k] / g.P[i * (g.n + 1)]
 
     cdef void add_variance(self, int i, double added):
         for j in range(MODES):

@@ -3,6 +3,8 @@
 cdef class Link:
     cdef readonly object anchor
     cdef double at[3]
+    cdef public double own_share  # of its multipath error, that no anchor beside it has too
+    cdef double stated_variance  # by the anchor file, or 0
 
     # What was heard, which adaptive/links.py keeps.
     cdef public double time  # of its newest range
@@ -10,6 +12,7 @@ cdef class Link:
     cdef public double spread  # m^2 that an unknown heading adds to that, with several tags
     cdef public double used_at  # when a range was last news, and not a repeat
     cdef public double reference, moved_at  # its range when it last moved by more than rounding
+    cdef public int repeats  # of its newest value, in a row
     cdef public bint is_excluded  # as faulty: its ranges are watched, and not filtered
 
     # Its place in the filter.
@@ -19,41 +22,39 @@ cdef class Link:
     cdef double precision  # one over the variance of its last range
 
     # What its ranges have been like lately.
-    cdef double[MAX_COMPONENTS] shares  # direct, late and very late
-    cdef double outlier_share
+    cdef double blocked, outlier_share  # the chances for its next range
+    cdef double[3] last_times, last_ranges
+    cdef double recent_variance  # of those that came with them
     cdef double mean_innovation  # stands in for the errors of a link with no states
     cdef readonly double misfit  # m^2, the mean square of its lasting errors
     cdef readonly double weight  # 0 to 1, for the user
     cdef int agreeing  # ranges in a row that agreed with the filter; negative if they did not
-    cdef readonly double leapt_at  # when it stopped agreeing from one range to the next
-    cdef double mean_excess, averaged, averaged_at  # of its ranges over the filter's distance
 
     def __init__(self, anchor):
         self.anchor, self.at, self.state, self.weight = anchor, anchor.position, -1, 1
+        self.own_share = 1
+        self.stated_variance = square(anchor.sigma or 0)
         self.forget_times()
 
     def forget_times(self):
         self.range = self.reference = NAN
-        self.time = self.used_at = self.moved_at = self.filtered_at = self.leapt_at = -INFINITY
-        self.averaged = self.averaged_at = 0
+        self.time = self.used_at = self.moved_at = self.filtered_at = -INFINITY
+        self.last_times[:] = [-INFINITY, -INFINITY, -INFINITY]
 
     @property
     def is_spike(self):
         """Whether its newest range disagreed with the filter, and the one before did not."""
         return self.agreeing == -1 and not self.is_excluded
 
-    cdef void average(self, double time, double excess, bint goes_on):
-        """Over about a second, so that white noise cannot hide a fault from the snapshots."""
-        self.averaged = self.averaged * max(1 - fabs(time - self.averaged_at), 0) * goes_on + 1
-        self.averaged_at = time
-        self.mean_excess += (excess - self.mean_excess) / self.averaged
+    cdef void count_agreement(self, bint agrees):
+        self.agreeing = max(self.agreeing, 0) + 1 if agrees else min(self.agreeing, 0) - 1
 
-    cdef void count_agreement(self, double time, bint agrees, bint could_leap):
-        if agrees:
-            self.agreeing = max(self.agreeing, 0) + 1
-            if self.agreeing >= 3:
-                self.leapt_at = -INFINITY
-        else:
-            if self.agreeing >= 3 and could_leap:
-                self.leapt_at = time
-            self.agreeing = min(self.agreeing, 0) - 1
+    cdef double white_variance(self, double usual):
+        """Of its newest range, where the radio's ranges usually have this one.
+
+        The ranging stage counts blocked ranges as noise. So a variance that comes with a range has
+        a say only where the anchor file has it, or where it stands out from the link's others.
+        """
+        if self.stated_variance:
+            usual *= (self.stated_variance / usual) ** T.GIVEN_SHARE
+        return usual + max(self.variance - 4 * self.recent_variance, 0) * (self.recent_variance > 0)

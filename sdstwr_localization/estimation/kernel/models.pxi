@@ -5,7 +5,7 @@ cdef enum:
     CRUISING = 1
     MAX_TERMS = 20
     MAX_ROWS = 8  # that one step replaces
-    MAX_COMPONENTS = 3
+    MAX_COMPONENTS = 4
 
 cdef struct Measurement:  # one number
     double time, value

@@ -44,6 +44,11 @@ def doubt_gyro(f: Filter, deviation: float) -> None:
         f.reset(index, 0.0, deviation**2)
 
 
+def doubt_clock(f: Filter, deviation: float) -> None:
+    index = f.layout.start("inertial") + LAG
+    f.reset(index, f.mean(index), deviation**2)
+
+
 def take_over(f: Filter, former: Filter) -> None:
     """Copy another filter's attitude and biases, but not how they go with its position."""
     new, old = (

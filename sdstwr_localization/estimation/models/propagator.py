@@ -52,6 +52,11 @@ class Propagator:
         self._path, self._heights = PoseHistory(), PoseHistory()  # a height is held as an x
         self._end, self._end_height = PlanarPose(), 0.0
         self._is_drivable = False
+        self.lag = 0.0  # s by which the path's stamps are taken to be behind the filter's time
+        self.is_ignored = False
+        self._pace: Vector | None = (
+            None  # the tag's velocity and turn rate there, in the path's frame
+        )
         self._reached: tuple[PlanarPose, float] | None = None  # where on the path the filter is
 
     @property
@@ -63,6 +68,11 @@ class Propagator:
         self._offset = offset
         if self.inertial:
             self.inertial.set_arm(so3.subtracted(offset, self._imu_place))
+
+    @property
+    def unseen_turn(self) -> float:
+        """The deviation of the yaw, in rad, from odometry whose newest rows are yet to come."""
+        return tuning.SPIN_UP * min(self.lag, 0.0) ** 2 / 2 if self.is_driving else 0.0
 
     def copy(self) -> "Propagator":
         """One to predict with."""
@@ -112,7 +122,7 @@ class Propagator:
 
     def detach(self, f: Filter) -> None:
         """The filter has been put at a new time."""
-        self._reached = None
+        self._reached = self._pace = None
         self._turn(f, is_parked=False)
 
     def advance(self, f: Filter, time: float) -> None:
@@ -143,6 +153,7 @@ class Propagator:
         has_own_yaw = self.free is not self._straight
         if has_own_yaw:
             heading.add_wheel_scale(f)
+        self._follow_lag(f)
         target = self._at(end)
         origin = self._reached or (target and self._at(f.time))
         if target and origin:
@@ -153,15 +164,45 @@ class Propagator:
             self.is_driving, self._reached = True, target
             mount = PlanarPose(*self.offset[:2])
             step = origin[0].then(mount).inverse().then(target[0].then(mount))
+            self._note_pace(origin[0], target[0], end)
             self._driven.is_planar = self.newest.vz is None
             self._drive(f, end, step, target[1] - origin[1])
             self._turn(f, is_parked=math.hypot(*step) <= 1e-9)
         else:
             self.release(f)
-            self._reached = None
+            self._reached = self._pace = None
             if not has_own_yaw:
                 heading.blur_heading(f, tuning.UNSEEN_TURNING * (end - f.time))
             f.predict(self.free, end)
+
+    def _follow_lag(self, f: Filter) -> None:
+        """The filter has moved the robot along with the lag, and so on along the path."""
+        if "odometry lag" not in f.layout:
+            f.add("odometry lag", 1)
+            f.reset(f.layout.start("odometry lag"), 0.0, self._constants.lag**2)
+        lag = f.mean(f.layout.start("odometry lag"))
+        if abs(lag - self.lag) > tuning.LAG_STEP:
+            before, self.lag = (
+                self._at(f.time),
+                min(max(lag, -tuning.LONGEST_LAG), tuning.LONGEST_LAG),
+            )
+            if before and self._reached and (after := self._at(f.time)):
+                moved = self._reached[0].then(before[0].inverse().then(after[0]))
+                self._reached = moved, self._reached[1] + after[1] - before[1]
+
+    def _note_pace(self, origin: PlanarPose, target: PlanarPose, time: float) -> None:
+        """A lag shows where the velocity changes. That is a mean, as noise would hide the lag."""
+        was, self._pace, span = self._pace, None, tuning.PACE_TIME
+        if earlier := self._at(time - span):
+            mount = PlanarPose(*self.offset[:2])
+            (x0, y0, _), (x1, y1, _) = earlier[0].then(mount), target.then(mount)
+            self._pace = (x1 - x0) / span, (y1 - y0) / span, earlier[0].twist_to(target)[2] / span
+        x, y, turn = so3.subtracted(was, self._pace) if was and self._pace else (0.0, 0.0, 0.0)
+        cos, sin = math.cos(origin.yaw), math.sin(origin.yaw)
+        self._driven.lag, self._driven.by_lag = (
+            self.lag,
+            (cos * x + sin * y, cos * y - sin * x, turn),
+        )
 
     def _turn(self, f: Filter, is_parked: bool) -> None:
         """Bring the attitude up to the filter's time, which the position has reached already."""
@@ -171,7 +212,8 @@ class Propagator:
             inertial.is_driven = False
 
     def _at(self, time: float) -> tuple[PlanarPose, float] | None:
-        pose = self._path.at(time) if self._is_drivable else None
+        time -= self.lag
+        pose = self._path.at(time) if self._is_drivable and not self.is_ignored else None
         height = self._heights.at(time) if pose and self._end_height else None
         return (pose, height.x if height else 0.0) if pose else None
 
@@ -184,6 +226,7 @@ class Propagator:
         f.predict(motion, end)
         if is_sharp:
             motion.forward = motion.left = motion.climb = 0.0
+            motion.by_lag = 0.0, 0.0, 0.0
             f.predict(motion, end)
 
     def _add_velocity(self, f: Filter, sign: int) -> None:

@@ -1,6 +1,7 @@
 """Several tags on one body. The filter follows the middle of their antennas."""
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping
 
 from sdstwr_localization.anchors import plain_id
@@ -9,11 +10,13 @@ from sdstwr_localization.estimation.adaptive.belief import Belief
 from sdstwr_localization.estimation.adaptive.links import LinkTable
 from sdstwr_localization.estimation.models import heading
 from sdstwr_localization.estimation.monitors.fault import Cusum, Fault
+from sdstwr_localization.estimation.monitors.tags import TagMonitor
 from sdstwr_localization.estimation.tuning import Tuning
 from sdstwr_localization.geometry import so3
 from sdstwr_localization.geometry.arrays import Vector
-from sdstwr_localization.kernel import Link, TagLink, TagRangeSensor
+from sdstwr_localization.kernel import Explanation, Link, Snapshot, TagLink, TagRangeSensor
 from sdstwr_localization.measurements import Range
+from sdstwr_localization.problems import Problems
 
 
 def middle_of(places: Mapping[str, Vector]) -> Vector:
@@ -25,7 +28,12 @@ class TagTable:
     """Each pair of a tag and an anchor has a link, which feeds the anchor's link in `links`."""
 
     def __init__(
-        self, places: Mapping[str, Vector], belief: Belief, links: LinkTable, constants: Tuning
+        self,
+        places: Mapping[str, Vector],
+        belief: Belief,
+        links: LinkTable,
+        constants: Tuning,
+        problems: Problems,
     ) -> None:
         self._belief, self._links, f = belief, links, belief.filter
         middle = middle_of(places)
@@ -33,6 +41,8 @@ class TagTable:
         self._pairs: dict[tuple[str, str], TagLink] = {}
         self._contradicted = Cusum(tuning.TAG_FIT_PROOF)
         self._watched_at = -math.inf
+        self.monitor = TagMonitor(self._arms, problems)
+        self._fits: dict[str, Explanation] = {}
         heading.set_heading(f)
         f.add("turn rate", 1)
         f.add("tag biases", len(places))
@@ -50,7 +60,8 @@ class TagTable:
         pair = self._pairs.get((tag, shared.anchor.id)) or self._open(tag, shared)
         if pair is None:
             return None
-        if not self._links.hear(pair, time, metres, variance):
+        is_news = self._links.hear(pair, time, metres, variance)
+        if not is_news or (self.monitor.fallen and plain_id(tag) in self.monitor.fallen):
             shared.time = max(shared.time, time)
             return None
         if time >= shared.time:
@@ -74,6 +85,9 @@ class TagTable:
             if pair.time < time - tuning.CLOSED_AFTER or not pair.shared.is_open:
                 self.sensor.close(f, self._pairs.pop(key))
         elapsed, self._watched_at = min(abs(time - self._watched_at), 1.0), time
+        if fault := self.monitor.watch(self._fit_each(time), time, elapsed):
+            self.sensor.forget()
+            return fault
         (cos, sin), believed = self.sensor.fitted_heading(), heading.read_heading(f)
         along = cos * math.cos(believed.yaw) + sin * math.sin(believed.yaw)
         length = math.hypot(cos, sin)
@@ -90,6 +104,22 @@ class TagTable:
     def forget_times(self) -> None:
         for pair in self._pairs.values():
             pair.forget_times()
+
+    def _fit_each(self, time: float) -> dict[str, Explanation]:
+        """The position of each tag that hears enough anchors, by its own ranges."""
+        belief, heard = self._belief, defaultdict(list)
+        for (tag, _), pair in self._pairs.items():
+            if pair.used_at >= time - self._links.window:
+                heard[plain_id(tag)].append(pair)
+        before, self._fits = self._fits, {}
+        for tag, pairs in heard.items():
+            if len(pairs) > belief.axes:
+                snapshot = Snapshot(belief.sensor)
+                snapshot.add_newest(belief.filter, pairs, time, (0.0, 0.0, 0.0))
+                is_away = tag in self.monitor.fallen and tag in before
+                start = before[tag].position if is_away else belief.position
+                self._fits[tag] = belief.calibration().near(snapshot, start, tuning.NEAR_BLUR)
+        return self._fits
 
     def _open(self, tag: str, shared: Link) -> TagLink | None:
         if (name := plain_id(tag)) not in self._arms:

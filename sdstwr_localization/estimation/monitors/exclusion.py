@@ -1,9 +1,9 @@
-"""Fault detection and exclusion, as in a GNSS receiver's RAIM: which anchors to leave out."""
+"""Leaves out the anchors that the likeliest explanation takes for faulty, and names them."""
 
 from sdstwr_localization.estimation import tuning
 from sdstwr_localization.estimation.adaptive.belief import Belief
-from sdstwr_localization.estimation.adaptive.search import Residuals
-from sdstwr_localization.estimation.monitors.fault import Cusum
+from sdstwr_localization.estimation.adaptive.explanations import Explanations
+from sdstwr_localization.estimation.adaptive.search import Search
 from sdstwr_localization.geometry.layouts import list_ids
 from sdstwr_localization.kernel import Link
 from sdstwr_localization.problems import Problems
@@ -12,74 +12,34 @@ from sdstwr_localization.problems import Problems
 class Exclusion:
     def __init__(self, belief: Belief, problems: Problems) -> None:
         self._belief, self._problems = belief, problems
-        self._suspicion: dict[Link, Cusum] = {}  # s for which a link has disagreed
+        self._blamed: dict[Link, float] = {}  # each with the s for which it has been
 
-    def lone_step_change(self, fresh: list[Link], time: float) -> Link | None:
-        """The one anchor whose range has leapt while the others ran on, if there is just one.
-
-        That is far likelier than a leap of the tag that leaves all other ranges as they were.
-        """
-        leapt = [link for link in fresh if link.leapt_at > time - tuning.LEAP_TRUSTED_FOR]
-        return leapt[0] if len(leapt) == 1 and len(fresh) > self._belief.axes else None
-
-    def judge(
-        self, fresh: list[Link], residuals: Residuals, stepped: Link | None, dt: float
-    ) -> None:
-        """Exclude a minority that disagrees while the rest agree, and take back what is well."""
-        axes = self._belief.axes
-        # With a single spare anchor left over, small errors can conspire against a sound one.
-        least_sigma = (
-            tuning.LEAST_FAULT
-            / tuning.FAULTY
-            * (tuning.WITH_ONE_SPARE if len(fresh) <= axes + 2 else 1)
-        )
-        sizes = [abs(metres) / max(sigma, least_sigma) for metres, _, sigma in residuals]
-        if max(sizes) <= tuning.FAULTY and not self._suspicion:
+    def follow(self, explanations: Explanations, search: Search, dt: float) -> None:
+        leader = explanations.leader
+        if not (leader.faults or self._blamed):
             return
-        wrong, agreeing = (
-            sum(s > tuning.FAULTY for s in sizes),
-            sum(s < tuning.AGREEING for s in sizes),
-        )
-        can_tell = agreeing + wrong == len(fresh) and agreeing > max(axes, 2 * wrong - 1)
-        for link, size, (metres, *_) in zip(fresh, sizes, residuals, strict=True):
-            suspicion = self._suspicion.pop(link, None) or Cusum(
-                tuning.EXCLUDED_AFTER, most=tuning.ANCHOR_NAMED_AFTER
-            )
-            if size > tuning.FAULTY and (can_tell or link is stepped or link.is_excluded):
-                suspicion.add(dt)
-            elif size < tuning.AGREEING:
-                suspicion.add(-dt * tuning.ANCHOR_NAMED_AFTER / tuning.TAKEN_BACK_AFTER)
-            if suspicion.value:
-                self._suspicion[link] = suspicion
-                link.is_excluded |= suspicion.is_proven
-            else:
-                self._take_back(link)
-            if suspicion.value >= tuning.ANCHOR_NAMED_AFTER and size > tuning.FAULTY:
-                self._name(link, metres)
-        if sum(not link.is_excluded for link in fresh) < min(axes, len(fresh)):
-            self.forget()
-
-    def forget(self) -> None:
-        """The tag has been put somewhere new, where other anchors may agree."""
-        for link in self._suspicion:
-            self._take_back(link)
-        self._suspicion = {}
+        for link in [link for link in self._blamed if link not in leader.faults]:
+            del self._blamed[link]
+            if link.is_excluded:
+                link.is_excluded = False
+                self._belief.sensor.forget_path(link)
+        spares = search.spares - sum(link in leader.faults for link in search.links)
+        for link, (metres, _) in zip(search.links, leader.residuals(search.snapshot), strict=True):
+            if leader.faults.get(link) == 1:
+                seconds = self._blamed[link] = self._blamed.get(link, 0.0) + dt
+                is_sure = seconds >= tuning.ANCHOR_NAMED_AFTER and not explanations.doubt
+                # With few anchors left, the filter's own weights are the safer.
+                link.is_excluded |= spares > 0 and (is_sure or search.spares > tuning.FEW_SPARES)
+                if is_sure:
+                    self._name(link, metres)
 
     def explain(self) -> str:
-        names = list_ids(self._excluded())
+        names = list_ids(sorted(link.anchor.id for link in self._blamed if link.is_excluded))
         return f"leaving out {names}, which the others contradict" if names else ""
-
-    def _excluded(self) -> list[str]:
-        return sorted(link.anchor.id for link in self._suspicion if link.is_excluded)
-
-    def _take_back(self, link: Link) -> None:
-        if link.is_excluded:
-            link.is_excluded = False
-            self._belief.sensor.forget_path(link)
 
     def _name(self, link: Link, metres: float) -> None:
         way, causes = ("long", "blocked, moved") if metres > 0 else ("short", "moved")
-        others = list_ids([name for name in self._excluded() if name != link.anchor.id])
+        others = list_ids(sorted(other.anchor.id for other in self._blamed if other is not link))
         self._problems.report(
             "faulty anchor",
             f"leaving out anchor {link.anchor.id}: it reads {abs(metres):.1f} m {way} while the"

@@ -8,7 +8,6 @@ from sdstwr_localization.estimation import tuning
 from sdstwr_localization.estimation.adaptive.belief import Belief
 from sdstwr_localization.estimation.models import heading
 from sdstwr_localization.geometry.arrays import Triangle, Vector
-from sdstwr_localization.geometry.layouts import Mirror
 
 
 class Placement(NamedTuple):
@@ -21,13 +20,12 @@ class Fault(NamedTuple):
     """What is to be forgotten, and what to believe in its place. The rest stays as it is."""
 
     noise: float | None = None  # m^2, the white variance to learn from anew
-    calibration: bool = False
-    bias_and_scale: tuple[float, float] | None = None  # a calibration to go on from
+    calibration: tuple[float, float] | None = None  # a bias and a scale, beyond the usual ones
     heading: bool = False
     velocity: bool = False  # that which the odometry misses
     placement: Placement | None = None
-    mirror: Mirror | None = None  # on whose other side the tag is
-    floor: float = 0.0  # m^2 by which the ground is in doubt
+    ground: float = 0.0  # m by which the ground below is higher than was thought
+    lift: bool = False  # what was taken for a pit is the floor
     sensors: Collection[str] = ()  # whose own states are wrong
 
 
@@ -39,22 +37,23 @@ def recover(belief: Belief, fault: Fault | None) -> bool:
     if fault.noise is not None:
         ranges.noise.forget(fault.noise)
     if fault.calibration:
-        ranges.forget_calibration(f)
-    if fault.bias_and_scale:
-        ranges.assume_calibration(f, *fault.bias_and_scale)
+        ranges.assume_calibration(f, *fault.calibration)
     if fault.heading and heading.has_heading(f):
         heading.set_heading(f)
     if fault.velocity:
         belief.forget_velocity(2)
         f.mode_probability, f.mode_prior = tuning.EVEN_MODES, tuning.ROLLING
+    if ground := belief.ground:
+        if 0 < fault.ground < 2 * tuning.TABLE_HEIGHT:
+            ground.assume_obstacle(f)
+        elif fault.ground:
+            ground.doubt_floor(f, 4 * fault.ground**2)
+        if fault.lift:
+            ground.lift(f)
     if fault.placement:
         belief.place(*fault.placement)
-    if fault.mirror:
-        belief.reflect(fault.mirror)
-    if fault.floor and belief.ground:
-        belief.ground.doubt_floor(f, fault.floor)
     # A sensor's own states have made up for a wrong position.
-    for name in belief.sensor_priors if fault.placement or fault.mirror else fault.sensors:
+    for name in belief.sensor_priors if fault.placement else fault.sensors:
         belief.forget_sensor(name)
     return True
 

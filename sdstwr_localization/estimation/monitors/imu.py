@@ -18,6 +18,7 @@ class ImuCheck:
         self.fault, self.is_sound = "", False
         self._sound_windows, self._newest = 0, -math.inf
         self._is_in_degrees = False  # which shows only in motion, and so is never taken back
+        self._whirled_for = 0.0  # s
         self._began, self._count = math.inf, 0  # of the window
         self._x = self._y = self._z = self._rate = 0.0  # its sums
         self._last_force = self._last_rate = (0.0, 0.0, 0.0)
@@ -52,7 +53,7 @@ class ImuCheck:
             self.fault = ""
             self._begin(time)
         elif time >= self._began + tuning.IMU_WINDOW:
-            self._judge(time)
+            self._judge(time, speed)
             self._begin(time)
         elif not (self.is_sound or self.fault) and time >= self._began + tuning.FIRST_WINDOW:
             self.is_sound = tuning.SOUND_FORCE[0] < self._unturned_force() < tuning.SOUND_FORCE[1]
@@ -81,7 +82,7 @@ class ImuCheck:
     def _unturned_force(self) -> float:
         return math.hypot(self._x, self._y, self._z) / self._count / GRAVITY
 
-    def _judge(self, time: float) -> None:
+    def _judge(self, time: float, speed: float) -> None:
         """Turned by a sound gyro, the readings add up to gravity. By one in degrees they cancel."""
         unturned = self._unturned_force()
         turned = math.hypot(*self._samples.mean_force(self._began, time)) / GRAVITY
@@ -91,7 +92,10 @@ class ImuCheck:
             and unturned > tuning.SCRAMBLED[0]
             and turned < tuning.SCRAMBLED[1] * min(unturned, 1.0)
         )
-        self._is_in_degrees |= is_scrambled
+        # A level body's gyro does not turn gravity. But no vehicle whirls for long as it travels.
+        is_whirling = self._rate > tuning.WHIRLING[0] * self._count and speed > tuning.CREEPING
+        self._whirled_for = self._whirled_for + time - self._began if is_whirling else 0.0
+        self._is_in_degrees |= is_scrambled or self._whirled_for > tuning.WHIRLING[1]
         is_spinning = (
             unturned > tuning.SOUND_FORCE[0] and self._rate > tuning.MOST_RATE * self._count
         )
@@ -105,7 +109,7 @@ class ImuCheck:
     def _fault(self, force: float, is_spinning: bool) -> str:
         reading = f"its accelerometer reads {force * GRAVITY:.2f} and not {GRAVITY}"
         if self._is_in_degrees or is_spinning:
-            return "its gyro turns far faster than gravity does, as if in degrees; give rad/s"
+            return "its gyro turns far faster than the body can, as if in degrees; give rad/s"
         if 0.9 < force * GRAVITY < 1.1:
             return f"{reading}, as if in g; give m/s^2"
         if force < tuning.SOUND_FORCE[0] / 2:

@@ -56,6 +56,8 @@ def _is_usable(corrected: Range) -> bool:
 class PublishedTracker:
     """Solves each anchor's newest range for a fix, whenever the time moves on, and filters it."""
 
+    odometry_lag = 0.0
+
     def __init__(self, anchors: Anchors, settings: EstimatorSettings, problems: Problems) -> None:
         self._anchors = anchors
         self._settings = settings

@@ -70,4 +70,7 @@ class Broadcaster:
         return Transform.level(PlanarPose(estimate.x, estimate.y, yaw).then(base.inverse()))
 
     def _base_in_odom(self, time: float) -> PlanarPose | None:
-        return self.transforms.base_in_odom(time) or self._pipeline.robot.path.at(time)
+        pipeline = self._pipeline
+        time -= pipeline.tracker.odometry_lag if pipeline.tracker else 0.0
+        as_stamped = time - pipeline.config.estimator.odom_time_offset
+        return self.transforms.base_in_odom(as_stamped) or pipeline.robot.path.at(time)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from sdstwr_localization.anchors import Anchor, Anchors
 from sdstwr_localization.geometry.arrays import Array
 from sdstwr_localization.problems import InputError
-from sdstwr_localization.ranging.settings import CorrectionSettings
+from sdstwr_localization.ranging.settings import LONGEST_RANGE, CorrectionSettings
 
 Indices = NDArray[np.intp]
 
@@ -52,7 +52,7 @@ class Series:
 
     def within_limits(self) -> "Series":
         """Without what the ranging stage would refuse. It is for ranges known to be in metres."""
-        good = self.range <= CorrectionSettings.max_range
+        good = self.range <= LONGEST_RANGE
         failed = np.append(self.failed, self.time[~good])
         return replace(self, time=self.time[good], range=self.range[good], failed=failed)
 

@@ -7,20 +7,24 @@ cdef class ConstantVelocity(Motion):
     `turning`, in rad^2/s, lets the course wander: the faster the tag, the more that moves it."""
 
     cdef double[MODES][2] horizontal, vertical
-    cdef double turning
+    cdef double turning, slowness
     cdef int axes
 
     def __init__(self, horizontal, vertical, int axes, double turning=0):
         self.horizontal, self.vertical, self.axes = horizontal, vertical, axes
-        self.turning = turning
+        self.turning, self.slowness = turning, 1
+
+    cdef void prepare(self, Filter f, double dt):
+        self.slowness = f.slowness
 
     cdef void propagate(self, Gaussian* g, int mode, double dt):
+        cdef double k = self.slowness
         if dt > 0:
-            integrate(g, 0, 2, self.horizontal[mode][0], self.horizontal[mode][1], dt)
+            integrate(g, 0, 2, self.horizontal[mode][0] / k, self.horizontal[mode][1] * k, dt)
             if self.turning and mode == CRUISING:
-                spread_sideways(g, self.turning, min(dt, 1))
+                spread_sideways(g, self.turning / k, min(dt, k))
             if self.axes == 3:
-                integrate(g, 2, 3, self.vertical[mode][0], self.vertical[mode][1], dt)
+                integrate(g, 2, 3, self.vertical[mode][0] / k, self.vertical[mode][1] * k, dt)
 
 
 cdef inline void integrate(Gaussian* g, int first, int end, double q, double memory, double dt):

@@ -4,6 +4,8 @@
 # can start wholly unknown, and their length takes up the wheels' scale. The block "yaw drift"
 # holds the odometry's error in yaw for each second, metre and radian.
 #
+# The block "odometry lag" holds the seconds by which its stamps are behind the ranges'.
+#
 # An IMU or several tags need a heading of unit length. There is then a block "wheel scale".
 
 cdef struct OdometryConstants:
@@ -18,9 +20,11 @@ cdef class OdometryMotion(Motion):
     cdef ConstantVelocity missed, missed_on_ramps
     cdef public double forward, left, turn
     cdef public double climb
+    cdef public double lag  # with which the step was read off the odometry's path...
+    cdef public double[3] by_lag  # ...and how the three parts of the step change with that
     cdef public bint is_planar  # it says nothing of the height, and the floor may slope
     cdef public bint has_gyro  # which turns the heading instead
-    cdef int heading, drift, scale
+    cdef int heading, drift, scale, lag_state
     cdef bint is_standing
 
     def __init__(
@@ -30,7 +34,7 @@ cdef class OdometryMotion(Motion):
 
     cdef void prepare(self, Filter f, double dt):
         self.heading, self.drift = f.layout.start("heading"), f.layout.start("yaw drift")
-        self.scale = f.layout.start("wheel scale")
+        self.scale, self.lag_state = f.layout.start("wheel scale"), f.layout.start("odometry lag")
         self.is_standing = self.forward == 0 and self.left == 0 and self.turn == 0
         if dt > 0:
             f.speed += hypot(self.forward, self.left) / dt
@@ -48,6 +52,7 @@ cdef class OdometryMotion(Motion):
         if self.missed.axes == 3:
             g.x[Z] += self.climb
             g.P[Z * (g.n + 1)] += c.slip * (distance + fabs(self.climb)) + c.creep * dt
+        self.allow_for_lag(g)
         if self.is_standing:  # wheels that stand still do not drift
             return
         if self.scale >= 0:
@@ -60,6 +65,21 @@ cdef class OdometryMotion(Motion):
         self.diffuse(
             g, c.yaw_per_turn * fabs(self.turn) + c.yaw_per_metre * distance + c.yaw_per_second * dt
         )
+
+    cdef void allow_for_lag(self, Gaussian* g):
+        cdef int i, C = self.heading
+        cdef double cosine = g.x[C], sine = g.x[C + 1], turn = self.by_lag[2] * (not self.has_gyro)
+        cdef int[4] targets = [POSITION, POSITION + 1, C, C + 1]
+        cdef double[4] slopes = [
+            cosine * self.by_lag[0] - sine * self.by_lag[1],
+            sine * self.by_lag[0] + cosine * self.by_lag[1],
+            -sine * turn,
+            cosine * turn,
+        ]
+        for i in range(4):
+            if slopes[i]:
+                shear(g, targets[i], 1, self.lag_state, slopes[i])
+                g.x[targets[i]] -= slopes[i] * self.lag
 
     cdef void drive(self, Gaussian* g, double scale):
         cdef int C = self.heading, S = C + 1, X = POSITION, Y = X + 1

@@ -17,7 +17,6 @@ cdef class HeightSensor(Sensor):
     cdef HeightConstants c
     cdef int ground, lag
     cdef bint is_over_obstacle, is_floor_doubted
-    cdef double sunken_for  # s in which the ground has been below the floor
     cdef double roughness, newest, step  # of the readings, as for an IMU
 
     def __init__(self, HeightConstants constants, Filter f):
@@ -32,6 +31,17 @@ cdef class HeightSensor(Sensor):
     def level(self, Filter f):
         """The height of the ground below."""
         return f.mean(self.ground + FLOOR) + f.mean(self.ground + OBSTACLE)
+
+    def depth(self, Filter f):
+        """How far the ground below seems to be under the floor."""
+        return 0 if self.is_floor_doubted else -f.mean(self.ground + OBSTACLE)
+
+    def lift(self, Filter f):
+        """The ground below is the floor, and all along the body has been that much higher."""
+        floor, obstacle = self.ground + FLOOR, self.ground + OBSTACLE
+        f.means[:, POSITION + 2] -= f.means[:, floor] + f.means[:, obstacle]
+        f.reset(floor, 0, square(self.c.floor))
+        f.reset(obstacle, 0, 0)
 
     def level_variance(self, Filter f):
         cdef int floor = self.ground + FLOOR, obstacle = self.ground + OBSTACLE
@@ -56,20 +66,14 @@ cdef class HeightSensor(Sensor):
         f.decay(self.ground + FLOOR, 1 if self.is_floor_doubted else keep, added)
         if self.is_over_obstacle:
             f.add_variance(self.ground + OBSTACLE, T.OBSTACLE_SLOPE * travelled)
-        if not self.is_floor_doubted:
-            self.question_floor(f, dt)
-
-    cdef void question_floor(self, Filter f, double dt):
-        cdef double floor = f.mean(self.ground + FLOOR), depth = -f.mean(self.ground + OBSTACLE)
-        cdef int mode
-        self.sunken_for = self.sunken_for + dt if depth > T.LEAST_STEP else 0
-        if self.sunken_for > T.SUNKEN_AFTER:  # a body sets out from a table oftener than over a pit
-            for mode in range(MODES):
-                f.modes[mode].x[POSITION + 2] += depth
-                f.modes[mode].x[self.ground + OBSTACLE] += depth
-            self.doubt_floor(f, square(self.c.floor))
-        elif fabs(floor) > T.LEAST_STEP:  # the ranges have pulled it far past its prior
+        cdef double floor = f.mean(self.ground + FLOOR)
+        if fabs(floor) > T.LEAST_STEP and not self.is_floor_doubted:  # pulled far past its prior
             self.doubt_floor(f, 4 * square(floor))
+
+    def assume_obstacle(self, Filter f):
+        """The ground below is the top of something, of a height that the ranges must give."""
+        self.is_over_obstacle = True
+        f.reset(self.ground + OBSTACLE, 0, T.UNKNOWN_OBSTACLE)
 
     cdef void prepare(self, Filter f, source, Measurement* m, Mixture* noise):
         cdef double step = m.value - self.newest
@@ -80,9 +84,9 @@ cdef class HeightSensor(Sensor):
         variance += square(self.c.height_share * m.value)
         self.notice_edges(f, m, variance)
         noise.count, noise.outlier_weight, noise.outlier_width = 2, T.OUTLIER_SHARE, 1
-        noise.weight[:] = [1 - T.HEIGHT_CLUTTER, T.HEIGHT_CLUTTER, 0]
-        noise.mean[:] = [0, 0, 0]
-        noise.variance[:] = [variance, variance + square(T.LEAST_STEP / 2), 0]
+        noise.weight[:] = [1 - T.HEIGHT_CLUTTER, T.HEIGHT_CLUTTER, 0, 0]
+        noise.mean[:] = [0, 0, 0, 0]
+        noise.variance[:] = [variance, variance + square(T.LEAST_STEP / 2), 0, 0]
 
     cdef void notice_edges(self, Filter f, Measurement* m, double variance):
         """A leap that the body cannot have made is an edge: of a table, or back to the floor."""

@@ -34,7 +34,8 @@ cdef inline double near_field(double distance):
 cdef class RangeSensor(Sensor):
     cdef readonly RangeNoise noise
     cdef readonly list links  # those that have states
-    cdef public double calibration_share  # of each update that the bias and the scale take
+    cdef double calibration_share  # of each update that the bias and the scale take
+    cdef public double heard_within  # s for which a link counts in what the ranges can observe
     cdef readonly double predictability  # 0 to 1: of the ranges, beside their own errors
     cdef RangeConstants c
     cdef int axes, radio, lag
@@ -47,10 +48,10 @@ cdef class RangeSensor(Sensor):
 
     def __init__(self, constants, Filter f, int axes):
         self.noise, self.axes, self.links = RangeNoise(constants), axes, []
-        self.c, self.calibration_share = self.noise.c, 1
+        self.c, self.calibration_share, self.heard_within = self.noise.c, 1, INFINITY
         f.add("radio", 2)
         f.attach(self)
-        self.forget_calibration(f)
+        self.assume_calibration(f, 0, 0)
 
     cdef void bind(self, Layout at):
         self.radio, self.lag = at.start("radio"), lag_index(at)
@@ -72,20 +73,42 @@ cdef class RangeSensor(Sensor):
             f.remove(link)
         link.is_open, link.is_excluded, link.state = False, False, -1
 
-    def forget_calibration(self, Filter f):
-        self.bias_prior, self.scale_prior = self.noise.usual_bias(), self.noise.usual_scale()
-        f.reset(self.radio + BIAS, 0, self.bias_prior)
-        f.reset(self.radio + SCALE, 0, self.scale_prior)
+    def assume_calibration(self, Filter f, double bias, double scale):
+        """Begin anew from this bias and scale, which are beyond the usual ones."""
+        self.bias_prior, self.scale_prior = self.prior_of(BIAS, bias), self.prior_of(SCALE, scale)
+        f.reset(self.radio + BIAS, bias, self.noise.usual_bias(self.noise.white))
+        f.reset(self.radio + SCALE, scale, self.noise.usual_scale(self.noise.white))
         for link in self.links:
             self.forget_anchor_bias(f, link)
 
-    def assume_calibration(self, Filter f, double bias, double scale):
-        """Begin anew from these, as uncertain as usual or a little more."""
-        self.forget_calibration(f)
-        f.reset(self.radio + BIAS, bias - self.c.bias_mean, self.bias_prior)
-        f.reset(self.radio + SCALE, scale - 1, self.scale_prior + square(scale - 1) / 25)
-        self.bias_prior += min(square(bias - self.c.bias_mean), square(T.MOST_BIAS)) / 2
-        self.scale_prior += min(square(scale - 1), square(T.MOST_SCALE))
+    def fit_priors(self, Filter f, double bias, double scale):
+        """To the noise as it is now known, and to this calibration by the snapshots."""
+        f.change_prior(self.radio + BIAS, &self.bias_prior, self.prior_of(BIAS, bias))
+        f.change_prior(self.radio + SCALE, &self.scale_prior, self.prior_of(SCALE, scale))
+
+    def restrain(self, Filter f, Snapshot snapshot, double bias, double doubt, double dt):
+        """Where a bias looks nearly like a shift, any small error in the model is taken for a large
+        one. So there the common bias takes less of each update, and the anchors' own fade.
+
+        With a `doubt` of 1 the common one fades too, to as much of `bias` as can be observed.
+        """
+        cdef double common, own, share, rate = -expm1(-dt / (T.RETURN_TIME * f.slowness))
+        cdef Link link
+        common, own = snapshot.observability(f)
+        common /= 1 + (T.DOUBTED_BIAS - 1) * doubt
+        share = self.calibration_share = square(common) / (square(common) + square(T.WEAK_BIAS) + 1e-18)
+        if doubt:
+            bias = share * bias - f.mean(self.radio + BIAS)
+            f.shift(self.radio + BIAS, doubt * rate * (1 - share) * bias)
+        rate *= square(T.WEAK_GEOMETRY) / (square(own) + square(T.WEAK_GEOMETRY) + 1e-18)
+        for link in self.links if rate > 1e-3 else ():
+            f.shift(link.state, -rate * f.mean(link.state))
+
+    cdef double prior_of(self, int place, double seen):
+        """The variance of a prior with a heavy tail: what is plainly there may be larger yet."""
+        if place == BIAS:
+            return self.noise.usual_bias(self.noise.white) + square(seen) / 2
+        return self.noise.usual_scale(self.noise.white) + min(square(seen), square(T.MOST_SCALE / 2))
 
     cdef void forget_anchor_bias(self, Filter f, Link link):
         link.bias_prior = self.noise.usual_anchor_bias(self.noise.white)
@@ -95,8 +118,8 @@ cdef class RangeSensor(Sensor):
     cpdef void forget_path(self, Link link):
         """Its next range begins a new multipath error."""
         self.noise.forget_shares(link)
-        link.filtered_at = link.leapt_at = -INFINITY
-        link.mean_innovation = link.misfit = link.averaged = 0
+        link.filtered_at = -INFINITY
+        link.mean_innovation = link.misfit = 0
         link.agreeing, link.weight = 0, 1
 
     def relinearize(self, Filter f):
@@ -113,20 +136,7 @@ cdef class RangeSensor(Sensor):
         """The range at a distance, with the errors that are common to all anchors."""
         return distance * self.scale(f) + self.bias(f) + self.c.near_field * near_field(distance)
 
-    def watch(self, Filter f, Link link, double time, double measured):
-        """Take a range for the snapshots alone, as that of an excluded link is."""
-        cdef double[3] position, u
-        f.mean_position(position)
-        self.average(f, link, time, measured - line_of_sight(position, link.at, u))
-
-    cdef inline void average(self, Filter f, Link link, double time, double excess):
-        cdef bint is_like = square(excess - link.mean_excess) < T.AGREEMENT * self.noise.white
-        link.average(time, excess, is_like and time == f.time)
-
     cdef void drift(self, Filter f, double dt):
-        cdef double travelled = f.speed * dt / self.c.calibration_distance
-        self.drift_calibration(f, BIAS, &self.bias_prior, self.noise.usual_bias(), travelled)
-        self.drift_calibration(f, SCALE, &self.scale_prior, self.noise.usual_scale(), travelled)
         # A poorly known height jitters with the noise. Linearized there, the filter would take
         # that jitter for evidence, and creep into the anchors' plane while the bias made up for it.
         cdef double[3] now
@@ -134,23 +144,8 @@ cdef class RangeSensor(Sensor):
         cdef double variance = f.covariance(POSITION + 2, POSITION + 2) + 1e-18
         cdef double lag = (self.linearized_at[2] - now[2]) * exp(-dt * T.LEVEL_DRIFT / variance)
         now[2] += min(max(lag, -2 * sqrt(variance)), 2 * sqrt(variance))
-        constrain_observability(f, self.links, self.radio, self.axes, self.linearized_at, now)
+        constrain_observability(f, self, now)
         self.linearized_at = now
-
-    cdef void drift_calibration(
-        self, Filter f, int place, double* prior, double usual, double travelled
-    ):
-        """The prior has a heavy tail: what is plainly there may be larger yet, and will stay."""
-        cdef int i = self.radio + place
-        cdef double keep = exp(-travelled * min(usual / prior[0], 1))
-        f.decay(i, keep, (1 - keep * keep) * prior[0])
-        cdef double seen = max(square(f.mean(i)) - f.covariance(i, i) / 3, 0)
-        if place == BIAS:
-            f.change_prior(i, prior, usual + min(seen, square(T.MOST_BIAS)) / 2)
-        else:
-            # Paths that lengthen with distance are common, and nothing in nature shortens them.
-            usual /= 4 if f.mean(i) < 0 else 1
-            f.change_prior(i, prior, usual + min(seen, square(T.MOST_SCALE)))
 
     cdef void prepare(self, Filter f, source, Measurement* m, Mixture* noise):
         cdef Link link = <Link>source
@@ -158,12 +153,12 @@ cdef class RangeSensor(Sensor):
         self.link = link
         f.mean_position(position)
         cdef double distance = line_of_sight(position, link.at, u)
-        self.noise.note_range(distance, m.variance, len(self.links))
-        self.average(f, link, m.time, m.value - distance)
+        self.noise.note_range(distance, len(self.links))
         cdef double remoteness = self.noise.remoteness(distance)
-        self.white = self.noise.with_given(self.noise.white * remoteness, m.variance)
+        self.white = link.white_variance(self.noise.white * remoteness)
+        link.recent_variance += (m.variance - link.recent_variance) / (8 if link.recent_variance else 1)
         self.white += square(0.5 * f.speed * (f.time - m.time))
-        self.clear_variance = self.noise.multipath * remoteness
+        self.clear_variance = self.noise.multipath * remoteness * link.own_share
         cdef double stateless = self.advance_link(f, link, m.time)
         link.precision = 1 / (self.white + self.path_variance)
         self.noise.fill(noise, link, self.white + stateless, remoteness)
@@ -240,15 +235,12 @@ cdef class RangeSensor(Sensor):
         cdef Link link = self.link
         cdef int path = link.state + 1
         cdef double blockage = self.path_variance / self.clear_variance
-        cdef double usable = found.responsibility[DIRECT] + found.responsibility[LATE]
+        cdef double usable = 1 - found.responsibility[VERY_LATE] - found.outlier
         self.noise.learn_shares(link, found)
         cdef double predicted = 1 / (1 + found.variance * link.precision)
         self.predictability += (predicted - self.predictability) / T.PREDICTABILITY_MEMORY
         link.weight += (usable * 10 / (9 + blockage) - link.weight) / 4
-        link.count_agreement(
-            m.time, square(found.value) < T.AGREEMENT * (found.variance + self.white),
-            self.renewal < 3 and blockage == 1,
-        )
+        link.count_agreement(square(found.value) < T.AGREEMENT * (found.variance + self.white))
         if link.state < 0:
             link.mean_innovation += (found.value - link.mean_innovation) * (1 - found.outlier) / 4
             return
@@ -259,5 +251,5 @@ cdef class RangeSensor(Sensor):
         self.noise.learn_multipath(error, variance, self.path_variance, self.renewal)
         # Some white noise leaks into the states, and is no lasting error.
         cdef double lasting = square(error + f.mean(link.state))
-        lasting -= T.WHITE_LEAK * max(self.white, m.variance)
+        lasting -= T.WHITE_LEAK * self.white
         link.misfit = max(link.misfit + (lasting - link.misfit) * min(self.renewal, 1), 0)

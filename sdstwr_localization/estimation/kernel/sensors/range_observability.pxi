@@ -7,23 +7,20 @@
 # (an observability-constrained EKF). Only ranges that disagree with each other then calibrate.
 
 
-cdef void constrain_observability(
-    Filter f, list links, int radio, int axes, double* before, double* now
-):
+cdef void constrain_observability(Filter f, RangeSensor sensor, double* now):
     cdef double[3][MAX_STATES] change
-    cdef int axis, mode
+    cdef int axis, mode, axes = sensor.axes
     for axis in range(axes):
         memset(change[axis], 0, f.layout.size * sizeof(double))
-    add_shifts(change, 1, f, links, radio, axes, before)
-    add_shifts(change, -1, f, links, radio, axes, now)
+    add_shifts(change, 1, f, sensor, sensor.linearized_at)
+    add_shifts(change, -1, f, sensor, now)
     for mode in range(MODES):
         for axis in range(axes):
             tie(&f.modes[mode], POSITION + axis, change[axis])
 
 
 cdef void add_shifts(
-    double[3][MAX_STATES] shifts, double sign, Filter f, list links, int radio, int axes,
-    double* position,
+    double[3][MAX_STATES] shifts, double sign, Filter f, RangeSensor sensor, double* position
 ):
     """By how much a least-squares fix at this position moves with each calibration state."""
     cdef double[6] normal, inverse
@@ -32,13 +29,14 @@ cdef void add_shifts(
     cdef double[3] shift
     cdef double total = 0
     cdef Link link
-    cdef int i, axis
+    cdef list links = sensor.links
+    cdef int i, axis, axes = sensor.axes, radio = sensor.radio
     memset(normal, 0, sizeof(normal))
     for i, link in enumerate(links):
         distance[i] = line_of_sight(position, link.at, u[i])
         u[i][2] *= axes == 3
         weight[i] = link.precision
-        if link.is_excluded or f.time - link.filtered_at > T.HEARD_WITHIN:
+        if link.is_excluded or f.time - link.filtered_at > sensor.heard_within:
             weight[i] = 0
         total += weight[i]
         add_outer(normal, u[i], weight[i])

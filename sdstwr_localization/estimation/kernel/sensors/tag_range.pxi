@@ -97,7 +97,7 @@ cdef class TagRangeSensor(Sensor):
         self.link, self.arm = link, rotated(f.nominal, link.arm)
         unbiased.value -= f.mean(self.biases + link.tag)
         self.shift(link, self.arm, f.mean(self.heading), f.mean(self.heading + 1), link.shared.at)
-        link.shared.shares, link.shared.outlier_share = link.shares, link.outlier_share
+        link.shared.blocked, link.shared.outlier_share = link.blocked, link.outlier_share
         ranges.prepare(f, link.shared, &unbiased, noise)
         link.shared.at = link.at
         cdef double stateless = self.advance_link(f, link, m.time)
@@ -144,7 +144,7 @@ cdef class TagRangeSensor(Sensor):
         cdef TagLink link = self.link
         cdef double lateness = found.responsibility[VERY_LATE] * square(max(found.value, 0))
         self.ranges.learn(f, m, found)
-        link.shares, link.outlier_share = link.shared.shares, link.shared.outlier_share
+        link.blocked, link.outlier_share = link.shared.blocked, link.shared.outlier_share
         if link.state >= 0:
             f.add_variance(link.state, T.LASTING_LATENESS * lateness)
         self.fit_heading(f, m.time, found.value + (f.mean(link.state) if link.state >= 0 else 0))
