@@ -78,8 +78,9 @@
     # to 100000 m]
     min_range: -3.0
 
-    # A calibrated range above this is a failed reading. [0.1 to 1e+06 m]
-    max_range: 1000.0
+    # A calibrated range above this is a failed reading. By default it is 20 times the width of the
+    # site, and at least 1000 m. [0.1 to 1e+06 m]
+    max_range: ""
 
     # Give the mean of this many ranges of a pair as one. [1 to 10000]
     average: 1
@@ -135,6 +136,17 @@
 
     # The downward range finder's x, y, z on the robot. By default it comes from TF. [-100 to 100 m]
     rangefinder_offset: ""
+
+    # What to add to the odometry's stamps, to put them on the clock of the ranges. [-1e+10 to 1e+10
+    # s]
+    odom_time_offset: 0.0
+
+    # What to add to the IMU's stamps, to put them on the clock of the ranges. [-1e+10 to 1e+10 s]
+    imu_time_offset: 0.0
+
+    # What to add to the range finder's stamps, to put them on the clock of the ranges. [-1e+10 to
+    # 1e+10 s]
+    rangefinder_time_offset: 0.0
 
     # A range counts as of the present round if it is no older than this, or than one round if
     # rounds are slower. [0.001 to 600 s]

@@ -10,11 +10,10 @@ from dataclasses import dataclass, replace
 @dataclass(frozen=True)
 class Tuning:
     # Free motion. The tag is still, cruising or agile.
-    cruising: float = 0.07  # m^2/s^3, the density of the acceleration
+    cruising: float = 0.12  # m^2/s^3, the density of the acceleration
     agile: float = 1.0
     cruising_memory: float = 200.0  # s, of the velocity
     agile_memory: float = 3.0
-    turning: float = 0.08  # rad^2/s by which the course of a cruising tag wanders
     vertical_share: float = 0.2  # of the acceleration's density
     mode_time: float = 3.0  # s between chances to change the mode
     mode_prior_time: float = 40.0  # s over which the usual mode is learned
@@ -74,17 +73,15 @@ class Tuning:
     anchor_bias: float = 0.035
     anchor_bias_by_noise: float = 0.3
 
-    # Each link's multipath error. Its variance is learned, from this prior.
-    multipath: float = 0.025
-    multipath_by_noise: float = 0.33
-    multipath_weight: float = 70.0  # renewals that the prior is worth
+    # Each link's multipath error.
+    multipath: float = 0.028
+    multipath_by_noise: float = 0.4
     multipath_time: float = 3.0  # s after which the error is renewed...
     multipath_distance: float = 1.5  # ...or metres of travel
 
     # A long error is a blocked path (NLOS). With more anchors than eight, one is sooner spared.
-    nlos_from: float = 2.7  # deviations of the multipath error
-    nlos_variance: float = 3.5  # times the square of what is over that
-    short_fading: float = 0.14  # how much sooner a short error fades, for each variance
+    nlos_from: float = 2.4  # deviations of the multipath error
+    nlos_variance: float = 5.0  # times the square of what is over that
 
     # Single ranges may be late, by one of three ever larger amounts, or outliers.
     late_share: float = 0.15  # of those of a clear link, until the site's is learned
@@ -254,18 +251,26 @@ HEIGHT_CLUTTER = 0.05  # the share that fall on something small
 OUTLIER_SHARE = 1e-4  # of its readings mean nothing
 REJECTED_FOR = 2.0  # s of outliers, after which its own states are blamed
 
+# The variance that the ranging stage gives each range, from third differences.
+STEADY_FOR = 4.0  # s over which an acceleration can pass for steady
+UNKNOWN_VARIANCE = 1.0  # m^2, a chirp radio's; assumed where a variance is needed and not known
+LEAST_VARIANCE = 1e-6  # m^2; no radio resolves less than a millimetre
+VARIANCE_MEMORY = 400  # differences; they overlap, so this is worth about the paper's 200 samples
+LEAST_DIFFERENCES = 6  # before a mean of them is believed
+SELF_RELIANT = 24  # differences until which a new anchor leans on the others' noise
+WILD_SQUARE = 25.0  # a squared difference counts as no more than this many variances
+CALM = 200.0  # squares that are so many times too small...
+CALM_RUN = 8  # ...so many times in a row are no chance
+
 # The ranges' errors.
 LEAST_NOISE = 1e-4  # m^2; no radio is steadier than a centimetre
 MOST_NOISE = 100.0  # m^2; nor of any use past ten metres
 NOISE_MEMORY = 300.0  # ranges over which the white noise is learned
-MULTIPATH_MEMORY = 60.0  # renewals over which the multipath variance is
-MOST_MULTIPATH = 9.0  # squared deviations that one error counts for; more is a blocked path
 SITE_MEMORY = 200.0  # ranges over which the site's shares of late and blocked ones are learned
 USUAL_SAY = 0.1  # of the usual shares in that, so that none dies out
 LEAST_BLOCKED = 0.02  # the chance of a blocked link, on a site that has had none
 BLOCKED_FOR = 20.0  # ranges for which a link stays blocked, or clear
 OUTLIER_MEMORY = 8.0  # ranges over which a link learns how many are outliers
-STEADY_FOR = 4.0  # s over which an acceleration can pass for steady, in measuring the scatter
 LEAST_DIRECT = 0.33  # of its differences are taken to hold no blocked or failed range
 SCATTER_RISE = 1.05  # the most by which its variance rises in eight ranges
 LEAST_SCATTER = 0.25  # of the scatter's variance is the least that the white noise can be...
@@ -281,7 +286,6 @@ NEAR_FIELD_KNEE = 0.8  # m, within which it comes no earlier
 ANCHOR_BIAS_TIME = 1000.0  # s over which an anchor's bias may change, as it warms up
 LASTING_LATENESS = 0.1  # the share of a very late range's square that may stay
 USUAL_LINKS = 8.0  # anchors; with more, a blocked one is sooner spared
-MOST_SHORTNESS = 20.0  # variances of a short error that speed its fading
 LEAST_RENEWAL = 0.02  # of a link's error, for each range of a link without states
 WHITE_LEAK = 0.3  # of the white noise leaks into the states, and is no lasting error
 PREDICTABILITY_MEMORY = 16.0  # ranges over which it is seen how well they are predicted
@@ -385,7 +389,6 @@ FRINGE = 0.06  # of the site's length: how far outside its anchors still counts 
 WEAK_AXIS = 0.2  # of the bounds' width: a deviation above which they say something
 PLAUSIBLE = 3.0  # deviations by which the filter may be outside by chance...
 BOUNDS_SLACK = 0.1  # ...and metres
-UNSEEN_BIAS = 0.1  # m that a bias may hide of a height off the anchors' plane
 
 # Faulty anchors.
 AGREEING = 2.5  # deviations, within which an anchor vouches for the pose

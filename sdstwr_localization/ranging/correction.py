@@ -4,10 +4,10 @@ import math
 from math import isfinite
 
 from sdstwr_localization.anchors import Anchor, Anchors
+from sdstwr_localization.kernel import MeanSquare, PairNoise
 from sdstwr_localization.measurements import Range
 from sdstwr_localization.problems import Problems
 from sdstwr_localization.ranging.settings import CorrectionSettings
-from sdstwr_localization.ranging.variance import MeanSquare, PairNoise
 
 MAX_PAIRS = 50_000  # of a tag and an anchor; past this, the one first heard is forgotten
 MAX_AVERAGING_GAP = 5.0  # s between two ranges of one mean

@@ -6,14 +6,10 @@ A filter that was forced inside would hide a tag that has really left.
 import math
 from operator import sub
 
-import numpy as np
-
 from sdstwr_localization.estimation import tuning
 from sdstwr_localization.estimation.adaptive.belief import Belief
 from sdstwr_localization.estimation.adaptive.region import Region
-from sdstwr_localization.estimation.adaptive.search import Search
 from sdstwr_localization.geometry.arrays import Triangle, Vector, plus_outer
-from sdstwr_localization.kernel import Explanation
 
 
 def has_left(region: Region, position: Vector, covariance: Triangle) -> bool:
@@ -60,25 +56,3 @@ def truncate(belief: Belief, region: Region) -> None:
         ):
             shift, variance = truncated_moments(below, above)
             belief.constrain(axis, mean + shift * deviation, variance * deviation**2)
-
-
-def limit_height(belief: Belief, search: Search, here: Explanation) -> None:
-    """Keep the height of a tag in the anchors' plane from growing ever less certain.
-
-    There no range changes with the height, to first order, so an EKF learns nothing of it. But a
-    tag that was h off the plane would lengthen a range of d by h^2 / 2d, which the other axes
-    cannot hide while the anchors surround it. `here` is the best position close to the filter's.
-    """
-    links = search.links
-    if belief.axes < 3 or len(links) < 3 or abs(search.mirror.normal[2]) < tuning.LEVEL:
-        return
-    variance = belief.position_covariance[5]
-    most = min([link.range for link in links]) * (search.snapshot.deviation + tuning.UNSEEN_BIAS)
-    if not 0 < most < variance:
-        return
-    *plan, z = belief.position
-    corners = np.array([link.anchor.position[:2] for link in links])
-    centre = corners.mean(axis=0)
-    if math.dist(plan, centre) < np.linalg.norm(corners - centre, axis=1).max():
-        best = here.position[2]
-        belief.constrain(2, best + (z - best) * most / variance, most)

@@ -228,9 +228,12 @@ class Explanations:
                 self.doubt = self.doubt or rival
 
     def _remember_doubt(self, search: Search, dt: float) -> None:
-        """With one anchor to spare a fault shows only from some places, so it may still be there."""
+        """With one anchor to spare a fault shows only from some places, so it may have stayed."""
         doubt = self.doubt
-        is_open = doubt and search.spares < 2 and (doubt.explanation.faults or self.leader.faults)
+        if doubt and not self.leader.faults:
+            is_faint = self.is_established and doubt.odds < -tuning.WINNING
+            doubt = doubt if doubt.explanation.faults and not is_faint else None
+        is_open = doubt and search.spares < 2
         self._unpinned.add(dt if is_open else -dt)
         self._unresolved_for -= dt
         if is_open and (self._unpinned.is_proven or self.unresolved):

@@ -33,6 +33,7 @@ class LinkTable:
         self._own_share = -math.expm1(-((anchors.width / tuning.SHARED_WITHIN) ** 2))
         self._recalled: dict[str, float] = {}  # the biases of anchors that are yet to be heard
         self.period = 0.0  # s, of a round; 0 until an anchor has been heard twice
+        self.window = max_age  # s; how old a range may be and still count as of this round
         self._resolution = math.inf  # m, the least step between two readings of one anchor
         self._last_to_move: Link | None = None
         self._other_moved_at = -math.inf  # when the anchor before that one did
@@ -58,9 +59,13 @@ class LinkTable:
             return True  # it is filtered at its own time, but is not the newest
         link.time = time
         if 0 < interval < SLOWEST_ROUND:
+            period = self.period
             # An outage, or an anchor that comes back within reach, says little of the pace.
-            interval = min(interval, 3 * self.window) if self.period else interval
-            self.period += (interval - self.period) * (tuning.PERIOD_SHARE if self.period else 1)
+            if period and interval > 3 * self.window:
+                interval = 3 * self.window
+            self.period = period + (interval - period) * (tuning.PERIOD_SHARE if period else 1)
+            window = tuning.ROUND_SLACK * self.period
+            self.window = window if window > self._max_age else self._max_age
         link.repeats = link.repeats + 1 if metres == link.range else 0
         if step := abs(metres - link.range):
             self._scatter.add(link, time, metres)
@@ -83,11 +88,6 @@ class LinkTable:
             return False
         link.range, link.variance, link.used_at = metres, variance, time
         return True
-
-    @property
-    def window(self) -> float:
-        """How old a range may be and still count as of this round."""
-        return max(self._max_age, tuning.ROUND_SLACK * self.period)
 
     @property
     def patience(self) -> float:

@@ -97,10 +97,8 @@ class AdaptiveTracker:
         if link is None:
             return
         if time > self._newest:
-            if (
-                time > self._newest + max(tuning.LATEST, self._links.window)
-                and self._first_round is None
-            ):
+            silence = time - self._newest
+            if silence > tuning.LATEST and silence > self._links.window and self.is_running:
                 self._end_silence(time)
             self._newest = time
         if self._first_round is not None:

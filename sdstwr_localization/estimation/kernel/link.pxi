@@ -23,7 +23,7 @@ cdef class Link:
 
     # What its ranges have been like lately.
     cdef double blocked, outlier_share  # the chances for its next range
-    cdef double[3] last_times, last_ranges
+    cdef LastRanges last
     cdef double recent_variance  # of those that came with them
     cdef double mean_innovation  # stands in for the errors of a link with no states
     cdef readonly double misfit  # m^2, the mean square of its lasting errors
@@ -39,7 +39,7 @@ cdef class Link:
     def forget_times(self):
         self.range = self.reference = NAN
         self.time = self.used_at = self.moved_at = self.filtered_at = -INFINITY
-        self.last_times[:] = [-INFINITY, -INFINITY, -INFINITY]
+        forget_ranges(&self.last)
 
     @property
     def is_spike(self):

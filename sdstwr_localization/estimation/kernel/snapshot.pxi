@@ -30,7 +30,7 @@ cdef class Snapshot:
         # A filter in the wrong place learns that the radio is rough, which must not excuse it.
         self.white = min(noise.white, T.MOST_ROUGHNESS * noise.scatter.variance or INFINITY)
         self.white = max(self.white, T.LEAST_SCATTER * noise.scatter.variance, T.LEAST_NOISE)
-        self.lasting = min(noise.multipath, T.MOST_ROUGHNESS * noise.usual_multipath(self.white))
+        self.lasting = noise.usual_multipath(self.white)
         self.lasting += noise.usual_anchor_bias(self.white) + square(T.SNAPSHOT_SLACK)
         self.deviation = sqrt(self.white + self.lasting)
         self.reach, self.tail_share = 1, 3 * T.TAIL_SHARE

@@ -33,7 +33,7 @@ class Propagator:
         c = constants
         modes = tuning.STILL_MODE, (c.cruising, c.cruising_memory), (c.agile, c.agile_memory)
         upwards = tuning.STILL_MODE, *((q * c.vertical_share, c.agile_memory) for q, _ in modes[1:])
-        self._constants, self._straight = c, ConstantVelocity(modes, upwards, axes, c.turning)
+        self._constants, self._straight = c, ConstantVelocity(modes, upwards, axes)
         steered = tuning.STILL_MODE, (c.steering, c.cruising_memory), modes[2]
         self._steered = ConstantVelocity(steered, upwards, axes)
         self.free: Motion = self._straight

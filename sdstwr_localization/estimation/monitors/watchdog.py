@@ -5,11 +5,7 @@ import math
 from sdstwr_localization.estimation import tuning
 from sdstwr_localization.estimation.adaptive.advice import explain_doubt
 from sdstwr_localization.estimation.adaptive.belief import Belief
-from sdstwr_localization.estimation.adaptive.constraints import (
-    has_left,
-    limit_height,
-    truncate,
-)
+from sdstwr_localization.estimation.adaptive.constraints import has_left, truncate
 from sdstwr_localization.estimation.adaptive.explanations import Explanations
 from sdstwr_localization.estimation.adaptive.links import LinkTable
 from sdstwr_localization.estimation.adaptive.region import Region
@@ -94,7 +90,6 @@ class Watchdog:
             if is_astray and self._may_leap(explanations.leader):
                 self._adopt(search, time)
             self._calibrate(search, dt)
-            limit_height(belief, search, explanations.leader)
             self._exclusion.follow(explanations, search, dt)
         self._conclude(search.links, velocity)
         self._name_ambiguity(search.links, dt)

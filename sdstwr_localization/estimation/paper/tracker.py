@@ -21,12 +21,12 @@ from sdstwr_localization.estimation.models.custom import MeasurementModel
 from sdstwr_localization.estimation.paper import kalman
 from sdstwr_localization.estimation.paper.snapshot import solve_linear
 from sdstwr_localization.estimation.settings import EstimatorSettings
+from sdstwr_localization.estimation.tuning import UNKNOWN_VARIANCE
 from sdstwr_localization.geometry import layouts
 from sdstwr_localization.geometry.arrays import Array, Vector
 from sdstwr_localization.geometry.transforms import Transform
 from sdstwr_localization.measurements import Height, Odometry, Range
 from sdstwr_localization.problems import InputError, Problems
-from sdstwr_localization.ranging.variance import UNKNOWN_VARIANCE
 
 
 class _Heard(NamedTuple):

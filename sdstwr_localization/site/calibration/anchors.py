@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from sdstwr_localization.anchors import Anchor, Anchors
+from sdstwr_localization.estimation.tuning import VARIANCE_MEMORY
 from sdstwr_localization.geometry.arrays import Array, Mask
+from sdstwr_localization.kernel import MeanSquare, PairNoise
 from sdstwr_localization.problems import InputError
-from sdstwr_localization.ranging.variance import MEMORY, MeanSquare, PairNoise
 from sdstwr_localization.site.diagnosis.findings import NOTABLE, Finding, named, point
 from sdstwr_localization.site.diagnosis.inspection import Inspection
 from sdstwr_localization.site.fitting.adjustment import adjusted, relocated
@@ -297,7 +298,7 @@ def _noises(inspection: Inspection) -> list[float | None]:
 def _learned_noise(series: Series) -> list[float]:
     """The low, usual and high of what the ranging stage would learn over this recording."""
     rows = np.arange(len(series))
-    rows = rows[rows // MEMORY % (1 + len(series) // NOISE_RANGES) == 0]
+    rows = rows[rows // VARIANCE_MEMORY % (1 + len(series) // NOISE_RANGES) == 0]
     noise = PairNoise(MeanSquare())
     learned = map(noise.update, series.time[rows].tolist(), series.range[rows].tolist())
     variances = [variance for variance in learned if variance is not None]

@@ -2,17 +2,15 @@
 
 cdef class ConstantVelocity(Motion):
     """`horizontal` and `vertical` each give, for every mode, the acceleration's density in
-    m^2/s^3 and the velocity's memory in s. With two axes the height stays as it is.
-
-    `turning`, in rad^2/s, lets the course wander: the faster the tag, the more that moves it."""
+    m^2/s^3 and the velocity's memory in s. With two axes the height stays as it is."""
 
     cdef double[MODES][2] horizontal, vertical
-    cdef double turning, slowness
+    cdef double slowness
     cdef int axes
 
-    def __init__(self, horizontal, vertical, int axes, double turning=0):
+    def __init__(self, horizontal, vertical, int axes):
         self.horizontal, self.vertical, self.axes = horizontal, vertical, axes
-        self.turning, self.slowness = turning, 1
+        self.slowness = 1
 
     cdef void prepare(self, Filter f, double dt):
         self.slowness = f.slowness
@@ -21,8 +19,6 @@ cdef class ConstantVelocity(Motion):
         cdef double k = self.slowness
         if dt > 0:
             integrate(g, 0, 2, self.horizontal[mode][0] / k, self.horizontal[mode][1] * k, dt)
-            if self.turning and mode == CRUISING:
-                spread_sideways(g, self.turning / k, min(dt, k))
             if self.axes == 3:
                 integrate(g, 2, 3, self.vertical[mode][0] / k, self.vertical[mode][1] * k, dt)
 
@@ -37,17 +33,3 @@ cdef inline void integrate(Gaussian* g, int first, int end, double q, double mem
         g.P[p * n + p] += q * reach * reach * dt / 3
         g.P[p * n + v] += q * reach * reach / 2
         g.P[v * n + p] = g.P[p * n + v]
-
-
-cdef inline void spread_sideways(Gaussian* g, double turning, double dt):
-    cdef int a, b, n = g.n
-    cdef double q
-    cdef double left[2]
-    left[:] = [-g.x[VELOCITY + 1], g.x[VELOCITY]]
-    for a in range(2):
-        for b in range(2):
-            q = turning * (left[a] * left[b]) * dt
-            g.P[(POSITION + a) * n + POSITION + b] += q * dt * dt / 3
-            g.P[(POSITION + a) * n + VELOCITY + b] += q * dt / 2
-            g.P[(VELOCITY + a) * n + POSITION + b] += q * dt / 2
-            g.P[(VELOCITY + a) * n + VELOCITY + b] += q

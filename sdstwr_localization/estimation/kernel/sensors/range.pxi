@@ -158,7 +158,7 @@ cdef class RangeSensor(Sensor):
         self.white = link.white_variance(self.noise.white * remoteness)
         link.recent_variance += (m.variance - link.recent_variance) / (8 if link.recent_variance else 1)
         self.white += square(0.5 * f.speed * (f.time - m.time))
-        self.clear_variance = self.noise.multipath * remoteness * link.own_share
+        self.clear_variance = self.noise.usual_multipath(self.noise.white) * remoteness * link.own_share
         cdef double stateless = self.advance_link(f, link, m.time)
         link.precision = 1 / (self.white + self.path_variance)
         self.noise.fill(noise, link, self.white + stateless, remoteness)
@@ -179,16 +179,11 @@ cdef class RangeSensor(Sensor):
             return 0
         # A long error is a blocked path, which may change in proportion to its size. One that lasts
         # seeps into the anchor bias. The more anchors there are, the sooner one can be spared.
-        # A short error cannot be a blocked path, and soon fades.
         cdef double error = f.mean(link.state + 1), redundancy = len(self.links) / T.USUAL_LINKS
         cdef double excess = error + f.mean(link.state) * min(redundancy / 2, 1)
         excess = max(excess - c.nlos_from / redundancy * sqrt(self.clear_variance), 0)
         self.path_variance = self.clear_variance + c.nlos_variance * redundancy * square(excess)
-        cdef double shortness = min(square(min(error, 0)) / self.noise.multipath, T.MOST_SHORTNESS)
-        f.decay(
-            link.state + 1, exp(-self.renewal * (1 + c.short_fading * shortness)),
-            -expm1(-2 * self.renewal) * self.path_variance,
-        )
+        f.decay(link.state + 1, exp(-self.renewal), -expm1(-2 * self.renewal) * self.path_variance)
         cdef double keep = exp(-dt / T.ANCHOR_BIAS_TIME)
         f.decay(link.state, keep, (1 - keep * keep) * link.bias_prior)
         f.change_prior(link.state, &link.bias_prior, self.noise.usual_anchor_bias(self.noise.white))
@@ -246,10 +241,8 @@ cdef class RangeSensor(Sensor):
             return
         cdef double lateness = found.responsibility[VERY_LATE] * square(max(found.value, 0))
         f.add_variance(path, T.LASTING_LATENESS * lateness)
-        cdef double error = f.mean(path), variance = f.covariance(path, path)
         self.noise.learn_white(found)
-        self.noise.learn_multipath(error, variance, self.path_variance, self.renewal)
         # Some white noise leaks into the states, and is no lasting error.
-        cdef double lasting = square(error + f.mean(link.state))
+        cdef double lasting = square(f.mean(path) + f.mean(link.state))
         lasting -= T.WHITE_LEAK * self.white
         link.misfit = max(link.misfit + (lasting - link.misfit) * min(self.renewal, 1), 0)

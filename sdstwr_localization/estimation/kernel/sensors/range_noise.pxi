@@ -8,8 +8,8 @@ cdef struct RangeConstants:  # estimation/tuning.py explains each
     double first_noise
     double bias_mean, bias, bias_by_noise, scale_by_noise, near_field
     double anchor_bias, anchor_bias_by_noise
-    double multipath, multipath_by_noise, multipath_weight, multipath_time, multipath_distance
-    double nlos_from, nlos_variance, short_fading
+    double multipath, multipath_by_noise, multipath_time, multipath_distance
+    double nlos_from, nlos_variance
     double late_share, blocked_direct, outlier_share, lateness, later, late_spread
 
 cdef double[MAX_COMPONENTS] LADDER = [0, 0.5, 0.32, 0.18]  # how the late ranges are spread
@@ -19,12 +19,12 @@ cdef double[MAX_COMPONENTS] LADDER = [0, 0.5, 0.32, 0.18]  # how the late ranges
 @cython.auto_pickle(True)
 cdef class RangeNoise:
     cdef RangeConstants c
-    cdef readonly double white, multipath
+    cdef readonly double white
     cdef readonly Scatter scatter
     cdef double[MAX_COMPONENTS] shares  # of the ranges of a clear link
     cdef double blocked  # the share of the links that are
     cdef double mean_distance
-    cdef double white_count, multipath_sum, multipath_count, distance_count
+    cdef double white_count, distance_count
 
     def __init__(self, RangeConstants constants):
         self.c, self.scatter = constants, Scatter()
@@ -33,8 +33,7 @@ cdef class RangeNoise:
     def forget(self, double white):
         """Begin anew, from this white variance."""
         self.white, self.white_count = min(max(white, T.LEAST_NOISE), T.MOST_NOISE), 1
-        self.multipath, self.blocked = self.usual_multipath(self.white), self.c.late_share
-        self.multipath_sum = self.multipath_count = 0
+        self.blocked = self.c.late_share
         for k in range(MAX_COMPONENTS):
             self.shares[k] = self.late_share(k, 1 - self.c.late_share)
 
@@ -102,15 +101,3 @@ cdef class RangeNoise:
         if measured:
             self.white = min(max(self.white, T.LEAST_SCATTER * measured), T.CALMER * measured)
         self.white = min(max(self.white, T.LEAST_NOISE), T.MOST_NOISE)
-
-    cdef void learn_multipath(self, double error, double variance, double prior, double renewal):
-        """MacKay's rule: the squares found, over the share of them that the ranges determined."""
-        cdef double weight = min(renewal, 1), kept = 1 - weight / T.MULTIPATH_MEMORY
-        cdef double found = min(square(error) / prior, T.MOST_MULTIPATH) * self.multipath
-        self.multipath_sum = kept * self.multipath_sum + weight * found
-        self.multipath_count = kept * self.multipath_count + weight * max(1 - variance / prior, 0)
-        self.multipath = (
-            self.multipath_sum + self.c.multipath_weight * self.usual_multipath(self.white)
-        ) / (self.multipath_count + self.c.multipath_weight)
-        if self.multipath > T.CALMER * self.usual_multipath(self.white):
-            self.multipath_sum /= 2  # a spell of wild ranges has passed

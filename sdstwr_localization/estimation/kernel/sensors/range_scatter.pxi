@@ -1,7 +1,6 @@
 # The white noise of the direct ranges, measured without knowing where the tag is or how it moves.
 #
-# The third divided difference of a link's ranges is zero for any steady acceleration, so what is
-# left of it is noise. Those that hold a blocked or a failed range are large, and are trimmed off.
+# The third differences that hold a blocked or a failed range are large, and are trimmed off.
 
 cdef enum:
     SCATTER_WINDOW = 96  # differences; they overlap, so this gives the deviation within a tenth
@@ -16,25 +15,15 @@ cdef class Scatter:
     cdef long count
 
     def add(self, Link link, double time, double metres):
-        cdef double* t = link.last_times
-        cdef double* r = link.last_ranges
-        cdef double a = t[1] - t[0], b = t[2] - t[1], c = time - t[2], w0, w1, w2, w3, most
-        if c <= 0:
+        cdef double found = squared_difference(&link.last, time, metres), most
+        if found < 0:
             return
-        if time < t[0] + T.STEADY_FOR:
-            w0, w1 = b * c * (b + c), c * (a + b) * (a + b + c)
-            w2, w3 = a * (b + c) * (a + b + c), a * b * (a + b)
-            self.squares[self.count % SCATTER_WINDOW] = (
-                square(w3 * metres - w2 * r[2] + w1 * r[1] - w0 * r[0])
-                / (w0 * w0 + w1 * w1 + w2 * w2 + w3 * w3)
-            )
-            self.count += 1
-            if self.count % SCATTER_STRIDE == 0:
-                # A window in which most paths are blocked has little to trim off, but passes.
-                most = T.SCATTER_RISE * self.variance if self.count > SCATTER_WINDOW else INFINITY
-                self.variance = max(min(self.trimmed_mean(), most), T.LEAST_NOISE)
-        link.last_times[:] = [t[1], t[2], time]
-        link.last_ranges[:] = [r[1], r[2], metres]
+        self.squares[self.count % SCATTER_WINDOW] = found
+        self.count += 1
+        if self.count % SCATTER_STRIDE == 0:
+            # A window in which most paths are blocked has little to trim off, but passes.
+            most = T.SCATTER_RISE * self.variance if self.count > SCATTER_WINDOW else INFINITY
+            self.variance = max(min(self.trimmed_mean(), most), T.LEAST_NOISE)
 
     cdef double trimmed_mean(self):
         """Of the squares within two deviations, whose mean is 0.774 of a Gaussian's variance."""
