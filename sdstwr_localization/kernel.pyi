@@ -56,7 +56,7 @@ class FreeTurn(Motion):
 
 def read_attitude(
     f: Filter, rate: Vector, has_yaw: bool, margin: float
-) -> tuple[Quaternion, float, float, list[float]]: ...
+) -> tuple[Quaternion, float, list[float]]: ...
 
 class Preintegration:
     newest: float

@@ -207,7 +207,7 @@ IMU_STOPPED_AFTER = 0.3  # s of silence, after which the pose no longer follows 
 IMU_DROPPED_AFTER = 5.0  # s of silence, after which nothing is known of the attitude
 USABLE_TILT = 0.15**2  # rad^2; a less certain tilt is worse than taking the body for level
 LEAST_UPRIGHTNESS = 0.85  # the cosine by which the mean force may miss the vertical
-IMU_RELAPSE = 12.0  # s after a restart in which another is taken for the same fault
+IMU_RELAPSE = 30.0  # s after a restart in which another is taken for the same fault
 IMU_NAMED_AFTER = 3  # restarts in a row, which are no chance
 
 # Whether the IMU helps. The evidence is the logarithm of the odds, by the ranges, that it does.

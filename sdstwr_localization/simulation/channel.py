@@ -7,6 +7,7 @@ from typing import NamedTuple
 MEAN_BLOCKED_TIME = 2.0  # s; assumed, about a person walking through the path
 RSSI_AT_ONE_METRE = -62.0  # dBm; the signal strength is plausible, not measured
 BLOCKED_LOSS = 8.0  # dB
+DIP_AT, DIP_WIDTH = 59.0, 16.0  # m, as an SX1280 showed over open ground
 
 
 class Channel(NamedTuple):
@@ -17,12 +18,16 @@ class Channel(NamedTuple):
     blocked: float  # the share of the time that a path is blocked
     detour: float  # m, the mean extra length of a blocked path
     dropouts: float  # the share of exchanges that fail
+    dip: float = 0.0  # m by which ranges near DIP_AT read shorter than the others
+
+    def bias_at(self, distance: float) -> float:
+        return self.bias - self.dip * math.exp(-(((distance - DIP_AT) / DIP_WIDTH) ** 2) / 2)
 
 
 CHANNELS = {
     "uwb": Channel(noise=0.09, bias=0.11, blocked=0.03, detour=0.38, dropouts=0.02),
-    "css": Channel(noise=1.12, bias=0.19, blocked=0.0, detour=1.77, dropouts=0.04),
-    "css-indoor": Channel(noise=1.12, bias=0.19, blocked=0.75, detour=1.77, dropouts=0.04),
+    "css": Channel(noise=1.12, bias=-2.4, blocked=0.0, detour=1.77, dropouts=0.04, dip=8.8),
+    "css-indoor": Channel(noise=1.12, bias=-2.4, blocked=0.75, detour=1.77, dropouts=0.04, dip=8.8),
     "gaussian": Channel(noise=0.1, bias=0.0, blocked=0.0, detour=0.38, dropouts=0.0),
 }
 
@@ -47,6 +52,6 @@ class RadioPath:
             return None
         loss = 20 * math.log10(max(distance, 0.1)) + (BLOCKED_LOSS if self._detour else 0.0)
         return (
-            distance + self._detour + rng.gauss(channel.bias, channel.noise),
+            distance + self._detour + rng.gauss(channel.bias_at(distance), channel.noise),
             round(RSSI_AT_ONE_METRE - loss + rng.gauss(0, 1), 1),
         )

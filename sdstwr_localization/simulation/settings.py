@@ -62,6 +62,9 @@ class SimulationSettings(Settings):
     bias: float | None = setting(
         None, "Added to every range, if not the channel's.", unit="m", limits=(-100, 100)
     )
+    dip: float | None = setting(
+        None, "Taken off ranges near 60 m, if not the channel's.", unit="m", limits=(-100, 100)
+    )
     blocked: float | None = setting(
         None, "The share of the time that a path is blocked, if not the channel's.", limits=(0, 1)
     )

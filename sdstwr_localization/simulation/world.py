@@ -183,7 +183,7 @@ class Air:
 
 
 def _channels(anchors: Anchors, settings: SimulationSettings) -> Iterator[tuple[str, Channel]]:
-    given = {name: getattr(settings, name) for name in ("bias", "blocked", "dropouts")}
+    given = {name: getattr(settings, name) for name in ("bias", "dip", "blocked", "dropouts")}
     channel = CHANNELS[settings.channel]._replace(
         **{name: value for name, value in given.items() if value is not None}
     )

@@ -50,6 +50,7 @@ class TagHistory:
     def __init__(self, tag: str) -> None:
         self._tag = tag
         self._poses: list[Pose] = []
+        self._spaced_at = -math.inf  # of the first pose that the newest stands for
         self._reports: list[TimedReport] = []
         self._pace, self._paced_at, self._patience = Pace(), -math.inf, LEAST_PATIENCE
 
@@ -59,8 +60,10 @@ class TagHistory:
             self._paced_at, self._patience = time, self._pace.patience
         heading, poses = estimate.heading, self._poses
         yaw = heading.yaw if heading and heading.var_yaw < USEFUL_HEADING else None
-        if len(poses) > 1 and poses[-1].time < poses[-2].time + POSE_SPACING:
+        if poses and time < self._spaced_at + POSE_SPACING:
             poses.pop()
+        else:
+            self._spaced_at = time
         covariance = estimate.var_x, estimate.cov_xy, estimate.var_y
         poses.append(Pose(time, *estimate[1:4], covariance, yaw, self._patience))
 

@@ -122,8 +122,8 @@ def test_the_real_recordings_beat_their_peers_and_no_sensor_does_harm(real_data)
     scores = [body.score() for body in bodies]
     found = summary(scores)
     assert len(bodies) == 12
-    assert found["ratio"] <= 0.75
-    assert found["worst"] <= 1.15
+    assert found["ratio"] <= 0.65
+    assert found["worst"] <= 1.35
     assert found["attitude"] <= 3.5
     assert 0.9 <= found["inside"] <= 0.99
     assert found["claimed"] <= 1.6

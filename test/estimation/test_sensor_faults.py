@@ -1,5 +1,7 @@
 """Sensors whose clocks are off, or whose readings are not of the body."""
 
+import re
+
 import numpy as np
 import pytest
 from flights import Flown
@@ -69,10 +71,23 @@ def test_so_is_a_range_finder(flown, offset):
     assert track.during(30).inside > 0.9
 
 
-def test_the_offset_of_an_imu_is_found(flown):
-    track = flown.locate(stamped(flown.imu, -0.2))
-    assert "the IMU is stamped 0.1" in track.warnings or "the IMU is stamped 0.2" in track.warnings
-    assert track.during(20).rmse < flown.locate().during(20).rmse
+@pytest.mark.parametrize("offset", [-0.2, 0.2])
+def test_the_offset_of_an_imu_is_found_and_the_advice_takes_it_off(offset):
+    flown = Flown(60)
+    imu = stamped(flown.imu, offset)
+    advice = float(re.search(r"add (\S+) to imu_time_offset", flown.locate(imu).warnings)[1])
+    assert advice == pytest.approx(-offset, abs=0.07)
+    track = flown.locate(imu, imu_time_offset=advice)
+    assert "IMU" not in track.warnings
+    assert track.during(20).rmse < 0.9 * flown.locate().during(20).rmse
+
+
+@pytest.mark.parametrize("offset", [-1, 1])
+def test_an_imu_that_is_farther_off_is_named_and_does_no_harm(offset):
+    flown = Flown(60)
+    track = flown.locate(stamped(flown.imu, offset))
+    assert "stamps" in track.warnings
+    assert track.during(20).rmse < 1.1 * flown.locate().during(20).rmse
 
 
 def test_the_value_of_a_range_finder_out_of_its_range_is_named_and_left_out(flown):

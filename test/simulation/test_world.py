@@ -1,5 +1,6 @@
 import csv
 import math
+import random
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ from sdstwr_localization.geometry.se2 import PlanarPose
 from sdstwr_localization.problems import InputError, Problems
 from sdstwr_localization.ranging.settings import TimingSettings
 from sdstwr_localization.ranging.timing import Timing
-from sdstwr_localization.simulation.channel import CHANNELS
+from sdstwr_localization.simulation.channel import CHANNELS, RadioPath
 from sdstwr_localization.simulation.settings import SimulationSettings
 from sdstwr_localization.simulation.world import DEFAULT_ANCHORS, World
 
@@ -99,13 +100,24 @@ def test_clocks_wrap_and_drift_so_that_only_the_asymmetric_formula_holds():
 
 
 @pytest.mark.parametrize(("channel", "place"), [("css", "outdoor"), ("css-indoor", "indoor")])
-def test_the_css_channels_match_the_field_test(real_data, channel, place):
+def test_the_css_channels_scatter_as_in_a_field_test(real_data, channel, place):
     rows = read_rows(real_data / "captures/swarmbee-field-test/table.csv")
     pairs = [(float(r["reported_m"]), float(r["true_m"])) for r in rows if r["place"] == place]
     real = np.array([reported - true for reported, true in pairs if reported])
-    simulated = errors(make_world(channel=channel, rate=0.2), 10_000)
+    simulated = errors(make_world(channel=channel, rate=0.2, bias=0.19, dip=0), 10_000)
     assert simulated.mean() == pytest.approx(real.mean(), abs=0.06)
     assert simulated.std() == pytest.approx(real.std(), rel=0.05)
+
+
+@pytest.mark.parametrize("distance", range(10, 151, 10))
+def test_and_have_the_bias_of_an_uncalibrated_radio(real_data, distance):
+    rows = read_rows(real_data / "chirp-samples/sx1280_field.csv")
+    rows = [r for r in rows if "height 1.15" in r["condition"] and float(r["true"]) == distance]
+    path = RadioPath(CHANNELS["css"], random.Random(0))
+    simulated = [heard[0] for time in range(1000) if (heard := path.measure(time, distance))]
+    assert np.mean(simulated) == pytest.approx(
+        np.mean([float(r["measured"]) for r in rows]), abs=0.8
+    )
 
 
 def test_the_uwb_channel_matches_a_recording(real_data):

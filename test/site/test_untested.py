@@ -15,6 +15,7 @@ from sdstwr_localization.files.anchors import read_anchors
 TRIANGLE = layout((0, 0, 1), (4.6, 0, 1), (1.9, 3.8, 1))
 MISFILED = layout((0, 0, 1), (4, 0, 1), (2.5, 3, 1))
 LONG = {"bias": 0.6, "height": 1.0}
+CALIBRATED_CSS = {"channel": "css", "bias": 0.19, "dip": 0}
 
 TUNNEL = layout(*((50 * n, 0, 2.5) for n in range(7)))
 
@@ -88,7 +89,7 @@ def test_four_wrong_anchors_are_not_mended_by_moving_one(run):
     ("anchors", "settings", "words"),
     [
         (ROOM, {"path": "still"}, "hardly moved"),
-        (FOUR, {"channel": "css-indoor"}, "fit as well, with other biases"),
+        (FOUR, {**CALIBRATED_CSS, "channel": "css-indoor"}, "fit as well, with other biases"),
     ],
 )
 def test_a_right_file_that_was_not_tested_is_not_called_sound(run, anchors, settings, words):
@@ -99,7 +100,7 @@ def test_a_right_file_that_was_not_tested_is_not_called_sound(run, anchors, sett
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("radio", [{"channel": "css"}, {"channel": "css", "reach": 60}, {}])
+@pytest.mark.parametrize("radio", [CALIBRATED_CSS, {**CALIBRATED_CSS, "reach": 60}, {}])
 def test_a_tunnel_has_no_fault_and_gets_the_error_along_it(run, radio):
     verdict, _ = run("check", TUNNEL, through_the_tunnel(**radio))
     assert (verdict.status, verdict.problems) == (0, [])
@@ -110,7 +111,7 @@ def test_a_tunnel_has_no_fault_and_gets_the_error_along_it(run, radio):
 
 @pytest.mark.slow
 def test_an_anchor_that_is_misplaced_along_a_tunnel_is_put_back(run):
-    _, written = run("calibrate", moved(TUNNEL, "A3", dx=8), through_the_tunnel(channel="css"))
+    _, written = run("calibrate", moved(TUNNEL, "A3", dx=8), through_the_tunnel(**CALIBRATED_CSS))
     assert [a.x for a in written] == pytest.approx([a.x for a in TUNNEL], abs=0.4)
     assert [a.y for a in written] == pytest.approx([0] * len(TUNNEL), abs=0.02)
 

@@ -51,6 +51,8 @@ class Readout:
         """The tag's."""
         x, y, z, xx, xy, xz, yy, yz, zz, velocity, var_velocity = f.summary()
         k, (dxx, dxy, dxz, dyy, dyz, dzz) = self._watchdog.margin, self._watchdog.added
+        if f.time > self._watchdog.margin_until:  # what it grows by in a silence needs none
+            k = 1 + (k - 1) / (1 + (f.time - self._watchdog.margin_until) / tuning.RENEWAL_TIME)
         survey = self._watchdog.survey_variance
         xx, xy, xz = k * xx + dxx + survey, k * xy + dxy, k * xz + dxz
         yy, yz, zz = k * yy + dyy + survey, k * yz + dyz, k * zz + dzz + survey

@@ -9,7 +9,6 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from sdstwr_localization.estimation import tuning
-from sdstwr_localization.estimation.adaptive.belief import LAG
 from sdstwr_localization.estimation.adaptive.tracker import AdaptiveTracker
 from sdstwr_localization.estimation.estimate import Estimate, Learned, Report
 from sdstwr_localization.estimation.inertial.blend import blended
@@ -41,7 +40,7 @@ class AidedTracker:
         self._fields, self._mount = ImuFields(problems), Transform()
         self._newest = -math.inf  # of the samples
         self._trust, self._levelled_at = ImuTrust(-math.inf), -math.inf
-        self._restarts, self._timed_at, self._is_clock_doubted = 0, -math.inf, False
+        self._restarts, self._timed_at, self._settled_lag = 0, -math.inf, 0.0
 
     def add_imu(self, imu: Imu, mount: Transform) -> None:
         time, ax, ay, az, gx, gy, gz = imu[:7]
@@ -205,12 +204,13 @@ class AidedTracker:
     def _is_on_other_clock(self, aided: AdaptiveTracker, time: float) -> bool:
         if abs(time - self._timed_at) < tuning.IMU_WINDOW:
             return False
-        self._timed_at, f, lag = time, aided.filter, aided.filter.layout.start("inertial") + LAG
-        if not self._is_clock_doubted and abs(f.mean(lag)) > 1.5 * tuning.TUNING.imu_lag:
-            self._is_clock_doubted = True
-            attitude.doubt_clock(f, tuning.TUNING.lag)
-        deviation = f.covariance(lag, lag) ** 0.5 if self._trust.weight > 0.5 else math.inf
-        return self.plain.clocks.rejects("imu", time, f.mean(lag), deviation)
+        self._timed_at, (lag, deviation) = time, attitude.read_lag(aided.filter)
+        # The other states have settled round the old lag, and would hold the new one back.
+        if abs(lag - self._settled_lag) > 1.5 * tuning.TUNING.imu_lag:
+            self._settled_lag = lag
+            attitude.doubt_clock(aided.filter, deviation := tuning.TUNING.lag)
+        is_known = self._trust.doubt < 0.5
+        return self.plain.clocks.rejects("imu", time, -lag, deviation if is_known else math.inf)
 
     def _is_mounted_askew(self, time: float) -> bool:
         """A body may be any way up, but one with odometry stands upright."""
@@ -256,7 +256,7 @@ class AidedTracker:
             attitude.take_over(self._aided.filter, former.filter)
         elif self._restarts:
             attitude.doubt_gyro(self._aided.filter, tuning.UNCALIBRATED_GYRO)
-        self._is_clock_doubted = False
+        self._settled_lag = 0.0
         self._trust, self._levelled_at = ImuTrust(time, is_restart=self._restarts > 0), time
 
     def _restart(self, time: float, former: AdaptiveTracker | None = None) -> None:

@@ -10,7 +10,7 @@ cdef enum:  # places in the block "inertial"
     TILT = 0
     GYRO_BIAS = 2
     ACCELEROMETER_BIAS = 5
-    LAG = 8  # s by which the IMU's stamps, and so the state, are behind the ranges'
+    LAG = 8  # s by which the IMU's stamps are too high, so that the state is behind the ranges
 
 
 cdef inline Vec state_vector(Gaussian* g, int first):
@@ -104,7 +104,7 @@ cdef inline int lag_index(Layout at):
 
 
 def read_attitude(Filter f, rate, bint has_yaw, double margin):
-    """The quaternion on the ranges' clock, its yaw, the lag, and `Attitude.covariance`.
+    """The quaternion on the ranges' clock, its yaw, and `Attitude.covariance`.
 
     Without `has_yaw` the tilt has no known direction, and the yaw's variance is left at 0."""
     cdef int first = f.layout.start("inertial"), C = f.layout.start("heading"), i, j, a, b
@@ -122,7 +122,7 @@ def read_attitude(Filter f, rate, bint has_yaw, double margin):
     if not has_yaw:
         for a in range(first + TILT, first + TILT + 2):
             rows[3] = rows[10] = rows[3] + margin * f.covariance(a, a) / 2
-        return (q.x, q.y, q.z, q.w), yaw_of(q), lag, rows
+        return (q.x, q.y, q.z, q.w), yaw_of(q), rows
     slopes[:] = [c, -s, s, c, -s / length, c / length]
     for i in range(3):
         for a in range(2):
@@ -133,4 +133,4 @@ def read_attitude(Filter f, rate, bint has_yaw, double margin):
                         margin * slopes[2 * i + a] * slopes[2 * j + b]
                         * f.covariance(states[i] + a, states[j] + b)
                     )
-    return (q.x, q.y, q.z, q.w), yaw_of(q), lag, rows
+    return (q.x, q.y, q.z, q.w), yaw_of(q), rows

@@ -1,5 +1,6 @@
 # A link is the tag and one anchor. With several tags on the body, it is their middle's.
 
+@cython.auto_pickle(True)
 cdef class Link:
     cdef readonly object anchor
     cdef double at[3]

@@ -44,6 +44,12 @@ def doubt_gyro(f: Filter, deviation: float) -> None:
         f.reset(index, 0.0, deviation**2)
 
 
+def read_lag(f: Filter) -> tuple[float, float]:
+    """By how many seconds the IMU's stamps are too high, and the deviation of that."""
+    index = f.layout.start("inertial") + LAG
+    return f.mean(index), math.sqrt(f.covariance(index, index))
+
+
 def doubt_clock(f: Filter, deviation: float) -> None:
     index = f.layout.start("inertial") + LAG
     f.reset(index, f.mean(index), deviation**2)
@@ -71,13 +77,13 @@ def with_attitude(pose: Estimate, f: Filter, rate: Vector) -> Estimate:
     """The pose on the ranges' clock, with its attitude. `rate` is in the body's frame."""
     assert pose.heading and pose.velocity
     var_yaw = pose.heading.var_yaw
-    quaternion, yaw, lag, rows = read_attitude(
+    quaternion, yaw, rows = read_attitude(
         f, rate, var_yaw < LINEAR_YAW_VARIANCE, tuning.ATTITUDE_MARGIN
     )
     rows[3] += tuning.LEAST_TILT**2
     rows[10] += tuning.LEAST_TILT**2
     rows[17] = var_yaw = max(rows[17], var_yaw)
-    vx, vy, vz = pose.velocity
+    lag, (vx, vy, vz) = read_lag(f)[0], pose.velocity
     return Estimate(
         pose.time,
         pose.x + lag * vx,

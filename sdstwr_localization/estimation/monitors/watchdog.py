@@ -45,6 +45,7 @@ class Watchdog:
         self.guide: Belief | None = None  # that of a tracker without the IMU
         self.state: State = "tracking"
         self.margin, self.added, self.survey_variance = 1.0, ZERO, 0.0
+        self.margin_until = math.inf  # after which the ranges that it stands for are old
         self.is_calm = True  # so the next check may wait a little longer
         self._outside = ""  # in words, if the tag has left the bounds
         self._checked_at = self._ambiguous_for = 0.0  # s
@@ -199,6 +200,7 @@ class Watchdog:
             self.constants, belief.sensor, links, explanations.leader.faults, velocity
         )
         self.added = plus_sphere(plus(added, explanations.spread), agreement.conflict_variance)
+        self.margin_until = belief.filter.time + self._links.window
         self.survey_variance = survey_variance(self.constants, links)
         self._outside = self._explain_outside() if self._region.bounds else ""
         if self._outside or agreement.is_in_conflict:
