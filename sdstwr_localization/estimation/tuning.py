@@ -421,6 +421,8 @@ FIX_BIAS_SHARE = 0.05  # of the noise; all of the bias's variance would make a f
 # Smoothing.
 APART = 1.0  # m by which two passes may be following different hypotheses
 ASTRAY = 16.0  # squared deviations between the passes, past which one of them is wrong
-FASTEST = 5.0  # m/s; a pass that moves APART and faster than this has been restarted
+STEADY = 0.02  # m^2/s^3, the density of the acceleration of the path that decides between them
+REWEIGHTINGS = 8.0  # of that path, which are enough to leave a wrong pass
+POSE_ERROR_TIME = 0.3  # s for which the poses' errors are taken to be one
 SHARED = 1.6  # times the fused covariance, as the passes share their lasting errors
 DISPUTED_SHARE = 0.1  # of their squared distance is added, as either may be right

@@ -6,9 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import DTypeLike
+from scipy import sparse
+from scipy.sparse.linalg import splu
 
 from sdstwr_localization.estimation import tuning
 from sdstwr_localization.estimation.estimate import Attitude, Heading, covariance_matrices
+from sdstwr_localization.estimation.tuning import TUNING
 from sdstwr_localization.geometry import so3
 from sdstwr_localization.geometry.arrays import Array
 from sdstwr_localization.geometry.se2 import quaternion_of, yaw_of
@@ -31,44 +34,52 @@ class Pass:
         attitudes = np.full((count, 6), (*so3.IDENTITY, np.inf, np.inf), kind)
         return cls(np.zeros((count, 6)), covariances, reported, yaws, attitudes)
 
-    def __getitem__(self, rows: slice) -> "Pass":
+    def __getitem__(self, rows: slice | Array) -> "Pass":
         return Pass(*(values[rows].astype(float) for values in vars(self).values()))
 
 
-def most_continuous(times: Array, forward: Array, backward: Array) -> Array:
-    """For each instant, the position of the pass to believe if the two disagree.
-
-    A pass that goes wrong must leap, to leave the truth or to come back to it. So each stretch in
-    which they are apart follows the forward pass and then the backward one, and changes over
-    where the leaps and the gap between them add up to least.
-    """
-    gaps = np.nan_to_num(np.linalg.norm(forward - backward, axis=1))
-
-    def leapt(path: Array) -> Array:
-        steps = np.nan_to_num(np.linalg.norm(np.diff(path, axis=0), axis=1))
-        return np.r_[0, np.cumsum(steps * (steps > tuning.APART + tuning.FASTEST * np.diff(times)))]
-
-    costs = leapt(forward) + gaps - leapt(backward)
-    chosen = forward.copy()
-    for start, end in np.flatnonzero(np.diff(np.r_[0, gaps > tuning.APART, 0])).reshape(-1, 2):
-        first = max(start - 1, 0)
-        change = first + int(np.argmin(costs[first : end + 1]))
-        chosen[change:end] = backward[change:end]
-    return chosen
+def smoothing_spline(times: Array, points: Array, variances: Array, density: float) -> Array:
+    """The likeliest path by these points, if its acceleration is white with this density."""
+    if len(times) < 3:
+        return points
+    dt = np.diff(times).clip(1e-4)
+    shape = len(dt), len(times)
+    change, travel = (sparse.diags(d, [0, 1], shape) for d in ([-1.0, 1.0], [dt / 2, dt / 2]))
+    # The unknowns are the positions and then the velocities. The small terms keep them finite.
+    motion = sparse.bmat([[change, -travel], [None, change]])
+    stiffness = sparse.diags(1 / np.r_[density * dt**3 / 12 + 1e-7, density * dt])
+    weights = np.minimum(np.r_[dt, dt[-1]] / tuning.POSE_ERROR_TIME, 1) / variances.clip(1e-6, 1e4)
+    normal = motion.T @ stiffness @ motion + sparse.diags(np.r_[weights, np.full(shape[1], 1e-6)])
+    middle = np.median(points, axis=0)
+    pull = np.r_[weights[:, None] * (points - middle), np.zeros_like(points)]
+    return middle + splu(normal.tocsc()).solve(pull)[: len(times)]
 
 
-def fuse(earlier: Pass, later: Pass, witness: Array) -> tuple[Array, Array]:
-    """The positions and their covariances. `witness` decides between passes that disagree."""
+def steadiest_path(times: Array, earlier: Pass, later: Pass) -> Array:
+    """One that keeps to either pass. A pass that goes wrong must leap or swerve, to leave the truth
+    or to come back to it, so this path keeps to the other."""
+    points = np.array([earlier.means[:, :3], later.means[:, :3]])
+    claimed = np.array([one.reported[:, [0, 3, 5]].sum(axis=1) for one in (earlier, later)])
+    variances = claimed + np.sum((points[0] - points[1]) ** 2, axis=1) * np.isfinite(claimed[1])
+    for _ in range(tuning.REWEIGHTINGS):
+        total = np.sum(1 / variances, axis=0)
+        mean = np.sum(points / variances[..., None], axis=0) / total[:, None]
+        path = smoothing_spline(times, mean, 1 / total, tuning.STEADY)
+        variances = np.sum((points - path) ** 2, axis=2) + tuning.APART**2 / 10
+        variances[np.isinf(claimed)] = np.inf
+    return path
+
+
+def fuse(times: Array, earlier: Pass, later: Pass) -> tuple[Array, Array]:
+    """The positions and their covariances. The earlier pass has a pose at all these times."""
     total = earlier.covariances + later.covariances
     # Single precision is good to this share of each variance; the rest covers a fixed height.
     total += (1e-6 * np.einsum("nii->ni", total)[:, None] + 1e-9) * np.eye(6)
     gap = (later.means - earlier.means)[..., None]
     positions = (earlier.means + (earlier.covariances @ np.linalg.solve(total, gap))[..., 0])[:, :3]
 
-    is_pair = np.isfinite(later.reported[:, 0]) & np.isfinite(earlier.reported[:, 0])
-    first = covariance_matrices(
-        np.where(np.isfinite(earlier.reported), earlier.reported, [1, 0, 0, 1, 0, 1])
-    )
+    is_pair = np.isfinite(later.reported[:, 0])
+    first = covariance_matrices(earlier.reported)
     second = np.where(is_pair[:, None, None], covariance_matrices(later.reported), first)
     second += 1e-6 * np.einsum("nii->ni", second)[:, None] * np.eye(3)
     covariances = tuning.SHARED * first @ np.linalg.solve(first + second, second)
@@ -78,15 +89,19 @@ def fuse(earlier: Pass, later: Pass, witness: Array) -> tuple[Array, Array]:
     is_astray = (
         is_pair & (squared > tuning.ASTRAY) & (np.linalg.norm(apart[..., 0], axis=1) > tuning.APART)
     )
-    to_earlier, to_later = (
-        np.linalg.norm(p.means[:, :3] - witness, axis=1) for p in (earlier, later)
-    )
+    path = steadiest_path(times, earlier, later) if is_astray.any() else positions
+    to_earlier, to_later = (np.linalg.norm(p.means[:, :3] - path, axis=1) for p in (earlier, later))
     is_later = is_astray & (to_later < to_earlier)
     alone = is_astray | ~is_pair
     positions[alone], covariances[alone] = earlier.means[alone, :3], first[alone]
     positions[is_later], covariances[is_later] = later.means[is_later, :3], second[is_later]
     # Either pass may be the one that is right.
     covariances[is_pair] += tuning.DISPUTED_SHARE * (apart @ apart.transpose(0, 2, 1))[is_pair]
+    # A change of mode or of pass leaves a kink, which no body makes.
+    for axis, share in enumerate((1.0, 1.0, TUNING.vertical_share)):
+        positions[:, [axis]] = smoothing_spline(
+            times, positions[:, [axis]], covariances[:, axis, axis], share * TUNING.agile
+        )
     return positions, covariances
 
 

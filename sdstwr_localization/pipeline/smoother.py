@@ -13,7 +13,6 @@ from typing import Any
 
 import numpy as np
 
-from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.estimation.adaptive.tracker import AdaptiveTracker
 from sdstwr_localization.estimation.estimate import Estimate
 from sdstwr_localization.estimation.inertial.tracker import AidedTracker
@@ -23,9 +22,7 @@ from sdstwr_localization.estimation.two_filter import (
     fuse,
     fused_attitude,
     fused_heading,
-    most_continuous,
 )
-from sdstwr_localization.geometry.arrays import Array
 from sdstwr_localization.measurements import (
     Imu,
     Odometry,
@@ -38,29 +35,6 @@ from sdstwr_localization.pipeline.sensors import IMU, ODOMETRY
 from sdstwr_localization.problems import InputError, Problems, Progress, unwatched
 
 CHUNK = 4096  # instants that are fused at once
-
-
-class _Rerun(AdaptiveTracker):
-    """Leaves out the ranges that an earlier pass saw leap.
-
-    A fault that begins with a leap and fades away cannot be told by a pass in the other direction.
-    """
-
-    def __init__(self, anchors: Anchors, settings: EstimatorSettings, problems: Problems) -> None:
-        super().__init__(anchors, settings, problems)
-        self._faulty: set[tuple[float, str, str]] = set()
-        self._direction, self._is_first_pass = 1, True
-
-    def add_range(self, corrected: Range) -> None:
-        key = self._direction * corrected.time, corrected.anchor, corrected.tag
-        if self._is_first_pass or key not in self._faulty:
-            super().add_range(corrected)
-        if self._is_first_pass and self.is_left_out(corrected.anchor):
-            self._faulty.add(key)
-
-    def reverse_time(self) -> None:
-        super().reverse_time()
-        self._direction, self._is_first_pass = -self._direction, False
 
 
 class _Backwards(Pipeline):
@@ -83,7 +57,7 @@ def smooth(
         raise InputError(f"smoothing needs the method adaptive, not {settings.method}")
     if not len(ranges):
         return
-    plain = _Rerun(recording.anchors, settings, problems)
+    plain = AdaptiveTracker(recording.anchors, settings, problems)
     tracker = AidedTracker(plain, problems) if IMU.name in recording.sensors else plain
     start, end = ranges.time[[0, -1]].tolist()
     config = recording.new_pipeline(Problems()).config
@@ -96,7 +70,7 @@ def smooth(
 
     pipeline = recording.new_pipeline(problems, **fields)
     steps = pipeline.play(progress(ranges, "pass 1 of 3"), sensors, recording.initial_poses)
-    times, first, motions = _first_pass(pipeline, tracker, steps)
+    times, motions = _first_pass(pipeline, steps)
     if tracker.estimate() is None:
         return
     counted = problems.counts.copy()  # the tracker meets the same problems in each pass
@@ -124,8 +98,6 @@ def smooth(
     backward.covariances[:, 3:] *= -1
     backward.covariances[:, :, 3:] *= -1
     backward.reported[-1] = np.inf  # it has seen nothing later than the end
-    known = np.where(np.isfinite(backward.reported[:, :1]), backward.means[:, :3], np.nan)
-    witness = most_continuous(np.asarray(times), first, known)
 
     tracker.reverse_time()
     forward = Pass.empty(CHUNK, float)
@@ -138,8 +110,7 @@ def smooth(
             row += 1
             if len(found) == CHUNK or row == len(times):
                 rows = slice(row - len(found), row)
-                passes = forward[: len(found)], backward[rows], witness[rows]
-                yield from _fused(found, *passes, plain)
+                yield from _fused(found, forward, backward[rows], plain)
                 forward, found = Pass.empty(CHUNK, float), []
     problems.counts = counted
 
@@ -160,10 +131,10 @@ def _record(
 
 
 def _first_pass(
-    pipeline: Pipeline, tracker: AdaptiveTracker | AidedTracker, steps: Iterable[Step]
-) -> tuple[Sequence[float], Array, list[Odometry]]:
-    """The instants, the tag's position at each, and the odometry as the tracker took it."""
-    times, positions = array("d"), array("d")
+    pipeline: Pipeline, steps: Iterable[Step]
+) -> tuple[Sequence[float], list[Odometry]]:
+    """The instants, and the odometry as the tracker took it."""
+    times = array("d")
     motions: list[Odometry] = []
     for step in steps:
         time = step.time
@@ -171,11 +142,8 @@ def _first_pass(
             motions.append(motion)
         is_new = time > times[-1] if times else pipeline.ranged_at > -math.inf
         if is_new and pipeline.is_row(step):
-            estimate = tracker.estimate_tag(time)
             times.append(time)
-            positions.extend(estimate[1:4] if estimate else (math.nan,) * 3)
-    count = bisect_right(times, pipeline.ranged_at)
-    return times[:count], np.array(positions).reshape(-1, 3)[:count], motions
+    return times[: bisect_right(times, pipeline.ranged_at)], motions
 
 
 def _row_of(time: float, times: Sequence[float]) -> int | None:
@@ -199,18 +167,14 @@ def _unwound(item: Any) -> Any:
 
 
 def _fused(
-    found: list[Estimate | None],
-    earlier: Pass,
-    later: Pass,
-    witness: Array,
-    tracker: AdaptiveTracker,
+    found: list[Estimate | None], earlier: Pass, later: Pass, tracker: AdaptiveTracker
 ) -> Iterator[Estimate]:
-    positions, covariances = (values.tolist() for values in fuse(earlier, later, witness))
+    poses, kept = list(filter(None, found)), np.flatnonzero([bool(pose) for pose in found])
+    times, later = np.array([pose.time for pose in poses]), later[kept]
+    positions, covariances = (values.tolist() for values in fuse(times, earlier[kept], later))
     turns = zip(later.yaws.tolist(), later.attitudes.tolist(), strict=True)
-    rows, region = zip(found, positions, covariances, turns, strict=True), tracker.region
+    rows, region = zip(poses, positions, covariances, turns, strict=True), tracker.region
     for estimate, (x, y, z), ((xx, xy, xz), (_, yy, yz), (_, _, zz)), (yaw, turn) in rows:
-        if estimate is None:
-            continue
         if region.height is not None:
             z, xz, yz, zz = estimate.z, 0.0, 0.0, estimate.var_z
         heading = estimate.heading and fused_heading(estimate.heading, *yaw)

@@ -3,6 +3,7 @@ import pytest
 from scenes import BOX, ROOM, Run, between, circle, errors, measure, nees, rmse
 from test_odometry import OFFSET, Drive
 
+from sdstwr_localization.estimation.two_filter import Pass, fuse
 from sdstwr_localization.measurements import Odometry, Range
 from sdstwr_localization.pipeline import smoother
 from sdstwr_localization.pipeline.range_log import RangeLog
@@ -35,6 +36,20 @@ def test_bridges_an_outage_with_odometry_and_knows_the_heading_from_the_start():
     track = smooth(ROOM, ranges, odometry, height=1, tag_offset=OFFSET)
     assert errors(between(track, 22, 34), drive.base).max() < 0.2
     assert np.degrees(abs(drive.yaw_errors(track))).max() < 5
+
+
+@pytest.mark.parametrize("wrong", [0, 1])
+@pytest.mark.parametrize("origin", [0, 5e6])
+def test_keeps_to_the_pass_that_does_not_swerve_off_and_back(wrong, origin):
+    times = np.arange(0, 30, 0.1)
+    truth = origin + np.c_[0.5 * times, np.sin(times / 3), 0 * times]
+    passes = [Pass.empty(len(times), float) for _ in range(2)]
+    for one in passes:
+        one.means[:, :3], one.reported[:] = truth, (0.01, 0, 0, 0.01, 0, 0.01)
+        one.covariances *= 0.01
+    passes[wrong].means[:, 1] += np.interp(times, (12, 13, 16, 17), (0, 6, 6, 0))
+    positions, _ = fuse(times, *passes)
+    assert np.abs(positions - truth).max() < 0.3
 
 
 def test_counts_each_problem_once():

@@ -311,10 +311,6 @@ class AdaptiveTracker:
         report = self._readout.report(state, detail, self._links.ever(), time, self._has_started)
         return report._replace(time_offsets=dict(self.clocks.lags))
 
-    def is_left_out(self, anchor_id: str) -> bool:
-        link = self._links.find(anchor_id)
-        return link is not None and link.is_excluded
-
     def reverse_time(self) -> None:
         """Get ready for the same recording backwards, with its times negated."""
         if self._first_round and len(self._first_round.links) >= self._observability.needed:
