@@ -15,6 +15,7 @@ from recordings import (
     Run,
     by_source,
     data_folder,
+    load_hard,
     load_others,
     load_recordings,
     overall,
@@ -87,7 +88,7 @@ def main() -> None:
         late = pool.map(Run.late_start, recordings, chunksize=1)
     # GTSAM is a large dependency for one column, so its errors are read and not computed.
     for name, row in stored_peers(folder).items():
-        tuned[name] = {**row, **tuned[name]}
+        tuned[name] = {**row, **tuned.get(name, {})}
 
     live = [recording.locate() for recording in recordings]
     after = [recording.locate(smoothed=True) for recording in recordings]
@@ -101,6 +102,20 @@ def main() -> None:
         summarize("live, on the other sources", unseen, ratios(unseen, tuned))
     summarize("`--odom`", driven, ratios(driven, tuned, "tuned_ekf_odom"))
     summarize("`--smooth`", after, smoothed)
+    print(
+        "\n| run | median error (m) | over the peer's RMSE | RMSE (m) | misled |\n"
+        + "|---" * 5
+        + "|"
+    )
+    hard = [recording.locate() for recording in load_hard(folder)]
+    for result, over in zip(hard, ratios(hard, stored_peers(folder)).values(), strict=True):
+        median, rmse = result.errors.percentile(50), result.errors.rmse
+        print(
+            f"| `{result.name}` | {median:.2f} | {over * median / rmse:.2f} | {rmse:.1f}"
+            f" | {result.misled:.1%} |"
+        )
+    medians = by_source({r.name: r.errors.percentile(50) for r in live + unseen})
+    print("\nMedian errors (m):", *(f"{source} {value:.2f}" for source, value in medians.items()))
     print(f"\nTracking: {np.median([r.tracking for r in live]):.2f} of the median run's poses")
     print(f"A late start: {np.median(late):.2f}, and {np.percentile(late, 90):.2f} at the 90th")
     print(*map(describe_driven, driven), sep="\n")

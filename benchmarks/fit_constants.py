@@ -29,7 +29,7 @@ SENSOR_CONSTANTS = (
 # These act on odometry, the first second or the covariance, which the errors here say little of.
 UNFITTED = {
     *("slip", "creep", "yaw_per_turn", "yaw_per_metre", "yaw_per_second", "first_noise"),
-    *("survey", "margin", "shared_misfit", "latency"),
+    *("lag", "imu_lag", "survey", "margin", "shared_misfit", "latency"),
     *SENSOR_CONSTANTS,
 }
 FACTOR = 1.6

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import DTypeLike
+from numpy.typing import DTypeLike, NDArray
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
@@ -34,7 +34,7 @@ class Pass:
         attitudes = np.full((count, 6), (*so3.IDENTITY, np.inf, np.inf), kind)
         return cls(np.zeros((count, 6)), covariances, reported, yaws, attitudes)
 
-    def __getitem__(self, rows: slice | Array) -> "Pass":
+    def __getitem__(self, rows: slice | NDArray[np.intp]) -> "Pass":
         return Pass(*(values[rows].astype(float) for values in vars(self).values()))
 
 

@@ -129,15 +129,18 @@ def test_a_wrong_unit_is_named(flown, unaided, edit, cause):
     assert track.during(10).rmse == pytest.approx(unaided, rel=0.02)
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_a_descent_is_followed_through_three_seconds_without_the_radio(seed):
-    flown = Flown(27, outage=(23, 26), seed=seed)
-    start, end = (flown.world.body(time).translation[2] for time in (23, 26))
-    assert start - end > 0.5
-    blind = flown.locate(flown.imu).during(23, 26)
-    assert blind.inside == 1
-    assert np.linalg.norm(blind.errors, axis=1).max() < 1.2
-    assert blind.rmse < 0.4 * flown.locate().during(23, 26).rmse
+def test_a_descent_is_followed_through_three_seconds_without_the_radio():
+    aided, unaided = [], []
+    for seed in range(3):
+        flown = Flown(27, outage=(23, 26), seed=seed)
+        start, end = (flown.world.body(time).translation[2] for time in (23, 26))
+        assert start - end > 0.5
+        blind = flown.locate(flown.imu).during(23, 26)
+        assert blind.inside == 1
+        assert np.linalg.norm(blind.errors, axis=1).max() < 1.2
+        aided.append(blind.rmse)
+        unaided.append(flown.locate().during(23, 26).rmse)
+    assert sum(aided) < 0.3 * sum(unaided)
 
 
 def test_with_odometry_it_gives_the_tilt_and_keeps_the_track():

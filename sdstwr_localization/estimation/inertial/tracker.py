@@ -206,7 +206,7 @@ class AidedTracker:
             return False
         self._timed_at, (lag, deviation) = time, attitude.read_lag(aided.filter)
         # The other states have settled round the old lag, and would hold the new one back.
-        if abs(lag - self._settled_lag) > 1.5 * tuning.TUNING.imu_lag:
+        if abs(lag - self._settled_lag) > 2 * tuning.TUNING.imu_lag:
             self._settled_lag = lag
             attitude.doubt_clock(aided.filter, deviation := tuning.TUNING.lag)
         is_known = self._trust.doubt < 0.5

@@ -44,7 +44,8 @@ cdef Quadratic calibration_prior(Snapshot snapshot, double* at, double widening)
     cdef Quadratic prior
     cdef double[2] usual, most
     cdef double freedom = T.CALIBRATION_FREEDOM
-    usual[:] = [snapshot.noise.usual_bias(snapshot.white), snapshot.noise.usual_scale(snapshot.white)]
+    usual[BIAS] = snapshot.noise.usual_bias(snapshot.white)
+    usual[SCALE] = snapshot.noise.usual_scale(snapshot.white)
     most[:] = [square(T.MOST_BIAS), square(T.MOST_SCALE)]
     prior.value = prior.curvature[1] = 0
     for i in range(2):
@@ -132,10 +133,11 @@ cdef class Explanation:
     def residuals(self, Snapshot snapshot):
         """For each range: by how many metres it reads long, and its deviation."""
         cdef double[3] position = self.position, u
-        return [
-            (snapshot.excess(i, snapshot.sight(position, i, u), self.newest.at), snapshot.ranges[i].sigma)
-            for i in range(snapshot.count)
-        ]
+        found = []
+        for i in range(snapshot.count):
+            metres = snapshot.excess(i, snapshot.sight(position, i, u), self.newest.at)
+            found.append((metres, snapshot.ranges[i].sigma))
+        return found
 
     def learn(self, Snapshot snapshot, double weight, double dt):
         """Take in the snapshot that it was fitted to, with this weight and after these seconds."""
@@ -163,13 +165,14 @@ cdef class Explanation:
         """A range that stays far off while the others agree has a lasting fault."""
         cdef double[3] position = self.position, u, spread
         cdef double[MAX_RANGES] sizes, costs
-        cdef double metres, sigma, unused
+        cdef double metres, sigma, cost, unused
         cdef int i, agreeing = 0, long = 0, short = 0, count = snapshot.count
         for i in range(count):
             metres = snapshot.excess(i, snapshot.sight(position, i, u), self.newest.at)
             sigma = snapshot.ranges[i].sigma
             costs[i] = cost_of_fault(loss(metres / sigma, snapshot.ranges[i].tail_share, &unused))
-            if snapshot.links[i] not in self.faults:  # a new fault must stand out from the fit's doubt too
+            # A new fault must stand out from the fit's doubt too.
+            if snapshot.links[i] not in self.faults:
                 multiply(self.triangle, u, spread)
                 sigma = sqrt(square(sigma) + max(dot(u, spread), 0))
             sizes[i] = metres / max(sigma, T.LEAST_FAULT / T.FAULTY)
@@ -193,10 +196,8 @@ cdef class Explanation:
             self.fault_cost *= (1 + T.FURTHER_BLOCKED * (long - 1)) / long
         if snapshot.height_variance:
             metres = fabs(position[2] - snapshot.height) / sqrt(snapshot.height_variance)
-            self.note_fault(
-                GROUND, metres * is_held, max(snapshot.height_loss(position[2], &unused) - T.LEFT_OUT_COST, 0),
-                agreeing > snapshot.axes, dt,
-            )
+            cost = max(snapshot.height_loss(position[2], &unused) - T.LEFT_OUT_COST, 0)
+            self.note_fault(GROUND, metres * is_held, cost, agreeing > snapshot.axes, dt)
         else:
             self.faults.pop(GROUND, None)
 
@@ -261,7 +262,8 @@ cdef class Explanation:
             if snapshot.count > snapshot.axes:  # so the rest can show that one is faulty
                 newest.value -= max(worst - T.FAULT_COST, 0)
             if snapshot.height_variance:
-                cost = snapshot.height_loss(snapshot.height + (p[2] - snapshot.height) / blur, &weight)
+                residual = (p[2] - snapshot.height) / blur
+                cost = snapshot.height_loss(snapshot.height + residual, &weight)
                 fit.fault_cost += ground_fault * max(cost - T.LEFT_OUT_COST, 0)
                 newest.value += cost - ground_fault * max(cost - T.LEFT_OUT_COST, 0)
                 weight *= (1 - ground_fault) / square(blur)

@@ -59,7 +59,8 @@ cdef class Snapshot:
         for link in links:
             age, remoteness = time - link.used_at, self.noise.remoteness(link.range)
             line_of_sight(position, link.at, u)
-            metres, variance = link.range + age * dot(u, v), link.white_variance(self.white * remoteness)
+            metres = link.range + age * dot(u, v)
+            variance = link.white_variance(self.white * remoteness)
             variance += self.lasting * remoteness + square(speed_error * age) + link.spread
             self.add(link, max(metres, 0), variance)
 
@@ -78,11 +79,13 @@ cdef class Snapshot:
                 total[a] += u[a]
         invert(normal, inverse)
         multiply(inverse, total, u)
-        return 1 - dot(u, total) / self.count, 1 / (inverse[0] + inverse[3] + inverse[5]) / self.count
+        cdef double dilution = inverse[0] + inverse[3] + inverse[5]
+        return 1 - dot(u, total) / self.count, 1 / dilution / self.count
 
     cdef double height_loss(self, double z, double* weight):
         """The ground may be the top of something, as a rule a low one, and is seldom a pit."""
-        cdef double rise = z - self.height, core = exp(-min(square(rise) / self.height_variance, 200) / 2)
+        cdef double rise = z - self.height
+        cdef double core = exp(-min(square(rise) / self.height_variance, 200) / 2)
         cdef double tail = T.OFF_THE_FLOOR / square(1 + square(rise / T.TABLE_HEIGHT))
         tail = tail / (1 if rise > 0 else 10) + T.LEAST_DENSITY
         weight[0] = core / (core + tail) / self.height_variance

@@ -96,7 +96,8 @@ cdef class RangeSensor(Sensor):
         cdef Link link
         common, own = snapshot.observability(f)
         common /= 1 + (T.DOUBTED_BIAS - 1) * doubt
-        share = self.calibration_share = square(common) / (square(common) + square(T.WEAK_BIAS) + 1e-18)
+        share = square(common) / (square(common) + square(T.WEAK_BIAS) + 1e-18)
+        self.calibration_share = share
         if doubt:
             bias = share * bias - f.mean(self.radio + BIAS)
             f.shift(self.radio + BIAS, doubt * rate * (1 - share) * bias)
@@ -108,7 +109,7 @@ cdef class RangeSensor(Sensor):
         """The variance of a prior with a heavy tail: what is plainly there may be larger yet."""
         if place == BIAS:
             return self.noise.usual_bias(self.noise.white) + square(seen) / 2
-        return self.noise.usual_scale(self.noise.white) + min(square(seen), square(T.MOST_SCALE / 2))
+        return self.noise.usual_scale(self.noise.white) + square(min(fabs(seen), T.MOST_SCALE / 2))
 
     cdef void forget_anchor_bias(self, Filter f, Link link):
         link.bias_prior = self.noise.usual_anchor_bias(self.noise.white)
@@ -156,9 +157,11 @@ cdef class RangeSensor(Sensor):
         self.noise.note_range(distance, len(self.links))
         cdef double remoteness = self.noise.remoteness(distance)
         self.white = link.white_variance(self.noise.white * remoteness)
-        link.recent_variance += (m.variance - link.recent_variance) / (8 if link.recent_variance else 1)
+        cdef double memory = 8 if link.recent_variance else 1  # ranges
+        link.recent_variance += (m.variance - link.recent_variance) / memory
         self.white += square(0.5 * f.speed * (f.time - m.time))
-        self.clear_variance = self.noise.usual_multipath(self.noise.white) * remoteness * link.own_share
+        self.clear_variance = self.noise.usual_multipath(self.noise.white)
+        self.clear_variance *= remoteness * link.own_share
         cdef double stateless = self.advance_link(f, link, m.time)
         link.precision = 1 / (self.white + self.path_variance)
         self.noise.fill(noise, link, self.white + stateless, remoteness)

@@ -89,8 +89,10 @@ cdef class RangeNoise:
             self.shares[k] = max(self.shares[k] + clear / T.SITE_MEMORY, 1e-4)
             blocked += part
         self.blocked += (blocked - self.blocked) / T.SITE_MEMORY
-        link.blocked = blocked + (min(self.blocked + T.LEAST_BLOCKED, 0.5) - blocked) / T.BLOCKED_FOR
-        link.outlier_share += (found.outlier + self.c.outlier_share - link.outlier_share) / T.OUTLIER_MEMORY
+        cdef double usual = min(self.blocked + T.LEAST_BLOCKED, 0.5)
+        link.blocked = blocked + (usual - blocked) / T.BLOCKED_FOR
+        cdef double outlier = found.outlier + self.c.outlier_share
+        link.outlier_share += (outlier - link.outlier_share) / T.OUTLIER_MEMORY
 
     cdef void learn_white(self, Innovation* found):
         """By Fisher scoring, from the direct part alone."""
