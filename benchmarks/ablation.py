@@ -31,6 +31,7 @@ PARTS: dict[str, dict[str, float]] = {
     "lasting faults, and leaving anchors out": {"FAULTY": NEVER},
     "remembering an unresolved fault": {"UNRESOLVED_AFTER": NEVER},
     "allowing for an unseen fault": {"BLOCKED_CHANCE": 0},
+    "not leaping to a vague fit": {"VAGUE": NEVER},
     "passing over a lone spike": {"AGREEMENT": NEVER},
     "a bias that follows the noise": {"bias_by_noise": 0},
     "the usual bias": {"bias_mean": 0},

@@ -66,7 +66,7 @@ class Tuning:
     bias_mean: float = 0.1  # m
     bias: float = 0.2
     bias_by_noise: float = 3.0
-    scale_by_noise: float = 0.07  # for each metre of noise
+    scale_by_noise: float = 0.06  # for each metre of noise
     near_field: float = 0.02  # m; a strong signal is detected early
 
     # Each anchor's bias: its antenna delay, or a slip in its position.
@@ -75,7 +75,7 @@ class Tuning:
 
     # Each link's multipath error.
     multipath: float = 0.028
-    multipath_by_noise: float = 0.4
+    multipath_by_noise: float = 0.5
     multipath_time: float = 3.0  # s after which the error is renewed...
     multipath_distance: float = 1.5  # ...or metres of travel
 
@@ -340,6 +340,7 @@ STEEPEST_START = 0.8  # the sine of a start's angle from its anchor; few tags ar
 POOR = 1.5  # the mean cost of a range, above which a position may be wrong
 START_MARGIN = 4.0  # times a fit's covariance, since the filter uses its ranges again
 LEAP = 1.0  # m; after a restart farther off than this, the heading is void too
+VAGUE = 16.0  # times the filter's variance, past which a fit cannot improve on it
 
 # The explanations. Odds are logarithms, so they add up with costs.
 STARTS = 24  # of the search for a first position, which must not miss one
@@ -421,8 +422,8 @@ FIX_BIAS_SHARE = 0.05  # of the noise; all of the bias's variance would make a f
 # Smoothing.
 APART = 1.0  # m by which two passes may be following different hypotheses
 ASTRAY = 16.0  # squared deviations between the passes, past which one of them is wrong
-STEADY = 0.02  # m^2/s^3, the density of the acceleration of the path that decides between them
-REWEIGHTINGS = 8  # of that path, which are enough to leave a wrong pass
+USUAL_SPEED = 1.0  # m/s, and...
+JITTER = 0.1  # ...metres for each step, beyond which a pass is in suspicious haste
 POSE_ERROR_TIME = 0.3  # s for which the poses' errors are taken to be one
 SHARED = 1.6  # times the fused covariance, as the passes share their lasting errors
 DISPUTED_SHARE = 0.1  # of their squared distance is added, as either may be right

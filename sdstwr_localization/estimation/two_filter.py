@@ -13,7 +13,7 @@ from sdstwr_localization.estimation import tuning
 from sdstwr_localization.estimation.estimate import Attitude, Heading, covariance_matrices
 from sdstwr_localization.estimation.tuning import TUNING
 from sdstwr_localization.geometry import so3
-from sdstwr_localization.geometry.arrays import Array
+from sdstwr_localization.geometry.arrays import Array, Mask
 from sdstwr_localization.geometry.se2 import quaternion_of, yaw_of
 
 
@@ -55,19 +55,28 @@ def smoothing_spline(times: Array, points: Array, variances: Array, density: flo
     return middle + splu(normal.tocsc()).solve(pull)[: len(times)]
 
 
-def steadiest_path(times: Array, earlier: Pass, later: Pass) -> Array:
-    """One that keeps to either pass. A pass that goes wrong must leap or swerve, to leave the truth
-    or to come back to it, so this path keeps to the other."""
+def keeps_to_later(times: Array, earlier: Pass, later: Pass) -> Mask:
+    """For each instant, whether the steadiest way through both passes is on the later one.
+
+    A pass that goes wrong must leap or rush, to leave the truth or to come back to it. So the way
+    with the least haste is sought, by Viterbi's algorithm.
+    """
     points = np.array([earlier.means[:, :3], later.means[:, :3]])
-    claimed = np.array([one.reported[:, [0, 3, 5]].sum(axis=1) for one in (earlier, later)])
-    variances = claimed + np.sum((points[0] - points[1]) ** 2, axis=1) * np.isfinite(claimed[1])
-    for _ in range(tuning.REWEIGHTINGS):
-        total = np.sum(1 / variances, axis=0)
-        mean = np.sum(points / variances[..., None], axis=0) / total[:, None]
-        path = smoothing_spline(times, mean, 1 / total, tuning.STEADY)
-        variances = np.sum((points - path) ** 2, axis=2) + tuning.APART**2 / 10
-        variances[np.isinf(claimed)] = np.inf
-    return path
+    points[1] = np.where(np.isfinite(later.reported[:, :1]), points[1], points[0])
+    steps = np.linalg.norm(points[:, None, 1:] - points[None, :, :-1], axis=3)
+    haste = (steps - tuning.JITTER - tuning.USUAL_SPEED * np.diff(times)).clip(0)
+    costs, came_from = (0.0, 0.0), []
+    for (stay, to_earlier), (to_later, stay_later) in haste.transpose(2, 0, 1).tolist():
+        ways = (
+            (costs[0] + stay, costs[1] + to_earlier),
+            (costs[0] + to_later, costs[1] + stay_later),
+        )
+        came_from.append([way[1] < way[0] for way in ways])
+        costs = min(ways[0]), min(ways[1])
+    chosen = [costs[1] < costs[0]]
+    for origins in reversed(came_from):
+        chosen.append(origins[chosen[-1]])
+    return np.array(chosen[::-1])
 
 
 def fuse(times: Array, earlier: Pass, later: Pass) -> tuple[Array, Array]:
@@ -89,9 +98,7 @@ def fuse(times: Array, earlier: Pass, later: Pass) -> tuple[Array, Array]:
     is_astray = (
         is_pair & (squared > tuning.ASTRAY) & (np.linalg.norm(apart[..., 0], axis=1) > tuning.APART)
     )
-    path = steadiest_path(times, earlier, later) if is_astray.any() else positions
-    to_earlier, to_later = (np.linalg.norm(p.means[:, :3] - path, axis=1) for p in (earlier, later))
-    is_later = is_astray & (to_later < to_earlier)
+    is_later = is_astray & keeps_to_later(times, earlier, later) if is_astray.any() else is_astray
     alone = is_astray | ~is_pair
     positions[alone], covariances[alone] = earlier.means[alone, :3], first[alone]
     positions[is_later], covariances[is_later] = later.means[is_later, :3], second[is_later]

@@ -1,5 +1,6 @@
 """A recording's track, for `sdstwr locate` and for Python alike."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -29,12 +30,17 @@ def estimates_of(
         poses = pipeline.poses(pipeline.play(shown, recording.sensors, recording.initial_poses))
 
     site_squared = float(np.sum(np.ptp(recording.anchors.positions, axis=0) ** 2))
+    middle = recording.anchors.positions.mean(axis=0).tolist()
     count, doubtful, last = 0, 0, None
     for pose in poses:
         if last and last[0] != pose[0]:  # a stray stamp parts its round in two
             yield last
         last, count = pose, count + 1
-        doubtful += pose.state in ("ambiguous", "lost") or pose.var_x + pose.var_y > site_squared
+        variance = pose.var_x + pose.var_y
+        # A tag far from anchors on a cart is well placed while its bearing is roughly known.
+        doubtful += pose.state in ("ambiguous", "lost") or (
+            variance > site_squared and 2 * variance**0.5 > math.dist(pose[1:4], middle)
+        )
     if last is None:
         raise InputError(f"{recording.name}: the ranges give no position: {_why_none(pipeline)}")
     yield last

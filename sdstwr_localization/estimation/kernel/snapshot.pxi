@@ -80,6 +80,8 @@ cdef class Snapshot:
         invert(normal, inverse)
         multiply(inverse, total, u)
         cdef double dilution = inverse[0] + inverse[3] + inverse[5]
+        if self.count <= self.axes:  # any ranges at all then fit some position
+            return 0, 0
         return 1 - dot(u, total) / self.count, 1 / dilution / self.count
 
     cdef double height_loss(self, double z, double* weight):

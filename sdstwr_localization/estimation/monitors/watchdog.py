@@ -167,9 +167,15 @@ class Watchdog:
         self.is_calm = not search.is_poor(pose.misfit)
 
     def _may_leap(self, fit: Explanation) -> bool:
-        """An IMU's errors can pass for evidence, so its filter leaps only where another is."""
+        # With an anchor left out, a fit may be too vague to be worth leaving a firm position for.
+        is_vague = sum(fit.covariance[:4:3]) > tuning.VAGUE * sum(
+            self._belief.position_covariance[:4:3]
+        )
+        if fit.faults and is_vague and self._explanations.is_established:
+            return False
         if self.guide is None:
             return True
+        # An IMU's errors can pass for evidence, so its filter leaps only where another is.
         there, here = self.guide.position, self._belief.position
         return math.dist(fit.position, there) <= math.dist(here, there) or (
             math.dist(fit.position, here) < tuning.LEAP / 2

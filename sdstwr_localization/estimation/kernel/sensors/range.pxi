@@ -102,6 +102,7 @@ cdef class RangeSensor(Sensor):
             bias = share * bias - f.mean(self.radio + BIAS)
             f.shift(self.radio + BIAS, doubt * rate * (1 - share) * bias)
         rate *= square(T.WEAK_GEOMETRY) / (square(own) + square(T.WEAK_GEOMETRY) + 1e-18)
+        rate = rate if own else 1
         for link in self.links if rate > 1e-3 else ():
             f.shift(link.state, -rate * f.mean(link.state))
 
