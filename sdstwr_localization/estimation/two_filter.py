@@ -6,8 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
-from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from sdstwr_localization.estimation import tuning
 from sdstwr_localization.estimation.estimate import Attitude, Heading, covariance_matrices
@@ -40,6 +38,10 @@ class Pass:
 
 def smoothing_spline(times: Array, points: Array, variances: Array, density: float) -> Array:
     """The likeliest path by these points, if its acceleration is white with this density."""
+    # SciPy takes half a second and 30 MB to import, which a plain `locate` is spared.
+    from scipy import sparse
+    from scipy.sparse.linalg import splu
+
     if len(times) < 3:
         return points
     dt = np.diff(times).clip(1e-4)

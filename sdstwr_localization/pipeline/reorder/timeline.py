@@ -170,9 +170,15 @@ class Timeline:
             for follower in followers
         ):
             verdict = Verdict.STRAY
+        elif self._has_turned_back([s.time for s in followers if s.source == head.source]):
+            verdict = Verdict.STRAY  # nothing will ever bear it out
         else:
             verdict = self._judge_ahead(head, after, is_urgent, witnesses)
         return verdict or (Verdict.GOOD if self._followers >= MAX_HELD else None)
+
+    def _has_turned_back(self, times: list[float]) -> bool:
+        behind = [time for time in times if time < self.newest - self._jitter]
+        return bool(behind) and behind[-1] - behind[0] >= JUMP and behind[-1] == times[-1]
 
     def _judge_first(
         self, time: float, after: list[float], is_urgent: bool, witnesses: Sequence[float]
