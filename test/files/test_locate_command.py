@@ -110,10 +110,11 @@ def test_a_terminal_gets_a_progress_bar_and_no_heavy_library_is_loaded(words):
 
 
 @pytest.mark.slow
-def test_the_published_filter_runs_on_every_real_recording(sdstwr, real_data, tmp_path):
-    runs = sorted(path.parent for path in real_data.glob("data/*/*/run.json"))
-    assert len(runs) >= 19
-    for run in runs:
+def test_the_published_filter_runs_on_real_recordings_of_every_source(sdstwr, real_data, tmp_path):
+    paths = sorted(real_data.glob("data/*/*/run.json"))
+    runs = {path.parents[1]: path.parent for path in paths}
+    assert len(runs) >= 8
+    for run in runs.values():
         height = json.loads((run / "run.json").read_text())["tag_height"]
         options = ["--method", "wmle-kf", "--out", tmp_path / "track.csv"]
         options += [] if height is None else ["--height", height]

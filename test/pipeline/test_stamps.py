@@ -246,6 +246,7 @@ def test_stamps_that_stand_still_in_the_past_are_not_held_for_ever():
 @given(st.lists(st.floats() | st.floats(0, 5), max_size=60), st.booleans())
 @example([0.0, 0.0, 0.0, 13.0, 13.0, 14.0], False)
 @example([0.0, 4.0, 12.5, 13.0, 13.0], False)
+@example([0.0, 5.0, 13.0, 12.0], True)
 def test_any_stamps_are_each_judged_once_and_good_ones_are_soon_taken_again(times, is_urgent):
     timeline, good = range_timeline(ROOM), [10 + step / 40 for step in range(80)]
     judged = []

@@ -160,6 +160,8 @@ class Timeline:
             return Verdict.GOOD
         followers = [s for s in islice(self.held, 1, 1 + self._followers) if math.isfinite(s.time)]
         after = [follower.time for follower in followers]
+        if self._is_overtaken_by_jump(head, followers):
+            return Verdict.STRAY
         if head.time < self.newest:
             return self._judge_behind(head, after)
         if self.newest == -math.inf:
@@ -170,14 +172,14 @@ class Timeline:
             for follower in followers
         ):
             verdict = Verdict.STRAY
-        elif self._has_turned_back([s.time for s in followers if s.source == head.source]):
-            verdict = Verdict.STRAY  # nothing will ever bear it out
         else:
             verdict = self._judge_ahead(head, after, is_urgent, witnesses)
         return verdict or (Verdict.GOOD if self._followers >= MAX_HELD else None)
 
-    def _has_turned_back(self, times: list[float]) -> bool:
-        behind = [time for time in times if time < self.newest - self._jitter]
+    def _is_overtaken_by_jump(self, head: Stamped, followers: list[Stamped]) -> bool:
+        """Whether its source has since gone on in the past, so that nothing will bear it out."""
+        times = [follower.time for follower in followers if follower.source == head.source]
+        behind = [time for time in times if time < min(head.time, self.newest) - self._jitter]
         return bool(behind) and behind[-1] - behind[0] >= JUMP and behind[-1] == times[-1]
 
     def _judge_first(
