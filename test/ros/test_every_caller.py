@@ -110,5 +110,7 @@ def test_the_nodes(flight, graph, tmp_path):
         publisher, as_message = outlets[type(item)]
         publisher.publish(as_message(item))
     graph.wait(lambda: heard and decode.to_seconds(heard[-1].header.stamp) > START + DURATION - 0.5)
-    poses = [pose for pose in map(decode.estimate_from_message, heard) if pose.time > START + 3]
+    # The node does not wait for the end of a backlog, so its last poses may lack a sensor.
+    poses = [decode.estimate_from_message(message) for message in heard]
+    poses = [pose for pose in poses if START + 3 < pose.time < START + DURATION - 1]
     assert_one_track(flight, [pose.time for pose in poses], [pose[1:4] for pose in poses], 0.01)

@@ -112,7 +112,7 @@ def test_a_walk_that_does_not_fix_the_layout_is_refused(survey, out, path, words
 
 def test_the_refusal_of_a_noisy_radio_names_the_tolerance_that_it_needs(survey, out):
     hall = layout((0, 0, 2), (24, 0, 2), (24, 20, 2), (0, 20, 2))
-    ranges = wander(hall, 10, channel="css", rate=4).recording()
+    ranges = wander(hall, 10, channel="css", bias=0.19, dip=0, rate=4).recording()
     options = "--heights", 2, "--height", 1
     tolerance = re.search(r"--tolerance (\S+)", survey(ranges, *options).err)[1]
     assert survey(ranges, *options, "--tolerance", tolerance).status == 0
