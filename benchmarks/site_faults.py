@@ -10,10 +10,11 @@ import numpy as np
 from recordings import Run, data_folder, load_recordings
 
 from sdstwr_localization.anchors import Anchors
+from sdstwr_localization.pipeline.range_log import RangeLog
 from sdstwr_localization.problems import InputError
 from sdstwr_localization.site.calibration.anchors import calibrate
 from sdstwr_localization.site.diagnosis.inspection import Inspection, inspect
-from sdstwr_localization.site.fitting.series import sort_by_anchor
+from sdstwr_localization.site.fitting.series import heard_in
 from sdstwr_localization.site.fitting.units import UNITS
 
 SWEPT = ("lias/fast", "inrol/env1", "labyrinth/full")
@@ -23,13 +24,10 @@ OF_THE_FILE = ("moved", "swapped", "rough", "disputed", "unit")
 class Site:
     def __init__(self, recording: Run) -> None:
         self.recording, self.anchors = recording, recording.anchors
-        numbers: dict[str, int] = {}
-        self._which = np.array([numbers.setdefault(r.anchor, len(numbers)) for r in recording.raw])
-        self._ids = list(numbers)
-        self._times, self._ranges = np.transpose([(r.time, r.range) for r in recording.raw])
+        self._log = RangeLog.of(recording.raw)
 
     def inspect(self, anchors: Anchors, unit: float = 1.0) -> Inspection:
-        heard = sort_by_anchor(anchors, self._times, self._ranges / unit, self._which, self._ids)
+        heard = heard_in(replace(self._log, range=self._log.range / unit), anchors)
         return inspect(heard, self.recording.height)
 
     def error(self, anchors: Anchors) -> float:

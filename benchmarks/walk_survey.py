@@ -15,7 +15,7 @@ from sdstwr_localization.pipeline.range_log import RangeLog
 from sdstwr_localization.problems import InputError
 from sdstwr_localization.simulation.settings import SimulationSettings
 from sdstwr_localization.simulation.world import World
-from sdstwr_localization.site.fitting.series import sort_by_anchor
+from sdstwr_localization.site.fitting.series import heard_in
 from sdstwr_localization.site.survey.distances import SurveySettings
 from sdstwr_localization.site.survey.frame import aligned
 from sdstwr_localization.site.survey.walk.survey import survey_walk
@@ -40,7 +40,7 @@ def surveyed(
     None if the walk is refused.
     """
     log = RangeLog.of(ranges)
-    heard = sort_by_anchor(anchors, log.time, log.range, log.anchor, log.anchor_ids)
+    heard = heard_in(log, anchors)
     series = [one.within_limits() for one in heard.series if len(one) >= 20]
     heights = {anchor.id: anchor.z for anchor in anchors if has_heights}
     try:
@@ -52,7 +52,7 @@ def surveyed(
     found, true = found - true.mean(axis=0), true - true.mean(axis=0)
     rescaled = found * np.sum(found * true) / np.sum(found**2)
     rigid, shape = (np.linalg.norm(p - true) / len(true) ** 0.5 for p in (found, rescaled))
-    return float(rigid), float(shape), result.doubt
+    return float(rigid), float(shape), result.bound
 
 
 def recordings(runs: list[Run]) -> None:

@@ -3,12 +3,13 @@
 import math
 import numbers
 import re
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
+from sdstwr_localization.error_map import MAX_PLACES, ErrorMap
 from sdstwr_localization.problems import InputError
 
 MAX_ANCHORS = 10_000
@@ -51,7 +52,8 @@ def id_as_text(value: object) -> str:
 class Anchor:
     """A fixed radio. Its ranges are corrected as `(raw - bias) / scale`.
 
-    `sigma` is the deviation of its ranges, which is learned if it is left out.
+    `sigma` is the deviation of its ranges, which is learned if it is left out. `sdstwr calibrate`
+    makes the `error_map`.
     """
 
     id: str
@@ -61,6 +63,7 @@ class Anchor:
     bias: float = 0.0
     scale: float = 1.0
     sigma: float | None = None
+    error_map: ErrorMap | None = None
 
     def __post_init__(self) -> None:
         if isinstance(self.id, numbers.Integral):
@@ -98,6 +101,8 @@ class Anchors:
                 raise InputError(f"more than {MAX_ANCHORS:,} anchors")
             self._by_id[anchor.id] = anchor
             self._by_bare_id.setdefault(bare_id(anchor.id), []).append(anchor)
+        if sum(len(one.places) for one in self.error_maps.values()) > MAX_PLACES:
+            raise InputError(f"the error maps have more than {MAX_PLACES:,} places")
 
     def __iter__(self) -> Iterator[Anchor]:
         return iter(self._by_id.values())
@@ -119,6 +124,14 @@ class Anchors:
     def positions(self) -> NDArray[np.float64]:
         """A row of x, y and z for each."""
         return np.array([anchor.position for anchor in self], dtype=float).reshape(-1, 3)
+
+    @property
+    def error_maps(self) -> dict[str, ErrorMap]:
+        return {anchor.id: anchor.error_map for anchor in self if anchor.error_map}
+
+    def with_error_maps(self, maps: Mapping[str, ErrorMap]) -> "Anchors":
+        """These, by id, and no others."""
+        return Anchors(replace(anchor, error_map=maps.get(anchor.id)) for anchor in self)
 
     @property
     def width(self) -> float:

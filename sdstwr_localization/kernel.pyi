@@ -1,5 +1,8 @@
 from collections.abc import Hashable, Mapping, Sequence
 
+import numpy as np
+from numpy.typing import NDArray
+
 from sdstwr_localization.anchors import Anchor
 from sdstwr_localization.geometry.arrays import Array, Triangle, Vector
 from sdstwr_localization.geometry.so3 import Quaternion
@@ -101,8 +104,22 @@ class OdometryMotion(Motion):
         missed_on_ramps: ConstantVelocity,
     ) -> None: ...
 
+class Grid:
+    def __init__(self, corner: Array, spacing: float, values: NDArray[np.float32]) -> None: ...
+
+class ErrorField:
+    def __init__(
+        self, by_distance: Array, layers: list[Grid], weights: Grid, squares: Grid, around: Grid
+    ) -> None: ...
+    def means(self, offsets: Array) -> Array: ...
+
+def near_field(distance: float) -> float: ...
+
 class Link:
     anchor: Anchor
+    field: ErrorField | None
+    mapped: float
+    is_map_doubted: bool
     time: float
     range: float
     variance: float
@@ -150,6 +167,8 @@ class RangeSensor(Sensor):
     def bias(self, f: Filter) -> float: ...
     def scale(self, f: Filter) -> float: ...
     def expected(self, f: Filter, distance: float) -> float: ...
+    def mapped_error(self, f: Filter, link: Link) -> float: ...
+    def doubt_map(self, f: Filter, link: Link, is_doubted: bool) -> None: ...
     def fit_priors(self, f: Filter, bias: float, scale: float) -> None: ...
     def restrain(
         self, f: Filter, snapshot: Snapshot, bias: float, doubt: float, dt: float
@@ -188,7 +207,7 @@ class Snapshot:
     def __init__(self, sensor: RangeSensor) -> None: ...
     def add(self, link: Link, measured: float, variance: float) -> None: ...
     def add_newest(
-        self, f: Filter, links: Sequence[Link], time: float, velocity: Vector
+        self, f: Filter, links: Sequence[Link], time: float, velocity: Vector, is_placed: bool
     ) -> None: ...
 
 CERTAIN: float

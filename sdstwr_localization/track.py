@@ -32,10 +32,12 @@ class Track:
         return len(self.time)
 
     def since(self, time: float) -> "Track":
-        first = np.searchsorted(self.time, time)
+        return self.take(slice(np.searchsorted(self.time, time), None))
+
+    def take(self, rows: NDArray[Any] | slice) -> "Track":
         optional = self.covariance, self.yaw, self.quaternion, self.state
-        rest: list[Any] = [None if values is None else values[first:] for values in optional]
-        return Track(self.time[first:], self.position[first:], *rest)
+        rest: list[Any] = [None if values is None else values[rows] for values in optional]
+        return Track(self.time[rows], self.position[rows], *rest)
 
     @classmethod
     def of(cls, estimates: Iterable[Estimate]) -> "Track":

@@ -410,6 +410,19 @@ MISFIT_TIME = 4.0  # s over which the typical residual is averaged
 MOST_MISFIT = 10.0  # deviations that one check adds to it, as it may be wild
 TRUSTED_AFTER = 10.0  # s of being confirmed, after which the calibration is relied on
 
+# A site's error maps.
+MAP_LEVELS = 5  # grids, with 2, 4, 8 and so on of the map's cells between their nodes
+MAP_SLOPE = -0.4  # a grid's prior deviation goes with this power of its spacing
+MAP_RIDGE = 1.0  # the deviation of one passage's error, over that of the finest grid
+MAP_NEAR, MAP_AROUND = 1, 3  # the grids on which passages count as near, and as around
+HALF_SEEN = 0.15  # passages near a place, at which half of its spread is taken
+HALF_KNOWN = 0.1  # passages around it, at which half of its mean is
+MAPPED_SHARE = 0.9  # of the usual multipath variance is gone where a place is well seen...
+MAP_SPREAD_SHARE = 0.15  # ...and this share of its squared spread comes in its stead
+MAP_GRADIENT = 0.5  # of the map's slope is believed; across a path it is only the fading
+MAP_CONTRADICTED = 16.0  # the evidence at which a map is set aside...
+MOST_MAP_EVIDENCE = 1.0  # ...and the most that one renewal of the errors gives
+
 # The reported covariance.
 NOISE_ALONE = 0.17  # squared deviations of misfit that white noise may leave
 UNSEEN_MISFIT = 8.0  # times the square of a misfit, as the position takes up most of the errors

@@ -5,13 +5,22 @@ import math
 import os
 import re
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import replace
+from typing import Any
 
 from sdstwr_localization.anchors import MAX_ANCHORS, Anchor, Anchors
 from sdstwr_localization.columns import ANCHOR, LENGTH, Column, Heading, X, Y, Z, quoted
 from sdstwr_localization.files.bags.contents import read_bag_anchors
 from sdstwr_localization.files.bags.reader import is_bag
+from sdstwr_localization.files.error_maps import (
+    MAPS_KEY,
+    VERSION,
+    VERSION_KEY,
+    attached,
+    map_entries,
+    maps_as_yaml,
+    take_error_maps,
+)
 from sdstwr_localization.files.output import formats
 from sdstwr_localization.files.output.atomic import FilePath, open_output
 from sdstwr_localization.files.tables import workbook
@@ -38,16 +47,25 @@ def read_anchors(path: FilePath, problems: Problems | None = None) -> Anchors:
     if is_bag(path):
         return read_bag_anchors(path)
     problems = problems or Problems()
-    if formats.suffix_of(path) in (*formats.YAML, *formats.JSON):
-        opened = open_yaml_table(path, problems)
-    else:
-        opened = open_table(path, COLUMNS, problems, None, _usual_names, _header)
-    with opened as table:
-        if not table.has(NAME):
-            _take_first_column_for_ids(table)
-        anchors = Anchors(_anchors_in(table))
-        if not len(anchors):
-            raise InputError("there are no anchors in it")
+    if not can_hold_maps(path):
+        with open_table(path, COLUMNS, problems, None, _usual_names, _header) as table:
+            return _all_anchors_in(table)
+    with (table := Table(path, problems)).locating_errors():
+        maps = take_error_maps(root := load_yaml(path))
+        _fill_from_yaml(table, root)
+        return attached(_all_anchors_in(table), maps, problems)
+
+
+def can_hold_maps(path: FilePath | None) -> bool:
+    return formats.suffix_of(path) in (*formats.YAML, *formats.JSON)
+
+
+def _all_anchors_in(table: Table) -> Anchors:
+    if not table.has(NAME):
+        _take_first_column_for_ids(table)
+    anchors = Anchors(_anchors_in(table))
+    if not len(anchors):
+        raise InputError("there are no anchors in it")
     return anchors
 
 
@@ -73,7 +91,10 @@ def holds_only_anchors(path: FilePath) -> bool:
 
 
 def write_anchors(path: FilePath | None, anchors: Anchors) -> None:
-    """YAML, JSON or a workbook if the name says so, else CSV. Unused calibration is left out."""
+    """YAML, JSON or a workbook if the name says so, else CSV.
+
+    Unused calibration is left out, and so are the error maps unless it `can_hold_maps`.
+    """
     names = ["x", "y", "z"]
     for name, unused in (("bias", 0.0), ("scale", 1.0), ("sigma", None)):
         if any(getattr(anchor, name) != unused for anchor in anchors):
@@ -87,12 +108,15 @@ def write_anchors(path: FilePath | None, anchors: Anchors) -> None:
             {k: v for k, v in zip(header, row, strict=True) if v is not None} for row in rows
         )
         lines = ",\n".join(f"  {json.dumps(entry, ensure_ascii=False)}" for entry in entries)
+        maps = json.dumps(list(map_entries(anchors)), ensure_ascii=False, indent=2)
         with open_output(path) as file:
-            file.write(f'{{"anchors": [\n{lines}\n]}}\n')
+            file.write(f'{{"{VERSION_KEY}": {VERSION}, "anchors": [\n{lines}\n]')
+            file.write(f', "{MAPS_KEY}": {maps}}}\n' if anchors.error_maps else "}\n")
     elif suffix in formats.YAML:
         with open_output(path) as file:
-            file.write("anchors:\n")
-            file.writelines(yaml_entry(header, row) for row in rows)
+            file.write(f"{VERSION_KEY}: {VERSION}\nanchors:\n")
+            file.writelines(_yaml_entry(header, row) for row in rows)
+            file.writelines(maps_as_yaml(anchors))
     else:
         write_table(path, header, rows)
 
@@ -161,7 +185,9 @@ def _anchors_in(table: Table) -> Iterator[Anchor]:
         name = read_id(cells)
         if not name:
             raise InputError("an anchor has no id")
-        values = {key: read(cells) for key, read in (coordinates | calibration).items()}
+        values: dict[str, Any] = {
+            key: read(cells) for key, read in (coordinates | calibration).items()
+        }
         values = {key: value for key, value in values.items() if not math.isnan(value)}
         for axis in "xy":
             if axis not in values:
@@ -191,26 +217,20 @@ def _check_headings(table: Table, axes: Sequence[Column]) -> None:
             table.warn("unused column", f"{quoted(heading.text)} is not used")
 
 
-@contextmanager
-def open_yaml_table(path: FilePath, problems: Problems) -> Iterator[Table]:
-    """Like `open_table`, for YAML, with a row for each anchor and a column for each key."""
-    table = Table(path, problems)
-    with table.locating_errors():
-        entries = entries_of(load_yaml(path), table.note)
-        keys = list(dict.fromkeys(key for entry in entries for key in entry))
-        if not entries:
-            raise InputError("there are no anchors in it")
-        if len(keys) > MAX_KEYS:
-            raise InputError(f"more than {MAX_KEYS} different keys; {EXPECTED}")
-        table.fill(
-            keys, [Row(line_of(e), [e.get(key, "") for key in keys], False) for e in entries]
-        )
-        if not (table.has(ANCHOR) and table.has(X) and table.has(Y)):
-            raise InputError(f"the entries have no ids, or lack x or y; {EXPECTED}")
-        yield table
+def _fill_from_yaml(table: Table, root: Any) -> None:
+    """With a row for each anchor and a column for each key."""
+    entries = entries_of(root, table.note)
+    keys = list(dict.fromkeys(key for entry in entries for key in entry))
+    if not entries:
+        raise InputError("there are no anchors in it")
+    if len(keys) > MAX_KEYS:
+        raise InputError(f"more than {MAX_KEYS} different keys; {EXPECTED}")
+    table.fill(keys, [Row(line_of(e), [e.get(key, "") for key in keys], False) for e in entries])
+    if not (table.has(ANCHOR) and table.has(X) and table.has(Y)):
+        raise InputError(f"the entries have no ids, or lack x or y; {EXPECTED}")
 
 
-def yaml_entry(keys: Sequence[str], values: Sequence[Cell]) -> str:
+def _yaml_entry(keys: Sequence[str], values: Sequence[Cell]) -> str:
     """One line of a list. Text is quoted, so that any YAML reader keeps 0010 as it is."""
     pairs = zip(keys, values, strict=True)
     return f"  - {{{', '.join(f'{k}: {_scalar(v)}' for k, v in pairs if v is not None)}}}\n"

@@ -80,7 +80,10 @@ class RecordingReader:
     def read(self, anchors: Anchors | None = None) -> Recording:
         """All of it, with every tag."""
         anchors = self.read_anchors() if anchors is None else anchors
-        recording = self.read_ranges(anchors) if anchors else self.read_unplaced()
+        return self.with_sensors(self.read_ranges(anchors) if anchors else self.read_unplaced())
+
+    def with_sensors(self, recording: Recording) -> Recording:
+        """And with the robot's frames, initial poses and tags."""
         sensors = {
             kind.name: _to_play(kind, readings, recording.time)
             for kind in SENSORS

@@ -36,14 +36,14 @@ def read_track(
     source: FilePath,
     problems: Problems | None = None,
     settings: TableSettings | None = None,
-    usual_topic: str = "pose",
+    usual_topics: Sequence[str] = ("pose",),
 ) -> Track:
     """A track or a truth, from a table, a TUM file, a bag or `BAG:/topic`."""
     path, _, topic = os.fspath(source).rpartition(":")
     if path and is_bag(path) and not os.path.exists(source):
         return read_bag_track(path, topic, problems=problems)
     if is_bag(source):
-        return read_bag_track(source, prefer=(usual_topic,), problems=problems)
+        return read_bag_track(source, prefer=usual_topics, problems=problems)
     return _read_table(source, problems or Problems(), settings or TableSettings())
 
 

@@ -1,5 +1,6 @@
 """YAML whose values all stay text, so that 0010 is no number, and know their lines."""
 
+import re
 from typing import Any
 
 import yaml
@@ -9,17 +10,20 @@ from sdstwr_localization.files.output.atomic import FilePath
 from sdstwr_localization.files.tables.text import lines_of, open_bytes
 from sdstwr_localization.problems import InputError
 
-MAX_YAML_LENGTH = 2_000_000  # characters
+MAX_YAML_LENGTH = 2_000_000  # characters, without...
+MAX_TABLES_LENGTH = 25_000_000  # ...the tables of error maps, which are quick to parse
+_TABLE_ROWS = re.compile(r'(\s*"\w+": ")?[-\d. \\n]{20,}"?,?')
 
 
 def read_yaml_text(path: FilePath) -> str:
     """The file's text, less what copying it from a page or typing it with tabs has added."""
-    text, length = [], 0
+    text, room = [], [MAX_YAML_LENGTH, MAX_TABLES_LENGTH]
     with open_bytes(path) as stream, lines_of(stream) as lines:
         for line in lines:
-            length += len(line) + 1
-            if length > MAX_YAML_LENGTH:
-                raise InputError(f"the file is longer than {MAX_YAML_LENGTH:,} characters")
+            room[bool(_TABLE_ROWS.fullmatch(line))] -= len(line) + 1
+            if min(room) < 0:
+                limit = MAX_YAML_LENGTH if room[0] < 0 else MAX_TABLES_LENGTH
+                raise InputError(f"the file is longer than {limit:,} characters")
             is_remark = line.lstrip().startswith(("```", "//", "%YAML:"))  # the last is OpenCV's
             text.append("" if is_remark else line.replace("\u00a0", " ").expandtabs(2))
     return "\n".join(text)

@@ -1,12 +1,13 @@
 """The core's types from messages. rclpy's and rosbags' have the same fields, so either will do."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from sdstwr_localization.anchors import Anchor, Anchors
+from sdstwr_localization.error_map import PLACE_COLUMNS, ErrorMap
 from sdstwr_localization.estimation.estimate import Estimate, Heading
 from sdstwr_localization.geometry import so3
 from sdstwr_localization.geometry.arrays import Vector
@@ -23,7 +24,7 @@ from sdstwr_localization.measurements import (
     Range,
 )
 from sdstwr_localization.messages import types
-from sdstwr_localization.problems import Problems
+from sdstwr_localization.problems import InputError, Problems
 
 UNKNOWN_YAW_VARIANCE = 9.0  # rad^2; a pose with more has a placeholder for an orientation
 ABSENT = (math.nan,) * 3  # a field of an IMU whose covariance begins with -1, as REP 145 has it
@@ -54,12 +55,29 @@ def exchanges_from_message(message: Any, problems: Problems) -> list[Exchange]:
     return exchanges
 
 
-def anchors_from_message(message: Any) -> Anchors:
-    """Raises InputError for values that an anchor file could not hold either."""
+def anchors_from_message(message: Any, known: Mapping[str, ErrorMap] = {}) -> Anchors:
+    """Of a Site; or of an AnchorArray, which leaves the maps that are `known` as they are.
+
+    Raises InputError for values that an anchor file could not hold either.
+    """
+    if hasattr(message, "error_maps"):
+        known = {one.anchor: _error_map(one) for one in message.error_maps}
     return Anchors(
-        Anchor(a.id, a.position.x, a.position.y, a.position.z, a.bias, a.scale, a.sigma or None)
+        Anchor(a.id, *_xyz(a.position), a.bias, a.scale, a.sigma or None, known.get(a.id))
         for a in message.anchors
     )
+
+
+def _error_map(message: Any) -> ErrorMap:
+    knots, places = np.array(message.by_distance), np.array(message.places)
+    if len(knots) % 2 or len(places) % len(PLACE_COLUMNS):
+        raise InputError(f"the error map of anchor {message.anchor} has a row that is cut short")
+    tables = knots.reshape(-1, 2), places.reshape(-1, len(PLACE_COLUMNS))
+    return ErrorMap(_xyz(message.learned_at), message.cell, *tables)
+
+
+def _xyz(point: Any) -> Vector:
+    return point.x, point.y, point.z
 
 
 def odometry_from_message(message: Any) -> list[OdometryReading]:

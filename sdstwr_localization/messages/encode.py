@@ -1,6 +1,7 @@
 """Messages from the core's types."""
 
 import math
+from array import array
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -119,6 +120,21 @@ class Encoder:
             for a in anchors
         ]
         return self._make(types.ANCHORS, header=self._header(stamp, frame), anchors=items)
+
+    def site(self, anchors: Anchors, stamp: Any, frame: str = "") -> Any:
+        plain = self.anchors(anchors, stamp, frame)
+        maps = [
+            self._make(
+                "sdstwr_localization/msg/ErrorMap",
+                anchor=name,
+                learned_at=self._geometry("Point", one.learned_at),
+                cell=float(one.cell),
+                by_distance=array("d", one.by_distance.tobytes()),
+                places=array("d", one.places.tobytes()),
+            )
+            for name, one in anchors.error_maps.items()
+        ]
+        return self._make(types.SITE, header=plain.header, anchors=plain.anchors, error_maps=maps)
 
     def pose(self, estimate: Estimate, frame: str) -> Any:
         header = self._header(self.stamp(estimate.time), frame)

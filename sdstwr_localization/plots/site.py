@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
+from itertools import zip_longest
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,13 +15,18 @@ from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.plots import drawing
 from sdstwr_localization.plots.drawing import short_labels
 from sdstwr_localization.site.calibration.alignment import Alignment
+from sdstwr_localization.site.calibration.anchors import Calibration
 from sdstwr_localization.site.diagnosis.inspection import Inspection
 from sdstwr_localization.site.fitting.fit import Fit
+from sdstwr_localization.site.learning.excess import Layer, excess_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MAX_ROWS = 24  # anchors whose errors are drawn, the worst fitting ones
+MAX_MAPS = 9  # and whose maps are, those that read the longest
+MAX_PLACES = 2000  # of each
+COLUMNS = 3
 
 
 def plot_inspection(path: str, inspection: Inspection) -> None:
@@ -29,13 +38,43 @@ def plot_inspection(path: str, inspection: Inspection) -> None:
 
 
 def plot_calibration(
-    path: str, inspection: Inspection, fit: Fit, alignment: Alignment | None
+    path: str, calibration: Calibration, alignment: Alignment | None, written: Anchors
 ) -> None:
-    with drawing.picture(path, columns=3 if alignment else 2) as panels:
+    inspection, fit = calibration.inspection, calibration.fit
+    with picture_with_maps(path, 3 if alignment else 2, written) as panels:
         _draw_site(panels[0], inspection, fit)
         _draw_errors(panels[1], inspection, fit)
         if alignment:
             _draw_alignment(panels[2], inspection, fit, alignment)
+
+
+@contextmanager
+def picture_with_maps(path: str, count: int, anchors: Anchors) -> Iterator[list[Axes]]:
+    """So many panels to draw on. Those after them show where the anchors read long."""
+    layers = excess_of(anchors, MAX_PLACES)
+    layers[1:] = sorted(layers[1:], key=lambda layer: -layer.places[:, 2].mean())[:MAX_MAPS]
+    total = count + len(layers)
+    columns = min(total, COLUMNS)
+    with drawing.picture(path, columns, math.ceil(total / columns)) as panels:
+        yield panels[:count]
+        for axes, layer in zip_longest(panels[count:], layers):
+            if layer:
+                _draw_excess(axes, layer, anchors)
+            else:
+                axes.set_visible(False)
+
+
+def _draw_excess(axes: Axes, layer: Layer, anchors: Anchors) -> None:
+    x, y, excess = layer.places[np.argsort(layer.places[:, 2])].T
+    dots = axes.scatter(x, y, 28, excess, cmap="YlOrRd", vmin=0, vmax=layer.long, linewidths=0)
+    axes.figure.colorbar(dots, ax=axes, label="reads long by (m)", shrink=0.8)
+    drawing.draw_anchors(axes, anchors, label="")
+    if own := anchors.find(layer.anchor or ""):
+        axes.plot(own.x, own.y, "C0o", markersize=14, fillstyle="none")
+    title = (
+        f"anchor {short_labels(anchors.ids)[own.id]}" if own else "all: where another would help"
+    )
+    axes.set_title(title)
 
 
 def _draw_site(axes: Axes, inspection: Inspection, fit: Fit | None) -> None:

@@ -9,11 +9,14 @@ from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.evaluation import CHI_SQUARE_95
 from sdstwr_localization.files.maps.backdrop import Backdrop
 from sdstwr_localization.pipeline.health import condition, heard_lately
+from sdstwr_localization.site.learning.excess import excess_of
 from sdstwr_localization.view.board import Board
 from sdstwr_localization.view.history import Pose, Sighting
 
 LEAST_SPEED = 0.2  # m/s; a slower tag's direction of travel is mostly noise
 OLD_RANGE = 0.5  # s
+MAX_LAYER_PLACES = 1500  # of an error map, which are drawn anew in each frame
+MAX_SHOWN_PLACES = 50_000  # of all
 
 Json = dict[str, Any]
 
@@ -26,7 +29,14 @@ def describe_site(board: Board, anchors: Anchors, backdrop: Backdrop | None) -> 
         "span": board.span,
         "anchors": [{"id": a.id, "x": a.x, "y": a.y, "z": a.z} for a in anchors],
         "map": {"size": backdrop.size, "origin": backdrop.origin} if backdrop else None,
+        "errors": _errors(anchors),
     }
+
+
+def _errors(anchors: Anchors) -> list[Json]:
+    most = min(MAX_LAYER_PLACES, MAX_SHOWN_PLACES // (len(anchors.error_maps) + 1))
+    layers = excess_of(anchors, max(most, 4))
+    return [layer._asdict() | {"places": layer.places.round(2).tolist()} for layer in layers]
 
 
 def describe_frame(board: Board, time: float, trail_since: float, wanted: str | None) -> Json:

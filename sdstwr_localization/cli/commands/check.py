@@ -13,7 +13,7 @@ from sdstwr_localization.pipeline.recording import Recording
 from sdstwr_localization.plots import site
 from sdstwr_localization.problems import naming
 from sdstwr_localization.site.diagnosis.inspection import Inspection, inspect
-from sdstwr_localization.site.fitting.series import sort_by_anchor
+from sdstwr_localization.site.fitting.series import heard_in
 from sdstwr_localization.track import Track
 
 
@@ -36,8 +36,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def inspect_recording(recording: Recording, truth: Track | None = None) -> Inspection:
-    log = recording.ranges
-    heard = sort_by_anchor(recording.anchors, log.time, log.range, log.anchor, log.anchor_ids)
+    heard = heard_in(recording.ranges, recording.anchors)
     return inspect(heard, EstimatorSettings.pick(recording.settings).height, truth)
 
 

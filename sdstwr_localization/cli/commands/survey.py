@@ -90,10 +90,10 @@ def run(args: argparse.Namespace) -> int:
         if getattr(args, "line", None):
             raise InputError("--line is for distances between the anchors, not for a --walk")
         return survey_walk.run(args)
-    for option in ("height", "odom", "tag", "tolerance"):
+    for option in ("height", "odom", "tag", "tolerance", "poses", "distance", "tag_offset"):
         if getattr(args, option, None) is not None:
             anchors = "; the anchors' are --heights" * (option == "height")
-            raise InputError(f"--{option} is for a --walk{anchors}")
+            raise InputError(f"--{option.replace('_', '-')} is for a --walk{anchors}")
     settings = SurveySettings.pick(vars(args))
     with reported_problems() as problems:
         distances = _load_distances(args, problems)

@@ -1,4 +1,4 @@
-"""What `--pin` and `--heights` say, for both kinds of survey."""
+"""What `--pin`, `--heights` and `--distance` say."""
 
 import os
 from collections.abc import Mapping
@@ -9,6 +9,7 @@ from sdstwr_localization.files.anchors import read_anchors
 from sdstwr_localization.files.distances import read_heights
 from sdstwr_localization.files.tables.cells import parse_number
 from sdstwr_localization.problems import InputError, Problems
+from sdstwr_localization.site.survey.walk.scale import Tape
 
 Value = TypeVar("Value")
 
@@ -32,8 +33,18 @@ def read_pins(words: list[str], problems: Problems) -> dict[str, Anchor]:
         numbers = [_number(text, "--pin") for text in place.split(",")]
         if len(numbers) not in (2, 3):
             raise InputError(f"--pin takes ID=X,Y or ID=X,Y,Z, not {word!r}")
-        pins[name] = Anchor(name, *numbers)
+        pins[name] = Anchor(name, numbers[0], numbers[1], sum(numbers[2:], 0.0))
     return pins
+
+
+def read_tape(word: str | None, ids: list[str]) -> Tape | None:
+    if word is None:
+        return None
+    names, _, length = word.rpartition("=")
+    ends = list(by_id(dict.fromkeys(filter(None, names.split(","))), ids, "--distance"))
+    if len(ends) != 2:
+        raise InputError(f"--distance takes two anchors and a length, as in A,B=12.5, not {word!r}")
+    return Tape(ends[0], ends[1], abs(_number(length, "--distance")))
 
 
 def given_heights(text: str | None, problems: Problems) -> dict[str, float]:

@@ -7,11 +7,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from sdstwr_localization.anchors import Anchors, unplaced
+from sdstwr_localization.cli.commands import survey_poses
 from sdstwr_localization.cli.commands.survey_options import (
     all_heights,
     by_id,
     given_heights,
     read_pins,
+    read_tape,
 )
 from sdstwr_localization.cli.commands.survey_report import (
     FAR,
@@ -20,6 +22,7 @@ from sdstwr_localization.cli.commands.survey_report import (
     handedness,
 )
 from sdstwr_localization.cli.options.paths import add_input
+from sdstwr_localization.cli.options.poses import add_poses_option, read_mount, read_poses
 from sdstwr_localization.cli.options.recording import open_recording
 from sdstwr_localization.cli.options.settings import add_settings
 from sdstwr_localization.cli.report import print_verdict, reported_problems
@@ -31,11 +34,14 @@ from sdstwr_localization.pipeline.range_log import RangeLog
 from sdstwr_localization.pipeline.robot.model import FrameSettings, RobotModel
 from sdstwr_localization.pipeline.sensors import ODOMETRY
 from sdstwr_localization.plots import drawing
-from sdstwr_localization.problems import InputError, Problems
+from sdstwr_localization.problems import InputError, Problems, naming
 from sdstwr_localization.site.diagnosis.findings import long_or_short, named
-from sdstwr_localization.site.fitting.series import Series, sort_by_anchor
+from sdstwr_localization.site.fitting.series import Series, heard_in
+from sdstwr_localization.site.learning.lesson import Drive
+from sdstwr_localization.site.learning.reference import of_the_tag
 from sdstwr_localization.site.survey.distances import SurveySettings
 from sdstwr_localization.site.survey.walk.survey import MAX_WALKED, WalkSurvey, survey_walk
+from sdstwr_localization.site.survey.walk.uncertainty import BOUND
 
 LEAST_RANGES = 20  # an id with fewer is a garbled line, or an anchor far away
 
@@ -47,10 +53,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--odom",
         "the walk's odometry, as for locate: it checks the scale and settles the mirror image",
     )
-    add_settings(parser, EstimatorSettings, "the tag of a walk", only=["height"])
+    parser.add_argument(
+        "--distance",
+        metavar="A,B=METRES",
+        help="a taped distance between two anchors far apart, which fixes a walk's scale",
+    )
+    add_poses_option(
+        parser,
+        ("--poses",),
+        "the robot's poses during the walk, such as AMCL's. The anchors are then found in their"
+        " frame, and the site is learned as by calibrate",
+    )
+    add_settings(parser, EstimatorSettings, "the tag of a walk", only=["height", "tag_offset"])
 
 
 def run(args: argparse.Namespace) -> int:
+    for option in ("pin", "distance", "mirror", "tolerance") if args.poses is not None else ():
+        if getattr(args, option, None):
+            raise InputError(f"--{option} is of no use with --poses, which fix the frame")
     with reported_problems() as problems:
         reader = open_recording(args, problems)
         settings, height = (
@@ -58,17 +78,25 @@ def run(args: argparse.Namespace) -> int:
             EstimatorSettings.pick(reader.options).height,
         )
         pins, given = read_pins(args.pin, problems), given_heights(args.heights, problems)
-        log = reader.read_unplaced([*given, *pins]).of_one_tag(problems).ranges
+        recording = reader.read_unplaced([*given, *pins]).of_one_tag(problems)
+        log, poses = recording.ranges, read_poses(args.poses, "--poses", reader, problems)
         series = _series(log, reader.name, problems)
         ids, heard = [one.anchor.id for one in series], Anchors(one.anchor for one in series)
         if unheard := [name for name in given if name and not heard.find(name)]:
             problems.report("unheard", f"--heights: the walk has no ranges to {named(unheard)}")
         pinned = by_id(pins, ids, "--pin")
         heights = all_heights({n: z for n, z in given.items() if n not in unheard}, pinned, ids)
-        odometry = _odometry(reader, problems)
+        if poses:
+            recording = reader.with_sensors(recording)
+            mount = read_mount(recording, problems)
+            drive = Drive(recording, of_the_tag(poses, mount, height), mount)
+            with naming(reader.name):
+                survey_poses.run(args, drive, series, heights)
+            return 0
+        odometry, tape = _odometry(reader, problems), read_tape(args.distance, ids)
         places = {name: (anchor.x, anchor.y) for name, anchor in pinned.items()}
         try:
-            result = survey_walk(series, settings, heights, height, places, odometry)
+            result = survey_walk(series, settings, heights, height, places, odometry, tape)
         except InputError as error:
             raise InputError(f"{reader.name}: {error}{_unit_advice(log)}") from None
     if args.plot:
@@ -76,7 +104,7 @@ def run(args: argparse.Namespace) -> int:
             axes.plot(*result.path.T, ".", markersize=3, color="C0", label="tag")
             draw_layout(axes, result.anchors, result.covariances)
     write_anchors(args.out, result.anchors)
-    table = anchor_table(result.anchors, result.covariances)
+    table = anchor_table(result.anchors, BOUND**2 * result.covariances)
     lines = [table, "", *_findings(result, bool(heights), height, bool(odometry))]
     lines += [handedness(result.anticlockwise, settings.mirror)] if result.anticlockwise else []
     print_verdict(lines, args.out)
@@ -97,7 +125,7 @@ def _series(log: RangeLog, source: str, problems: Problems) -> list[Series]:
         )
     series, rare = [], [name for name in counts if counts[name]]
     if frequent:
-        heard = sort_by_anchor(unplaced(frequent), log.time, log.range, log.anchor, log.anchor_ids)
+        heard = heard_in(log, unplaced(frequent))
         series = [one.within_limits() for one in heard.series]
         rare = [*heard.strangers, *(one.anchor.id for one in series if len(one) < LEAST_RANGES)]
     if rare:
@@ -125,27 +153,24 @@ def _findings(
     first = next(iter(result.anchors))
     yield (
         f"{len(result.anchors)} anchors from a walk, with their layout good to about"
-        f" {result.doubt:.2f} m. The ranges read {long_or_short(first.bias)}, which the file"
+        f" {result.bound:.2f} m. The ranges read {long_or_short(first.bias)}, which the file"
         f" corrects, and fit within about {result.noise:.2f} m."
     )
-    places = np.array([anchor.position[:2] for anchor in result.anchors])
-    span = np.linalg.norm(places[:, None] - places, axis=2).max()
-    if result.scale_source != "radio":
+    shares = (
+        f"Their shape is within {BOUND * result.shape_doubt:.2f} m, and the scale within"
+        f" {BOUND * result.scale.sigma:.1%}, which makes {BOUND * result.size_doubt:.2f} m."
+    )
+    if result.scale.source != "radio":
         yield (
-            f"The scale rests on the {result.scale_source}, by which the ranges read"
+            f"{shares} The scale rests on the {result.scale.source}, by which the ranges read"
             f" {abs(first.scale - 1):.1%} too {'long' if first.scale > 1 else 'short'}."
         )
     elif result.odometry:
-        yield (
-            "The scale rests on the radio, and the odometry agrees within"
-            f" {abs(result.odometry.scale - 1) + result.odometry.sigma:.1%}."
-        )
-    elif result.pin_check:
-        yield f"The scale rests on the radio, and the pins agree within {result.pin_check:.1%}."
+        yield f"{shares} The scale rests on the radio, and the odometry agrees."
     else:
         yield (
-            f"The scale rests on the radio alone: each 1% that it is off adds {span / 100:.2f} m"
-            " across the site. To check it, measure between two anchors, or --pin them."
+            f"{shares} The scale rests on the radio alone. To fix it, tape the distance between two"
+            " anchors far apart, and give it as --distance A,B=METRES."
         )
     if has_odometry and not result.odometry:
         yield "The odometry was not used: too little of it matches the walk. Is it on its clock?"

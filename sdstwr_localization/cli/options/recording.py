@@ -57,15 +57,20 @@ def add_bag_options(parser: argparse.ArgumentParser) -> None:
 
 def add_pipeline_options(parser: argparse.ArgumentParser) -> None:
     add_settings(parser, OutputSettings, "the rows")
+    group = add_sensor_options(parser)
+    add_input(group, "--tags", "a table of one body's tags: tag,x,y,z")
+    add_settings(parser, EstimatorSettings, "estimation")
+    add_settings(parser, CorrectionSettings, "checking the ranges")
+
+
+def add_sensor_options(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
     group = parser.add_argument_group(
         "the robot's sensors", "Each is a table, a bag, a topic, or none; by default a bag's own."
     )
     for kind in SENSORS:
         columns = ",".join(column.name for column in (TIME, *kind.columns))
         add_input(group, f"--{kind.name}", f"{kind}: {columns}")
-    add_input(group, "--tags", "a table of one body's tags: tag,x,y,z")
-    add_settings(parser, EstimatorSettings, "estimation")
-    add_settings(parser, CorrectionSettings, "checking the ranges")
+    return group
 
 
 def open_recording(args: argparse.Namespace, problems: Problems) -> RecordingReader:

@@ -24,6 +24,10 @@ class Belief:
         self.sensor_priors: dict[str, list[tuple[float, float]]] = {}  # means and variances
 
     @property
+    def is_placed(self) -> bool:
+        return self.filter.time != NEVER
+
+    @property
     def position(self) -> Vector:
         return self.filter.summary()[:3]
 

@@ -7,6 +7,8 @@ from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.estimation import tuning
 from sdstwr_localization.estimation.adaptive.belief import Belief
 from sdstwr_localization.estimation.estimate import LOST_AFTER, SLOWEST_ROUND
+from sdstwr_localization.estimation.models.error_field import field_of
+from sdstwr_localization.geometry.layouts import list_ids
 from sdstwr_localization.kernel import MOST_RANGES, Link
 from sdstwr_localization.problems import Problems
 
@@ -138,7 +140,19 @@ class LinkTable:
             return None
         link = self._by_id.setdefault(anchor.id, Link(anchor))
         link.own_share = self._own_share
+        if anchor.error_map and anchor.error_map.is_of(anchor.position):
+            link.field = field_of(anchor.error_map)
+        elif anchor.error_map:
+            self._name_moved()
         return link
+
+    def _name_moved(self) -> None:
+        moved = [a.id for a in self._anchors if a.error_map and not a.error_map.is_of(a.position)]
+        self._problems.report(
+            "moved anchor",
+            f"anchor {list_ids(moved)} is not where its error map was learned, so the map is not"
+            " used: calibrate again",
+        )
 
     def _open(self, link: Link) -> None:
         sensor = self._belief.sensor

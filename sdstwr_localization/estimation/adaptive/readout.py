@@ -110,7 +110,7 @@ class Readout:
             # The bias may be off, but all of its variance would make one round's fix too wide.
             lasting = link.misfit + min(f.covariance(radio, radio), tuning.FIX_BIAS_SHARE * white)
             moved = (f.speed * (time - r.time)) ** 2 / belief.axes
-            snapshot.add(link, r.range, white + lasting + moved)
+            snapshot.add(link, r.range - sensor.mapped_error(f, link), white + lasting + moved)
         fit = belief.calibration().near(snapshot, belief.position, tuning.FIX_BLUR)
         covariance = plus(watchdog.added, fit.covariance)
         return self._allowed(time, fit.position, covariance, "tracking")
@@ -131,6 +131,7 @@ class Readout:
         if has_started:
             distance = math.dist(belief.position, link.anchor.position)
             residual = link.range - belief.sensor.expected(belief.filter, distance) - bias
+            residual -= belief.sensor.mapped_error(belief.filter, link)
         return AnchorReport(link.anchor.id, time - link.time, link.range, residual, weight, bias)
 
     def _allowed(

@@ -7,6 +7,11 @@ cdef class Link:
     cdef public double own_share  # of its multipath error, that no anchor beside it has too
     cdef double stated_variance  # by the anchor file, or 0
 
+    # Its error map.
+    cdef public ErrorField field  # or None
+    cdef readonly double mapped  # m that it added to the plain model, at the last snapshot
+    cdef readonly bint is_map_doubted  # so it is watched, and not used
+
     # What was heard, which adaptive/links.py keeps.
     cdef public double time  # of its newest range
     cdef public double range, variance  # a variance of 0 is unknown

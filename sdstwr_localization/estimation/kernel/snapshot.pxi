@@ -47,10 +47,14 @@ cdef class Snapshot:
         self.links.append(link)
         self.count += 1
 
-    def add_newest(self, Filter f, list links, double time, velocity):
-        """Each link's newest ranges, carried on to this time at the tag's velocity."""
+    def add_newest(self, Filter f, list links, double time, velocity, bint is_placed):
+        """Each link's newest ranges, carried on to this time at the tag's velocity.
+
+        If the filter `is_placed`, what the maps expect there is taken off.
+        """
         cdef double[3] position, v = velocity, u
         cdef double age, metres, remoteness, variance
+        cdef MappedError mapped
         cdef Link link
         f.mean_position(position)
         self.tail_share = T.TAIL_SHARE * square(max(len(links) / 4.0, 1))
@@ -59,7 +63,9 @@ cdef class Snapshot:
         for link in links:
             age, remoteness = time - link.used_at, self.noise.remoteness(link.range)
             line_of_sight(position, link.at, u)
-            metres = link.range + age * dot(u, v)
+            self.noise.look_up(link, position, is_placed, &mapped)
+            link.mapped = mapped.mean
+            metres = link.range + age * dot(u, v) - (0 if link.is_map_doubted else mapped.mean)
             variance = link.white_variance(self.white * remoteness)
             variance += self.lasting * remoteness + square(speed_error * age) + link.spread
             self.add(link, max(metres, 0), variance)

@@ -115,7 +115,7 @@ class TagTable:
         for tag, pairs in heard.items():
             if len(pairs) > belief.axes:
                 snapshot = Snapshot(belief.sensor)
-                snapshot.add_newest(belief.filter, pairs, time, (0.0, 0.0, 0.0))
+                snapshot.add_newest(belief.filter, pairs, time, (0.0, 0.0, 0.0), is_placed=False)
                 is_away = tag in self.monitor.fallen and tag in before
                 start = before[tag].position if is_away else belief.position
                 self._fits[tag] = belief.calibration().near(snapshot, start, tuning.NEAR_BLUR)

@@ -13,6 +13,7 @@ from sdstwr_localization.estimation.adaptive.search import Search
 from sdstwr_localization.estimation.estimate import Learned, State
 from sdstwr_localization.estimation.models.rangefinder import Rangefinder
 from sdstwr_localization.estimation.monitors.agreement import Agreement, survey_variance
+from sdstwr_localization.estimation.monitors.error_maps import MapMonitor
 from sdstwr_localization.estimation.monitors.exclusion import Exclusion
 from sdstwr_localization.estimation.monitors.fault import Fault, Placement, recover
 from sdstwr_localization.estimation.tuning import Tuning
@@ -41,6 +42,7 @@ class Watchdog:
         self._explanations = Explanations()
         self._exclusion = Exclusion(belief, problems)
         self._agreement = Agreement(region.axes, problems)
+        self._maps = MapMonitor(belief, problems)
         self.rangefinder: Rangefinder | None = None
         self.guide: Belief | None = None  # that of a tracker without the IMU
         self.state: State = "tracking"
@@ -57,7 +59,7 @@ class Watchdog:
 
     def search(self, links: list[Link], time: float, velocity: Vector = AT_REST) -> Search:
         snapshot = Snapshot(self._belief.sensor)
-        snapshot.add_newest(self._belief.filter, links, time, velocity)
+        snapshot.add_newest(self._belief.filter, links, time, velocity, self._belief.is_placed)
         if self.rangefinder:
             self.rangefinder.add_to(snapshot, time, velocity[2])
         return Search(snapshot, self._region)
@@ -82,7 +84,8 @@ class Watchdog:
         search = self.search([link for link in fresh if not link.is_spike] or fresh, time, velocity)
         truncate(belief, self._region)
         pose = explanations.leader.at(search.snapshot, belief.position)
-        self._judge_pose(search, pose, dt)
+        residuals = pose.residuals(search.snapshot)
+        self._judge_pose(search, pose, residuals, dt)
         if search.spares >= 0:
             renewal = dt * (1 / tuning.RENEWAL_TIME + belief.filter.speed / tuning.RENEWAL_DISTANCE)
             is_astray = explanations.check(search, pose, belief.position_covariance, dt, renewal)
@@ -91,6 +94,7 @@ class Watchdog:
             if is_astray and self._may_leap(explanations.leader):
                 self._adopt(search, time)
             self._calibrate(search, dt)
+            self._maps.judge(search, residuals, renewal)
             self._exclusion.follow(explanations, search, dt)
         self._conclude(search.links, velocity)
         self._name_ambiguity(search.links, dt)
@@ -115,7 +119,7 @@ class Watchdog:
         """What is amiss, in words; empty if nothing is."""
         doubt = explain_doubt(self._explanations)
         parts = self._outside, self._agreement.explain(), doubt, self._exclusion.explain()
-        return "; ".join(filter(None, parts))
+        return "; ".join(filter(None, (*parts, self._maps.explain())))
 
     def start_anew(self, links: list[Link], time: float, velocity: Vector = AT_REST) -> None:
         """The calibration has been making up for a wrong height."""
@@ -147,15 +151,13 @@ class Watchdog:
         doubt = self._region.remoteness(belief.position) if search.spares == 1 else 0.0
         belief.sensor.restrain(belief.filter, search.snapshot, bias, doubt, dt)
 
-    def _judge_pose(self, search: Search, pose: Explanation, dt: float) -> None:
+    def _judge_pose(
+        self, search: Search, pose: Explanation, residuals: list[tuple[float, float]], dt: float
+    ) -> None:
         agreement, explanations = self._agreement, self._explanations
         white = self._belief.sensor.noise.white
         agreement.judge(
-            search.links,
-            pose.residuals(search.snapshot),
-            white,
-            dt,
-            pose.calibration_cost < tuning.ODD_CALIBRATION,
+            search.links, residuals, white, dt, pose.calibration_cost < tuning.ODD_CALIBRATION
         )
         is_doubted = explanations.unresolved or (
             explanations.doubt and not self._region.is_flat

@@ -37,15 +37,22 @@ def anchors_in(bag: Bag) -> Anchors:
     sets = set()
     newest = Anchors()
     for topic in topics:
-        sent = [message for _, _, message in bag.messages([topic]) if len(message.anchors)]
-        if sent:
-            last = max(reversed(sent), key=lambda message: to_seconds(message.header.stamp))
-            newest = anchors_from_message(last)
+        if last := _newest_set(bag, topic):
+            beside = [t for t in bag.of_type(types.SITE) if t == f"{topic.rpartition('/')[0]}/site"]
+            site = _newest_set(bag, beside[0]) if beside else None
+            newest = anchors_from_message(
+                last, anchors_from_message(site).error_maps if site else {}
+            )
             sets.add(tuple(newest))
     if len(sets) != 1:
         found = f"different anchors on {' and '.join(topics)}" if sets else "no anchors"
         raise InputError(f"it holds {found}; give an anchor file with --anchors")
     return newest
+
+
+def _newest_set(bag: Bag, topic: str) -> Any:
+    sent = [message for _, _, message in bag.messages([topic]) if len(message.anchors)]
+    return max(reversed(sent), key=lambda message: to_seconds(message.header.stamp), default=None)
 
 
 def read_bag_input(

@@ -15,6 +15,7 @@ INPUTS = (
     "raw_ranges",
     "radio_anchors",
     "anchors",
+    "site",
     *(kind.name for kind in SENSORS if kind is not ODOMETRY),  # which is the robot's own
     "/tf",
     "/tf_static",

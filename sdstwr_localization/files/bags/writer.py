@@ -29,7 +29,7 @@ BATCH_TIME = 0.02  # s; as the bridge holds them
 MAX_STAMP = 2**31  # s
 FRAME = "map"
 
-_LATCHED = (types.ANCHORS, types.TRANSFORMS)
+_LATCHED = (types.ANCHORS, types.SITE, types.TRANSFORMS)
 
 
 class Entry(NamedTuple):
@@ -84,6 +84,7 @@ def write_entries(
         serialize = store.serialize_ros1 if bag.is_ros1 else store.serialize_cdr
         site = anchors, encoder.stamp(0), FRAME
         opening = [Entry(start, "/sdstwr/anchors", Encoder.anchors, site)]
+        opening += [Entry(start, "/sdstwr/site", Encoder.site, site)] if anchors.error_maps else []
         opening += [Entry(start, "/tf_static", Encoder.transforms, tuple(links))] if links else []
         for time, topic, encode, arguments in itertools.chain(opening, first, entries):
             if not 0 <= time < MAX_STAMP:

@@ -4,6 +4,8 @@ A node that loads an anchor file announces it on the latched topic `anchors`, an
 the announcement with the newest stamp. A radio's own anchors go out with the stamp zero, so that
 any file outranks them. A starting node's file is at first only as new as its last edit, so that
 a restart undoes no change that was made while running.
+
+The same announcement goes out on `site` with the error maps, which `anchors` has no room for.
 """
 
 import os
@@ -42,6 +44,8 @@ class AnchorSource:
         self._path = ""  # of the file that this node loaded
         self._heard_radio = False  # once it has, another node's echo of the radio may be stale
         self._publisher = node.create_publisher(msg.AnchorArray, "anchors", LATCHED)
+        self._site_publisher = node.create_publisher(msg.Site, "site", LATCHED)
+        node.create_subscription(msg.Site, "site", self._on_announcement, LATCHED_QUEUE)
         node.create_subscription(msg.AnchorArray, "anchors", self._on_announcement, LATCHED_QUEUE)
         node.create_subscription(msg.AnchorArray, "radio_anchors", self._on_radio, LATCHED)
 
@@ -75,9 +79,10 @@ class AnchorSource:
 
     def _announce(self) -> None:
         stamp = Time(nanoseconds=self._stamp).to_msg()
+        self._site_publisher.publish(encode.site(self.anchors, stamp, self._frame))
         self._publisher.publish(encode.anchors(self.anchors, stamp, self._frame))
 
-    def _on_announcement(self, message: msg.AnchorArray) -> None:
+    def _on_announcement(self, message: msg.AnchorArray | msg.Site) -> None:
         stamp = message.header.stamp.sec * 10**9 + message.header.stamp.nanosec
         frame = message.header.frame_id.lstrip("/")
         if self._own_frame and frame not in ("", self._own_frame):
@@ -102,9 +107,9 @@ class AnchorSource:
         if self._stamp == 0 and self._adopt(message, "the radio"):
             self._announce()
 
-    def _adopt(self, message: msg.AnchorArray, source: str) -> bool:
+    def _adopt(self, message: msg.AnchorArray | msg.Site, source: str) -> bool:
         try:
-            anchors = anchors_from_message(message)
+            anchors = anchors_from_message(message, self.anchors.error_maps)
             if anchors == self.anchors or not anchors:
                 return False
             self._use(anchors)

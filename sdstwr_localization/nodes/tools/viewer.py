@@ -49,17 +49,19 @@ class Viewer(HealthCheck):
         self._table = HeardTable(Anchors(), Timing(TimingSettings(), Problems()))
         self._readings: list[Subscription] = []
         self.create_subscription(msg.AnchorArray, "anchors", self._on_anchors, LATCHED_QUEUE)
+        self.create_subscription(msg.Site, "site", self._on_anchors, LATCHED_QUEUE)
         self.create_subscription(String, "settings", self._on_settings, LATCHED_QUEUE)
         self.create_subscription(msg.Status, "status", self._on_status, BEST_EFFORT_STREAM)
         self.create_subscription(PoseWithCovarianceStamped, "pose", self._on_lone_pose, NEWEST)
         wall_timer(self, TICK, self._tick)
 
-    def _on_anchors(self, message: msg.AnchorArray) -> None:
+    def _on_anchors(self, message: msg.AnchorArray | msg.Site) -> None:
         """The newest set wins, as among the nodes, unless they have all started anew."""
         stamp = decode.to_seconds(message.header.stamp)
         if stamp >= self._anchors_stamp:
             with suppress(InputError):
-                anchors, self._anchors_stamp = decode.anchors_from_message(message), stamp
+                anchors = decode.anchors_from_message(message, self._board.anchors.error_maps)
+                self._anchors_stamp = stamp
                 if anchors != self._board.anchors:
                     self._board.anchors = anchors
 

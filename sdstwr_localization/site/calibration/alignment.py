@@ -10,11 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import least_squares
 
-from sdstwr_localization.anchors import Anchors
+from sdstwr_localization.anchors import Anchor, Anchors
 from sdstwr_localization.geometry.arrays import Array
 from sdstwr_localization.problems import InputError
 from sdstwr_localization.site.fitting.adjustment import adjusted, relocated
 from sdstwr_localization.site.fitting.fit import Fit
+from sdstwr_localization.site.fitting.loss import softened
 from sdstwr_localization.site.fitting.series import Series
 from sdstwr_localization.site.fitting.snapshots import take_snapshots
 from sdstwr_localization.track import Track
@@ -45,12 +46,27 @@ class Alignment(NamedTuple):
     poses: Points
     could_be_mirrored: bool = False
 
-    def place(self, x: float, y: float) -> complex:
-        return self.turn * complex(x, -y if self.is_mirrored else y) + self.shift
-
     def apply(self, anchors: Anchors) -> Anchors:
-        placed = ((anchor, self.place(anchor.x, anchor.y)) for anchor in anchors)
-        return Anchors(replace(a, x=round(p.real, 3), y=round(p.imag, 3)) for a, p in placed)
+        return Anchors(map(self._moved, anchors))
+
+    def undo(self, track: Track) -> Track:
+        """A track of the map, in the anchors' frame."""
+        x, y, z = track.position.T
+        points = (x + 1j * y - self.shift) / self.turn
+        y = -points.imag if self.is_mirrored else points.imag
+        return Track(track.time, np.column_stack([points.real, y, z]))
+
+    def _moved(self, anchor: Anchor) -> Anchor:
+        x, y = self._placed(*np.array([anchor.position[:2]]).T)[0].tolist()
+        if not (old := anchor.error_map) or not old.is_of(anchor.position):
+            return replace(anchor, x=x, y=y, error_map=None)
+        places = np.column_stack([self._placed(*old.places[:, :2].T), old.places[:, 2:]])
+        moved = replace(old, learned_at=(x, y, anchor.z), places=places)
+        return replace(anchor, x=x, y=y, error_map=moved)
+
+    def _placed(self, x: Array, y: Array) -> Array:
+        points = self.turn * (x + 1j * (-y if self.is_mirrored else y)) + self.shift
+        return np.column_stack([points.real, points.imag]).round(3)
 
 
 def align(
@@ -125,10 +141,10 @@ def _rigid_fit(tag: Points, robot: Points, heading: Points, mount: complex | Non
         return np.exp(1j * angle) * source + complex(x, y) - target - free * complex(forward, left)
 
     def residuals(values: Array, scale: float) -> Array:
-        miss = misses(values) / scale
-        softened = miss / np.sqrt(1 + abs(miss) ** 2 / 9)
-        share = np.sqrt(min(1.0, INDEPENDENT_POSES / len(miss)))
-        return np.concatenate([share * softened.real, share * softened.imag, values[3:] / MOUNT])
+        sizes = np.abs(miss := misses(values))
+        miss *= softened(sizes, scale) / (sizes + 1e-12)
+        miss *= np.sqrt(min(1.0, INDEPENDENT_POSES / len(miss)))
+        return np.concatenate([miss.real, miss.imag, values[3:] / MOUNT])
 
     def misfit(values: Array) -> float:
         return max(float(np.median(abs(misses(values)))), LEAST_MISFIT)

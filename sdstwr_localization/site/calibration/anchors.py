@@ -1,7 +1,7 @@
 """A better anchor file from an inspected recording: the core of `calibrate`."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from sdstwr_localization.estimation.tuning import VARIANCE_MEMORY
 from sdstwr_localization.geometry.arrays import Array, Mask
 from sdstwr_localization.kernel import MeanSquare, PairNoise
 from sdstwr_localization.problems import InputError
-from sdstwr_localization.site.diagnosis.findings import NOTABLE, Finding, named, point
+from sdstwr_localization.site.diagnosis.findings import NOTABLE, named, point
 from sdstwr_localization.site.diagnosis.inspection import Inspection
 from sdstwr_localization.site.fitting.adjustment import adjusted, relocated
 from sdstwr_localization.site.fitting.diagnosis import (
@@ -40,7 +40,10 @@ STEADY = 2.0  # the most that a noise may vary by, and still be written as one f
 NOISE_RANGES = 4000  # at most, in stretches spread over the recording
 GROSS = 1.0  # m by which an anchor is moved
 MOST_REFITS = 3
+FOLD_STEPS = 4
 TRUTH_MISFIT = 0.3  # m, beyond three times the noise
+# The kinds of findings that a calibration mends.
+MENDED = ("moved", "swapped", "offset", "rough", "uneven", "bias", "scale", "disputed")
 
 
 class Calibration(NamedTuple):
@@ -48,7 +51,29 @@ class Calibration(NamedTuple):
     fit: Fit
     changes: list[str]  # in words
     limits: list[str]  # what the recording cannot tell, in words
-    findings: list[Finding]  # of the inspection that the fit began from
+    inspection: Inspection  # that the fit began from
+    was_refitted: bool = False  # from a layout that was metres off
+
+    @property
+    def has_findings(self) -> bool:
+        """Whether it mends something that `check` names."""
+        return (
+            any(finding.kind in MENDED for finding in self.inspection.findings) or self.has_faults
+        )
+
+    @property
+    def has_faults(self) -> bool:
+        """Whether that is a problem, and no mere note."""
+        return self.was_refitted or any(f.kind in MENDED for f in self.inspection.problems)
+
+    def without(self, start: float, end: float) -> Anchors:
+        """The same values, fitted as if the tag had not been heard between these times."""
+        times = self.fit.snapshots.time
+        rows = (times < start) | (times >= end)
+        if not rows.any():
+            return self.anchors
+        fit = adjusted(self.fit.of_rows(rows), FOLD_STEPS)
+        return _entries(self.inspection, fit, [anchor.sigma for anchor in self.anchors])
 
 
 def calibrate(inspection: Inspection, inspect_anew: Callable[[Anchors], Inspection]) -> Calibration:
@@ -67,7 +92,7 @@ def calibrate(inspection: Inspection, inspect_anew: Callable[[Anchors], Inspecti
         if _moves(result).max() < GROSS:
             farthest = max(math.dist(old.position, new.position) for old, new in pairs)
             first = f"the layout, by up to {farthest:.1f} m, before it was fitted anew"
-            return result._replace(changes=[first, *result.changes])
+            return result._replace(changes=[first, *result.changes], was_refitted=True)
     raise InputError(
         "the ranges do not fit the anchors, nor any layout found from them; survey them again"
     )
@@ -96,16 +121,18 @@ def _calibrated(inspection: Inspection) -> Calibration:
         fit, is_shift_open = _without_doubtful_shift(fit)
         fit = _without_trifles(fit)
     noises = _noises(inspection)
-    anchors = [
-        _new_entry(one.anchor, index, fit, inspection.reading.offset, noises[index])
-        for index, one in enumerate(inspection.series)
-    ]
-    ids = [anchor.id for anchor in anchors]
+    anchors = _entries(inspection, fit, noises)
+    ids = anchors.ids
     limits = _limits(fit, untold, ids)
     limits += ["a slope in the biases from one side of the site to the other"] * is_shift_open
     limits += ["a sigma that holds everywhere"] * (not any(noises))
-    return Calibration(
-        Anchors(anchors), fit, list(_changes(inspection, fit, ids)), limits, inspection.findings
+    return Calibration(anchors, fit, list(_changes(inspection, fit, ids)), limits, inspection)
+
+
+def _entries(inspection: Inspection, fit: Fit, noises: Sequence[float | None]) -> Anchors:
+    return Anchors(
+        _new_entry(one.anchor, index, fit, inspection.reading.offset, noises[index])
+        for index, one in enumerate(inspection.series)
     )
 
 

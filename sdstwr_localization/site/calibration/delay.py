@@ -7,7 +7,8 @@ import numpy as np
 from sdstwr_localization.geometry.arrays import Array
 from sdstwr_localization.problems import InputError
 from sdstwr_localization.ranging.settings import DW1000_TICK, SPEED_OF_LIGHT
-from sdstwr_localization.site.fitting.series import LONGEST_READING, MAD_TO_SIGMA
+from sdstwr_localization.site.fitting.loss import MAD_TO_SIGMA
+from sdstwr_localization.site.fitting.series import LONGEST_READING
 
 LEAST_READINGS = 5
 WILD = 4.0  # deviations from the median

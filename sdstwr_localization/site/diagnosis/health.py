@@ -21,6 +21,7 @@ from sdstwr_localization.site.fitting.series import Heard, Series, typical_jitte
 MOSTLY = 0.5
 LEAST_PLACES = 5.0  # of a larger site; in fewer, one passer-by can block an anchor mostly
 STRAY_RANGES = 5  # an unknown id with fewer is a garbled line
+OFTEN_WILD = 0.01  # of an anchor's ranges
 LONGEST_DETOUR = 50.0  # m; no wall adds more
 WEAK = 4.0  # the horizontal error over the ranges' error
 HOPELESS = 10.0  # the same for the vertical one
@@ -33,6 +34,16 @@ def series_findings(heard: Heard) -> Iterator[Finding]:
         text = f"id {name[:64]!r} is not in the anchor file, so {count:,} of the ranges are lost"
         yield Finding("unknown", (name,), text, count >= STRAY_RANGES)
     jitter = typical_jitter(heard.series)
+    if dipping := [
+        s for s in heard.series if len(s.short) > max(OFTEN_WILD * len(s), STRAY_RANGES)
+    ]:
+        names = [one.anchor.id for one in dipping]
+        wild = sum(len(s.short) for s in dipping) / sum(len(s) + len(s.short) for s in dipping)
+        text = (
+            f"{wild:.0%} of the ranges to {named(names)} are lone ones, metres too short. That is"
+            " the radio's doing and not the site's, and locate leaves them out"
+        )
+        yield Finding("short", tuple(names), text, is_problem=False)
     for one in heard.series:
         name, total = one.anchor.id, len(one) + len(one.failed) + len(one.frozen)
         if len(one.frozen):

@@ -7,13 +7,12 @@ import math
 from collections.abc import Iterable
 from dataclasses import replace
 from operator import attrgetter
-from typing import NamedTuple
 
 import numpy as np
 
 from sdstwr_localization.geometry.arrays import Array, Mask
 from sdstwr_localization.site.fitting.fit import COMMON_BIAS, HEIGHT, SCALE, Fit, per_anchor
-from sdstwr_localization.site.fitting.multilateration import damping, multilaterate
+from sdstwr_localization.site.fitting.multilateration import PointEquations, multilaterate
 from sdstwr_localization.site.fitting.series import Indices
 
 LEVEL = 0.03  # m, the deviation in height of a tag that keeps its height
@@ -32,7 +31,7 @@ def relocated(fit: Fit, without: int | None = None) -> Fit:
         fit.positions[snapshots.anchor],
         fit.lengths,
         snapshots.heard.astype(float),
-        2 * fit.noise,
+        fit.noise,
         (fit.site[HEIGHT], fit.climb or LEVEL),
         [fit.tag, np.roll(fit.tag, 1, axis=0), np.roll(fit.tag, -1, axis=0)],
     )
@@ -57,8 +56,7 @@ def converged(fit: Fit, steps: int = MAX_STEPS) -> Fit:
     caution = 1.0
     for _ in range(steps):
         trial = _step(fit, caution)
-        tag = _tag_equations(trial)
-        trial = replace(trial, tag=trial.tag + (tag.covariance @ tag.pull[..., None])[..., 0])
+        trial = replace(trial, tag=trial.tag + _tag_equations(trial).step)
         gain = _misfit(fit) - _misfit(
             replace(trial, range_errors=fit.range_errors, climb=fit.climb)
         )
@@ -91,32 +89,21 @@ def at_best_height(fit: Fit, is_level: bool = False) -> Fit:
     return adjusted(relocated(best))
 
 
-class _TagEquations(NamedTuple):
-    """The normal equations of each snapshot's position, with the site held."""
-
-    weighted: Array  # (k, 3, slots), the ranges' slopes times their trust
-    covariance: Array  # (k, 3, 3)
-    pull: Array  # (k, 3)
-    precision: Array  # (k, 3), of the prior
-    offset: Array  # (k, 3), from the prior's mean
-    floats: Array  # (k,), the prior's precision in z where its mean is the site's height
-
-
-def _tag_equations(fit: Fit, caution: float = 1.0) -> _TagEquations:
-    (distances, directions), trust = fit.sight, fit.weighed.trust
-    unknown = np.isnan(fit.known)
+def _tag_equations(fit: Fit, caution: float = 1.0) -> PointEquations:
+    """Those of each snapshot's position, with the site held."""
+    (distances, directions), unknown = fit.sight, np.isnan(fit.known)
     precision = np.where(unknown, [0.0, 0.0, (fit.climb or LEVEL) ** -2], KNOWN**-2)
     offset = fit.tag - np.where(unknown, [0.0, 0.0, fit.site[HEIGHT]], fit.known)
-    slopes = directions * fit.site[SCALE]
-    weighted = np.swapaxes(slopes * trust[..., None], 1, 2)
-    normal = weighted @ slopes + caution * damping(trust, fit.errors, distances)
-    covariance = np.linalg.inv(normal + precision[..., None] * np.eye(3))
-    pull = (weighted @ fit.errors[..., None])[..., 0] - precision * offset
-    floats = precision[:, 2] * unknown[:, 2]
-    return _TagEquations(weighted, covariance, pull, precision, offset, floats)
+    ranged = directions * fit.site[SCALE], fit.errors, distances, fit.weighed.trust
+    return PointEquations.of(*ranged, precision, offset, caution)
 
 
-def _site_equations(fit: Fit, tag: _TagEquations, free: Mask) -> tuple[Array, Array, Array]:
+def _floats(fit: Fit, tag: PointEquations) -> Array:
+    """The prior's precision in z, where its mean is the site's height."""
+    return tag.precision[:, 2] * np.isnan(fit.known[:, 2])
+
+
+def _site_equations(fit: Fit, tag: PointEquations, free: Mask) -> tuple[Array, Array, Array]:
     """The normal matrix and the pull of the free values, and each position's coupling to them."""
     (distances, directions), size = fit.sight, int(free.sum()) + 1
     if fit.corridors is not None:
@@ -152,16 +139,17 @@ def _step(fit: Fit, caution: float = 1.0) -> Fit:
     normal = normal + np.diag(prior_precision + _site_damping(fit)[free])
     pull = pull - prior_precision * drift
     if free[HEIGHT]:
-        coupling[:, 2, HEIGHT] = -tag.floats
-        normal[HEIGHT, HEIGHT] += weight @ tag.floats
-        pull[HEIGHT] += weight @ (tag.floats * tag.offset[:, 2])
+        floats = _floats(fit, tag)
+        coupling[:, 2, HEIGHT] = -floats
+        normal[HEIGHT, HEIGHT] += weight @ floats
+        pull[HEIGHT] += weight @ (floats * tag.offset[:, 2])
     response = tag.covariance @ coupling
     flat = (3 * len(weight), len(pull))
     weighted = (response * weight[:, None, None]).reshape(flat).T
     normal -= weighted @ coupling.reshape(flat)
     covariance = np.asarray(np.linalg.inv(normal), dtype=float)
     site_step = covariance @ (pull - weighted @ tag.pull.ravel())
-    tag_step = (tag.covariance @ tag.pull[..., None])[..., 0] - response @ site_step
+    tag_step = tag.step - response @ site_step
 
     site = fit.site.copy()
     site[free] += site_step
@@ -183,11 +171,12 @@ def _step(fit: Fit, caution: float = 1.0) -> Fit:
 
 
 def _misfit(fit: Fit) -> float:
-    """What a step makes smaller, where no position of the tag is known."""
-    free = fit.prior_sigma > 0
-    heights = (fit.tag[:, 2] - fit.site[HEIGHT]) / (fit.climb or LEVEL)
+    """What a step makes smaller."""
+    free, unknown = fit.prior_sigma > 0, np.isnan(fit.known)
+    heights = (fit.tag[:, 2] - fit.site[HEIGHT]) / (fit.climb or LEVEL) * unknown[:, 2]
+    drifts = heights**2 + np.nansum(((fit.tag - fit.known) / KNOWN) ** 2, axis=1)
     strain = np.sum(((fit.site - fit.prior)[free] / fit.prior_sigma[free]) ** 2)
-    return float(fit.weight @ (fit.weighed.loss.sum(axis=1) + heights**2 / 2) + strain / 2)
+    return float(fit.weight @ (fit.weighed.loss.sum(axis=1) + drifts / 2) + strain / 2)
 
 
 def _site_damping(fit: Fit) -> Array:
@@ -198,7 +187,7 @@ def _site_damping(fit: Fit) -> Array:
     return diagonal
 
 
-def _snapshot_costs(fit: Fit, tag: _TagEquations) -> Array:
+def _snapshot_costs(fit: Fit, tag: PointEquations) -> Array:
     """Each one's misfit, and the price of the freedom that its position had."""
     across = np.sum(fit.snapshots.heard / fit.weighed.sigma**2, axis=1) / 2
     freedom = 2 * np.log(across + tag.precision[:, 0] + 1e-4)
@@ -207,9 +196,10 @@ def _snapshot_costs(fit: Fit, tag: _TagEquations) -> Array:
     return fit.weighed.loss.sum(axis=1) + (strain + freedom) / 2
 
 
-def _climb(fit: Fit, tag: _TagEquations) -> float:
+def _climb(fit: Fit, tag: PointEquations) -> float:
     """MacKay's update: the spread of the heights, over how many of them the ranges determine."""
-    weight = fit.weight * (tag.floats > 0)
-    determined = weight @ (1 - tag.covariance[:, 2, 2] * tag.floats)
+    floats = _floats(fit, tag)
+    weight = fit.weight * (floats > 0)
+    determined = weight @ (1 - tag.covariance[:, 2, 2] * floats)
     spread = (weight @ tag.offset[:, 2] ** 2 + 0.1 * LEVEL**2) / (determined + 0.1)
     return max(float(np.sqrt(spread)), LEAST_CLIMB)

@@ -126,7 +126,7 @@ def _moves(others: Fit, anchor: int) -> Iterator[Hypothesis]:
     seen = (others.tag[None, rows], others.lengths[None, rows, slots], others.weight[None, rows])
     filed = per_anchor(others.prior)[anchor, :BIAS]
     level, free = (
-        multilaterate(*seen, 2 * others.noise, (filed[2], sigma), [filed[None]])[0]
+        multilaterate(*seen, others.noise, (filed[2], sigma), [filed[None]])[0]
         for sigma in (0.01, FAR)
     )
     starts = [([0, 1], level), ([2], free), ([0, 1, 2], free)]

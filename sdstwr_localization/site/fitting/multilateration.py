@@ -4,13 +4,17 @@ The points are the tag's positions among the anchors, or an anchor's among the t
 """
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from sdstwr_localization.geometry.arrays import Array
+from sdstwr_localization.site.fitting.loss import loss, trust
 
 NEAREST = 6  # of the known points, each of which is left out in turn in case it is the wrong one
 STEPS = 6
+# What a range counts for. A blocked path only lengthens one, so a long one costs less.
+LONG, SHORT = 0.4, 0.8
 _TINY = 1e-9
 
 
@@ -19,6 +23,39 @@ def offsets(points: Array, known: Array) -> tuple[Array, Array]:
     vectors = points[:, None] - known
     distances = np.sqrt(np.einsum("kni,kni->kn", vectors, vectors)) + _TINY
     return distances, vectors / distances[..., None]
+
+
+class PointEquations(NamedTuple):
+    """The normal equations of many points, each with its own ranges and its own prior."""
+
+    weighted: Array  # (k, 3, n), the ranges' slopes times their trust
+    covariance: Array  # (k, 3, 3)
+    pull: Array  # (k, 3)
+    precision: Array  # (k, 3), of the prior
+    offset: Array  # (k, 3), from the prior's mean
+
+    @classmethod
+    def of(
+        cls,
+        slopes: Array,
+        errors: Array,
+        distances: Array,
+        trusts: Array,
+        precision: Array,
+        offset: Array,
+        caution: float = 1.0,
+    ) -> "PointEquations":
+        weighted = np.swapaxes(slopes * trusts[..., None], 1, 2)
+        # The curvature that Gauss-Newton neglects. With it, steps stay short in weak geometry.
+        bend = np.sum(trusts * np.minimum(abs(errors) / distances, 1.0), axis=1)
+        diagonal = precision + caution * (bend[:, None] / 2 + 1e-4)
+        covariance = np.linalg.inv(weighted @ slopes + diagonal[..., None] * np.eye(3))
+        pull = (weighted @ errors[..., None])[..., 0] - precision * offset
+        return cls(weighted, covariance, pull, precision, offset)
+
+    @property
+    def step(self) -> Array:
+        return (self.covariance @ self.pull[..., None])[..., 0]
 
 
 def multilaterate(
@@ -32,9 +69,8 @@ def multilaterate(
     """The best of several robust fits. `height` is the mean and the deviation to expect of z."""
 
     def misfit(points: Array) -> Array:
-        errors = (ranges - offsets(points, known)[0]) / noise
-        # A blocked path only lengthens a range, so a long one costs less than a short one.
-        losses = np.log1p(errors**2) * np.where(errors > 0, 1.0, 2.0)
+        errors = ranges - offsets(points, known)[0]
+        losses = loss(errors, noise) * np.where(errors > 0, LONG, SHORT)
         return np.sum(weights * losses, axis=1) + ((points[:, 2] - height[0]) / height[1]) ** 2 / 2
 
     starts = np.array([*_starts(known, ranges, weights, height), *guesses])
@@ -43,20 +79,11 @@ def multilaterate(
     for _ in range(STEPS):
         distances, directions = offsets(points, known)
         errors = ranges - distances
-        trust = weights * np.where(errors > 0, 2.0, 4.0) / (noise**2 + errors**2)
-        weighted = np.swapaxes(directions * trust[..., None], 1, 2)
-        normal = weighted @ directions + damping(trust, errors, distances)
-        pull = weighted @ errors[..., None]
-        normal[:, 2, 2] += height[1] ** -2
-        pull[:, 2, 0] += (height[0] - points[:, 2]) / height[1] ** 2
-        points = points + np.linalg.solve(normal, pull)[..., 0]
+        trusts = weights * trust(errors, noise) * np.where(errors > 0, LONG, SHORT)
+        precision = np.array([0, 0, height[1] ** -2])
+        ranged = directions, errors, distances, trusts
+        points = points + PointEquations.of(*ranged, precision, points - [0, 0, height[0]]).step
     return points
-
-
-def damping(trust: Array, errors: Array, distances: Array) -> Array:
-    """The curvature that Gauss-Newton neglects. With it, steps stay short in weak geometry."""
-    bend = np.sum(trust * np.minimum(abs(errors) / distances, 1.0), axis=1)
-    return (bend / 2 + 1e-4)[:, None, None] * np.eye(3)
 
 
 def _starts(

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sdstwr_localization.geometry.arrays import Array
+from sdstwr_localization.site.fitting.loss import loss, trust
 from sdstwr_localization.site.fitting.snapshots import Snapshots
 
-FREEDOM = 4.0  # of Student's t, which both kinds follow; real errors have heavy tails
 LEAST_SYSTEMATIC = 0.03  # m; no antenna is the same in all directions
 LEAST_DETOUR = 4.0  # times the noise; less than that is a clear path
 USUAL_BLOCKED = 0.1  # the share that is expected, with the weight of so many places:
@@ -48,14 +48,13 @@ class RangeErrors:
         sigma = np.sqrt(self.systematic**2 + snapshots.jitter**2)
         detour = np.maximum(self.detour[snapshots.anchor], LEAST_DETOUR * sigma)
         blocked = self.blocked[snapshots.anchor]
-        near_density, near_trust = _student(errors, sigma)
-        far_density, far_trust = _student(errors, np.where(errors > 0, detour, sigma))
-        if_clear = (1 - blocked) * near_density / sigma
-        density = if_clear + blocked * far_density * 2 / (sigma + detour) + 1e-300
+        far = np.where(errors > 0, detour, sigma)
+        if_clear = (1 - blocked) * np.exp(-loss(errors, sigma)) / sigma
+        density = if_clear + blocked * np.exp(-loss(errors, far)) * 2 / (sigma + detour) + 1e-300
         clear = if_clear / density
-        trust = clear * near_trust + (1 - clear) * far_trust
+        mixed = clear * trust(errors, sigma) + (1 - clear) * trust(errors, far)
         heard = snapshots.heard
-        return Weighed(-np.log(density) * heard, trust * heard, clear * heard, sigma)
+        return Weighed(-np.log(density) * heard, mixed * heard, clear * heard, sigma)
 
     def relearned(
         self, errors: Array, snapshots: Snapshots, weighed: Weighed, weight: Array, spare: Array
@@ -73,19 +72,13 @@ class RangeErrors:
         blocked /= places + PRIOR_PLACES
 
         detour = np.maximum(self.detour[snapshots.anchor], LEAST_DETOUR * weighed.sigma)
-        excess = _student(errors, detour)[1] * (errors.clip(0) * detour) ** 2
+        excess = trust(errors, detour) * (errors.clip(0) * detour) ** 2
         seen = snapshots.sums(late * excess, count) + (LEAST_DETOUR * self.systematic) ** 2
         detours = np.sqrt(seen / (snapshots.sums(late, count) + 1))
 
         # Jitter hides the systematic part, so the quietest ranges tell the most about it.
         telling = clear * (self.systematic / weighed.sigma) ** 2
-        squares = _student(errors, weighed.sigma)[1] * errors**2
+        squares = trust(errors, weighed.sigma) * errors**2
         ratio = (np.sum(telling * squares) + 0.01) / (np.sum(telling * spare) + 0.01)
         systematic = self.systematic * float(np.clip(ratio, 0.25, 4.0)) ** 0.75
         return RangeErrors(max(systematic, LEAST_SYSTEMATIC), blocked, detours)
-
-
-def _student(errors: Array, scale: Array) -> tuple[Array, Array]:
-    """The density but for its factor 1/scale, and the weight of the error in least squares."""
-    spread = FREEDOM * scale**2 + errors**2
-    return (FREEDOM * scale**2 / spread) ** ((FREEDOM + 1) / 2), (FREEDOM + 1) / spread

@@ -7,17 +7,23 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import median_filter
 
 from sdstwr_localization.anchors import Anchor, Anchors
 from sdstwr_localization.geometry.arrays import Array
+from sdstwr_localization.pipeline.range_log import RangeLog
 from sdstwr_localization.problems import InputError
 from sdstwr_localization.ranging.settings import LONGEST_RANGE, CorrectionSettings
+from sdstwr_localization.site.fitting.loss import MAD_TO_SIGMA
 
 Indices = NDArray[np.intp]
 
 MAX_HEARD_ANCHORS = 250
 LONGEST_READING = 1e7  # in any unit: 10 km in millimetres
-MAD_TO_SIGMA = 1.4826  # for Gaussian noise
+
+# A lone range is far too short if it is below the median around it by both of these.
+LEAST_DIP, DIP_JITTERS = 2.0, 15.0  # m, and times the jitter
+DIP_WINDOW = 7  # ranges
 
 # A run of equal readings this long is suspect; it is frozen if the other anchors' readings moved.
 FROZEN_SECONDS = 5.0
@@ -35,6 +41,7 @@ class Series:
     range: Array
     failed: Array  # the times of readings that are no distance
     frozen: Array = field(default_factory=lambda: np.empty(0))  # the times of stuck readings
+    short: Array = field(default_factory=lambda: np.empty(0))  # and of lone ones far too short
 
     def __len__(self) -> int:
         return len(self.time)
@@ -51,10 +58,14 @@ class Series:
         return MAD_TO_SIGMA * float(np.median(np.abs(bends)))
 
     def within_limits(self) -> "Series":
-        """Without what the ranging stage would refuse. It is for ranges known to be in metres."""
-        good = self.range <= LONGEST_RANGE
-        failed = np.append(self.failed, self.time[~good])
-        return replace(self, time=self.time[good], range=self.range[good], failed=failed)
+        """Without what the ranging stage would refuse, and without lone ranges that are far too
+        short, which no path explains. It is for ranges known to be in metres."""
+        dips = median_filter(self.range, DIP_WINDOW, mode="nearest") - self.range
+        is_short = dips > max(LEAST_DIP, DIP_JITTERS * self.jitter)
+        is_long = self.range > LONGEST_RANGE
+        good, failed = ~(is_short | is_long), np.append(self.failed, self.time[is_long])
+        kept = replace(self, time=self.time[good], range=self.range[good])
+        return replace(kept, failed=failed, short=self.time[is_short])
 
 
 class Heard(NamedTuple):
@@ -64,10 +75,8 @@ class Heard(NamedTuple):
     strangers: dict[str, int]  # the number of ranges to each id that is not in the file
 
 
-def sort_by_anchor(
-    anchors: Anchors, time: Array, reading: Array, codes: NDArray[np.int32], ids: Sequence[str]
-) -> Heard:
-    """From the columns of a recording of raw ranges, in which `codes` index `ids`."""
+def heard_in(raw: RangeLog, anchors: Anchors) -> Heard:
+    time, reading, codes, ids = raw.time, raw.range, raw.anchor, raw.anchor_ids
     place = {anchor.id: index for index, anchor in enumerate(anchors)}
     owners = np.array([place[a.id] if (a := anchors.find(name)) else -1 for name in ids])
     lost = np.bincount(codes, minlength=len(ids)) * (owners < 0)

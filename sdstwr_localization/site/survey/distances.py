@@ -50,7 +50,7 @@ class SurveySettings(Settings):
     line: bool = setting(False, "The anchors are on one straight line, as along a tunnel's wall.")
     tolerance: float = setting(
         0.2,
-        "A walk is refused if it leaves the layout less certain than this. Chirp radios need more.",
+        "A walk is refused if it leaves the shape less certain than this. Chirp radios need more.",
         unit="m",
         limits=(1e-3, 100),
     )

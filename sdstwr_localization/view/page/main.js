@@ -1,5 +1,6 @@
 // Joins the feed to the map and the panel.
 
+import { listErrorMaps, watchErrorMenu } from "./errors.js";
 import { follow } from "./feed.js";
 import * as panel from "./panel.js";
 import { loadPlan } from "./plan.js";
@@ -15,6 +16,7 @@ const choose = (id) => (wanted = id);
 const playback = new Playback();
 const stage = new Stage(choose);
 panel.watchTagRows(choose);
+watchErrorMenu(() => stage.redraw());
 
 follow({
   query() {
@@ -27,6 +29,7 @@ follow({
     playback.load(site.span);
     loadPlan(site, () => stage.redraw());
     panel.showSite(site);
+    listErrorMaps(site);
   },
   onFrame(frame, { since }) {
     trails.add(frame, since);

@@ -1,5 +1,6 @@
 // Draws one frame of the site, from the bottom layer up.
 
+import { drawErrors } from "./errors.js";
 import { drawGrid } from "./grid.js";
 import { drawLabels } from "./labels.js";
 import { paint } from "./pen.js";
@@ -43,6 +44,7 @@ export function drawScene(pen, theme, camera, { site, frame, trails }) {
   const sizeOf = (tag) => (rank(tag) ? 0.5 * theme.rem : tagSize);
 
   drawGrid(pen, theme, camera);
+  drawErrors(pen, theme, camera, site);
   drawRanges(pen, theme, camera, site, frame.ranges);
   drawTrails(pen, theme, camera, trails, frame);
   for (const { pose, place, look } of placed) {

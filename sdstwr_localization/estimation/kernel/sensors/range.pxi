@@ -24,7 +24,7 @@ cdef inline double sharing(double renewal):
     return 1 + 2 / (renewal + T.LEAST_RENEWAL)
 
 
-cdef inline double near_field(double distance):
+cpdef inline double near_field(double distance):
     """The shape of the early detection of a strong signal: -7 at 1 m, -1.5 at 5 m, 0 at 14 m."""
     return (distance - T.NEAR_FIELD_END) / (distance + T.NEAR_FIELD_KNEE)
 
@@ -45,6 +45,7 @@ cdef class RangeSensor(Sensor):
     # Of the range that is being filtered.
     cdef Link link
     cdef double white, clear_variance, path_variance, renewal
+    cdef MappedError mapped
 
     def __init__(self, constants, Filter f, int axes):
         self.noise, self.axes, self.links = RangeNoise(constants), axes, []
@@ -138,6 +139,20 @@ cdef class RangeSensor(Sensor):
         """The range at a distance, with the errors that are common to all anchors."""
         return distance * self.scale(f) + self.bias(f) + self.c.near_field * near_field(distance)
 
+    def mapped_error(self, Filter f, Link link):
+        """What the link's map adds to that, where the filter has the tag."""
+        cdef double[3] position
+        cdef MappedError found
+        f.mean_position(position)
+        self.noise.look_up(link, position, not link.is_map_doubted, &found)
+        return found.mean
+
+    def doubt_map(self, Filter f, Link link, bint is_doubted):
+        """The link's own errors have made up for its map, or for the lack of it."""
+        link.is_map_doubted = is_doubted
+        self.forget_anchor_bias(f, link)
+        self.forget_path(link)
+
     cdef void drift(self, Filter f, double dt):
         # A poorly known height jitters with the noise. Linearized there, the filter would take
         # that jitter for evidence, and creep into the anchors' plane while the bias made up for it.
@@ -163,6 +178,9 @@ cdef class RangeSensor(Sensor):
         self.white += square(0.5 * f.speed * (f.time - m.time))
         self.clear_variance = self.noise.usual_multipath(self.noise.white)
         self.clear_variance *= remoteness * link.own_share
+        self.noise.look_up(link, position, not link.is_map_doubted, &self.mapped)
+        self.clear_variance *= 1 - T.MAPPED_SHARE * self.mapped.seen
+        self.clear_variance += T.MAP_SPREAD_SHARE * self.mapped.seen * self.mapped.variance
         cdef double stateless = self.advance_link(f, link, m.time)
         link.precision = 1 / (self.white + self.path_variance)
         self.noise.fill(noise, link, self.white + stateless, remoteness)
@@ -195,7 +213,7 @@ cdef class RangeSensor(Sensor):
 
     cdef void linearize(self, Gaussian* g, double age, Row* out):
         cdef double* radio = g.x + self.radio
-        cdef double[3] then, u
+        cdef double[3] then, u, tilt
         cdef int i, k, state = self.link.state
         if self.lag >= 0:
             age -= g.x[self.lag]
@@ -205,6 +223,10 @@ cdef class RangeSensor(Sensor):
         out.predicted = (
             d * (1 + radio[SCALE]) + self.c.bias_mean + radio[BIAS] + self.c.near_field * shape
         )
+        out.predicted += self.mapped.mean
+        for i in range(self.axes):
+            tilt[i] = T.MAP_GRADIENT * self.mapped.slope[i]
+            out.predicted += tilt[i] * (then[i] - self.link.at[i] - self.mapped.offset[i])
         add_term(out, self.radio + BIAS, 1)
         add_term(out, self.radio + SCALE, d)
         out.partial_first, out.partial_count = self.radio, 2
@@ -220,9 +242,9 @@ cdef class RangeSensor(Sensor):
         slope += self.c.near_field * (1 - shape) / (d + T.NEAR_FIELD_KNEE)
         cdef double across = 0  # the position's variance across the line of sight
         for i in range(self.axes):
-            add_term(out, POSITION + i, slope * u[i])
+            add_term(out, POSITION + i, slope * u[i] + tilt[i])
             if age:
-                add_term(out, VELOCITY + i, -age * slope * u[i])
+                add_term(out, VELOCITY + i, -age * (slope * u[i] + tilt[i]))
             across += g.P[(POSITION + i) * (g.n + 1)]
             for k in range(self.axes):
                 across -= u[i] * u[k] * g.P[(POSITION + i) * g.n + POSITION + k]

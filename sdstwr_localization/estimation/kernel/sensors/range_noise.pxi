@@ -55,6 +55,18 @@ cdef class RangeNoise:
         """Variances grow by this: the farther of the anchors are weaker, and more often blocked."""
         return (distance + 1) / (self.mean_distance + 1) if self.distance_count else 1
 
+    cdef void look_up(self, Link link, double* position, bint is_wanted, MappedError* found):
+        """What the link's map adds to the usual bias and near field; all 0 if it has none."""
+        cdef double[3] offset
+        if link.field is None or not is_wanted:
+            memset(found, 0, sizeof(MappedError))
+            return
+        for i in range(3):
+            offset[i] = position[i] - link.at[i]
+        link.field.look_up(offset, found)
+        found.mean -= self.c.bias_mean + self.c.near_field * near_field(sqrt(dot(offset, offset)))
+        found.mean *= found.share
+
     cdef void note_range(self, double distance, int links):
         self.distance_count = min(self.distance_count + 1, 8 * links + 1)
         self.mean_distance += (distance - self.mean_distance) / self.distance_count

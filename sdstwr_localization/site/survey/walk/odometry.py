@@ -10,6 +10,7 @@ from scipy.optimize import least_squares
 from sdstwr_localization.geometry.arrays import Array
 from sdstwr_localization.measurements import Odometry
 from sdstwr_localization.site.fitting.fit import Fit
+from sdstwr_localization.site.fitting.loss import softened
 from sdstwr_localization.site.fitting.series import Indices
 
 Places = NDArray[np.complex128]  # x + iy
@@ -61,12 +62,12 @@ def compare(fit: Fit, odometry: Sequence[Odometry]) -> Comparison | None:
         return moved * np.exp(1j * np.angle(sums(seen * moved.conj())))[stretch]
 
     def misses(values: Array, seen: Places) -> Array:
-        gaps = (seen - values[0] * laid_on(seen, values[1:])) / fit.noise
-        return np.concatenate([gaps.real, gaps.imag, values[1:] / LEVER])
+        gaps = seen - values[0] * laid_on(seen, values[1:])
+        return np.append(softened(np.append(gaps.real, gaps.imag), fit.noise), values[1:] / LEVER)
 
     images = centred(tag), centred(tag.conj())
     start = [images[0].std() / max(centred(driven).std(), 1e-6), 0.0, 0.0]
-    results = [least_squares(misses, start, loss="soft_l1", args=(seen,)) for seen in images]
+    results = [least_squares(misses, start, args=(seen,)) for seen in images]
     is_mirrored = bool(results[1].cost < results[0].cost)
     best, other, seen = results[is_mirrored], results[not is_mirrored], images[is_mirrored]
     moved = laid_on(seen, best.x[1:])

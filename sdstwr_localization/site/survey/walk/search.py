@@ -52,8 +52,8 @@ def search(series: Sequence[Series], has_heights: bool, height: float | None) ->
     # The shortest range may be all bias, which says nothing of the site's size.
     shortest = np.percentile(snapshots.range[snapshots.heard], guesses.EXTREME)
     radius = place_radius(series, replace(snapshots, range=snapshots.range - shortest))
-    snapshots, neighbours = _spread(snapshots, len(series), radius)
-    blank = _unplaced(unfitted(series, snapshots, height), has_heights)
+    snapshots, neighbours = spread_out(snapshots, len(series), radius)
+    blank = unplaced(unfitted(series, snapshots, height), has_heights)
     blank = replace(blank, weight=1 / (1 + neighbours * MOST_SHARED))
     fits = _minima(replace(blank, climb=None)) + (_minima(blank) if blank.climb else [])
     shared = max(error_correlation(cheapest(fits), radius), LEAST_SHARED)
@@ -69,7 +69,7 @@ def search(series: Sequence[Series], has_heights: bool, height: float | None) ->
     return sorted(fits, key=attrgetter("cost"))
 
 
-def _spread(snapshots: Snapshots, anchors: int, radius: float) -> tuple[Snapshots, Array]:
+def spread_out(snapshots: Snapshots, anchors: int, radius: float) -> tuple[Snapshots, Array]:
     """Those that cover the walk best, and how many others share each one's place.
 
     There are no positions yet, so instants with like ranges are taken to be of one place.
@@ -82,7 +82,7 @@ def _spread(snapshots: Snapshots, anchors: int, radius: float) -> tuple[Snapshot
     return snapshots.take(kept), company(places[kept], radius) - 1
 
 
-def _unplaced(fit: Fit, has_heights: bool) -> Fit:
+def unplaced(fit: Fit, has_heights: bool) -> Fit:
     """With the priors of a site of which no anchor's x or y is known."""
     prior, sigma = fit.prior.copy(), np.zeros(len(fit.prior))
     per_anchor(sigma)[:, :2] = ANYWHERE * np.percentile(fit.snapshots.range.max(axis=1), 90)
@@ -104,11 +104,11 @@ def _minima(blank: Fit) -> list[Fit]:
         raise InputError("no three anchors are heard together for long")
     few = full[:: 1 + len(full) // ROUGH_SNAPSHOTS]
     placed = np.isin(np.arange(len(blank.positions)), group)
-    seed = _among(blank, placed).of_rows(few)
+    seed = among(blank, placed).of_rows(few)
     seed = replace(seed, weight=seed.weight * len(full) / len(few))
     starts = _starts(seed, ranges[full][:, group], group)
     tried = sorted((converged(relocated(start)) for start in starts), key=attrgetter("cost"))
-    return [_grown(blank, fit, placed) for fit in _distinct(tried, placed)[:FINALISTS]]
+    return [grown(blank, fit, placed) for fit in _distinct(tried, placed)[:FINALISTS]]
 
 
 def _distinct(fits: list[Fit], placed: Mask) -> list[Fit]:
@@ -122,7 +122,7 @@ def _distinct(fits: list[Fit], placed: Mask) -> list[Fit]:
     return kept
 
 
-def _among(fit: Fit, placed: Mask) -> Fit:
+def among(fit: Fit, placed: Mask) -> Fit:
     heard = fit.snapshots.heard & placed[fit.snapshots.anchor]
     return replace(fit, snapshots=replace(fit.snapshots, heard=heard))
 
@@ -159,13 +159,15 @@ def _starts(seed: Fit, ranges: Array, group: Indices) -> Iterator[Fit]:
         yield start(random.normal(0, least.std() + 0.1, least.shape), bias)
 
 
-def _grown(blank: Fit, seed: Fit, placed: Mask) -> Fit:
+def grown(blank: Fit, seed: Fit, placed: Mask) -> Fit:
     """The walk is followed as far as the placed anchors reach, and places the next ones."""
     whole = replace(seed, snapshots=blank.snapshots, weight=blank.weight, known=blank.known)
     whole, placed = replace(whole, tag=blank.tag), placed.copy()
     while True:
-        part = _among(whole, placed)
-        rows = np.flatnonzero(part.snapshots.heard.sum(axis=1) >= 3)
+        part = among(whole, placed)
+        rows = np.flatnonzero(
+            (part.snapshots.heard.sum(axis=1) >= 3) | np.isfinite(part.known[:, 0])
+        )
         part = converged(relocated(part.of_rows(rows)), 60 if placed.all() else 6)
         if placed.all():
             return part
@@ -175,26 +177,29 @@ def _grown(blank: Fit, seed: Fit, placed: Mask) -> Fit:
             raise InputError("it falls into parts that share fewer than three anchors")
         site = part.site.copy()
         for anchor in np.flatnonzero(shares >= 0.7 * shares.max()).tolist():
-            per_anchor(site)[anchor, :BIAS], placed[anchor] = _sighted(seen, anchor), True
+            per_anchor(site)[anchor, :BIAS], placed[anchor] = sighted(seen, anchor), True
         whole = replace(whole, site=site, range_errors=part.range_errors, climb=part.climb)
 
 
-def _sighted(fit: Fit, anchor: int) -> Array:
+def sighted(fit: Fit, anchor: int) -> Array:
     rows, slots = np.nonzero(fit.snapshots.heard & (fit.snapshots.anchor == anchor))
     seen = fit.tag[None, rows], fit.lengths[None, rows, slots], fit.weight[None, rows]
-    return multilaterate(*seen, 2 * fit.noise, (fit.positions[anchor, 2], 1e-3))[0]
+    return multilaterate(*seen, fit.noise, (fit.positions[anchor, 2], 1e-3))[0]
+
+
+def folded(fit: Fit, anchor: int) -> Fit:
+    """With the anchor mirrored in the line that its part of the walk lies nearest."""
+    rows = (fit.snapshots.heard & (fit.snapshots.anchor == anchor)).any(axis=1)
+    line, place = layout_of(fit.tag[rows, :2]), fit.positions[anchor, :2]
+    image = place - 2 * line.axes[-1] * (line.axes[-1] @ (place - line.centre))
+    return fit.starting_at(4 * anchor + np.arange(2), image)
 
 
 def _folds(fit: Fit) -> list[Fit]:
-    """With one anchor mirrored in the line or the plane that its part of the walk lies nearest."""
+    """With one anchor, or the tag, mirrored in the walk's line or plane."""
     folds = []
     for anchor, position in enumerate(fit.positions):
-        rows = (fit.snapshots.heard & (fit.snapshots.anchor == anchor)).any(axis=1)
-        line = layout_of(fit.tag[rows, :2])
-        across = line.axes[-1]
-        index = 4 * anchor + np.arange(2)
-        image = position[:2] - 2 * across * (across @ (position[:2] - line.centre))
-        folds.append(fit.starting_at(index, image))
+        folds.append(folded(fit, anchor))
         if fit.climb and fit.prior_sigma[4 * anchor + 2]:
             folds.append(fit.starting_at(4 * anchor + 2, 2 * fit.site[HEIGHT] - position[2]))
     if fit.prior_sigma[HEIGHT]:

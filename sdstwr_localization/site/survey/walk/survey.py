@@ -1,5 +1,6 @@
 """Anchor coordinates from one tag's ranges: the core of `survey --walk`."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -12,6 +13,7 @@ from sdstwr_localization.measurements import Odometry
 from sdstwr_localization.problems import InputError
 from sdstwr_localization.site.diagnosis.findings import named
 from sdstwr_localization.site.fitting.adjustment import converged
+from sdstwr_localization.site.fitting.diagnosis import has_walls
 from sdstwr_localization.site.fitting.fit import COMMON_BIAS, HEIGHT, SCALE, Fit, per_anchor
 from sdstwr_localization.site.fitting.series import Series
 from sdstwr_localization.site.survey.distances import SurveySettings
@@ -24,33 +26,44 @@ from sdstwr_localization.site.survey.frame import (
     oriented,
 )
 from sdstwr_localization.site.survey.walk.odometry import Comparison, compare
+from sdstwr_localization.site.survey.walk.scale import Scale, Tape, best_scale, by_places
 from sdstwr_localization.site.survey.walk.search import search
 from sdstwr_localization.site.survey.walk.uncertainty import (
+    BOUND,
+    anchor_covariance,
     relative_to,
     rival_gaps,
-    shape_covariance,
+    without_size,
 )
 
 MAX_WALKED = 100  # anchors
 MOST_DOUBT = 0.08  # of the anchors' RMS radius; past it the uncertainty itself is not to be trusted
 WORST_ANCHOR = 2.5  # times what the layout as a whole is allowed
 NARROW = 0.15  # the walk's spread across its line over that along it
-WHEEL_ERROR = 0.04  # wheels that nobody has calibrated may be this far off, and radios seldom are
-MOST_SCALE_ERROR = 0.2  # more is a wrong unit, or a wrong pin
+MOST_SIZE_DOUBT = 0.2  # the same, of the layout's size
 
 
 @dataclass(frozen=True, eq=False)
 class WalkSurvey:
     anchors: Anchors
     covariances: Array  # (anchors, 2, 2), in the frame of the first two anchors or the pins
-    doubt: float  # m RMS, of the layout's shape and size in any frame
+    shape_doubt: float  # m RMS, in any frame
     path: Array  # (instants, 2), of the tag
     noise: float  # m, the usual miss of an averaged range
     tag_height: float | None  # if it kept one
-    scale_source: str  # radio, odometry or pins
+    scale: Scale
     odometry: Comparison | None  # None if there is none that fits
     anticlockwise: tuple[str, str, str] | None  # the assumed handedness, unless it is settled
-    pin_check: float | None  # the share within which the pins bear out the scale, if two do
+
+    @property
+    def size_doubt(self) -> float:
+        """m RMS, that the scale adds."""
+        return self.scale.sigma * float(np.linalg.norm(self.anchors.positions[:, :2].std(axis=0)))
+
+    @property
+    def bound(self) -> float:
+        """m, of the anchors' RMS error in the frame that suits them best."""
+        return BOUND * math.hypot(self.shape_doubt, self.size_doubt)
 
 
 def survey_walk(
@@ -60,6 +73,7 @@ def survey_walk(
     height: float | None,
     pins: Pins,
     odometry: Sequence[Odometry] = (),
+    tape: Tape | None = None,
 ) -> WalkSurvey:
     """Raises, and says where to walk, unless the layout is fixed.
 
@@ -73,13 +87,15 @@ def survey_walk(
         replace(s, anchor=Anchor(s.anchor.id, 0, 0, heights.get(s.anchor.id, 0))) for s in series
     ]
     fits = search(series, bool(heights), height)
-    fit, covariance = fits[0], shape_covariance(fits[0])
+    fit = fits[0]
+    covariance, size_sigma = without_size(anchor_covariance(fit), fit.positions[:, :2])
     spreads = np.sqrt(abs(np.diag(covariance)).reshape(-1, 2).sum(axis=1))
-    _require_fixed(fits, spreads, ids, settings.tolerance, bool(heights) and height is not None)
+    has_heights = bool(heights) and height is not None
+    _require_fixed(fits, spreads, size_sigma, ids, settings.tolerance, has_heights)
 
     comparison = compare(fit, odometry) if odometry else None
-    source, scale = _scale(fit, spreads, held, comparison)
-    fit = _rescaled(fit, scale)
+    scale = best_scale(size_sigma, comparison, _measured(fit, spreads, held, tape, ids))
+    fit = _rescaled(fit, scale.value)
     flat, doubt = fit.positions[:, :2], _rms(spreads)
     is_mirrored = comparison.is_mirrored if comparison else None
     points, turn, datum = _in_frame(flat, held, settings.mirror, is_mirrored, 3 * doubt)
@@ -87,25 +103,26 @@ def survey_walk(
     points = on_lone_pin(points, pins, ids)
     left, _, right = np.linalg.svd((flat - flat.mean(axis=0)).T @ points)
     turned = np.kron(np.eye(len(ids)), left @ right)
-    covariance = relative_to(turned.T @ covariance @ turned, points, datum)
+    stretch = scale.sigma * (points - points.mean(axis=0)).ravel()
+    covariance = turned.T @ covariance @ turned + np.outer(stretch, stretch)
+    covariance = relative_to(covariance, points, datum)
     covariance *= np.outer(~datum, ~datum)
     rises = fit.positions[:, 2] - fit.site[HEIGHT]
     # To a tag that keeps its height, an anchor below it looks like one as far above.
     z = fit.positions[:, 2] if heights or fit.climb else fit.site[HEIGHT] + abs(rises)
     z = z if heights else z.round(3)
-    bias, scale = round(float(fit.site[COMMON_BIAS]), 3), round(scale, 4)
+    calibration = round(float(fit.site[COMMON_BIAS]), 3), round(float(fit.site[SCALE]), 4)
     places = np.column_stack([points, z]).tolist()
     return WalkSurvey(
-        Anchors(Anchor(n, x, y, z, bias, scale) for n, (x, y, z) in zip(ids, places, strict=True)),
+        Anchors(Anchor(n, x, y, z, *calibration) for n, (x, y, z) in zip(ids, places, strict=True)),
         np.array([covariance[n : n + 2, n : n + 2] for n in range(0, points.size, 2)]),
         doubt,
         (fit.tag[:, :2] - flat.mean(axis=0)) @ left @ right + points.mean(axis=0),
         fit.noise,
         None if fit.climb else float(fit.site[HEIGHT]),
-        source,
+        scale,
         comparison,
         (ids[turn[0]], ids[turn[1]], ids[turn[2]]) if turn else None,
-        _pin_check(spreads, held),
     )
 
 
@@ -114,7 +131,12 @@ def _rms(values: Array) -> float:
 
 
 def _require_fixed(
-    fits: list[Fit], spreads: Array, ids: list[str], tolerance: float, has_heights: bool
+    fits: list[Fit],
+    spreads: Array,
+    size_sigma: float,
+    ids: list[str],
+    tolerance: float,
+    has_heights: bool,
 ) -> None:
     fit, gaps = fits[0], rival_gaps(fits)
     firm_limit = MOST_DOUBT * float(np.linalg.norm(fit.positions[:, :2].std(axis=0)))
@@ -123,7 +145,8 @@ def _require_fixed(
         return max(_rms(misses), misses.max() / WORST_ANCHOR)
 
     limit, doubts = min(tolerance, firm_limit), np.maximum(spreads, gaps / 2)
-    if excess(doubts) <= limit and not fit.is_parked:
+    is_sized = size_sigma <= MOST_SIZE_DOUBT and not fit.is_parked
+    if excess(doubts) <= limit and is_sized:
         return
     weakest = named([ids[n] for n in np.flatnonzero(doubts >= 0.7 * doubts.max())])
     around = "along every wall and across the middle, and stand for ten seconds close to"
@@ -135,40 +158,32 @@ def _require_fixed(
     else:
         cause = f"it leaves the anchors uncertain by up to {spreads.max():.2f} m"
         cause += ", too much for so small a layout" if excess(doubts) <= tolerance else ""
-        if excess(gaps / 2) > excess(spreads):
+        if not is_sized:
+            cause = "the tag stayed so far from the anchors that their distance passes for a bias"
+        elif excess(gaps / 2) > excess(spreads):
             cause = f"two layouts that are up to {gaps.max():.1f} m apart fit about equally well"
         remedy = f"Walk {around} {weakest}"
     remedy += "" if has_heights else "; --heights and --height help too"
-    if excess(doubts) <= firm_limit and not fit.is_parked:
+    if excess(doubts) <= firm_limit and is_sized:
         remedy += f". Or accept it with --tolerance {np.ceil(excess(doubts) * 20) / 20:g}"
+    elif has_walls(fit) or fit.noise > tolerance:
+        remedy += ". Through walls, or with a noisy radio, it takes a robot's --poses or a tape"
     raise InputError(f"the walk does not fix the layout: {cause}. {remedy}")
 
 
-def _scale(fit: Fit, spreads: Array, held: Array, odometry: Comparison | None) -> tuple[str, float]:
-    """Whose measure of length counts, and the ranges' scale by it."""
-    pinned = np.flatnonzero(~np.isnan(held[:, 0]))
-    source, scale = "radio", 1.0
-    if odometry and abs(odometry.scale - 1) > max(WHEEL_ERROR, 3 * odometry.sigma):
-        source, scale = "odometry", odometry.scale
-    if len(pinned):
-        sizes = [np.linalg.norm(p[pinned, :2].std(axis=0)) for p in (fit.positions, held)]
-        # Two pins that stand close together would magnify their own errors.
-        if abs(sizes[0] - scale * sizes[1]) > _rms(spreads[pinned]):
-            source, scale = "pins", float(sizes[0] / sizes[1])
-    if abs(scale - 1) > MOST_SCALE_ERROR:
-        raise InputError(
-            f"the ranges make the site {scale:.3g} times as large as the {source}"
-            f" {'do' if source == 'pins' else 'does'}; check both, and their units"
-        )
-    return source, scale
-
-
-def _pin_check(spreads: Array, held: Array) -> float | None:
-    """A larger error of scale would have made the pins' measure count."""
-    pinned = ~np.isnan(held[:, 0])
-    if not pinned.any():
-        return None
-    return _rms(spreads[pinned]) / float(np.linalg.norm(held[pinned].std(axis=0)))
+def _measured(
+    fit: Fit, spreads: Array, held: Array, tape: Tape | None, ids: list[str]
+) -> list[Scale]:
+    """The scale by the pins, and by the tape."""
+    pinned, flat = ~np.isnan(held[:, 0]), fit.positions[:, :2]
+    found = [by_places("pins", flat[pinned], held[pinned], spreads[pinned])] if pinned.any() else []
+    if tape:
+        ends = [ids.index(tape.start), ids.index(tape.end)]
+        if (square := tape.length**2 - np.ptp(fit.positions[ends, 2]) ** 2) <= 0:
+            raise InputError("--distance is no more than those two anchors differ in height")
+        true = np.array([[0, 0], [math.sqrt(square), 0]])
+        found.append(by_places("tape", flat[ends], true, spreads[ends]))
+    return found
 
 
 def _rescaled(fit: Fit, scale: float) -> Fit:

@@ -12,6 +12,7 @@ from sdstwr_localization.site.fitting.fit import BIAS, Fit, per_anchor
 from sdstwr_localization.site.fitting.series import Indices
 from sdstwr_localization.site.survey.frame import aligned
 
+BOUND = 2.0  # deviations that are stated, which hold on nine real walks in ten
 HALVINGS = 3  # of the walked area, into the jackknife's eight parts
 LEFT_OUT = 0.05  # of its weight, so that an anchor heard in one part alone stays in place
 # Another layout cannot be ruled out unless it costs more by both of these.
@@ -20,8 +21,8 @@ LEAD_PER_SPARE_RANGE = 0.05
 LEAD_DEVIATIONS = 2.0  # of that lead, which are first taken off it
 
 
-def shape_covariance(fit: Fit) -> Array:
-    """Of x and y of each anchor in turn, with the layout's shift and turn taken out.
+def anchor_covariance(fit: Fit) -> Array:
+    """Of x and y of each anchor in turn. Without poses, the layout's shift and turn are taken out.
 
     The fit's own covariance knows the geometry, and what an anchor's own bias would do. It takes
     errors in different places to be independent, which reflections and antenna patterns are not,
@@ -33,14 +34,25 @@ def shape_covariance(fit: Fit) -> Array:
     loose = evaluated(fit.freed(own, OWN_BIAS))
     assert loose.covariance is not None
     flat = flat[loose.prior_sigma > 0]
-    formal = relative_to(loose.covariance[np.ix_(flat, flat)], points, np.ones(points.shape, bool))
+    formal = loose.covariance[np.ix_(flat, flat)]
+    if not fit.has_truth:
+        formal = relative_to(formal, points, np.ones(points.shape, bool))
     layouts = []
     for rows in _parts(fit.tag[:, :2], np.arange(len(fit.tag)), HALVINGS):
         weight = fit.weight.copy()
         weight[rows] *= LEFT_OUT
         without = converged(replace(fit, weight=weight), 15)
-        layouts.append(aligned(without.positions[:, :2], points).ravel())
+        found = without.positions[:, :2]
+        layouts.append((found if fit.has_truth else aligned(found, points)).ravel())
     return formal + (len(layouts) - 1) * np.cov(layouts, rowvar=False, bias=True)
+
+
+def without_size(covariance: Array, points: Array) -> tuple[Array, float]:
+    """The covariance of the shape alone, and the deviation of the layout's size as a share."""
+    outwards = (points - points.mean(axis=0)).ravel()
+    stretch = outwards / (outwards @ outwards)
+    change = np.eye(points.size) - np.outer(outwards, stretch)
+    return change @ covariance @ change.T, float(np.sqrt(abs(stretch @ covariance @ stretch)))
 
 
 def relative_to(covariance: Array, points: Array, datum: Mask) -> Array:
