@@ -34,8 +34,10 @@ class Walk(World):
         return list(self.ranges(self.duration))
 
 
-def wander(anchors: Anchors, legs: int, seed: int = 0, **settings) -> Walk:
-    """Between random places of the anchors' box."""
-    corners = np.percentile([anchor.position[:2] for anchor in anchors], [0, 100], axis=0)
+def wander(
+    anchors: Anchors, legs: int, seed: int = 0, area: Anchors | None = None, **settings
+) -> Walk:
+    """Between random places of the anchors' box, or that of `area`."""
+    corners = np.percentile([anchor.position[:2] for anchor in area or anchors], [0, 100], axis=0)
     places = np.random.default_rng(seed).uniform(*corners, (legs + 1, 2))
     return Walk(anchors, places, seed=seed, **settings)

@@ -5,9 +5,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
-from sdstwr_localization.geometry.arrays import Array, Vector
 from sdstwr_localization.problems import InputError
+
+Array = NDArray[np.float64]
+Vector = tuple[float, float, float]
 
 MAX_PLACES = 250_000  # of a whole site
 MAX_KNOTS = 100

@@ -12,7 +12,8 @@ from sdstwr_localization.cli.main import COMMANDS
 PACKAGE = Path(__file__).resolve().parents[1] / "sdstwr_localization"
 MODULES = sorted(path.relative_to(PACKAGE).as_posix() for path in PACKAGE.rglob("*.py"))
 
-BASE = {"anchors", "columns", "kernel", "measurements", "problems", "settings", "numpy", "scipy"}
+BASE = {"anchors", "columns", "error_map", "kernel", "measurements", "problems", "settings"}
+BASE |= {"numpy", "scipy"}
 MODELS = BASE | {"geometry", "estimation", "ranging"}
 CORE = MODELS | {"messages", "pipeline", "track", "evaluation"}
 PLUMBING = {"PIL", "backports", "bs4", "compression", "dateutil", "openpyxl", "rosbags", "yaml"}
@@ -32,7 +33,7 @@ ALLOWED = {
     "simulation": CORE | {"radios"},
     "files": CORE | PLUMBING | {"radios", "site"},
     "plots": CORE | {"files", "site", "matplotlib"},
-    "view": CORE | {"files", "radios", "tornado"},
+    "view": CORE | {"files", "radios", "site", "tornado"},
     "api": CORE | {"files", "plots", "radios", "matplotlib"},
     "__init__": CORE | {"api", "locator"},
     "__main__": {"cli"},

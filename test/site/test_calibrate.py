@@ -90,12 +90,11 @@ def test_bias_scale_and_noise_are_found_on_top_of_the_old_ones(calibrate, out):
     assert worst_miss(out, ROOM) == 0
 
 
-def test_a_parked_tag_changes_only_the_noise_and_says_so(calibrate, out):
+def test_a_parked_tag_changes_nothing_and_says_so(calibrate, out):
     anchors = moved(ROOM, "A1", dy=0.5)
     verdict = calibrate(anchors, list(world(path="still").ranges(10)))
-    assert [replace(a, sigma=None) for a in read_anchors(out)] == list(anchors)
-    assert all(a.sigma for a in read_anchors(out))
-    assert "cannot tell the own bias of any anchor" in verdict.out
+    assert read_anchors(out) == anchors
+    assert "written as it was" in verdict.out and "hardly moved" in verdict.out
 
 
 def test_even_a_parked_tag_gives_an_offset_too_large_for_any_detour(calibrate, out):

@@ -2,6 +2,7 @@ import math
 import random
 import re
 
+import numpy as np
 import pytest
 from sites import (
     FOUR,
@@ -215,3 +216,11 @@ def test_real_walls_are_not_taken_for_a_wrong_anchor_file(check, real_data, run)
     verdict = check(anchors, ranges, height=height)
     assert verdict.status in (0, 1)
     assert not re.search("misplaced|swapped|slightly off|unit", verdict.out)
+
+
+def test_lone_ranges_that_are_far_too_short_are_not_blamed_on_the_site(tmp_path):
+    hall = layout((0, 0, 4), (80, 0, 4), (80, 50, 4), (0, 50, 4))
+    ranges, is_wild = list(world(hall, speed=2.0).ranges(70)), np.random.default_rng(0).random
+    ranges = [r._replace(range=r.range % 25) if is_wild() < 0.06 else r for r in ranges]
+    verdict = run_on(tmp_path, "check", ranges, hall)
+    assert verdict.status == 0 and "metres too short" in verdict.out

@@ -59,6 +59,10 @@ def shape_error(path, true=ROOM):
     return math.sqrt(np.mean(np.sum((aligned(found, true) - true) ** 2, axis=1)))
 
 
+def bound_in(verdict):
+    return float(re.search(r"good to about (\S+) m", verdict.out)[1])
+
+
 def test_a_room_comes_out_in_the_usual_frame_within_what_is_claimed(survey, out, tmp_path):
     verdict = survey(room_ranges()[2:], *HEIGHTS, "--plot", tmp_path / "walk.png")
     found = list(read_anchors(out))
@@ -67,8 +71,8 @@ def test_a_room_comes_out_in_the_usual_frame_within_what_is_claimed(survey, out,
     assert [a.bias for a in found] == pytest.approx([0.6] * 4, abs=0.05)
     claims = [float(line.split()[-1]) for line in verdict.out.splitlines()[1:5]]
     assert shape_error(out) < 0.05
-    assert (misses(out) <= 2 * np.array(claims)).all()
-    assert max(claims) < 0.2
+    assert (misses(out) <= claims).all()
+    assert shape_error(out) < bound_in(verdict) < 0.35
     assert "rests on the radio alone" in verdict.out
     assert "A0, A1, A2 run anticlockwise" in verdict.out
     assert (tmp_path / "walk.png").stat().st_size > 10_000
@@ -115,8 +119,20 @@ def test_the_refusal_of_a_noisy_radio_names_the_tolerance_that_it_needs(survey, 
     ranges = wander(hall, 10, channel="css", bias=0.19, dip=0, rate=4).recording()
     options = "--heights", 2, "--height", 1
     tolerance = re.search(r"--tolerance (\S+)", survey(ranges, *options).err)[1]
-    assert survey(ranges, *options, "--tolerance", tolerance).status == 0
-    assert shape_error(out, hall) < float(tolerance) < 1
+    verdict = survey(ranges, *options, "--tolerance", tolerance)
+    assert float(tolerance) < 1 and shape_error(out, hall) < bound_in(verdict)
+
+
+def test_the_bound_covers_an_unknown_scale_and_one_taped_distance_fixes_it(survey, out):
+    hall = layout((0, 0, 2), (40, 0, 3), (40, 30, 2), (0, 30, 2))
+    ranges = [r._replace(range=1.06 * r.range) for r in wander(hall, 12, rate=4).recording()]
+    options = "--heights", "2,A1=3", "--height", 1
+    verdict = survey(ranges, *options)
+    assert 1 < shape_error(out, hall) < bound_in(verdict) < 2
+    assert "--distance A,B=METRES" in verdict.out
+    verdict = survey(ranges, *options, "--distance", "A0,A2=50")
+    assert shape_error(out, hall) < bound_in(verdict) < 0.3
+    assert read_anchors(out).find("A0").scale == pytest.approx(1.06, abs=0.005)
 
 
 def test_odometry_gives_the_scale_and_the_mirror_image(survey, out, tmp_path):
@@ -156,6 +172,9 @@ def test_pins_give_the_frame_and_the_scale(survey, out, pinned, stretch):
     [
         (("--pin=A0=0,0", "--pin=A1=6,0", "--pin=A2=4,5"), "pins do not fit the walk"),
         (("--pin=A0=0,0", "--pin=A1=600,0"), "times as large as the pins"),
+        (("--distance=A0,A2=78",), "times as large as the tape"),
+        (("--distance=A0,A0=6",), "takes two anchors"),
+        (("--distance=A2,A3=0.5",), "differ in height"),
         (("--pin=B=0,0",), "unknown anchor 'B'"),
     ],
 )
@@ -228,8 +247,8 @@ def test_the_options_of_a_walk_are_refused_with_distances(tmp_path):
         ("data/labyrinth/full", True),
         ("data/plaza/plaza2", True),
         ("more-data/exail/july17", True),
-        ("data/sfuise/walk2", False),
-        ("data/hanyang/los_a1", False),
+        ("data/hanyang/los_a1", True),
+        ("data/tiers/outside_line_2", False),
         ("data/tiers/inside_over_parallel_2", False),
         ("more-data/feng_rtt/lecture_theatre", False),
     ],
@@ -243,7 +262,7 @@ def test_a_real_walk_is_within_a_quarter_of_a_metre_or_refused(
     options += ["--odom", folder / "odom.csv"] * (folder / "odom.csv").exists()
     verdict = survey(folder / "ranges.csv", *options)
     if is_fixed:
-        assert shape_error(out, read_anchors(folder / "anchors.csv")) < 0.25
+        assert shape_error(out, read_anchors(folder / "anchors.csv")) < min(bound_in(verdict), 0.25)
     else:
         assert "does not fix the layout" in verdict.err
 

@@ -147,7 +147,9 @@ def test_no_scale_is_taken_from_anchors_too_close_together_to_show_it(run):
 
 def test_a_noise_that_varies_is_left_to_be_learned(run):
     rng = random.Random(0)
-    ranges = [r._replace(range=r.range + rng.gauss(0, 0.3) * (r.time > 25)) for r in room_ranges()]
+    ranges = [
+        r._replace(range=r.range + 0.6 + rng.gauss(0, 0.3) * (r.time > 25)) for r in room_ranges()
+    ]
     verdict, written = run(
         "calibrate", [replace(ROOM.find("A0"), sigma=0.2), *list(ROOM)[1:]], ranges
     )

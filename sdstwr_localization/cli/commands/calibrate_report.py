@@ -59,6 +59,8 @@ def learned_lines(drive: Drive, lesson: Lesson, may_map: bool) -> Iterator[str]:
 
 def _gain(error_left: float, has_poses: bool) -> str:
     gain = max(1 - error_left, 0)
+    if gain < 0.01:
+        return "The stretches that were left out show no gain in the position."
     if has_poses:
         return f"Expect about {gain:.0%} less error on these routes, as on the stretches left out."
     return (

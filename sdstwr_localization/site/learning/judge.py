@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.evaluation import covered, positions_at
 from sdstwr_localization.geometry.arrays import Array
 from sdstwr_localization.pipeline.recording import Recording
-from sdstwr_localization.problems import Problems, Progress
+from sdstwr_localization.problems import InputError, Problems, Progress
 from sdstwr_localization.track import Track
 
 STRETCHES = 8
@@ -21,7 +22,10 @@ TYPICAL = 97  # %; a gap beyond this percentile counts as that, or one lost seco
 
 
 class Judge:
-    """`reference` is the tag's track. The filter has only the ranges, whatever the robot has."""
+    """`reference` is the tag's track, which is exact unless it has a covariance.
+
+    The filter has only the ranges, whatever else the robot has.
+    """
 
     def __init__(self, recording: Recording, reference: Track, progress: Progress) -> None:
         settings = {**recording.settings, "output_rate": 0, "method": "adaptive"}
@@ -35,14 +39,22 @@ class Judge:
         self._times = times[is_scored & covered(times, reference)]
         self._axes = 3 if settings.get("height") is None else 2
         self._truth = positions_at(self._times, reference)[:, : self._axes]
-        assert reference.covariance is not None
-        variances = np.einsum("nii->ni", reference.covariance)[:, : self._axes].sum(axis=1)
-        self.own_variance = float(np.median(variances))  # of the reference
+        self.reference = reference
         self.edges = self._edges()
 
     @property
     def has_enough(self) -> bool:
-        return len(self._times) >= STRETCHES
+        return len(self._times) >= STRETCHES and len(self.reference) > 1
+
+    @cached_property
+    def as_filed(self) -> Array:
+        return self.gaps(lambda _: self._recording.anchors, "judging the site as it was")
+
+    def left(self, gaps: Array) -> float:
+        """The share of the position's error, of what the anchors have as they were filed."""
+        own, axes = self.reference.covariance, slice(self._axes)
+        variance = 0.0 if own is None else np.median(np.einsum("nii->n", own[:, axes, axes]))
+        return rms_ratio(gaps, self.as_filed, float(variance))
 
     def gaps(self, site: Callable[[int], Anchors], job: str) -> Array:
         """To the reference, NaN where there is no pose. `site` has not seen the stretch given."""
@@ -62,8 +74,11 @@ class Judge:
         rows = (self._times >= start) & (self._times < end)
         times, recording = self._times[rows].tolist(), replace(self._recording, anchors=anchors)
         first, last = np.searchsorted(recording.time, [start - LEAD_IN, end])
-        pipeline, row = recording.new_pipeline(Problems()), 0
-        found = np.full((len(times), 3), np.nan)
+        found, row = np.full((len(times), 3), np.nan), 0
+        try:
+            pipeline = recording.new_pipeline(Problems())
+        except InputError:  # such anchors give no position, as placeholders do
+            return found[:, 0]
         for _, time in pipeline.play(recording.ranges[first:last]):
             while row < len(times) and times[row] <= time:
                 if pose := pipeline.pose(time):

@@ -7,25 +7,27 @@ from typing import NamedTuple
 import numpy as np
 
 from sdstwr_localization.anchors import Anchors
+from sdstwr_localization.evaluation import covered
 from sdstwr_localization.geometry.arrays import Array
 from sdstwr_localization.pipeline.recording import Recording
-from sdstwr_localization.problems import InputError, Progress
+from sdstwr_localization.problems import Progress
 from sdstwr_localization.site.calibration.anchors import Calibration
 from sdstwr_localization.site.fitting.fit import HEIGHT
 from sdstwr_localization.site.fitting.series import Series, heard_in
 from sdstwr_localization.site.learning.judge import Judge, rms_ratio, typical
 from sdstwr_localization.site.learning.maps import MapLearner, carried_over
-from sdstwr_localization.site.learning.reference import borne_out, lag_of, reference_of
+from sdstwr_localization.site.learning.reference import borne_out, lag_of, own_track
 from sdstwr_localization.track import Track
 
 MOST_RANGES = 300_000  # that are filtered; a longer drive is thinned evenly
+MOSTLY_COVERED = 0.8  # of the ranges by poses, beyond which the rest is not worth its own track
 
 # The most that may be left of an error, on the stretches left out, for a change to be kept.
 RECALIBRATED = 0.93  # of the position's, by positions and biases that no finding calls for
 MAPPED = 0.97  # of the position's, by the maps
-# A survey has no earlier site to fall back on, and its biases are only half right without the
-# maps' errors by distance. So there the maps stay unless they do more harm than chance would.
-SURVEYED = 1.05
+# Some changes stay unless they do more harm than chance would. One is what `check` calls for. The
+# other is a survey's maps, as its biases are only half right without their errors by distance.
+HARMLESS = 1.05
 # Without poses a map is held against the track that it came from, so it must do more. Either:
 CLOSER = 0.9  # of the gap between the live track and that one; or
 EXPLAINED = 0.55  # of the ranges' errors
@@ -43,61 +45,67 @@ class Drive(NamedTuple):
 class Lesson(NamedTuple):
     anchors: Anchors
     is_recalibrated: bool
-    is_mapped: bool  # whether the drive has added to the error maps
+    is_mapped: bool = False  # whether the drive has added to the error maps
     error_left: float | None = None  # the share of the position's error to expect, if judged
     range_error_left: float = 1.0  # and of the ranges', with the maps
     lag: float = 0.0  # s by which the ranges' stamps are later than the poses'
 
 
+class _Trial(NamedTuple):
+    judge: Judge
+    gaps: Array  # of the site without new maps
+
+
 def learn(drive: Drive, calibration: Calibration, may_map: bool, progress: Progress) -> Lesson:
     """The calibration is of this drive, and from the same anchors."""
     filed, recording = drive.recording.anchors, _thinned(drive.recording)
-
-    def with_maps(anchors: Anchors) -> Anchors:
-        return Anchors(map(carried_over, filed, anchors))
-
-    fitted = with_maps(calibration.anchors)
+    fitted = Anchors(map(carried_over, filed, calibration.anchors))
     is_fitted = calibration.has_findings
-    unjudged = Lesson(fitted if is_fitted else filed, is_fitted, False)
     if calibration.fit.is_parked:  # one spot says nothing of the others
         is_fitted |= drive.poses is not None
-        return Lesson(fitted if is_fitted else filed, is_fitted, False)
+        return Lesson(fitted if is_fitted else filed, is_fitted)
+
+    def refitted(judge: Judge) -> Array:
+        def without(stretch: int) -> Anchors:
+            anchors = calibration.without(*judge.edges[stretch : stretch + 2])
+            return Anchors(map(carried_over, filed, anchors))
+
+        return judge.gaps(without, "judging the biases")
+
     poses, lag = _on_time(drive, calibration, fitted)
-    try:
-        site = replace(recording, anchors=unjudged.anchors)
-        reference = reference_of(site, poses, drive.mount, progress)
-    except InputError:  # the ranges alone give no track
-        return unjudged
-    if not (len(reference) > 1 and (judge := Judge(recording, reference, progress)).has_enough):
-        return unjudged
-
-    plain = before = judge.gaps(lambda _: filed, "judging the site as it was")
-    if poses or is_fitted:
-        refitted = judge.gaps(
-            lambda n: with_maps(calibration.without(*judge.edges[n : n + 2])), "judging the biases"
-        )
-        if poses and not calibration.has_faults:
-            is_fitted = rms_ratio(refitted, before) < (1 if is_fitted else RECALIBRATED)
-        plain = refitted if is_fitted else before
-    anchors = fitted if is_fitted else filed
-    left = rms_ratio(plain, before, judge.own_variance)
-    if may_map:
-        anchors = Anchors(map(carried_over, anchors, anchors))  # without those of moved anchors
-        learner = MapLearner(_series(drive, anchors), reference, judge.edges)
-        mapped = judge.gaps(learner.anchors, "judging the error maps")
-        if judge.own_variance:
-            helps = _helps_own_track(mapped, plain, learner.error_left)
-        else:
-            helps = rms_ratio(mapped, plain) < (SURVEYED if drive.is_surveyed else MAPPED)
-        if helps:
-            left = rms_ratio(mapped, before, judge.own_variance)
-            return Lesson(learner.anchors(), is_fitted, True, left, learner.error_left, lag)
-    return Lesson(fitted if is_fitted else filed, is_fitted, False, left, lag=lag)
+    trials: list[_Trial] = []
+    if poses and (judge := Judge(recording, poses, progress)).has_enough:
+        after = refitted(judge)
+        if not calibration.has_faults:
+            is_fitted = rms_ratio(after, judge.as_filed) < (HARMLESS if is_fitted else RECALIBRATED)
+        trials.append(_Trial(judge, after if is_fitted else judge.as_filed))
+    lesson = Lesson(fitted if is_fitted else filed, is_fitted, lag=lag)
+    if not poses or covered(recording.time, poses).mean() < MOSTLY_COVERED:
+        track = own_track(replace(recording, anchors=lesson.anchors), poses, drive.mount, progress)
+        if track and (judge := Judge(recording, track, progress)).has_enough:
+            trials.append(_Trial(judge, refitted(judge) if is_fitted else judge.as_filed))
+    # The whole drive is tried first, and then only the part that has poses.
+    for trial in reversed(trials if may_map else []):
+        if mapped := _mapped(drive, lesson, trial):
+            return mapped
+    return lesson._replace(error_left=trials[0].judge.left(trials[0].gaps) if trials else None)
 
 
-def _helps_own_track(mapped: Array, plain: Array, range_error_left: float) -> bool:
-    with_map, without = typical(mapped, plain)
-    return bool(with_map.mean() < CLOSER * without.mean() or range_error_left < EXPLAINED)
+def _mapped(drive: Drive, lesson: Lesson, trial: _Trial) -> Lesson | None:
+    """With the error maps, if they help."""
+    judge, plain = trial
+    anchors = Anchors(map(carried_over, lesson.anchors, lesson.anchors))  # no moved anchor's map
+    learner = MapLearner(_series(drive, anchors), judge.reference, judge.edges)
+    gaps = judge.gaps(learner.anchors, "judging the error maps")
+    if judge.reference.covariance is None:
+        helps = rms_ratio(gaps, plain) < (HARMLESS if drive.is_surveyed else MAPPED)
+    else:
+        closed, apart = typical(gaps, plain)
+        helps = closed.mean() < CLOSER * apart.mean() or learner.error_left < EXPLAINED
+    if not (helps and (anchors := learner.anchors()).error_maps):
+        return None
+    lefts = judge.left(gaps), learner.error_left
+    return Lesson(anchors, lesson.is_recalibrated, True, *lefts, lesson.lag)
 
 
 def _on_time(

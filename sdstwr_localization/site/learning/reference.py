@@ -16,10 +16,9 @@ from sdstwr_localization.site.learning.visits import errors_along
 from sdstwr_localization.track import Track
 
 RATE = 10.0  # Hz, of the own track
-MOSTLY_COVERED = 0.8  # of the ranges, beyond which the rest is not worth a track of its own
 UNSURE = 0.5  # m, the deviation at which AMCL has yet to converge, or has lost its way
 MOST_LAG, LAG_STEP = 0.4, 0.02  # s
-LAG_PROOF = 0.97  # of the loss that the poses have as they are stamped
+LAG_PROOF = 0.99  # of the loss that the poses have as they are stamped
 LAG_RANGES = 2000  # of an anchor
 # Poses are wrong for a second in which two anchors mostly read short by both of these.
 SHORT, SHORT_DEVIATIONS = 0.5, 5.0  # m, and deviations
@@ -30,12 +29,9 @@ def of_the_tag(poses: Track, mount: Sequence[float] | None, height: float | None
     if poses.covariance is not None:
         deviations = np.sqrt(poses.covariance[:, 0, 0] + poses.covariance[:, 1, 1])
         poses = poses.take(deviations <= max(UNSURE, 2 * np.median(deviations)))
-    position = poses.position.copy()
-    if mount:
-        if any(mount[:2]) and (poses.yaw is None or np.isnan(poses.yaw).all()):
-            raise InputError("with the tag off the robot's centre, the poses need a yaw")
-        lever = complex(*mount[:2]) * np.exp(1j * (0.0 if poses.yaw is None else poses.yaw))
-        position += np.column_stack(np.broadcast_arrays(lever.real, lever.imag, mount[2]))
+    position = poses.position + (_lever(poses, mount) if mount else 0)
+    if np.isnan(position[:, 0]).all():
+        raise InputError("with the tag off the robot's centre, the poses need a yaw")
     if height is not None or not position[:, 2].any():
         position[:, 2] = np.nan if height is None else height
     return Track(poses.time, position).take(~np.isnan(position[:, 0]))
@@ -75,30 +71,31 @@ def borne_out(poses: Track, series: Sequence[Series]) -> Track:
     return poses if is_wrong.all() else poses.take(~is_wrong)
 
 
-def reference_of(
+def own_track(
     recording: Recording, poses: Track | None, mount: Sequence[float] | None, progress: Progress
-) -> Track:
-    """`poses` are the tag's. They are taken to be exact, and so have a covariance of 0."""
-    parts = [replace(poses, covariance=np.zeros((len(poses), 3, 3)))] if poses else []
-    if not poses or covered(recording.time, poses).mean() < MOSTLY_COVERED:
-        own = _own_track(recording, mount, progress)
-        parts.append(own.take(~covered(own.time, poses)) if poses else own)
+) -> Track | None:
+    """Smoothed, with all the sensors. Where there are `poses` it has those, with no covariance."""
+    settings = {**recording.settings, "output_rate": RATE, "method": "adaptive"}
+    try:
+        track = Track.of(
+            estimates_of(replace(recording, settings=settings), True, Problems(), progress)
+        )
+    except InputError:  # the ranges alone give no position
+        return None
+    track = track.take(np.isin(np.array(track.state), ("tracking", "ambiguous")))
+    if mount:  # the smoother gives the robot's origin
+        track = replace(track, position=track.position + np.nan_to_num(_lever(track, mount)))
+    if poses is None:
+        return track
+    track = track.take(~covered(track.time, poses))
+    parts = track, replace(poses, covariance=np.zeros((len(poses), 3, 3)))
     columns = zip(*((one.time, one.position, one.covariance) for one in parts), strict=True)
     whole = Track(*map(np.concatenate, columns))
     return whole.take(np.argsort(whole.time))
 
 
-def _own_track(recording: Recording, mount: Sequence[float] | None, progress: Progress) -> Track:
-    """Smoothed, with all the sensors, and only where enough anchors were heard."""
-    recording = replace(
-        recording, settings={**recording.settings, "output_rate": RATE, "method": "adaptive"}
-    )
-    track = Track.of(estimates_of(recording, True, Problems(), progress))
-    position, is_placed = (
-        track.position.copy(),
-        np.isin(np.array(track.state), ("tracking", "ambiguous")),
-    )
-    if mount and track.yaw is not None:
-        lever = np.nan_to_num(complex(*mount[:2]) * np.exp(1j * track.yaw))
-        position += np.column_stack(np.broadcast_arrays(lever.real, lever.imag, mount[2]))
-    return replace(track, position=position).take(is_placed)
+def _lever(robot: Track, mount: Sequence[float]) -> Array:
+    """From the robot's origin to the tag; x and y are NaN where they need a yaw and have none."""
+    yaw = np.full(len(robot), np.nan) if robot.yaw is None else robot.yaw
+    across = complex(*mount[:2]) * np.exp(1j * yaw) if any(mount[:2]) else np.zeros(len(robot))
+    return np.column_stack([across.real, across.imag, np.full(len(robot), mount[2])])
