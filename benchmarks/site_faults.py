@@ -11,8 +11,6 @@ from recordings import Run, data_folder, load_recordings
 
 from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.pipeline.range_log import RangeLog
-from sdstwr_localization.problems import InputError
-from sdstwr_localization.site.calibration.anchors import calibrate
 from sdstwr_localization.site.diagnosis.inspection import Inspection, inspect
 from sdstwr_localization.site.fitting.series import heard_in
 from sdstwr_localization.site.fitting.units import UNITS
@@ -29,9 +27,6 @@ class Site:
     def inspect(self, anchors: Anchors, unit: float = 1.0) -> Inspection:
         heard = heard_in(replace(self._log, range=self._log.range / unit), anchors)
         return inspect(heard, self.recording.height)
-
-    def error(self, anchors: Anchors) -> float:
-        return replace(self.recording, anchors=anchors).locate().errors.rmse
 
     def moved(self, name: str, dx: float, dy: float, dz: float) -> Anchors:
         return Anchors(
@@ -72,41 +67,24 @@ def sweep_check(sites: list[Site]) -> None:
             print(f"| {site.recording.name} | {row} | {figures} |", flush=True)
 
 
-def sweep_calibrate(site: Site) -> None:
-    true = site.error(site.anchors)
-    print(f"\n{site.recording.name}, one anchor moved by 0.5 m: RMSE over that with true anchors")
-    for anchor in site.anchors:
-        files = (site.moved(anchor.id, *step, 0) for step in ((0.5, 0), (0, -0.5), (-0.35, 0.35)))
-        ratios = (site.error(calibrate(site.inspect(file)).anchors) / true for file in files)
-        print(anchor.id, *(f"{ratio:.2f}" for ratio in ratios), flush=True)
-
-
 def untouched(sites: list[Site]) -> None:
-    print("\n| run | problems | blaming the file | RMSE (m) | calibrated, over that |")
-    print("|---" * 5 + "|")
+    print("\n| run | problems | blaming the file |\n|---|---|---|")
     for site in sites:
-        inspection, before = site.inspect(site.anchors), site.error(site.anchors)
+        inspection = site.inspect(site.anchors)
         kinds = [problem.kind for problem in inspection.problems]
-        false = sum(kind in OF_THE_FILE for kind in kinds)
-        try:
-            ratio = f"{site.error(calibrate(inspection).anchors) / before:.2f}"
-        except InputError:
-            ratio = "refused"
         listed = ", ".join(sorted(set(kinds))) or ("sound" if inspection.is_sound else "untested")
-        print(f"| {site.recording.name} | {listed} | {false} | {before:.3f} | {ratio} |")
+        print(f"| {site.recording.name} | {listed} | {sum(k in OF_THE_FILE for k in kinds)} |")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=("check", "calibrate", "untouched"))
+    parser.add_argument("--only", choices=("check", "untouched"))
     only = parser.parse_args().only
     if not (folder := data_folder()):
         return
     sites = {recording.name: Site(recording) for recording in load_recordings(folder)}
     if only in (None, "check"):
         sweep_check([sites[name] for name in SWEPT])
-    if only in (None, "calibrate"):
-        sweep_calibrate(sites[SWEPT[0]])
     if only in (None, "untouched"):
         untouched(list(sites.values()))
 

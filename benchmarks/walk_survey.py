@@ -58,6 +58,7 @@ def surveyed(
 def recordings(runs: list[Run]) -> None:
     print("| run | with heights | without any | with heights and odometry | most CPU (s) |")
     print("|---" * 5 + "|")
+    accepted: list[list[tuple[float, float, float]]] = [[], [], []]
     for run in runs:
         cases = [(True, run.height, ()), (False, None, ())]
         cases += [(True, run.height, run.odometry)] if run.odometry else []
@@ -66,8 +67,11 @@ def recordings(runs: list[Run]) -> None:
             start = time.process_time()
             outcome = surveyed(run.anchors, run.raw, *case)
             cells[column] = CELL.format(*outcome) if outcome else "refused"
+            accepted[column] += [outcome] if outcome else []
             seconds = max(seconds, time.process_time() - start)
         print(f"| {run.name} | {' | '.join(cells)} | {seconds:.0f} |", flush=True)
+    counts = (f"{sum(e <= bound for e, _, bound in c)} of {len(c)}" for c in accepted)
+    print(f"| within what is claimed | {' | '.join(counts)} | |")
 
 
 def room() -> None:

@@ -413,7 +413,7 @@ TRUSTED_AFTER = 10.0  # s of being confirmed, after which the calibration is rel
 # A site's error maps.
 MAP_LEVELS = 5  # grids, with 2, 4, 8 and so on of the map's cells between their nodes
 MAP_SLOPE = -0.4  # a grid's prior deviation goes with this power of its spacing
-MAP_RIDGE = 1.0  # the deviation of one passage's error, over that of the finest grid
+MAP_RIDGE = 0.7  # the deviation of one passage's error, over that of the finest grid
 MAP_NEAR, MAP_AROUND = 1, 3  # the grids on which passages count as near, and as around
 HALF_SEEN = 0.15  # passages near a place, at which half of its spread is taken
 HALF_KNOWN = 0.1  # passages around it, at which half of its mean is

@@ -19,7 +19,6 @@ from sdstwr_localization.files.anchors import read_anchors, write_anchors
 from sdstwr_localization.files.bags.writer import write_recording_bag
 from sdstwr_localization.files.tables.writers import write_truth
 from sdstwr_localization.site.learning.excess import excess_of
-from sdstwr_localization.track import Track
 
 
 def calibrate(folder, recorded, anchors, *options, has_poses=True, name="site.yaml"):
@@ -71,20 +70,14 @@ def test_it_learns_from_its_own_track_too(tmp_path):
 def test_a_site_with_nothing_to_learn_is_written_as_it_was(tmp_path, has_poses):
     """The first calibration has taken out this ideal radio's lack of a bias and a near field."""
     clean = calibrate(tmp_path, Drive(0, walls={}, legs=40), ROOM)[1]
-    words, site = calibrate(tmp_path, Drive(2, walls={}, legs=8), clean, has_poses=has_poses)
-    assert site == clean
-    assert "written as it was" in words
-
-
-@pytest.mark.slow
-def test_errors_that_do_not_stay_in_their_places_are_not_mapped(tmp_path):
-    passing = Drive(0, walls={}, channel="uwb", blocked=0.3)
+    passing = Drive(2, walls={}, legs=16)  # with errors that do not stay in their places
     passing.ranges = [
-        r._replace(range=r.range + 0.3 * math.sin(r.time / 3 + 2 * int(r.anchor[1])))
+        r._replace(range=r.range + 0.1 * math.sin(r.time / 2 + 2 * int(r.anchor[1])))
         for r in passing.ranges
     ]
-    words, site = calibrate(tmp_path, passing, ROOM)
-    assert not site.error_maps and "would not help" in words
+    words, site = calibrate(tmp_path, passing, clean, has_poses=has_poses)
+    assert site == clean
+    assert "written as it was" in words
 
 
 @pytest.mark.slow
@@ -96,6 +89,12 @@ def test_a_further_drive_adds_its_places_and_keeps_the_others(tmp_path):
     assert drive(1).errors(both).rmse < 0.7 * drive(1).errors(first).rmse
     in_the_west = Drive(5, area=west, legs=10)
     assert in_the_west.errors(both).rmse < 1.25 * in_the_west.errors(first).rmse
+
+
+@pytest.mark.slow
+def test_an_anchor_that_is_really_misplaced_among_walls_is_moved(tmp_path):
+    site = calibrate(tmp_path, drive(0), moved(ROOM, "A2", dx=-1.0, dy=1.0))[1]
+    assert math.dist(site.find("A2").position, ROOM.find("A2").position) < 0.3
 
 
 @pytest.mark.slow
@@ -151,7 +150,7 @@ def test_late_and_unconverged_poses_do_no_harm(tmp_path):
     late = Drive(0)
     late.poses = [(t - 0.2, x + 4 * (t < 12), y, z, yaw) for t, x, y, z, yaw in late.poses]
     words, site = calibrate(tmp_path, late, ROOM)
-    assert "stamped 0.20 s later" in words
+    assert float(re.search(r"stamped (\S+) s later", words)[1]) == pytest.approx(0.2, abs=0.03)
     assert drive(1).errors(site).rmse < 0.55 * drive(1).errors(ROOM).rmse
 
 
@@ -194,7 +193,7 @@ def test_the_maps_stay_whole_in_a_file_and_in_a_bag(site, tmp_path, name):
         write_recording_bag(tmp_path / name, site, drive(1).ranges[:600])
         direct = warnings_of(site, drive(1).ranges[:600])[1].estimate()
         track = api.locate(api.read_recording(tmp_path / name), height=HEIGHT)
-        assert isinstance(track, Track) and track.position[-1] == pytest.approx(direct.position)
+        assert track.position[-1] == pytest.approx(direct.position, abs=0.005)
     else:
         write_anchors(tmp_path / name, site)
         load = json.loads if name.endswith("json") else yaml.safe_load

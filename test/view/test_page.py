@@ -13,6 +13,7 @@ from PIL import Image
 
 from sdstwr_localization.anchors import Anchor, Anchors
 from sdstwr_localization.cli.main import main
+from sdstwr_localization.error_map import ErrorMap
 from sdstwr_localization.files.anchors import write_anchors
 from sdstwr_localization.files.tables.writers import write_ranges
 from sdstwr_localization.files.tracks import read_track
@@ -155,3 +156,18 @@ def test_ids_stay_text_and_a_tag_can_be_chosen(page):
         page.find("#tag-rows tr:last-child").click()
         page.wait_until_at((8, 5), 0.05)
         assert page.text("#chosen-name") == "Tag <img src=x>&"
+
+
+def test_it_shows_where_an_anchor_reads_long(page):
+    grid = [(x, y, 0.3, float(x > 6), 0.05, 1) for x in range(1, 10) for y in range(1, 8)]
+    first = next(iter(DEFAULT_ANCHORS))
+    shadow = ErrorMap(first.position, 1.0, np.zeros((1, 2)), np.array(grid))
+    write_anchors("site.yaml", DEFAULT_ANCHORS.with_error_maps({first.id: shadow}))
+    write_parked({"1": (3, 4)})
+    with view("parked.csv", "--anchors", "site.yaml", "--height", 0.3) as server:
+        page.open(server.url)
+        page.wait_until_at((3, 4), 0.3)
+        assert page.middle_of("bad") is None
+        page.find("#errors-of").send_keys(f"Anchor {first.id}")
+        page.wait_for("#errors", "deepest red is 1.00 m")
+        assert wait(lambda: page.middle_of("bad"))[0] > page.middle_of("tag")[0] + 100

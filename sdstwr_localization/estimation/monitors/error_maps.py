@@ -1,6 +1,7 @@
 """Sets an anchor's error map aside while the ranges contradict it, as when a wall has gone."""
 
 import math
+from statistics import median
 
 from sdstwr_localization.estimation import tuning
 from sdstwr_localization.estimation.adaptive.belief import Belief
@@ -18,14 +19,17 @@ class MapMonitor:
 
     def judge(self, search: Search, residuals: list[tuple[float, float]], renewal: float) -> None:
         """Each residual is held against what it would be with the map, or without it."""
-        # The position takes up the rest of an error.
+        if not (self._doubts or any([link.field for link in search.links])):
+            return
+        # The bias takes up what all maps share, and the position some of the rest.
+        shared = median([link.mapped for link in search.links])
         visible = max(search.spares, 0) / len(search.links)
         for link, (metres, sigma) in zip(search.links, residuals, strict=True):
             if link.field is None:
                 continue
             if link not in self._doubts:
                 self._doubts[link] = Cusum(tuning.MAP_CONTRADICTED, most=tuning.MAP_CONTRADICTED)
-            doubt, shift = self._doubts[link], visible * link.mapped
+            doubt, shift = self._doubts[link], visible * (link.mapped - shared)
             mapped = metres - shift * link.is_map_doubted
             evidence = _loss(mapped / sigma) - _loss((mapped + shift) / sigma)
             doubt.add(min(renewal, 1.0) * min(evidence, tuning.MOST_MAP_EVIDENCE))

@@ -25,6 +25,7 @@ MOSTLY_COVERED = 0.8  # of the ranges by poses, beyond which the rest is not wor
 # The most that may be left of an error, on the stretches left out, for a change to be kept.
 RECALIBRATED = 0.93  # of the position's, by positions and biases that no finding calls for
 MAPPED = 0.97  # of the position's, by the maps
+FAR_BETTER = 0.8  # of the position's, to decide between maps and moved anchors
 # Some changes stay unless they do more harm than chance would. One is what `check` calls for. The
 # other is a survey's maps, as its biases are only half right without their errors by distance.
 HARMLESS = 1.05
@@ -78,6 +79,8 @@ def learn(drive: Drive, calibration: Calibration, may_map: bool, progress: Progr
         after = refitted(judge)
         if not calibration.has_faults:
             is_fitted = rms_ratio(after, judge.as_filed) < (HARMLESS if is_fitted else RECALIBRATED)
+        if is_fitted and calibration.fit.shifts.any():
+            is_fitted = not _is_walls(drive, fitted, judge, after)
         trials.append(_Trial(judge, after if is_fitted else judge.as_filed))
     lesson = Lesson(fitted if is_fitted else filed, is_fitted, lag=lag)
     if not poses or covered(recording.time, poses).mean() < MOSTLY_COVERED:
@@ -91,12 +94,28 @@ def learn(drive: Drive, calibration: Calibration, may_map: bool, progress: Progr
     return lesson._replace(error_left=trials[0].judge.left(trials[0].gaps) if trials else None)
 
 
+def _with_maps(drive: Drive, anchors: Anchors, judge: Judge) -> tuple[MapLearner, Array]:
+    anchors = Anchors(map(carried_over, anchors, anchors))  # without a moved anchor's old map
+    learner = MapLearner(_series(drive, anchors), judge.reference, judge.edges)
+    return learner, judge.gaps(learner.anchors, "judging the error maps")
+
+
+def _is_walls(drive: Drive, moved: Anchors, judge: Judge, gaps: Array) -> bool:
+    """Whether the anchors only seem misplaced. `gaps` are those that moving them leaves.
+
+    A wall's shadow looks like a move from a part of the site. But maps then explain far more than
+    the move does, and as much without it as with it.
+    """
+    unmoved = _with_maps(drive, drive.recording.anchors, judge)[1]
+    if rms_ratio(unmoved, gaps) > FAR_BETTER:
+        return False
+    return rms_ratio(_with_maps(drive, moved, judge)[1], unmoved) > FAR_BETTER
+
+
 def _mapped(drive: Drive, lesson: Lesson, trial: _Trial) -> Lesson | None:
     """With the error maps, if they help."""
     judge, plain = trial
-    anchors = Anchors(map(carried_over, lesson.anchors, lesson.anchors))  # no moved anchor's map
-    learner = MapLearner(_series(drive, anchors), judge.reference, judge.edges)
-    gaps = judge.gaps(learner.anchors, "judging the error maps")
+    learner, gaps = _with_maps(drive, lesson.anchors, judge)
     if judge.reference.covariance is None:
         helps = rms_ratio(gaps, plain) < (HARMLESS if drive.is_surveyed else MAPPED)
     else:

@@ -20,13 +20,14 @@ LEAST_CELL = 0.02  # m
 LEAST_PLACES, MOST_PLACES = 5, 4000  # of one anchor's map; a longer drive gets larger places
 SHORTFALL = 6.0  # deviations; no detour shortens a range, so one that is shorter still has failed
 REWEIGHTINGS = 2
+SHADOW_SLACK = 0.12  # of its depth, by which a smooth map may miss a wall's shadow
 MOST_SPREAD = 5.0  # deviations of what a map misses, so that one wild passage counts for little
 REMEMBERED = 4.0  # passages that an earlier place counts for at most, since sites change
 
 # The error by distance, which all anchors share.
 KNOTS = 20
 CURVE_WIDTH = 0.5  # of the usual range, over which it is smoothed
-CURVE_PRIOR = 10.0  # places that vouch for the usual shape
+CURVE_PRIOR = 100.0  # places that vouch for the usual shape
 
 
 class MapLearner:
@@ -69,11 +70,13 @@ class MapLearner:
     def _weigh(self) -> None:
         """A visit that no smooth map explains was a passer-by, or a slip of the track."""
         counted = [places[:, WEIGHT].copy() for places in self._places]
+        usual = np.median(np.concatenate(self._places)[:, ERROR])
         for _ in range(REWEIGHTINGS):
             misses = list(map(_misses, self.anchors(), self._places))
             scale = scale_of(np.concatenate(misses))
             for places, weights, miss in zip(self._places, counted, misses, strict=True):
-                places[:, WEIGHT] = weights * kept_share(miss, scale)
+                shadow = SHADOW_SLACK * (places[:, ERROR] - miss - usual)
+                places[:, WEIGHT] = weights * kept_share(miss, np.hypot(scale, shadow))
 
     def _take_in_earlier(self) -> None:
         """Where this drive has passed and found something else, the site has changed."""

@@ -30,7 +30,7 @@ export function drawErrors(pen, theme, camera, { errors }) {
   for (const [x, y, excess] of layer.places) {
     const share = Math.min(Math.max(excess / layer.long, 0), 1);
     pen.fillStyle = share > FAINTEST ? theme.bad : theme.faint;
-    pen.globalAlpha = Math.max(0.75 * share, FAINTEST);
+    pen.globalAlpha = Math.max(share, FAINTEST);
     pen.beginPath();
     pen.arc(...camera.toScreen(x, y), radius, 0, 2 * Math.PI);
     pen.fill();
