@@ -1,4 +1,4 @@
-"""Faults put into public recordings: how many `check` names, and what `calibrate` makes of them."""
+"""Faults put into public recordings: how many `check` names."""
 
 import argparse
 from collections import Counter

@@ -14,11 +14,13 @@ from pathlib import Path
 import numpy as np
 from range_speed import REPEATS, microseconds, ours
 from recordings import Result, Run, data_folder, load_others, load_recordings, overall
-from walks import Walk
+from scipy.interpolate import PchipInterpolator
+from scipy.spatial.distance import cdist
 
 from sdstwr_localization.anchors import Anchor, Anchors
 from sdstwr_localization.files.anchors import read_anchors, write_anchors
 from sdstwr_localization.files.tables.writers import write_ranges, write_truth
+from sdstwr_localization.measurements import Range
 from sdstwr_localization.track import Track
 
 WAYS = {
@@ -98,17 +100,17 @@ def hall(columns: int, rows: int, seconds: float, reach: float, depth: float = 1
     random = np.random.default_rng(0)
     corners = [(SPACING * x, SPACING * y) for x in range(columns) for y in range(rows)]
     anchors = Anchors(Anchor(str(n), x, y, 3.0) for n, (x, y) in enumerate(corners))
-    places = random.uniform(0, corners[-1], (int(seconds / SPACING * 2), 2))
-    walk = Walk(anchors, places, height=0.0, reach=reach, slot=0.001)
-    patches = {a.id: a.position[:2] + random.normal(0, SPACING / 2, 2) for a in anchors}
-    poses = np.array([(t, *walk.truth(t)[:3]) for t in np.arange(0, seconds, 0.1)])
-    raw = []
-    for r in walk.ranges(seconds):
-        apart = np.linalg.norm(
-            poses[min(int(10 * r.time), len(poses) - 1), 1:3] - patches[r.anchor]
-        )
-        raw.append(r._replace(range=r.range + depth / (1 + (2 * apart / SPACING) ** 6)))
-    return Run("hall", anchors, 0.0, raw, Track(poses[:, 0], poses[:, 1:]), [])
+    places = random.uniform(0, corners[-1], (int(seconds), 2))
+    arrivals = np.cumsum([0, *np.linalg.norm(np.diff(places, axis=0), axis=1)])  # at 1 m/s
+    times = np.arange(0, seconds, 0.1)
+    tag = np.column_stack([PchipInterpolator(arrivals, places)(times), 0 * times])
+    distances = cdist(tag, anchors.positions)
+    apart = cdist(tag[:, :2], corners + random.normal(0, SPACING / 2, (len(corners), 2)))
+    errors = depth / (1 + (2 * apart / SPACING) ** 6) + random.normal(0, 0.05, distances.shape)
+    rows, heard = np.nonzero(distances < reach)
+    columns = times[rows] + heard / 1000, heard.astype(str), (distances + errors)[rows, heard]
+    raw = list(map(Range, *(column.tolist() for column in columns)))
+    return Run("hall", anchors, 0.0, raw, Track(times, tag), [])
 
 
 def costs() -> None:

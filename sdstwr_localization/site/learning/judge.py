@@ -14,6 +14,7 @@ from sdstwr_localization.problems import InputError, Problems, Progress
 from sdstwr_localization.track import Track
 
 STRETCHES = 8
+MOST_SCORED = 20_000  # ranges of each
 LEAD_IN = 20.0  # s for which the filter runs before a stretch, to learn the radio
 WARM_UP = 3.0  # s at the drive's start, which are not scored
 PERIOD = 0.2  # s between the instants that are
@@ -69,8 +70,15 @@ class Judge:
         along = np.append(0, np.cumsum(steps + STANDING * np.diff(self._times).clip(max=1)))
         return np.interp(np.linspace(0, along[-1], STRETCHES + 1), along, self._times)
 
+    def _scored_span(self, stretch: int) -> tuple[float, float]:
+        """The stretch, or the middle of one that has too many ranges."""
+        start, end = self.edges[stretch : stretch + 2].tolist()
+        count = np.ptp(np.searchsorted(self._recording.time, [start, end]))
+        margin = (end - start) * (1 - MOST_SCORED / max(count, MOST_SCORED)) / 2
+        return start + margin, end - margin
+
     def _gaps(self, anchors: Anchors, stretch: int) -> Array:
-        start, end = self.edges[stretch : stretch + 2]
+        start, end = self._scored_span(stretch)
         rows = (self._times >= start) & (self._times < end)
         times, recording = self._times[rows].tolist(), replace(self._recording, anchors=anchors)
         first, last = np.searchsorted(recording.time, [start - LEAD_IN, end])

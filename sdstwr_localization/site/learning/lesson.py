@@ -19,7 +19,7 @@ from sdstwr_localization.site.learning.maps import MapLearner, carried_over
 from sdstwr_localization.site.learning.reference import borne_out, lag_of, own_track
 from sdstwr_localization.track import Track
 
-MOST_RANGES = 300_000  # that are filtered; a longer drive is thinned evenly
+MOST_RANGES = 300_000  # that are smoothed; a longer drive is thinned evenly
 MOSTLY_COVERED = 0.8  # of the ranges by poses, beyond which the rest is not worth its own track
 
 # The most that may be left of an error, on the stretches left out, for a change to be kept.
@@ -59,7 +59,7 @@ class _Trial(NamedTuple):
 
 def learn(drive: Drive, calibration: Calibration, may_map: bool, progress: Progress) -> Lesson:
     """The calibration is of this drive, and from the same anchors."""
-    filed, recording = drive.recording.anchors, _thinned(drive.recording)
+    filed, recording = drive.recording.anchors, drive.recording
     fitted = Anchors(map(carried_over, filed, calibration.anchors))
     is_fitted = calibration.has_findings
     if calibration.fit.is_parked:  # one spot says nothing of the others
@@ -84,7 +84,8 @@ def learn(drive: Drive, calibration: Calibration, may_map: bool, progress: Progr
         trials.append(_Trial(judge, after if is_fitted else judge.as_filed))
     lesson = Lesson(fitted if is_fitted else filed, is_fitted, lag=lag)
     if not poses or covered(recording.time, poses).mean() < MOSTLY_COVERED:
-        track = own_track(replace(recording, anchors=lesson.anchors), poses, drive.mount, progress)
+        site = replace(_thinned(recording), anchors=lesson.anchors)
+        track = own_track(site, poses, drive.mount, progress)
         if track and (judge := Judge(recording, track, progress)).has_enough:
             trials.append(_Trial(judge, refitted(judge) if is_fitted else judge.as_filed))
     # The whole drive is tried first, and then only the part that has poses.

@@ -41,10 +41,11 @@ def best_scale(size_sigma: float, odometry: Comparison | None, measured: list[Sc
     best = Scale("radio", 1.0, math.hypot(RADIO_ERROR, size_sigma))
     if odometry:
         gap, sigma = abs(odometry.scale - 1), math.hypot(WHEEL_ERROR, odometry.sigma)
+        # It measures the path, and the layout's size is still open beside that.
         if gap > max(2 * WHEEL_ERROR, 3 * odometry.sigma):
-            best = Scale("odometry", odometry.scale, sigma)
+            best = Scale("odometry", odometry.scale, math.hypot(sigma, size_sigma))
         else:
-            best = best._replace(sigma=min(best.sigma, max(gap, sigma)))
+            best = best._replace(sigma=min(best.sigma, math.hypot(max(gap, sigma), size_sigma)))
     best = min([best, *measured], key=lambda scale: scale.sigma)
     if abs(best.value - 1) > MOST_SCALE_ERROR + 2 * size_sigma:
         raise InputError(
