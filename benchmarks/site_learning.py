@@ -2,7 +2,6 @@
 
 import argparse
 import csv
-import os
 import subprocess
 import sys
 import tempfile
@@ -28,6 +27,13 @@ WAYS = {
     "`calibrate`": "calibrate ranges.csv --anchors anchors.csv",
     "`survey --poses`": "survey --walk ranges.csv --poses poses.csv --heights anchors.csv",
 }
+# The peak that the system reports of a child would include this process's own.
+MEASURED = """
+import time
+from sdstwr_localization.cli.main import main
+status = main()
+print(status, time.process_time(), open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
+"""
 SPACING = 10.0  # m between the simulated anchors
 
 
@@ -38,16 +44,11 @@ def learned(words: str, run: Run) -> tuple[Anchors | None, float, float]:
         write_ranges(folder / "ranges.csv", run.raw)
         write_anchors(folder / "anchors.csv", run.anchors)
         write_truth(folder / "poses.csv", np.column_stack([run.truth.time, run.truth.position]))
-        command = [sys.executable, "-m", "sdstwr_localization", *words.split(), "--out=site.yaml"]
+        command = [sys.executable, "-c", MEASURED, *words.split(), "--out=site.yaml"]
         command += [f"--height={run.height}"] * (run.height is not None)
-        quiet = subprocess.DEVNULL
-        process = subprocess.Popen(command, cwd=folder, stdout=quiet, stderr=quiet)
-        _, status, usage = os.wait4(process.pid, 0)
-        process.returncode = os.waitstatus_to_exitcode(status)
-        if process.returncode not in (0, 2):
-            raise RuntimeError(f"{words} failed on {run.name}")
-        site = None if process.returncode else read_anchors(folder / "site.yaml")
-    return site, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1000
+        done = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=True)
+        status, seconds, kilobytes = map(float, done.stdout.split()[-3:])
+        return None if status else read_anchors(folder / "site.yaml"), seconds, kilobytes / 1000
 
 
 def halves(run: Run) -> tuple[Run, Run]:

@@ -21,7 +21,9 @@ PLACES = np.array([(x / 2, y / 2, 1.0) for x in range(17) for y in range(13)])
 
 
 def eastward(anchor):
-    seen, true = (np.linalg.norm(PLACES + [dx, 0, 0] - anchor.position, axis=1) for dx in (1, 0))
+    seen, true = (
+        np.linalg.norm(np.add(PLACES, (dx, 0, 0)) - anchor.position, axis=1) for dx in (1, 0)
+    )
     places = np.column_stack([PLACES, seen - true, np.full((len(PLACES), 2), [0.01, 9])])
     return ErrorMap(anchor.position, 0.3, np.zeros((1, 2)), places.round(3))
 

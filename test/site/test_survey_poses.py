@@ -94,3 +94,8 @@ def test_poses_that_cannot_place_the_anchors_are_refused(survey, places, edit, w
     poses = [(*edit(*row[:3]), HEIGHT) for row in poses_of(walk)]
     verdict, _ = survey(walk.recording(), poses, *HEIGHTS)
     assert verdict.status == 2 and words in verdict.err
+
+
+def test_too_few_ranges_are_refused(survey):
+    verdict, _ = survey(drive(0).ranges[:30], drive(0).poses)
+    assert verdict.status == 2 and "3 to 100 anchors, not 0" in verdict.err

@@ -40,7 +40,8 @@ from sdstwr_localization.site.fitting.series import Series, heard_in
 from sdstwr_localization.site.learning.lesson import Drive
 from sdstwr_localization.site.learning.reference import of_the_tag
 from sdstwr_localization.site.survey.distances import SurveySettings
-from sdstwr_localization.site.survey.walk.survey import MAX_WALKED, WalkSurvey, survey_walk
+from sdstwr_localization.site.survey.walk.search import MAX_WALKED
+from sdstwr_localization.site.survey.walk.survey import WalkSurvey, survey_walk
 from sdstwr_localization.site.survey.walk.uncertainty import BOUND
 
 LEAST_RANGES = 20  # an id with fewer is a garbled line, or an anchor far away

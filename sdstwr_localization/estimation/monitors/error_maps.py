@@ -19,7 +19,7 @@ class MapMonitor:
 
     def judge(self, search: Search, residuals: list[tuple[float, float]], renewal: float) -> None:
         """Each residual is held against what it would be with the map, or without it."""
-        if not (self._doubts or any([link.field for link in search.links])):
+        if not (self._doubts or any(link.field for link in search.links)):
             return
         # The bias takes up what all maps share, and the position some of the rest.
         shared = median([link.mapped for link in search.links])

@@ -73,7 +73,7 @@ class Judge:
     def _scored_span(self, stretch: int) -> tuple[float, float]:
         """The stretch, or the middle of one that has too many ranges."""
         start, end = self.edges[stretch : stretch + 2].tolist()
-        count = np.ptp(np.searchsorted(self._recording.time, [start, end]))
+        count = int(np.ptp(np.searchsorted(self._recording.time, [start, end])))
         margin = (end - start) * (1 - MOST_SCORED / max(count, MOST_SCORED)) / 2
         return start + margin, end - margin
 

@@ -23,15 +23,14 @@ MOST_RANGES = 300_000  # that are smoothed; a longer drive is thinned evenly
 MOSTLY_COVERED = 0.8  # of the ranges by poses, beyond which the rest is not worth its own track
 
 # The most that may be left of an error, on the stretches left out, for a change to be kept.
-RECALIBRATED = 0.93  # of the position's, by positions and biases that no finding calls for
-MAPPED = 0.97  # of the position's, by the maps
-FAR_BETTER = 0.8  # of the position's, to decide between maps and moved anchors
-# Some changes stay unless they do more harm than chance would. One is what `check` calls for. The
-# other is a survey's maps, as its biases are only half right without their errors by distance.
+HELPFUL = 0.93  # of the position's; a smaller gain is as often chance
+# With other evidence for a change, it stays unless it does more harm than chance would. That is a
+# finding of `check`, or maps that explain the ranges. A survey's maps stay too, as its biases are
+# only half right without their errors by distance.
 HARMLESS = 1.05
-# Without poses a map is held against the track that it came from, so it must do more. Either:
-CLOSER = 0.9  # of the gap between the live track and that one; or
 EXPLAINED = 0.55  # of the ranges' errors
+CLOSER = 0.9  # without poses, of the gap between the live track and the smoothed one
+FAR_BETTER = 0.8  # of the position's, to decide between maps and moved anchors
 
 
 class Drive(NamedTuple):
@@ -78,7 +77,7 @@ def learn(drive: Drive, calibration: Calibration, may_map: bool, progress: Progr
     if poses and (judge := Judge(recording, poses, progress)).has_enough:
         after = refitted(judge)
         if not calibration.has_faults:
-            is_fitted = rms_ratio(after, judge.as_filed) < (HARMLESS if is_fitted else RECALIBRATED)
+            is_fitted = rms_ratio(after, judge.as_filed) < (HARMLESS if is_fitted else HELPFUL)
         if is_fitted and calibration.fit.shifts.any():
             is_fitted = not _is_walls(drive, fitted, judge, after)
         trials.append(_Trial(judge, after if is_fitted else judge.as_filed))
@@ -117,11 +116,12 @@ def _mapped(drive: Drive, lesson: Lesson, trial: _Trial) -> Lesson | None:
     """With the error maps, if they help."""
     judge, plain = trial
     learner, gaps = _with_maps(drive, lesson.anchors, judge)
+    explains = learner.error_left < EXPLAINED
     if judge.reference.covariance is None:
-        helps = rms_ratio(gaps, plain) < (HARMLESS if drive.is_surveyed else MAPPED)
-    else:
+        helps = rms_ratio(gaps, plain) < (HARMLESS if explains or drive.is_surveyed else HELPFUL)
+    else:  # the maps are held against the very track that they came from
         closed, apart = typical(gaps, plain)
-        helps = closed.mean() < CLOSER * apart.mean() or learner.error_left < EXPLAINED
+        helps = explains or closed.mean() < CLOSER * apart.mean()
     if not (helps and (anchors := learner.anchors()).error_maps):
         return None
     lefts = judge.left(gaps), learner.error_left

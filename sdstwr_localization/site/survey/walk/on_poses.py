@@ -26,6 +26,7 @@ from sdstwr_localization.site.survey.walk.search import (
     MOST_SHARED,
     RISE,
     among,
+    at_origin,
     folded,
     grown,
     sighted,
@@ -52,9 +53,7 @@ def survey_on_poses(
 ) -> PoseSurvey:
     """`poses` are the tag's. `heights` has every anchor's z or none."""
     ids = [one.anchor.id for one in series]
-    series = [
-        replace(s, anchor=Anchor(s.anchor.id, 0, 0, heights.get(s.anchor.id, 0))) for s in series
-    ]
+    series = at_origin(series, heights)
     blank = _blank(series, poses, bool(heights), height)
     has_pose = ~np.isnan(blank.known[:, 0])
     posed = blank.of_rows(has_pose)

@@ -1,11 +1,12 @@
 """Bundle adjustment of the anchors and the walk, from several starts."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from operator import attrgetter
 
 import numpy as np
 
+from sdstwr_localization.anchors import Anchor
 from sdstwr_localization.geometry.arrays import Array, Mask
 from sdstwr_localization.geometry.layouts import layout_of
 from sdstwr_localization.problems import InputError
@@ -26,6 +27,7 @@ from sdstwr_localization.site.survey.frame import aligned
 from sdstwr_localization.site.survey.network import scaled
 from sdstwr_localization.site.survey.walk import guesses
 
+MAX_WALKED = 100  # anchors
 CANDIDATES = 3000  # instants, of which those are kept that cover the walk best:
 SNAPSHOTS = 500
 SNAPSHOTS_PER_ANCHOR = 15  # where that makes more
@@ -42,6 +44,14 @@ RISE = 1.0  # m, of an anchor over the tag
 RISE_SIGMA = 1.5  # m
 BIAS_SIGMA = 1.0  # m
 CLIMB = 0.2  # m, the deviation in height of a tag that may not keep it
+
+
+def at_origin(series: Sequence[Series], heights: Mapping[str, float]) -> list[Series]:
+    """With nothing known of each anchor but its height, if that."""
+    if not 3 <= len(series) <= MAX_WALKED:
+        raise InputError(f"a walk takes 3 to {MAX_WALKED} anchors, not {len(series)}")
+    anchors = (Anchor(one.anchor.id, 0, 0, heights.get(one.anchor.id, 0)) for one in series)
+    return [replace(one, anchor=anchor) for one, anchor in zip(series, anchors, strict=True)]
 
 
 def search(series: Sequence[Series], has_heights: bool, height: float | None) -> list[Fit]:

@@ -27,7 +27,7 @@ from sdstwr_localization.site.survey.frame import (
 )
 from sdstwr_localization.site.survey.walk.odometry import Comparison, compare
 from sdstwr_localization.site.survey.walk.scale import Scale, Tape, best_scale, by_places
-from sdstwr_localization.site.survey.walk.search import search
+from sdstwr_localization.site.survey.walk.search import at_origin, search
 from sdstwr_localization.site.survey.walk.uncertainty import (
     BOUND,
     anchor_covariance,
@@ -36,7 +36,6 @@ from sdstwr_localization.site.survey.walk.uncertainty import (
     without_size,
 )
 
-MAX_WALKED = 100  # anchors
 MOST_DOUBT = 0.08  # of the anchors' RMS radius; past it the uncertainty itself is not to be trusted
 WORST_ANCHOR = 2.5  # times what the layout as a whole is allowed
 NARROW = 0.15  # the walk's spread across its line over that along it
@@ -80,12 +79,7 @@ def survey_walk(
     `heights` has every anchor's z or none, and `height` is the tag's if it is known and constant.
     """
     ids = [one.anchor.id for one in series]
-    if not 3 <= len(ids) <= MAX_WALKED:
-        raise InputError(f"a walk takes 3 to {MAX_WALKED} anchors, not {len(ids)}")
-    held = held_places(pins, ids)
-    series = [
-        replace(s, anchor=Anchor(s.anchor.id, 0, 0, heights.get(s.anchor.id, 0))) for s in series
-    ]
+    series, held = at_origin(series, heights), held_places(pins, ids)
     fits = search(series, bool(heights), height)
     fit = fits[0]
     covariance, size_sigma = without_size(anchor_covariance(fit), fit.positions[:, :2])
