@@ -28,7 +28,8 @@ def take_error_maps(root: Any) -> dict[str, ErrorMap]:
     """By id. They and the version are taken out of the document."""
     if not isinstance(root, dict):
         return {}
-    if (version := root.pop(VERSION_KEY, "1")) not in map(str, range(1, VERSION + 1)):
+    version = root.pop(VERSION_KEY, "1")
+    if str(version).removesuffix(".0") not in map(str, range(1, VERSION + 1)):
         raise refusal(version, f"this release reads a {VERSION_KEY} up to {VERSION}; upgrade it")
     entries, maps = root.pop(MAPS_KEY, None) or [], {}
     for entry in entries if isinstance(entries, list) else [entries]:
@@ -62,11 +63,13 @@ def _error_map(entry: dict[str, str]) -> ErrorMap:
 
 
 def _table(entry: dict[str, str], key: str, width: int) -> Array:
-    rows = [line.split() for line in entry[key].strip().splitlines()]
+    lines = (line.partition("#")[0].split() for line in entry[key].splitlines())
+    rows = list(filter(None, lines))
     try:
         return np.array(rows or [[]], dtype=float).reshape(len(rows) or 1, width)
     except ValueError:
-        raise InputError(f"each row of an error map's {key} must have {width} numbers") from None
+        wanted = f"rows of {width} numbers" if width > 1 else "a number"
+        raise InputError(f"an error map's {key} must be {wanted}") from None
 
 
 def map_entries(anchors: Anchors) -> Iterator[dict[str, Any]]:

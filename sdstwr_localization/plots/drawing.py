@@ -59,7 +59,9 @@ def finish_panel(axes: Axes) -> None:
         axes.legend(
             ncol=3, fontsize="small", loc="upper center", bbox_to_anchor=(0.5, -0.12), frameon=False
         )
-    installed = sorted({font.name for font in font_manager.fontManager.ttflist})
+    installed = sorted(
+        {font.name for font in font_manager.fontManager.ttflist if font.weight == 400}
+    )
     for label in axes.findobj(text.Text):
         if not label.get_text().isascii():
             label.set_fontfamily([*label.get_fontfamily(), *installed])

@@ -14,6 +14,7 @@ from sites import HEIGHT, ROOM, command, layout, moved
 from walled import WALLS, Drive, drive, shadow
 
 from sdstwr_localization import Locator, api
+from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.error_map import ERROR, WEIGHT
 from sdstwr_localization.files.anchors import read_anchors, write_anchors
 from sdstwr_localization.files.bags.writer import write_recording_bag
@@ -164,6 +165,26 @@ def test_poses_in_one_half_and_its_own_track_in_the_other_map_both(tmp_path):
 
 
 @pytest.mark.slow
+def test_an_own_track_that_the_poses_show_to_be_no_better_is_not_learned_from(tmp_path):
+    """Among four anchors, errors that slope across the site pass for a shift of the track."""
+    brief = Drive(0, walls={}, legs=16)
+    phases = {"A0": 0, "A2": 2, "A3": 4, "A5": 1}
+    four = Anchors(a for a in ROOM if a.id in phases)
+    brief.ranges = [
+        r._replace(
+            range=r.range + 0.4 * math.sin(brief.walk.truth(r.time).x / 3 + phases[r.anchor])
+        )
+        for r in brief.ranges
+        if r.anchor in phases
+    ]
+    poses, brief.poses = brief.poses, brief.poses[:200]
+    words, site = calibrate(tmp_path, brief, four)
+    brief.poses = poses
+    assert "guess" not in words
+    assert brief.errors(site).rmse < 1.05 * brief.errors(four).rmse
+
+
+@pytest.mark.slow
 def test_aligning_takes_the_maps_along(tmp_path, site):
     turned = [(t, 20 - y, x - 5, z, yaw + math.pi / 2) for t, x, y, z, yaw in drive(2).poses]
     write_truth(tmp_path / "amcl.csv", turned)
@@ -206,7 +227,7 @@ def test_the_maps_stay_whole_in_a_file_and_in_a_bag(site, tmp_path, name):
     [
         ("site_version: 2", "site_version: 3", "up to 2; upgrade"),
         ("    cell: ", "    size: ", "an error map needs"),
-        ("spread weight\n", "spread weight\n      1 2 3\n", "must have 6 numbers"),
+        ("spread weight\n", "spread weight\n      1 2 3\n", "must be rows of 6 numbers"),
         ("spread weight\n", "spread weight\n      1 2 3 nan 0 1\n", "must be within"),
         ("spread weight\n", "spread weight\n      1 2 3 0 0 0\n", "weights must be above 0"),
         ('  - anchor: "A1"', '  - anchor: "A0"', "two error maps"),

@@ -99,3 +99,9 @@ def test_poses_that_cannot_place_the_anchors_are_refused(survey, places, edit, w
 def test_too_few_ranges_are_refused(survey):
     verdict, _ = survey(drive(0).ranges[:30], drive(0).poses)
     assert verdict.status == 2 and "3 to 100 anchors, not 0" in verdict.err
+
+
+def test_a_drive_of_a_few_steps_is_refused(survey):
+    walk = Walk(ROOM, [(5, 4), (6, 4.6), (6.8, 4)], height=HEIGHT, speed=0.5)
+    verdict, _ = survey(walk.recording(), poses_of(walk), *HEIGHTS)
+    assert verdict.status == 2 and "drive" in verdict.err

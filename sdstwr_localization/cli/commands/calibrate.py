@@ -65,6 +65,8 @@ def run(args: argparse.Namespace) -> int:
         else:
             in_map = read_poses(args.align, "--align", reader, problems)
         mount = read_mount(recording, problems)
+    if not can_hold_maps(args.out):
+        recording = replace(recording, anchors=recording.anchors.with_error_maps({}))
     height = EstimatorSettings.pick(recording.settings).height
     drive = Drive(recording, truth and of_the_tag(truth, mount, height), mount)
     with naming(recording.name):

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from sdstwr_localization.anchors import Anchor, Anchors, plain_id
+from sdstwr_localization.cli.commands.calibrate_report import NO_MAPS_IN_A_TABLE
 from sdstwr_localization.cli.options.recording import open_recording
 from sdstwr_localization.cli.report import print_verdict, reported_problems
-from sdstwr_localization.files.anchors import write_anchors
+from sdstwr_localization.files.anchors import can_hold_maps, write_anchors
 from sdstwr_localization.files.ranges.tables import UNNAMED
 from sdstwr_localization.geometry.arrays import Array
 from sdstwr_localization.geometry.layouts import list_ids
@@ -49,7 +50,7 @@ def is_wanted(args: argparse.Namespace) -> bool:
 
 
 def run(args: argparse.Namespace) -> int:
-    if args.truth or args.align is not None:
+    if args.truth is not None or args.align is not None:
         raise InputError("--distance goes with neither --truth nor --align")
     if args.out and not args.anchors:
         raise InputError("--out writes the pair's bias into an anchor file: give it with --anchors")
@@ -76,6 +77,8 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(f"{args.anchors}: {recording.anchors.explain_missing(name)}")
     new = _with_offset(anchor, found, distance)
     write_anchors(args.out, Anchors(new if a is anchor else a for a in recording.anchors))
+    if anchors.error_maps and not can_hold_maps(args.out):
+        lines.append(NO_MAPS_IN_A_TABLE)
     print_verdict(
         [
             *lines,

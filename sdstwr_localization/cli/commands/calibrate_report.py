@@ -12,6 +12,7 @@ from sdstwr_localization.site.diagnosis.findings import point
 from sdstwr_localization.site.learning.lesson import Drive, Lesson
 
 NOTABLE_LAG = 0.08  # s
+NO_MAPS_IN_A_TABLE = "A table holds no error maps, old or new. For those, give --out site.yaml."
 
 
 def table(before: Anchors, after: Anchors, calibration: Calibration) -> str:
@@ -34,7 +35,7 @@ def verdict(drive: Drive, calibration: Calibration, lesson: Lesson, may_map: boo
         yield "Nothing that this drive shows is seen to help, so the site is written as it was."
     yield from learned_lines(drive, lesson, may_map)
     if lesson.error_left is not None and (lesson.is_recalibrated or lesson.is_mapped):
-        yield _gain(lesson.error_left, has_poses=drive.poses is not None)
+        yield _gain(lesson.error_left, lesson.is_measured)
 
 
 def learned_lines(drive: Drive, lesson: Lesson, may_map: bool) -> Iterator[str]:
@@ -43,13 +44,15 @@ def learned_lines(drive: Drive, lesson: Lesson, may_map: bool) -> Iterator[str]:
         yield f"note: the ranges are stamped {abs(lesson.lag):.2f} s {side} than the poses"
     had = drive.recording.anchors.error_maps
     if lesson.is_mapped:
-        yield (
-            f"{'Added to' if had else 'Learned'} the error maps of"
-            f" {len(lesson.anchors.error_maps)} anchors. On stretches that were left out of the"
-            f" fit, they remove {max(1 - lesson.range_error_left, 0):.0%} of the ranges' errors."
-        )
+        words = f"{'Added to' if had else 'Learned'} the error maps of"
+        count = len(lesson.anchors.error_maps)
+        words += f" {count} anchors." if count > 1 else " one anchor."
+        if (removed := 1 - lesson.range_error_left) >= 0.01:
+            words += " On stretches left out of the fit, they remove"
+            words += f" {removed:.0%} of the ranges' errors."
+        yield words
     elif not may_map:
-        yield "A table holds no error maps. To learn and keep them, give --out site.yaml."
+        yield NO_MAPS_IN_A_TABLE
     elif lesson.error_left is None:
         yield "The drive shows too little of the site for error maps."
     else:
@@ -57,15 +60,15 @@ def learned_lines(drive: Drive, lesson: Lesson, may_map: bool) -> Iterator[str]:
         yield f"{what} would not help on stretches that were left out of the fit."
 
 
-def _gain(error_left: float, has_poses: bool) -> str:
+def _gain(error_left: float, is_measured: bool) -> str:
     gain = max(1 - error_left, 0)
     if gain < 0.01:
         return "The stretches that were left out show no gain in the position."
-    if has_poses:
+    if is_measured:
         return f"Expect about {gain:.0%} less error on these routes, as on the stretches left out."
     return (
-        f"Expect about {gain:.0%} less error on these routes. That is a cautious figure, as only"
-        " poses could measure it."
+        f"Expect about {gain:.0%} less error on these routes. That is a guess from the drive's"
+        " own track; only poses could measure it."
     )
 
 

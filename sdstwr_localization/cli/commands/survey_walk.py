@@ -71,7 +71,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     for option in ("pin", "distance", "mirror", "tolerance") if args.poses is not None else ():
         if getattr(args, option, None):
-            raise InputError(f"--{option} is of no use with --poses, which fix the frame")
+            raise InputError(f"--{option} is for a walk without --poses")
     with reported_problems() as problems:
         reader = open_recording(args, problems)
         settings, height = (

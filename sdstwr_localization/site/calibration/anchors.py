@@ -346,7 +346,8 @@ def _changes(inspection: Inspection, fit: Fit, ids: list[str]) -> Iterator[str]:
             yield f"anchor {ids[index]} is at {point(fit.positions[index])}, not {point(filed)}"
     biases = (fit.biases + inspection.reading.offset)[fit.places > 0]
     if biases.any():
-        yield f"the biases, by {biases.min():+.2f} to {biases.max():+.2f} m"
+        ends = dict.fromkeys(f"{bias:+.2f}" for bias in (biases.min(), biases.max()))
+        yield f"the biases, by {' to '.join(ends)} m"
     if abs(fit.site[SCALE] - 1) >= 0.0005:
         yield f"the scale, by {fit.site[SCALE] - 1:+.1%}"
 
@@ -363,6 +364,8 @@ def _limits(fit: Fit, untold: Mask, ids: list[str]) -> list[str]:
         "the own bias of": values[:, BIAS],
     }
     limits = [f"{what} {those(which)}" for what, which in groups.items() if which.any()]
-    limits += ["the bias that all ranges share"] * bool(untold[COMMON_BIAS])
+    limits += ["the bias that all ranges share"] * bool(
+        untold[COMMON_BIAS] and not fit.biases.any()
+    )
     limits += ["the ranges' scale"] * bool(untold[SCALE])
     return limits

@@ -8,7 +8,7 @@ import numpy as np
 
 from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.evaluation import covered, positions_at
-from sdstwr_localization.geometry.arrays import Array
+from sdstwr_localization.geometry.arrays import Array, Mask
 from sdstwr_localization.pipeline.recording import Recording
 from sdstwr_localization.problems import InputError, Problems, Progress
 from sdstwr_localization.track import Track
@@ -62,6 +62,12 @@ class Judge:
         stretches = self._progress(range(STRETCHES), job)
         return np.concatenate([self._gaps(site(stretch), stretch) for stretch in stretches])
 
+    def gaps_of(self, track: Track) -> Array:
+        """The same, of a finished track."""
+        rows = np.any([self._scored_rows(stretch) for stretch in range(STRETCHES)], axis=0)
+        gaps = positions_at(self._times[rows], track)[:, : self._axes] - self._truth[rows]
+        return np.where(covered(self._times[rows], track), np.linalg.norm(gaps, axis=1), np.nan)
+
     def _edges(self) -> Array:
         """Equal parts of the way, so that a long halt does not fill them all."""
         if not self.has_enough:
@@ -77,9 +83,12 @@ class Judge:
         margin = (end - start) * (1 - MOST_SCORED / max(count, MOST_SCORED)) / 2
         return start + margin, end - margin
 
-    def _gaps(self, anchors: Anchors, stretch: int) -> Array:
+    def _scored_rows(self, stretch: int) -> Mask:
         start, end = self._scored_span(stretch)
-        rows = (self._times >= start) & (self._times < end)
+        return (self._times >= start) & (self._times < end)
+
+    def _gaps(self, anchors: Anchors, stretch: int) -> Array:
+        (start, end), rows = self._scored_span(stretch), self._scored_rows(stretch)
         times, recording = self._times[rows].tolist(), replace(self._recording, anchors=anchors)
         first, last = np.searchsorted(recording.time, [start - LEAD_IN, end])
         found, row = np.full((len(times), 3), np.nan), 0

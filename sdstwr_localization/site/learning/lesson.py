@@ -16,7 +16,7 @@ from sdstwr_localization.site.fitting.fit import HEIGHT
 from sdstwr_localization.site.fitting.series import Series, heard_in
 from sdstwr_localization.site.learning.judge import Judge, rms_ratio, typical
 from sdstwr_localization.site.learning.maps import MapLearner, carried_over
-from sdstwr_localization.site.learning.reference import borne_out, lag_of, own_track
+from sdstwr_localization.site.learning.reference import borne_out, filled_in, lag_of, own_track
 from sdstwr_localization.track import Track
 
 MOST_RANGES = 300_000  # that are smoothed; a longer drive is thinned evenly
@@ -47,7 +47,8 @@ class Lesson(NamedTuple):
     is_recalibrated: bool
     is_mapped: bool = False  # whether the drive has added to the error maps
     error_left: float | None = None  # the share of the position's error to expect, if judged
-    range_error_left: float = 1.0  # and of the ranges', with the maps
+    is_measured: bool = False  # against poses, and not against the drive's own track
+    range_error_left: float = 1.0  # the share of the ranges' errors, with the maps
     lag: float = 0.0  # s by which the ranges' stamps are later than the poses'
 
 
@@ -84,14 +85,18 @@ def learn(drive: Drive, calibration: Calibration, may_map: bool, progress: Progr
     lesson = Lesson(fitted if is_fitted else filed, is_fitted, lag=lag)
     if not poses or covered(recording.time, poses).mean() < MOSTLY_COVERED:
         site = replace(_thinned(recording), anchors=lesson.anchors)
-        track = own_track(site, poses, drive.mount, progress)
+        track = own_track(site, drive.mount, progress)
+        # Where there are poses, they show whether that track is any better than the live one.
+        if track and trials and rms_ratio(judge.gaps_of(track), trials[0].gaps) > HELPFUL:
+            track = None
+        track = filled_in(poses, track) if poses and track else track
         if track and (judge := Judge(recording, track, progress)).has_enough:
             trials.append(_Trial(judge, refitted(judge) if is_fitted else judge.as_filed))
     # The whole drive is tried first, and then only the part that has poses.
     for trial in reversed(trials if may_map else []):
         if mapped := _mapped(drive, lesson, trial):
             return mapped
-    return lesson._replace(error_left=trials[0].judge.left(trials[0].gaps) if trials else None)
+    return _judged(lesson, *trials[0]) if trials else lesson
 
 
 def _with_maps(drive: Drive, anchors: Anchors, judge: Judge) -> tuple[MapLearner, Array]:
@@ -124,8 +129,13 @@ def _mapped(drive: Drive, lesson: Lesson, trial: _Trial) -> Lesson | None:
         helps = explains or closed.mean() < CLOSER * apart.mean()
     if not (helps and (anchors := learner.anchors()).error_maps):
         return None
-    lefts = judge.left(gaps), learner.error_left
-    return Lesson(anchors, lesson.is_recalibrated, True, *lefts, lesson.lag)
+    mapped = lesson._replace(anchors=anchors, is_mapped=True, range_error_left=learner.error_left)
+    return _judged(mapped, judge, gaps)
+
+
+def _judged(lesson: Lesson, judge: Judge, gaps: Array) -> Lesson:
+    is_measured = judge.reference.covariance is None
+    return lesson._replace(error_left=judge.left(gaps), is_measured=is_measured)
 
 
 def _on_time(

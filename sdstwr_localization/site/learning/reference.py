@@ -18,7 +18,8 @@ from sdstwr_localization.track import Track
 RATE = 10.0  # Hz, of the own track
 UNSURE = 0.5  # m, the deviation at which AMCL has yet to converge, or has lost its way
 MOST_LAG, LAG_STEP = 0.4, 0.02  # s
-LAG_PROOF = 0.99  # of the loss that the poses have as they are stamped
+LAG_PROOF = 0.99  # of the loss that an anchor has with the poses as they are stamped...
+LAG_WITNESSES = 0.8  # ...in this share of the anchors
 LAG_RANGES = 2000  # of an anchor
 # Poses are wrong for a second in which two anchors mostly read short by both of these.
 SHORT, SHORT_DEVIATIONS = 0.5, 5.0  # m, and deviations
@@ -42,17 +43,25 @@ def lag_of(poses: Track, series: Sequence[Series]) -> float:
     strides = ((one, slice(None, None, 1 + len(one) // LAG_RANGES)) for one in series)
     few = [replace(one, time=one.time[rows], range=one.range[rows]) for one, rows in strides]
 
-    def misses(lag: float) -> Array:
+    def misses(lag: float) -> list[Array]:
         errors = (errors_along(one, replace(poses, time=poses.time + lag))[2] for one in few)
-        return np.concatenate([[], *(own - np.median(own) for own in errors if len(own))])
+        return [own - np.median(own) if len(own) else own for own in errors]
 
-    if len(stamped := misses(0.0)) < LAG_RANGES / 10:
+    stamped = misses(0.0)
+    if (count := sum(map(len, stamped))) < LAG_RANGES / 10:
         return 0.0
-    scale = scale_of(stamped)
-    lags = (lag for lag in np.arange(-MOST_LAG, MOST_LAG, LAG_STEP).tolist())
-    costs = {lag: loss(m, scale).mean() for lag in lags if 2 * len(m := misses(lag)) > len(stamped)}
-    best = min(costs, key=costs.__getitem__)
-    return best if costs[best] < LAG_PROOF * loss(stamped, scale).mean() else 0.0
+    scale = scale_of(np.concatenate(stamped))
+
+    def cost(errors: Array) -> float:
+        return float(loss(errors, scale).mean()) if len(errors) else np.inf
+
+    tried = {lag: misses(lag) for lag in np.arange(-MOST_LAG, MOST_LAG, LAG_STEP).tolist()}
+    lags = [lag for lag, errors in tried.items() if 2 * sum(map(len, errors)) > count]
+    best = min(lags, key=lambda lag: cost(np.concatenate(tried[lag])), default=0.0)
+    # A lag shows in every anchor, and errors by place mimic one only in some.
+    pairs = zip(tried.get(best, stamped), stamped, strict=True)
+    gains = [cost(after) < LAG_PROOF * cost(before) for after, before in pairs if len(before)]
+    return best if np.mean(gains) >= LAG_WITNESSES else 0.0
 
 
 def borne_out(poses: Track, series: Sequence[Series]) -> Track:
@@ -72,9 +81,9 @@ def borne_out(poses: Track, series: Sequence[Series]) -> Track:
 
 
 def own_track(
-    recording: Recording, poses: Track | None, mount: Sequence[float] | None, progress: Progress
+    recording: Recording, mount: Sequence[float] | None, progress: Progress
 ) -> Track | None:
-    """Smoothed, with all the sensors. Where there are `poses` it has those, with no covariance."""
+    """Smoothed, with all the sensors, where enough anchors were heard."""
     settings = {**recording.settings, "output_rate": RATE, "method": "adaptive"}
     try:
         track = Track.of(
@@ -85,8 +94,11 @@ def own_track(
     track = track.take(np.isin(np.array(track.state), ("tracking", "ambiguous")))
     if mount:  # the smoother gives the robot's origin
         track = replace(track, position=track.position + np.nan_to_num(_lever(track, mount)))
-    if poses is None:
-        return track
+    return track
+
+
+def filled_in(poses: Track, track: Track) -> Track:
+    """The poses with a covariance of 0, and the track where there are none."""
     track = track.take(~covered(track.time, poses))
     parts = track, replace(poses, covariance=np.zeros((len(poses), 3, 3)))
     columns = zip(*((one.time, one.position, one.covariance) for one in parts), strict=True)

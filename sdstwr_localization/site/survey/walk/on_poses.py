@@ -33,11 +33,12 @@ from sdstwr_localization.site.survey.walk.search import (
     spread_out,
     unplaced,
 )
-from sdstwr_localization.site.survey.walk.uncertainty import CLEAR_LEAD, anchor_covariance
+from sdstwr_localization.site.survey.walk.uncertainty import BOUND, CLEAR_LEAD, anchor_covariance
 from sdstwr_localization.track import Track
 
 WELL_HEARD = 0.3  # of its snapshots have a pose, for an anchor to be placed from those alone
 LEAST_WIDTH = 0.1  # m across its line, of a path that can tell one side from the other
+MOST_DOUBT = 0.15  # of the usual range, that the usual anchor's deviation may be
 NEAR_IMAGE = 1.0  # m; an anchor's mirror image that is closer is merely an uncertainty
 
 
@@ -73,6 +74,12 @@ def survey_on_poses(
     if unheard := [name for name, places in zip(ids, fit.places, strict=True) if not places]:
         raise InputError(f"{named(unheard)} was never heard where the tag's place is known")
     covariance = anchor_covariance(fit)
+    doubt = float(np.median(np.sqrt(abs(np.diag(covariance)).reshape(-1, 2).sum(axis=1))))
+    if doubt > MOST_DOUBT * np.median(fit.sight[0][fit.snapshots.heard]):
+        raise InputError(
+            f"the drive leaves the anchors uncertain by {BOUND * doubt:.1f} m; drive loops through"
+            " the whole site, and pass close to each anchor"
+        )
     z = fit.positions[:, 2]
     if not heights and not fit.climb and np.ptp(fit.tag[:, 2]) < RISE / 2:
         # To a tag that keeps its height, an anchor below it looks like one as far above.
@@ -104,7 +111,8 @@ def _blank(series: Sequence[Series], poses: Track, has_heights: bool, height: fl
         start, end = min(s.time[0] for s in series), max(s.time[-1] for s in series)
         raise InputError(
             f"too few of the ranges ({start:.1f} to {end:.1f} s) have a pose ({poses.time[0]:.1f}"
-            f" to {poses.time[-1]:.1f} s); are they on the same clock?"
+            f" to {poses.time[-1]:.1f} s); are"
+            " the poses too few, or not on the same clock?"
         )
     fit = unplaced(fit, has_heights).freed(SCALE, SCALE_ERROR)
     middle = np.append(np.nanmedian(fit.known[:, :2], axis=0), fit.site[HEIGHT])
