@@ -52,7 +52,9 @@ class MapLearner:
 
     def anchors(self, without: int | None = None) -> Anchors:
         """With their maps, as if that stretch had not been driven."""
-        most = min(MOST_PLACES, MAX_PLACES // len(self._anchors))
+        known = zip(self._anchors, self._places, strict=True)
+        count = sum(bool(anchor.error_map or len(places)) for anchor, places in known)
+        most = min(MOST_PLACES, MAX_PLACES // max(count, 1))
         rows = zip(self._anchors, self._places, self._stretches, self._earlier, strict=True)
         found = {}
         for anchor, new, stretch, earlier in rows:
