@@ -87,6 +87,11 @@ class Anchor:
     def position(self) -> tuple[float, float, float]:
         return self.x, self.y, self.z
 
+    @property
+    def valid_map(self) -> ErrorMap | None:
+        """Its error map, unless it has been moved since that was learned."""
+        return self.error_map if self.error_map and self.error_map.is_of(self.position) else None
+
 
 class Anchors:
     """An ordered, unchanging set of anchors with distinct ids. It may be empty."""

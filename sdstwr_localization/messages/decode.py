@@ -63,7 +63,7 @@ def anchors_from_message(message: Any, known: Mapping[str, ErrorMap] = {}) -> An
     if hasattr(message, "error_maps"):
         known = {one.anchor: _error_map(one) for one in message.error_maps}
     return Anchors(
-        Anchor(a.id, *_xyz(a.position), a.bias, a.scale, a.sigma or None, known.get(a.id))
+        Anchor(a.id, *_vector(a.position), a.bias, a.scale, a.sigma or None, known.get(a.id))
         for a in message.anchors
     )
 
@@ -73,11 +73,7 @@ def _error_map(message: Any) -> ErrorMap:
     if len(knots) % 2 or len(places) % len(PLACE_COLUMNS):
         raise InputError(f"the error map of anchor {message.anchor} has a row that is cut short")
     tables = knots.reshape(-1, 2), places.reshape(-1, len(PLACE_COLUMNS))
-    return ErrorMap(_xyz(message.learned_at), message.cell, *tables)
-
-
-def _xyz(point: Any) -> Vector:
-    return point.x, point.y, point.z
+    return ErrorMap(_vector(message.learned_at), message.cell, *tables)
 
 
 def odometry_from_message(message: Any) -> list[OdometryReading]:

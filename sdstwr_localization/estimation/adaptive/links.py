@@ -140,14 +140,14 @@ class LinkTable:
             return None
         link = self._by_id.setdefault(anchor.id, Link(anchor))
         link.own_share = self._own_share
-        if anchor.error_map and anchor.error_map.is_of(anchor.position):
-            link.field = field_of(anchor.error_map)
+        if error_map := anchor.valid_map:
+            link.field = field_of(error_map)
         elif anchor.error_map:
             self._name_moved()
         return link
 
     def _name_moved(self) -> None:
-        moved = [a.id for a in self._anchors if a.error_map and not a.error_map.is_of(a.position)]
+        moved = [a.id for a in self._anchors if a.error_map and not a.valid_map]
         self._problems.report(
             "moved anchor",
             f"anchor {list_ids(moved)} is not where its error map was learned, so the map is not"

@@ -58,7 +58,7 @@ class Alignment(NamedTuple):
 
     def _moved(self, anchor: Anchor) -> Anchor:
         x, y = self._placed(*np.array([anchor.position[:2]]).T)[0].tolist()
-        if not (old := anchor.error_map) or not old.is_of(anchor.position):
+        if not (old := anchor.valid_map):
             return replace(anchor, x=x, y=y, error_map=None)
         places = np.column_stack([self._placed(*old.places[:, :2].T), old.places[:, 2:]])
         moved = replace(old, learned_at=(x, y, anchor.z), places=places)

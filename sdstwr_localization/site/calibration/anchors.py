@@ -57,9 +57,7 @@ class Calibration(NamedTuple):
     @property
     def has_findings(self) -> bool:
         """Whether it mends something that `check` names."""
-        return (
-            any(finding.kind in MENDED for finding in self.inspection.findings) or self.has_faults
-        )
+        return self.was_refitted or any(f.kind in MENDED for f in self.inspection.findings)
 
     @property
     def has_faults(self) -> bool:

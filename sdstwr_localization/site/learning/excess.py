@@ -22,7 +22,7 @@ class Layer(NamedTuple):
 
 def excess_of(anchors: Anchors, most_places: int) -> list[Layer]:
     """The mean, and then each anchor's own. There are none if no anchor has a map that holds."""
-    maps = {a.id: a.error_map for a in anchors if a.error_map and a.error_map.is_of(a.position)}
+    maps = {anchor.id: one for anchor in anchors if (one := anchor.valid_map)}
     if not maps:
         return []
     everywhere = np.concatenate([one.places for one in maps.values()])

@@ -44,6 +44,9 @@ class MapLearner:
         self._places = [one.places for one in visits]
         self._stretches = [np.searchsorted(edges[1:-1], one.time) for one in visits]
         self._earlier = [places[:0] for places in self._places]
+        known = zip(self._anchors, self._places, strict=True)
+        count = sum(bool(anchor.error_map or len(places)) for anchor, places in known)
+        self._most_places = min(MOST_PLACES, MAX_PLACES // max(count, 1))
         self.error_left = 1.0  # the share of the ranges' errors, on the stretches left out
         if any(map(len, self._places)):
             self._weigh()
@@ -52,15 +55,12 @@ class MapLearner:
 
     def anchors(self, without: int | None = None) -> Anchors:
         """With their maps, as if that stretch had not been driven."""
-        known = zip(self._anchors, self._places, strict=True)
-        count = sum(bool(anchor.error_map or len(places)) for anchor, places in known)
-        most = min(MOST_PLACES, MAX_PLACES // max(count, 1))
         rows = zip(self._anchors, self._places, self._stretches, self._earlier, strict=True)
         found = {}
         for anchor, new, stretch, earlier in rows:
             places = np.vstack([new[stretch != without], earlier])
             cell = max(self._cell, anchor.error_map.cell if anchor.error_map else 0)
-            while len(places := pooled(places, cell)) > most:
+            while len(places := pooled(places, cell)) > self._most_places:
                 cell *= 1.2
             if len(places) >= LEAST_PLACES:
                 places[:, WEIGHT] = places[:, WEIGHT].clip(1e-3)

@@ -14,7 +14,6 @@ from sdstwr_localization.site.diagnosis.findings import named
 from sdstwr_localization.site.fitting.adjustment import cheapest, converged
 from sdstwr_localization.site.fitting.first_fit import (
     SCALE_ERROR,
-    place_radius,
     unfitted,
     usable_snapshots,
 )
@@ -29,11 +28,19 @@ from sdstwr_localization.site.survey.walk.search import (
     at_origin,
     folded,
     grown,
+    shortest_range,
     sighted,
     spread_out,
     unplaced,
+    walk_radius,
 )
-from sdstwr_localization.site.survey.walk.uncertainty import BOUND, CLEAR_LEAD, anchor_covariance
+from sdstwr_localization.site.survey.walk.uncertainty import (
+    BOUND,
+    CLEAR_LEAD,
+    anchor_covariance,
+    blocks_of,
+    spreads_of,
+)
 from sdstwr_localization.track import Track
 
 WELL_HEARD = 0.3  # of its snapshots have a pose, for an anchor to be placed from those alone
@@ -63,7 +70,7 @@ def survey_on_poses(
     placed = posed.places > np.minimum(WELL_HEARD * blank.places, posed.places.max() / 2)
     posed = among(posed, placed)
     # An antenna delay that was never set may be longer than the site.
-    shortest = float(np.percentile(posed.snapshots.range[posed.snapshots.heard], guesses.EXTREME))
+    shortest = shortest_range(posed.snapshots)
     seed = cheapest(_from_poses(posed, placed, bias) for bias in (0.0, shortest - RISE))
     fit, two_sided = _unfolded(grown(blank, seed, placed))
     if 2 * two_sided.sum() > len(ids) or _width(fit) < LEAST_WIDTH:
@@ -74,7 +81,7 @@ def survey_on_poses(
     if unheard := [name for name, places in zip(ids, fit.places, strict=True) if not places]:
         raise InputError(f"{named(unheard)} was never heard where the tag's place is known")
     covariance = anchor_covariance(fit)
-    doubt = float(np.median(np.sqrt(abs(np.diag(covariance)).reshape(-1, 2).sum(axis=1))))
+    doubt = float(np.median(spreads_of(covariance)))
     if doubt > MOST_DOUBT * np.median(fit.sight[0][fit.snapshots.heard]):
         raise InputError(
             f"the drive leaves the anchors uncertain by {BOUND * doubt:.1f} m; drive loops through"
@@ -88,7 +95,7 @@ def survey_on_poses(
     bias, scale = round(float(fit.site[COMMON_BIAS]), 3), round(float(fit.site[SCALE]), 4)
     return PoseSurvey(
         Anchors(Anchor(name, x, y, heights.get(name, z), bias, scale) for name, (x, y, z) in rows),
-        np.array([covariance[n : n + 2, n : n + 2] for n in range(0, len(covariance), 2)]),
+        blocks_of(covariance),
         fit.tag[:, :2],
         [name for name, is_open in zip(ids, two_sided, strict=True) if is_open],
     )
@@ -97,23 +104,14 @@ def survey_on_poses(
 def _blank(series: Sequence[Series], poses: Track, has_heights: bool, height: float | None) -> Fit:
     """With the tag where it is known to have been, and the anchors anywhere."""
     snapshots = usable_snapshots(series, CANDIDATES, poses)
-    if len(snapshots) >= guesses.LEAST_ROWS:
-        shortest = np.percentile(snapshots.range[snapshots.heard], guesses.EXTREME)
-        radius = place_radius(series, replace(snapshots, range=snapshots.range - shortest))
-        snapshots, neighbours = spread_out(snapshots, len(series), radius)
-        heights = poses.position[:, 2]
-        level = height if np.isnan(heights).all() else float(np.nanmedian(heights))
-        fit = unfitted(series, snapshots, level, poses)
-    if (
-        len(snapshots) < guesses.LEAST_ROWS
-        or np.isfinite(fit.known[:, 0]).sum() < guesses.LEAST_ROWS
-    ):
-        start, end = min(s.time[0] for s in series), max(s.time[-1] for s in series)
-        raise InputError(
-            f"too few of the ranges ({start:.1f} to {end:.1f} s) have a pose ({poses.time[0]:.1f}"
-            f" to {poses.time[-1]:.1f} s); are"
-            " the poses too few, or not on the same clock?"
-        )
+    if len(snapshots) < guesses.LEAST_ROWS:
+        raise _too_few_poses(series, poses)
+    snapshots, neighbours = spread_out(snapshots, len(series), walk_radius(series, snapshots))
+    heights = poses.position[:, 2]
+    level = height if np.isnan(heights).all() else float(np.nanmedian(heights))
+    fit = unfitted(series, snapshots, level, poses)
+    if np.isfinite(fit.known[:, 0]).sum() < guesses.LEAST_ROWS:
+        raise _too_few_poses(series, poses)
     fit = unplaced(fit, has_heights).freed(SCALE, SCALE_ERROR)
     middle = np.append(np.nanmedian(fit.known[:, :2], axis=0), fit.site[HEIGHT])
     prior = fit.prior.copy()
@@ -126,6 +124,14 @@ def _blank(series: Sequence[Series], poses: Track, has_heights: bool, height: fl
         tag=np.where(np.isnan(fit.known), middle, fit.known),
         weight=1 / (1 + neighbours * MOST_SHARED),
         climb=climb if climb > LEAST_WIDTH else None,
+    )
+
+
+def _too_few_poses(series: Sequence[Series], poses: Track) -> InputError:
+    start, end = min(s.time[0] for s in series), max(s.time[-1] for s in series)
+    return InputError(
+        f"too few of the ranges ({start:.1f} to {end:.1f} s) have a pose ({poses.time[0]:.1f} to"
+        f" {poses.time[-1]:.1f} s); are the poses too few, or not on the same clock?"
     )
 
 

@@ -59,9 +59,7 @@ def search(series: Sequence[Series], has_heights: bool, height: float | None) ->
     snapshots = usable_snapshots(series, CANDIDATES)
     if len(snapshots) < guesses.LEAST_ROWS:
         raise InputError("it is too short, or three anchors are too seldom heard at once")
-    # The shortest range may be all bias, which says nothing of the site's size.
-    shortest = np.percentile(snapshots.range[snapshots.heard], guesses.EXTREME)
-    radius = place_radius(series, replace(snapshots, range=snapshots.range - shortest))
+    radius = walk_radius(series, snapshots)
     snapshots, neighbours = spread_out(snapshots, len(series), radius)
     blank = unplaced(unfitted(series, snapshots, height), has_heights)
     blank = replace(blank, weight=1 / (1 + neighbours * MOST_SHARED))
@@ -77,6 +75,16 @@ def search(series: Sequence[Series], has_heights: bool, height: float | None) ->
         if cheapest(fits).cost > best.cost - 1:
             break
     return sorted(fits, key=attrgetter("cost"))
+
+
+def shortest_range(snapshots: Snapshots) -> float:
+    return float(np.percentile(snapshots.range[snapshots.heard], guesses.EXTREME))
+
+
+def walk_radius(series: Sequence[Series], snapshots: Snapshots) -> float:
+    """Of a place. The shortest range may be all bias, which says nothing of the site's size."""
+    unbiased = snapshots.range - shortest_range(snapshots)
+    return place_radius(series, replace(snapshots, range=unbiased))
 
 
 def spread_out(snapshots: Snapshots, anchors: int, radius: float) -> tuple[Snapshots, Array]:

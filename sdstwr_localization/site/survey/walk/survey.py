@@ -31,8 +31,10 @@ from sdstwr_localization.site.survey.walk.search import at_origin, search
 from sdstwr_localization.site.survey.walk.uncertainty import (
     BOUND,
     anchor_covariance,
+    blocks_of,
     relative_to,
     rival_gaps,
+    spreads_of,
     without_size,
 )
 
@@ -83,7 +85,7 @@ def survey_walk(
     fits = search(series, bool(heights), height)
     fit = fits[0]
     covariance, size_sigma = without_size(anchor_covariance(fit), fit.positions[:, :2])
-    spreads = np.sqrt(abs(np.diag(covariance)).reshape(-1, 2).sum(axis=1))
+    spreads = spreads_of(covariance)
     has_heights = bool(heights) and height is not None
     _require_fixed(fits, spreads, size_sigma, ids, settings.tolerance, has_heights)
 
@@ -109,7 +111,7 @@ def survey_walk(
     places = np.column_stack([points, z]).tolist()
     return WalkSurvey(
         Anchors(Anchor(n, x, y, z, *calibration) for n, (x, y, z) in zip(ids, places, strict=True)),
-        np.array([covariance[n : n + 2, n : n + 2] for n in range(0, points.size, 2)]),
+        blocks_of(covariance),
         doubt,
         (fit.tag[:, :2] - flat.mean(axis=0)) @ left @ right + points.mean(axis=0),
         fit.noise,

@@ -47,6 +47,16 @@ def anchor_covariance(fit: Fit) -> Array:
     return formal + (len(layouts) - 1) * np.cov(layouts, rowvar=False, bias=True)
 
 
+def spreads_of(covariance: Array) -> Array:
+    """Each anchor's RMS error."""
+    return np.asarray(np.sqrt(abs(np.diag(covariance)).reshape(-1, 2).sum(axis=1)))
+
+
+def blocks_of(covariance: Array) -> Array:
+    """Each anchor's own covariance, as (anchors, 2, 2)."""
+    return np.array([covariance[n : n + 2, n : n + 2] for n in range(0, len(covariance), 2)])
+
+
 def without_size(covariance: Array, points: Array) -> tuple[Array, float]:
     """The covariance of the shape alone, and the deviation of the layout's size as a share."""
     outwards = (points - points.mean(axis=0)).ravel()
