@@ -29,16 +29,15 @@ def anchors(tmp_path):
     return tmp_path / "anchors.csv"
 
 
-def median_error(poses, truth):
+def errors_of(poses, truth):
+    """The truth begins only once the test spins, and the radio's thread may start before that."""
     times = [to_seconds(t.header.stamp) for t in truth]
     xs, ys = ([getattr(t.pose.position, axis) for t in truth] for axis in "xy")
-    errors = []
-    for pose in poses:
-        time, position = to_seconds(pose.header.stamp), pose.pose.pose.position
-        errors.append(
-            [position.x - np.interp(time, times, xs), position.y - np.interp(time, times, ys)]
-        )
-    return np.median(np.linalg.norm(errors, axis=1))
+    return [
+        np.hypot(at.x - np.interp(time, times, xs), at.y - np.interp(time, times, ys))
+        for time, at in ((to_seconds(p.header.stamp), p.pose.pose.position) for p in poses)
+        if times and times[0] <= time <= times[-1]
+    ]
 
 
 @pytest.mark.parametrize(
@@ -57,8 +56,8 @@ def test_each_simulated_radio_is_found_and_gives_poses(graph, anchors, protocol,
     graph.add(RangingNode, anchors=anchors)
     graph.add(LocalizationNode, anchors=anchors, height=0.0)
     graph.add(SerialBridge, anchors=anchors, port=simulator.port, poll_rate=25)
-    graph.wait(lambda: len(poses) >= 15 and truth)
-    assert median_error(poses, truth) < 0.25
+    graph.wait(lambda: len(errors_of(poses, truth)) >= 15)
+    assert np.median(errors_of(poses, truth)) < 0.25
 
 
 def test_poses_flow_again_after_each_of_twenty_unpluggings(graph, anchors, tmp_path):
