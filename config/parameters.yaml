@@ -6,14 +6,18 @@
 
     # === serial_bridge, ranging, localization: Where the anchors are.
 
+    # LAT,LON,ALT[,BEARING]: where 0, 0, 0 is, best a point on the floor, in degrees and metres
+    # above the WGS84 ellipsoid, and the compass bearing of +x, by default 90.
+    origin: ""
+
     # The anchor file, CSV or YAML. Setting it again reloads it.
     anchors: ""
 
     # === serial_bridge: Where the radio is.
 
-    # A device path, a pyserial URL such as socket://HOST:PORT, or udp://ADDRESS:PORT to listen on.
-    # The bridge also takes topic://serial, to decode a recording anew, and NAME=PORT,NAME=PORT for
-    # the tags of one body.
+    # A device path, a pyserial URL such as socket://HOST:PORT, udp://ADDRESS:PORT to listen on, or
+    # - for standard input. The bridge also takes topic://serial, to decode a recording anew, and
+    # NAME=PORT,NAME=PORT for the tags of one body.
     port: "/dev/ttyUSB0"
 
     # The port's speed. Without it, auto finds it and a named protocol uses its usual one. [50 to
@@ -184,10 +188,28 @@
     # Where to keep the pose and what was learned, for the next start.
     state_file: ""
 
+    # === localization: Where else the pose is sent.
+
+    # Send NMEA sentences to DEVICE[:BAUD], udp://HOST:PORT or tcp://HOST:PORT. The site must be on
+    # the globe.
+    nmea: ""
+
+    # NMEA fixes a second. [0.1 to 50 Hz]
+    nmea_rate: 5.0
+
+    # Send VISION_POSITION_ESTIMATE to an autopilot at such a target.
+    mavlink: ""
+
+    # MAVLink poses a second. [10 to 100 Hz]
+    mavlink_rate: 30.0
+
+    # The vehicle's MAVLink system id. [1 to 255]
+    mavlink_system: 1
+
     # === localization: When the pose is not good enough.
 
-    # The diagnostics give ERROR if the pose's horizontal standard deviation exceeds this. [0.001 to
-    # 1e+06 m]
+    # A pose whose horizontal standard deviation exceeds this is in ERROR on /diagnostics, and is
+    # not sent as NMEA or MAVLink. [0.001 to 1e+06 m]
     max_uncertainty: ""
 
     # === localization: The robot's frames, under AMCL's names.

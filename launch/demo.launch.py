@@ -81,7 +81,7 @@ def take_off(context):
 
 def start_simulator(context):
     given = context.launch_configurations
-    names = ("port", "protocol", "channel", "anchors", "height")
+    names = ("port", "protocol", "channel", "anchors", "origin", "height")
     chosen = {name: ParameterValue(given[name], value_type=str) for name in names if given[name]}
     if IfCondition(LaunchConfiguration("flight")).evaluate(context):
         chosen |= {"path": "flight", "speed": 1.0, "publish_sensors": True}

@@ -49,6 +49,7 @@ SDSTWR = (sys.executable, "-m", PACKAGE)
 CONFIG = Path(__file__).resolve().parents[1] / "config"
 RESPAWN_DELAY = 0.5  # s
 SENSORS = ("odom", "imu", "rangefinder")
+ROBOT_TOPICS = ("/tf", "/tf_static", "/initialpose")
 
 # An argument that is left empty leaves the parameter of that name to the parameter file.
 PARAMETERS = {
@@ -57,6 +58,9 @@ PARAMETERS = {
     "keep_dtr": "Spare an Arduino the reset when the port is opened again.",
     "protocol": "What the radio speaks.",
     "anchors": "The anchor file, CSV or YAML.",
+    "origin": "Where 0, 0, 0 is on the globe: LAT,LON,ALT[,BEARING].",
+    "nmea": "A device or a URL to send NMEA sentences to.",
+    "mavlink": "A device or a URL of an autopilot to send the pose to.",
     "height": "The tag's z in metres, if it is known and constant.",
     "method": "The estimator.",
     "topic": "Another driver's topics of ranges, to use in place of a serial port.",
@@ -71,7 +75,8 @@ PARAMETERS = {
 ARGUMENTS = {
     "params_file": (str(CONFIG / "parameters.yaml"), "The parameters of all three nodes."),
     "namespace": ("sdstwr", "The namespace of the nodes and their topics."),
-    "odom": ("/odom", "The topic of the robot's odometry."),
+    "robot_namespace": ("", "The namespace of the robot's tf, tf_static, initialpose and odom."),
+    "odom": ("", "The topic of the robot's odometry, if not odom in that namespace."),
     "imu": ("imu", "The topic of its IMU."),
     "rangefinder": ("rangefinder", "The topic of its downward range finder."),
     "use_sim_time": ("false", "Follow /clock."),
@@ -139,8 +144,12 @@ def start(context):
     files = [given["params_file"]] if given["params_file"] else []
     is_users_file = given["params_file"] != ARGUMENTS["params_file"][0]
     layers = [recorded, *files] if is_users_file else [*files, recorded]
-    # A replay must neither resume from the robot's state nor write over it.
-    chosen = ({"state_file": ""} if given["replay"] else {}) | chosen
+    # A replay must not touch the robot's state, and must not steer whatever takes it for GPS.
+    if given["replay"]:
+        chosen = dict.fromkeys(("state_file", "nmea", "mavlink"), "") | chosen
+    robot = ("/" + given["robot_namespace"].strip("/")).rstrip("/")
+    given["odom"] = given["odom"] or f"{robot}/odom"
+    robots_topics = [(topic, robot + topic) for topic in ROBOT_TOPICS]
 
     def node(name, **options):
         return Node(
@@ -154,11 +163,11 @@ def start(context):
             **options,
         )
 
-    inputs = [*((name, given[name]) for name in SENSORS), ("initialpose", "/initialpose")]
+    inputs = [*((name, given[name]) for name in SENSORS), ("initialpose", f"{robot}/initialpose")]
     nodes = [
         *([node("serial_bridge")] if is_on("bridge").evaluate(context) else []),
         node("ranging"),
-        node("localization", remappings=inputs),
+        node("localization", remappings=[*inputs, *robots_topics]),
     ]
     replaces_tf = is_on("replace_tf").evaluate(context) or given["tf_broadcast"].lower() == "true"
     playing = [player(given, replaces_tf)] if given["replay"] else []
@@ -174,8 +183,12 @@ def start(context):
             arguments=["-d", given["rviz_config"]],
             parameters=[clock],
             remappings=[
-                (f"/sdstwr/{topic}", f"{namespace.rstrip('/')}/{topic}")
-                for topic in ("pose", "fix", "markers", "truth")
+                *(
+                    (f"/sdstwr/{topic}", f"{namespace.rstrip('/')}/{topic}")
+                    for topic in ("pose", "fix", "markers", "truth")
+                ),
+                *robots_topics,
+                ("/map", f"{robot}/map"),
             ],
             output="screen",
             condition=is_on("rviz"),
@@ -230,7 +243,8 @@ def recorded_settings(given):
     except InputError:
         return {}, []  # the player will say why
     names = {"namespace": recorded.namespace, **recorded.topics}
-    for name in ("namespace", *SENSORS):
+    names["robot_namespace"] = names.get("tf", "").removesuffix("/tf")
+    for name in ("namespace", "robot_namespace", *SENSORS):
         if given[name] == ARGUMENTS[name][0]:
             given[name] = names.get(name) or given[name]
     if recorded.tags and not given["tags_file"]:
@@ -301,6 +315,8 @@ def recorder(context):
         if bag.is_dir():
             bag.rmdir()  # it is empty, and rosbag2 would refuse it
         more = [*(given[name] for name in SENSORS), *DriverSettings(topic=given["topic"]).topic]
+        robot = given["robot_namespace"].strip("/")
+        more += [f"/{robot}{topic}" for topic in ROBOT_TOPICS if robot]
         regex = bag_topics.as_regex(bag_topics.recorded(given["namespace"], more))
         command = ["ros2", "bag", "record", "--output", str(bag), "--regex", regex]
         command += ["--use-sim-time"] if use_sim_time else []
@@ -323,7 +339,7 @@ def player(given, replaces_tf):
         listed = [topic["topic_metadata"] for topic in facts["topics_with_message_count"]]
         topics = bag_topics.replayed({topic["name"]: topic["type"] for topic in listed})
         command = ["ros2", "bag", "play", str(bag), "--rate", rate, "--clock", "100"]
-        command += ["--delay", "3", "--topics", *(topic for topic in topics if topic != "/tf")]
+        command += ["--delay", "3", "--topics", *(t for t in topics if not t.endswith("/tf"))]
     return ExecuteProcess(cmd=command, name="player", output="screen")
 
 

@@ -22,10 +22,20 @@ def generate_launch_description():
             DeclareLaunchArgument(
                 "tf_broadcast", default_value="true", description="Publish map to odom."
             ),
+            OpaqueFunction(function=share_namespace),
             IncludeLaunchDescription(PythonLaunchDescriptionSource(str(nodes))),
             OpaqueFunction(function=serve_map),
         ]
     )
+
+
+def share_namespace(context):
+    """A namespace that is given is the whole robot's, as in Nav2's own files."""
+    given = context.launch_configurations
+    if "namespace" in given:
+        # It is absolute, in case an including file has pushed it already.
+        given["namespace"] = "/" + given["namespace"].strip("/")
+        given.setdefault("robot_namespace", given["namespace"])
 
 
 def serve_map(context):
@@ -35,11 +45,14 @@ def serve_map(context):
     if not path.is_file():
         raise FileNotFoundError(f"map: there is no file {path}")
     clock = {"use_sim_time": IfCondition(LaunchConfiguration("use_sim_time")).evaluate(context)}
+    namespace = "/" + context.launch_configurations["robot_namespace"].strip("/")
     return [
         Node(
             package="nav2_map_server",
             executable="map_server",
             name="map_server",
+            namespace=namespace,
+            remappings=[("/tf", "tf"), ("/tf_static", "tf_static")],
             parameters=[clock | {"yaml_filename": ParameterValue(str(path), value_type=str)}],
             output="screen",
         ),
@@ -48,6 +61,7 @@ def serve_map(context):
             package="nav2_lifecycle_manager",
             executable="lifecycle_manager",
             name="lifecycle_manager_localization",
+            namespace=namespace,
             parameters=[clock | {"autostart": True, "node_names": ["map_server"]}],
             output="screen",
         ),

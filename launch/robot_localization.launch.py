@@ -40,6 +40,7 @@ def generate_launch_description():
 def start_filter(context):
     given = context.launch_configurations
     clock = {"use_sim_time": IfCondition(LaunchConfiguration("use_sim_time")).evaluate(context)}
+    robot = ("/" + given["robot_namespace"].strip("/")).rstrip("/")
     return [
         Node(
             package="robot_localization",
@@ -50,7 +51,8 @@ def start_filter(context):
             parameters=[given["ekf_params_file"], clock | {"disabled_at_startup": True}],
             remappings=[
                 ("odom", given["odom"]),
-                ("rostopic://set_pose", "/initialpose"),
+                ("rostopic://set_pose", f"{robot}/initialpose"),
+                *((topic, robot + topic) for topic in ("/tf", "/tf_static")),
                 ("reset", "ekf_map/reset"),  # the localization node has one of another type
             ],
             output="screen",

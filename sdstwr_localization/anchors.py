@@ -7,9 +7,10 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from sdstwr_localization.error_map import MAX_PLACES, ErrorMap
+from sdstwr_localization.globe import MAX_REACH, Origin
 from sdstwr_localization.problems import InputError
 
 MAX_ANCHORS = 10_000
@@ -94,9 +95,16 @@ class Anchor:
 
 
 class Anchors:
-    """An ordered, unchanging set of anchors with distinct ids. It may be empty."""
+    """An ordered, unchanging set of anchors with distinct ids. It may be empty.
 
-    def __init__(self, anchors: Iterable[Anchor] = ()) -> None:
+    With an `origin` the site is on the globe. If they are `geodetic`, they were given by their
+    places there, and the origin is only a choice of frame.
+    """
+
+    def __init__(
+        self, anchors: Iterable[Anchor] = (), origin: Origin | None = None, geodetic: bool = False
+    ) -> None:
+        self.origin, self.is_geodetic = origin, geodetic
         self._by_id: dict[str, Anchor] = {}
         self._by_bare_id: dict[str, list[Anchor]] = {}
         for anchor in anchors:
@@ -104,6 +112,11 @@ class Anchors:
                 raise InputError(f"anchor {anchor.id} is listed twice")
             if len(self._by_id) == MAX_ANCHORS:
                 raise InputError(f"more than {MAX_ANCHORS:,} anchors")
+            if origin and (away := math.hypot(*anchor.position)) > MAX_REACH:
+                raise InputError(
+                    f"anchor {anchor.id} is {away / 1000:,.0f} km from the origin {origin}"
+                    + "; are a latitude and a longitude swapped, or is a sign missing?" * geodetic
+                )
             self._by_id[anchor.id] = anchor
             self._by_bare_id.setdefault(bare_id(anchor.id), []).append(anchor)
         if sum(len(one.places) for one in self.error_maps.values()) > MAX_PLACES:
@@ -116,7 +129,7 @@ class Anchors:
         return len(self._by_id)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Anchors) and list(self) == list(other)
+        return isinstance(other, Anchors) and (self.origin, *self) == (other.origin, *other)
 
     def __repr__(self) -> str:
         return f"Anchors({list(self)})"
@@ -136,7 +149,19 @@ class Anchors:
 
     def with_error_maps(self, maps: Mapping[str, ErrorMap]) -> "Anchors":
         """These, by id, and no others."""
-        return Anchors(replace(anchor, error_map=maps.get(anchor.id)) for anchor in self)
+        return self.replaced(replace(anchor, error_map=maps.get(anchor.id)) for anchor in self)
+
+    def replaced(self, anchors: Iterable[Anchor]) -> "Anchors":
+        """Other anchors in the same frame."""
+        return Anchors(anchors, self.origin, self.is_geodetic)
+
+    def placed(self, origin: Origin | None) -> "Anchors":
+        """With this origin, if one is given. Geodetic anchors stay where they are on the globe."""
+        if origin is None or origin == self.origin:
+            return self
+        if not (self.origin and self.is_geodetic):
+            return Anchors(self, origin)
+        return geodetic_anchors(self, self.origin.to_globe(self.positions), origin)
 
     @property
     def width(self) -> float:
@@ -173,6 +198,13 @@ class Anchors:
             return f"unknown anchor {shown}: no anchors are set; give an anchor file"
         known = ", ".join(list(self._by_id)[:12]) + (", ..." if len(self) > 12 else "")
         return f"unknown anchor {shown}: the anchors are {known}"
+
+
+def geodetic_anchors(anchors: Iterable[Anchor], places: ArrayLike, origin: Origin) -> Anchors:
+    """The anchors, moved to these latitudes, longitudes and altitudes."""
+    positions = (origin.to_site(places).round(6) + 0.0).tolist()
+    pairs = zip(anchors, positions, strict=True)
+    return Anchors((replace(a, x=x, y=y, z=z) for a, (x, y, z) in pairs), origin, geodetic=True)
 
 
 def unplaced(names: Iterable[str]) -> Anchors:

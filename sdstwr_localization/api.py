@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -18,6 +18,7 @@ from sdstwr_localization.files.bags.ranges import BagSettings
 from sdstwr_localization.files.output.atomic import FilePath
 from sdstwr_localization.files.recording import RecordingReader, anchors_of, places_of
 from sdstwr_localization.files.tables.settings import TableSettings
+from sdstwr_localization.globe import OriginSettings
 from sdstwr_localization.pipeline.config import SETTINGS
 from sdstwr_localization.pipeline.recording import Recording
 from sdstwr_localization.pipeline.replay import estimates_of
@@ -34,17 +35,26 @@ from sdstwr_localization.track import Track
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_READING = (BagSettings, DriverSettings, RadioSettings, TableSettings, TimingSettings)
+_READING = (
+    BagSettings,
+    DriverSettings,
+    OriginSettings,
+    RadioSettings,
+    TableSettings,
+    TimingSettings,
+)
 _SOURCES = ("anchors", "tags", *(kind.name for kind in SENSORS))
 
 # How to read those recordings again that were read without anchors.
 _readers: WeakKeyDictionary[Recording, tuple[list[str], dict[str, Any]]] = WeakKeyDictionary()
 
 
-def read_anchors(path: FilePath) -> Anchors:
+def read_anchors(path: FilePath, origin: Sequence[float] = ()) -> Anchors:
     """From a table, a YAML or JSON file, or a bag."""
     with _logged() as problems:
-        return anchor_files.read_anchors(path, problems)
+        return anchor_files.read_anchors(
+            path, problems, OriginSettings.pick({"origin": origin}).on_globe
+        )
 
 
 def read_recording(*paths: FilePath, **options: Any) -> Recording:
@@ -61,10 +71,11 @@ def read_recording(*paths: FilePath, **options: Any) -> Recording:
 
 
 def read_track(path: FilePath, **options: Any) -> Track:
-    """A track or a truth, from a table, a TUM file, a bag or `BAG:/topic`."""
-    refuse_unknown(list(options), TableSettings)
+    """A track or a truth, from a table, a TUM or NMEA file, a bag or `BAG:/topic`."""
+    refuse_unknown(list(options), OriginSettings, TableSettings)
+    origin = OriginSettings.pick(options).on_globe
     with _logged() as problems:
-        return tracks.read_track(path, problems, TableSettings.pick(options))
+        return tracks.read_track(path, problems, TableSettings.pick(options), origin=origin)
 
 
 def locate(
@@ -74,19 +85,21 @@ def locate(
     **settings: Any,
 ) -> Track:
     """The track that `sdstwr locate` gives. The settings win over those of the recording."""
-    refuse_unknown([name for name in settings if name != "tags"], *SETTINGS)
+    refuse_unknown([name for name in settings if name != "tags"], OriginSettings, *SETTINGS)
     if not isinstance(recording, Recording):
         raise InputError("locate takes what read_recording gives")
     with _logged() as problems:
+        origin = OriginSettings.pick({**recording.settings, **settings}).on_globe
         if anchors is not None:
-            recording = _with_anchors(recording, anchors_of(anchors, problems))
+            recording = _with_anchors(recording, anchors_of(anchors, problems, origin))
+        recording = replace(recording, anchors=recording.anchors.placed(origin))
         if not recording.anchors:
             raise InputError(f"{recording.name} holds no anchors: give them as `anchors`")
         if (places := settings.pop("tags", None)) is not None:
             recording = replace(recording, tags=places_of(places, problems))
         recording = replace(recording, settings={**recording.settings, **settings})
         recording = recording.of_one_body(problems) or recording.of_one_tag(problems)
-        return Track.of(estimates_of(recording, smooth, problems))
+        return Track.of(estimates_of(recording, smooth, problems), recording.anchors.origin)
 
 
 def evaluate(track: Track, truth: Track, **settings: Any) -> Evaluation:

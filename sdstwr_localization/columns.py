@@ -36,6 +36,7 @@ DURATION = _units(
         "day days": 1 / 86400,
     }
 )
+EPOCH_YEARS = (1e9, 4.2e9)  # s: 2001 to 2103. A unit that puts all times there is taken as meant.
 ANGLE = _units({"rad radian radians": 1, "deg degree degrees \u00b0": 180 / math.pi})
 SPEED = _units({"m/s mps": 1, "cm/s": 100, "mm/s": 1000, "km/h kph": 3.6})
 TURN_RATE = _units({"rad/s radps": 1, "deg/s dps \u00b0/s": 180 / math.pi})

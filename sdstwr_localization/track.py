@@ -15,6 +15,7 @@ from sdstwr_localization.estimation.estimate import (
     covariance_matrices,
 )
 from sdstwr_localization.geometry.arrays import Array
+from sdstwr_localization.globe import Origin
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +28,7 @@ class Track:
     yaw: Array | None = None  # (n,); NaN where it is not known
     quaternion: Array | None = None  # (n, 4), if there is more to the attitude than the yaw
     state: NDArray[np.str_] | None = None  # (n,)
+    geodetic: Array | None = None  # (n, 3): latitude, longitude and altitude, if on the globe
 
     def __len__(self) -> int:
         return len(self.time)
@@ -35,12 +37,12 @@ class Track:
         return self.take(slice(np.searchsorted(self.time, time), None))
 
     def take(self, rows: NDArray[Any] | slice) -> "Track":
-        optional = self.covariance, self.yaw, self.quaternion, self.state
+        optional = self.covariance, self.yaw, self.quaternion, self.state, self.geodetic
         rest: list[Any] = [None if values is None else values[rows] for values in optional]
         return Track(self.time[rows], self.position[rows], *rest)
 
     @classmethod
-    def of(cls, estimates: Iterable[Estimate]) -> "Track":
+    def of(cls, estimates: Iterable[Estimate], origin: Origin | None = None) -> "Track":
         numbers = array("d")
         for e in estimates:
             heading = (e.heading or UNKNOWN_HEADING)[:2]
@@ -53,6 +55,7 @@ class Track:
             known_yaws(table[:, 10], table[:, 11]),
             table[:, 12:16] if table[:, 12:14].any() else None,
             np.array(STATES)[table[:, 16].astype(int)],
+            origin.to_globe(table[:, 1:4]) if origin else None,
         )
 
     @classmethod

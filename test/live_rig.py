@@ -39,11 +39,12 @@ def parked_radio(link="", anchors=DEFAULT_ANCHORS, protocol="sdstwr", **simulati
 
 
 @contextmanager
-def command(*words):
+def command(*words, stdin=None):
     """`sdstwr` in a process of its own, with its output buffered as in a user's pipe."""
     environment = {k: v for k, v in os.environ.items() if k != "PYTHONUNBUFFERED"}
     with subprocess.Popen(
         [sys.executable, "-c", WITHOUT_ROS, *map(str, words)],
+        stdin=stdin,
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,

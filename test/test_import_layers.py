@@ -13,13 +13,14 @@ PACKAGE = Path(__file__).resolve().parents[1] / "sdstwr_localization"
 MODULES = sorted(path.relative_to(PACKAGE).as_posix() for path in PACKAGE.rglob("*.py"))
 
 BASE = {"anchors", "columns", "error_map", "kernel", "measurements", "problems", "settings"}
-BASE |= {"numpy", "scipy"}
+BASE |= {"globe", "numpy", "scipy"}
 MODELS = BASE | {"geometry", "estimation", "ranging"}
 CORE = MODELS | {"messages", "pipeline", "track", "evaluation"}
 PLUMBING = {"PIL", "backports", "bs4", "compression", "dateutil", "openpyxl", "rosbags", "yaml"}
 # What each part may import besides itself and the standard library.
 ALLOWED = {
     "measurements": {"geometry"},
+    "globe": BASE | {"pyproj"},
     "ranging": BASE,
     "estimation": MODELS,
     "messages": MODELS,
@@ -29,9 +30,10 @@ ALLOWED = {
     "locator": CORE,
     "evaluation": CORE,
     "site": CORE,
-    "radios": CORE | {"serial"},
+    "radios": CORE | {"dateutil", "serial"},
+    "outputs": CORE | {"radios", "pymavlink", "pynmea2"},
     "simulation": CORE | {"radios"},
-    "files": CORE | PLUMBING | {"radios", "site"},
+    "files": CORE | PLUMBING | {"pynmea2", "radios", "site"},
     "plots": CORE | {"files", "site", "matplotlib"},
     "view": CORE | {"files", "radios", "site", "tornado"},
     "api": CORE | {"files", "plots", "radios", "matplotlib"},
@@ -96,4 +98,4 @@ def test_offline_commands_load_neither_ros_nor_the_optional_rosbags():
     code = f"import sys, {', '.join(modules)}; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert set(modules) <= set(loaded)
-    assert not {"rclpy", "rosbags", "sdstwr_localization.msg"} & set(loaded)
+    assert not {"pymavlink", "rclpy", "rosbags", "sdstwr_localization.msg"} & set(loaded)

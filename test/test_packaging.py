@@ -11,7 +11,7 @@ from test_import_layers import imports_of
 ROOT = Path(__file__).resolve().parents[1]
 MANIFEST = ElementTree.parse(ROOT / "package.xml").getroot()
 # Without an apt key in rosdep. Each is asked for by name where a command needs it.
-PIP_ONLY = {"backports", "compression", "rosbags"}
+PIP_ONLY = {"backports", "compression", "pymavlink", "rosbags"}
 OPTIONAL_PROGRAMS = {"rviz2"}  # which a robot with no screen should not have to install
 
 
@@ -30,7 +30,7 @@ def test_package_xml_names_every_import_and_every_launched_package():
 
 
 def test_the_tests_load_without_what_only_pip_has():
-    absent = ["filterpy", "rosbags", "selenium"]
+    absent = ["filterpy", "pymavlink", "rosbags", "selenium"]
     code = f"""
 import sys, pytest
 sys.modules.update(dict.fromkeys({absent}))

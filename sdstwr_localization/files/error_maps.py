@@ -25,10 +25,10 @@ _KEYS = ("anchor", "learned_at", "cell", *_COLUMNS)
 
 
 def take_error_maps(root: Any) -> dict[str, ErrorMap]:
-    """By id. They and the version are taken out of the document."""
+    """By id. They are taken out of the document, once its version has been checked."""
     if not isinstance(root, dict):
         return {}
-    version = root.pop(VERSION_KEY, "1")
+    version = root.get(VERSION_KEY, "1")
     if str(version).removesuffix(".0") not in map(str, range(1, VERSION + 1)):
         raise refusal(version, f"this release reads a {VERSION_KEY} up to {VERSION}; upgrade it")
     entries, maps = root.pop(MAPS_KEY, None) or [], {}

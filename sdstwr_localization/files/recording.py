@@ -35,6 +35,7 @@ from sdstwr_localization.files.sensors import read_sensor, read_tags
 from sdstwr_localization.files.tables.settings import TableSettings
 from sdstwr_localization.files.tables.times import RoundClock
 from sdstwr_localization.geometry.arrays import Array
+from sdstwr_localization.globe import Origin, OriginSettings
 from sdstwr_localization.measurements import FrameLink, InitialPose
 from sdstwr_localization.pipeline.config import SETTINGS, InitialPoseSettings
 from sdstwr_localization.pipeline.range_log import RangeLog, RangeLogBuilder
@@ -76,6 +77,7 @@ class RecordingReader:
             read_bag_settings(self.bags[0], problems) if self.bags else RecordedSettings({})
         )
         self.options = {**self._recorded_options(options), **options}
+        self.origin = OriginSettings.pick(self.options).on_globe
 
     def read(self, anchors: Anchors | None = None) -> Recording:
         """All of it, with every tag."""
@@ -105,9 +107,9 @@ class RecordingReader:
     def read_anchors(self) -> Anchors:
         """Those of the option `anchors`, or else the recording's own."""
         if (source := self.options.get("anchors")) is not None:
-            return anchors_of(source, self._problems)
+            return anchors_of(source, self._problems, self.origin)
         if self.bags:
-            return read_anchors(self.bags[0])
+            return read_anchors(self.bags[0], origin=self.origin)
         reason, anchors = "", Anchors()
         if all(map(os.path.isfile, self.paths)):  # a pipe cannot be read twice
             columns = TableSettings.pick(self.options).columns
@@ -123,7 +125,7 @@ class RecordingReader:
                 f"give the anchors with --anchors; the recording does not hold them{reason}"
             )
         self._problems.note(f"took the positions of {len(anchors)} anchors from the recording")
-        return anchors
+        return anchors.placed(self.origin)
 
     def find_anchors(self) -> Anchors:
         """The same, but there may be none."""
@@ -216,10 +218,12 @@ class RecordingReader:
         return taken
 
 
-def anchors_of(source: FilePath | Iterable[Anchor], problems: Problems) -> Anchors:
-    return (
-        read_anchors(source, problems) if isinstance(source, str | os.PathLike) else Anchors(source)
-    )
+def anchors_of(
+    source: FilePath | Iterable[Anchor], problems: Problems, origin: Origin | None = None
+) -> Anchors:
+    if isinstance(source, str | os.PathLike):
+        return read_anchors(source, problems, origin)
+    return (source if isinstance(source, Anchors) else Anchors(source)).placed(origin)
 
 
 def places_of(source: FilePath | Places, problems: Problems) -> Places:

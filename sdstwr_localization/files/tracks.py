@@ -11,12 +11,17 @@ from sdstwr_localization.columns import ANGLE, AREA, TIME, Column, X, Y, Z
 from sdstwr_localization.estimation.estimate import STATES, covariance_matrices
 from sdstwr_localization.files.bags.contents import read_bag_track
 from sdstwr_localization.files.bags.reader import is_bag
+from sdstwr_localization.files.nmea import read_fixes
+from sdstwr_localization.files.output import formats
 from sdstwr_localization.files.output.atomic import FilePath, open_output
+from sdstwr_localization.files.places import GLOBE_COLUMNS, is_geodetic, place_readers
 from sdstwr_localization.files.tables.settings import TableSettings
 from sdstwr_localization.files.tables.table import Cells, open_table
 from sdstwr_localization.files.tables.times import timed_rows
 from sdstwr_localization.files.tables.writers import TRACK_COLUMNS
-from sdstwr_localization.problems import InputError, Problems
+from sdstwr_localization.geometry.arrays import Array
+from sdstwr_localization.globe import MAX_REACH, Origin, require_on_globe
+from sdstwr_localization.problems import InputError, Problems, naming
 from sdstwr_localization.track import Track, known_yaws
 
 YAW = Column("yaw", "theta", "heading", ANGLE)
@@ -37,19 +42,48 @@ def read_track(
     problems: Problems | None = None,
     settings: TableSettings | None = None,
     usual_topics: Sequence[str] = ("pose",),
+    origin: Origin | None = None,
 ) -> Track:
-    """A track or a truth, from a table, a TUM file, a bag or `BAG:/topic`."""
+    """A track or a truth, from a table, a TUM or NMEA file, a bag or `BAG:/topic`.
+
+    Latitudes and longitudes need the `origin`.
+    """
     path, _, topic = os.fspath(source).rpartition(":")
     if path and is_bag(path) and not os.path.exists(source):
         return read_bag_track(path, topic, problems=problems)
     if is_bag(source):
         return read_bag_track(source, prefer=usual_topics, problems=problems)
-    return _read_table(source, problems or Problems(), settings or TableSettings())
+    if formats.suffix_of(source) in formats.NMEA:
+        with naming(source):
+            return _in_site(read_fixes(source, problems or Problems()), origin)
+    return _read_table(source, problems or Problems(), settings or TableSettings(), origin)
 
 
-def _read_table(path: FilePath, problems: Problems, settings: TableSettings) -> Track:
-    """Only time, x and y are needed."""
-    with open_table(path, _COLUMNS, problems, settings.columns, _tum_names) as table:
+def _in_site(rows: Array, origin: Origin | None) -> Track:
+    """From rows of time, latitude, longitude and altitude, which may be NaN."""
+    if origin is None:
+        raise InputError("it holds latitudes and longitudes: give the site's --origin")
+    if not len(rows):
+        raise InputError("there are no positions in it")
+    rows = rows[np.argsort(rows[:, 0], kind="stable")]
+    places, is_flat = np.nan_to_num(rows[:, 1:4], nan=origin.altitude), np.isnan(rows[:, 3])
+    for extreme in (places.min(axis=0), places.max(axis=0)):
+        require_on_globe(*extreme)
+    positions = origin.to_site(places)
+    if (away := np.linalg.norm(positions, axis=1).max()) > MAX_REACH:
+        raise InputError(f"it goes {away / 1000:,.0f} km from the origin {origin}")
+    positions[is_flat, 2] = np.nan
+    return Track(rows[:, 0], positions, geodetic=rows[:, 1:4])
+
+
+def _read_table(
+    path: FilePath, problems: Problems, settings: TableSettings, origin: Origin | None
+) -> Track:
+    """Only time, x and y are needed, or a latitude and a longitude in their place."""
+    known = (*_COLUMNS, *GLOBE_COLUMNS)
+    with open_table(path, known, problems, settings.columns, _tum_names) as table:
+        if is_geodetic(table):
+            return _in_site(timed_rows(table, place_readers(table), 2, settings.time_unit), origin)
         readers = [table.numbers(X), table.numbers(Y), *map(table.optional_numbers, _COLUMNS[3:])]
         read_state = table.optional_ids(_STATE)
         readers.append(lambda cells: _STATE_CODES.get(read_state(cells), math.nan))

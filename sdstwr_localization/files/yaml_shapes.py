@@ -144,7 +144,7 @@ def _fields(body: Any) -> Entry:
 
 
 def _has_position(entry: Entry) -> bool:
-    return any(re.fullmatch(f"x|{_POSITION}", Heading.parse(key).key) for key in entry)
+    return any(re.fullmatch(f"x|lat|latitude|{_POSITION}", Heading.parse(key).key) for key in entry)
 
 
 def _items(node: Any) -> Items:

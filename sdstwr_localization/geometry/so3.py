@@ -53,6 +53,14 @@ def rotation_by(angles: Vector) -> Quaternion:
     return k * angles[0], k * angles[1], k * angles[2], math.cos(angle / 2)
 
 
+def to_angles(q: Quaternion) -> Vector:
+    """The roll, pitch and yaw of `from_angles`."""
+    x, y, z, w = q
+    roll = math.atan2(2 * (w * x + y * z), 1 - 2 * (x * x + y * y))
+    pitch = math.asin(min(max(2 * (w * y - z * x), -1.0), 1.0))
+    return roll, pitch, math.atan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z))
+
+
 def from_angles(roll: float, pitch: float, yaw: float) -> Quaternion:
     """About the fixed x, y and z, in that order, as in URDF."""
     tilt = product(rotation_by((0.0, pitch, 0.0)), rotation_by((roll, 0.0, 0.0)))

@@ -1,7 +1,7 @@
 """The core's types from messages. rclpy's and rosbags' have the same fields, so either will do."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from sdstwr_localization.estimation.estimate import Estimate, Heading
 from sdstwr_localization.geometry import so3
 from sdstwr_localization.geometry.arrays import Vector
 from sdstwr_localization.geometry.transforms import Transform
+from sdstwr_localization.globe import OriginSettings
 from sdstwr_localization.measurements import (
     Exchange,
     ExchangeKind,
@@ -55,15 +56,19 @@ def exchanges_from_message(message: Any, problems: Problems) -> list[Exchange]:
     return exchanges
 
 
-def anchors_from_message(message: Any, known: Mapping[str, ErrorMap] = {}) -> Anchors:
-    """Of a Site; or of an AnchorArray, which leaves the maps that are `known` as they are.
+def anchors_from_message(message: Any, known: Anchors | None = None) -> Anchors:
+    """Of a Site; or of an AnchorArray, which leaves the maps and the origin as they are `known`.
 
     Raises InputError for values that an anchor file could not hold either.
     """
+    known = Anchors() if known is None else known
+    maps = known.error_maps
     if hasattr(message, "error_maps"):
-        known = {one.anchor: _error_map(one) for one in message.error_maps}
-    return Anchors(
-        Anchor(a.id, *_vector(a.position), a.bias, a.scale, a.sigma or None, known.get(a.id))
+        maps = {one.anchor: _error_map(one) for one in message.error_maps}
+        origin = OriginSettings(tuple(message.origin.tolist())).on_globe
+        known = Anchors((), origin, bool(origin and message.geodetic))
+    return known.replaced(
+        Anchor(a.id, *_vector(a.position), a.bias, a.scale, a.sigma or None, maps.get(a.id))
         for a in message.anchors
     )
 

@@ -3,6 +3,7 @@
 import math
 from array import array
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import astuple
 from typing import Any
 
 from sdstwr_localization.anchors import Anchors
@@ -10,6 +11,7 @@ from sdstwr_localization.estimation.estimate import Estimate
 from sdstwr_localization.geometry import so3
 from sdstwr_localization.geometry.arrays import Vector
 from sdstwr_localization.geometry.transforms import Transform
+from sdstwr_localization.globe import Origin
 from sdstwr_localization.measurements import (
     Exchange,
     FrameLink,
@@ -28,6 +30,7 @@ UNKNOWN_SPEED_VARIANCE = 100.0  # (m/s)^2 or (rad/s)^2
 # A robot with odometry is taken to be level, and its turn rate is passed on from there.
 LEVEL_VARIANCE = 0.05**2  # rad^2
 TURN_RATE_VARIANCE = 0.05**2  # (rad/s)^2
+NO_FIX, FIX, GPS, KNOWN_COVARIANCE = -1, 0, 1, 3  # as in sensor_msgs/NavSatFix
 
 
 def split_seconds(seconds: float) -> tuple[int, int]:
@@ -134,7 +137,30 @@ class Encoder:
             )
             for name, one in anchors.error_maps.items()
         ]
-        return self._make(types.SITE, header=plain.header, anchors=plain.anchors, error_maps=maps)
+        return self._make(
+            types.SITE,
+            header=plain.header,
+            anchors=plain.anchors,
+            error_maps=maps,
+            origin=array("d", astuple(anchors.origin) if anchors.origin else ()),
+            geodetic=anchors.is_geodetic,
+        )
+
+    def navsat(self, estimate: Estimate, origin: Origin, frame: str, stamp: Any = None) -> Any:
+        """`frame` is that of the point whose place it is, as of a GPS antenna."""
+        latitude, longitude, altitude = origin.to_globe(estimate[1:4]).tolist()
+        turn = origin.to_east_north_up(latitude, longitude)
+        status = NO_FIX if estimate.state == "lost" else FIX
+        return self._make(
+            types.NAVSAT,
+            header=self._header(stamp or self.stamp(estimate.time), frame),
+            status=self._make("sensor_msgs/msg/NavSatStatus", status=status, service=GPS),
+            latitude=latitude,
+            longitude=longitude,
+            altitude=altitude,
+            position_covariance=(turn @ estimate.covariance @ turn.T).ravel().tolist(),
+            position_covariance_type=KNOWN_COVARIANCE,
+        )
 
     def pose(self, estimate: Estimate, frame: str) -> Any:
         header = self._header(self.stamp(estimate.time), frame)

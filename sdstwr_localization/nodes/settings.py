@@ -4,6 +4,8 @@ import re
 from dataclasses import dataclass
 
 from sdstwr_localization.estimation.settings import EstimatorSettings
+from sdstwr_localization.globe import OriginSettings
+from sdstwr_localization.outputs.settings import TargetSettings
 from sdstwr_localization.pipeline.config import InitialPoseSettings
 from sdstwr_localization.pipeline.health import HealthSettings
 from sdstwr_localization.pipeline.robot.model import FrameSettings
@@ -17,7 +19,7 @@ from sdstwr_localization.settings import Settings, setting
 
 
 @dataclass(frozen=True)
-class AnchorSettings(Settings):
+class AnchorSettings(OriginSettings):
     """Where the anchors are."""
 
     anchors: str = setting("", "The anchor file, CSV or YAML. Setting it again reloads it.")
@@ -66,6 +68,7 @@ ALL_SETTINGS: dict[type[Settings], str] = {
     FleetSettings: "tags",
     BodySettings: "body",
     OutputSettings: "output",
+    TargetSettings: "in place of GPS",
     FrameSettings: "frames",
     HealthSettings: "health",
     StartSettings: "start",

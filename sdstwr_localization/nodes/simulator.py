@@ -48,7 +48,8 @@ class Simulator(Node):
     def __init__(self, **kwargs: Any) -> None:
         super().__init__("simulator", **kwargs)
         values = declare_settings(self, *self.SETTINGS)
-        self.anchors = read_anchors(values["anchors"]) if values["anchors"] else DEFAULT_ANCHORS
+        path, origin = values["anchors"], AnchorSettings.pick(values).on_globe
+        self.anchors = read_anchors(path, origin=origin) if path else DEFAULT_ANCHORS
         self.world = World(self.anchors, SimulationSettings.pick(values))
         self._frames = FrameSettings.pick(values)
         self._truth = self.create_publisher(PoseStamped, "truth", OUTPUT)

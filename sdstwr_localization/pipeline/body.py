@@ -32,6 +32,7 @@ class Body:
         self.robot = RobotModel(config.frames, problems)
         self.robot.mounts.configure(config.estimator, config.places, config.tag.tag)
         self.ranged_at = -math.inf  # the time of the newest range that was used
+        self.sensed_at = -math.inf  # and that of the newest reading of another sensor
         self.reset()
 
     def reset(self) -> None:
@@ -125,6 +126,7 @@ class Body:
             self.problems.report("no anchors", NO_ANCHORS)
 
     def _use_reading(self, kind: SensorKind, reading: Any) -> bool:
+        self.sensed_at = reading.time
         if not isinstance(kind.model, MeasurementModel):
             return kind.model(self, reading)
         if self.tracker:

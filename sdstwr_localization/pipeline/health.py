@@ -22,7 +22,8 @@ class HealthSettings(Settings):
 
     max_uncertainty: float | None = setting(
         None,
-        "The diagnostics give ERROR if the pose's horizontal standard deviation exceeds this.",
+        "A pose whose horizontal standard deviation exceeds this is in ERROR on /diagnostics, and"
+        " is not sent as NMEA or MAVLink.",
         unit="m",
         limits=(0.001, 1e6),
     )

@@ -239,7 +239,7 @@ class Pipeline(Body):
 
     def _start_afresh(self, cause: Stream) -> None:
         if has_jumped := self.lap != self.buffer.lap:
-            self.lap, self.ranged_at = self.buffer.lap, -math.inf
+            self.lap, self.ranged_at, self.sensed_at = self.buffer.lap, -math.inf, -math.inf
         if has_jumped or cause is self.buffer.sensors[ODOMETRY.name]:
             self.robot.forget_motion()
         elif cause.other_clock:

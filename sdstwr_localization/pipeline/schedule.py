@@ -83,9 +83,12 @@ class OutputTimer:
             self._began = now
         self._newest, self._offsets[0] = newest, max(self._offsets[0], newest - now)
 
+    def present(self, now: float) -> float:
+        return now + max(self._offsets)
+
     def beat(self, schedule: Schedule, now: float) -> Iterator[Step]:
         """Call it once a period. A beat that would have no pose takes one that is nearly due."""
-        present = now + max(self._offsets)
+        present = self.present(now)
         if schedule.upcoming == self._beaten and present < schedule.upcoming:
             present += EARLY / schedule.rate
         yield from (Step(Event.DUE, due) for due in schedule.until(present))

@@ -3,6 +3,7 @@
 from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.problems import InputError, Problems
 from sdstwr_localization.radios.detector import Detector
+from sdstwr_localization.radios.framing.device_clock import TagClocks
 from sdstwr_localization.radios.protocols import PROTOCOLS
 from sdstwr_localization.radios.radio import Event, Failure, Radio
 from sdstwr_localization.radios.settings import RadioSettings
@@ -12,8 +13,15 @@ class Decoder:
     """`current` is a detector until the protocol is known. The bytes that tell it are not lost."""
 
     def __init__(
-        self, settings: RadioSettings, anchors: Anchors, problems: Problems, baud: int | None = None
+        self,
+        settings: RadioSettings,
+        anchors: Anchors,
+        problems: Problems,
+        baud: int | None = None,
+        keeps_own_times: bool = False,
     ) -> None:
+        """Unless it keeps them, a pattern's times are moved to the clock of the arrivals."""
+        self._clocks = None if keeps_own_times else TagClocks()
         if settings.pattern and settings.protocol not in ("auto", "pattern"):
             raise InputError(f"a pattern is given, so protocol cannot be {settings.protocol}")
         self._parts = settings, anchors, problems
@@ -38,7 +46,7 @@ class Decoder:
     def feed(self, data: bytes, time: float) -> list[Event]:
         """Give it empty data too while it is driving a port: a probe may have been answered."""
         if isinstance(self.current, Radio):
-            return self._noting_failures(self.current.feed(data, time)) if data else []
+            return self._handed_on(self.current.feed(data, time), time) if data else []
         if data:
             self.current.feed(data, time)
         return self._take_over(self.current)
@@ -51,7 +59,7 @@ class Decoder:
         if isinstance(self.current, Detector):
             self.current.finish(time)
             events = self._take_over(self.current)
-        return events + (self._noting_failures(self.radio.finish(time)) if self.radio else [])
+        return events + (self._handed_on(self.radio.finish(time), time) if self.radio else [])
 
     def use_anchors(self, anchors: Anchors) -> None:
         settings, before, problems = self._parts
@@ -86,6 +94,11 @@ class Decoder:
                 radio.overhear(data)
             else:
                 events += radio.feed(data, time)
+        return self._noting_failures(events)
+
+    def _handed_on(self, events: list[Event], arrival: float) -> list[Event]:
+        if self._clocks and self.radio and self.radio.has_own_times:
+            events = self._clocks.restamped(events, [event.time for event in events], arrival)
         return self._noting_failures(events)
 
     def _noting_failures(self, events: list[Event]) -> list[Event]:

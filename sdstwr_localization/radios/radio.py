@@ -53,6 +53,7 @@ class Radio(Talker, ABC):
     dead_end: ClassVar[DeadEnd | None] = None
     silence_advice: ClassVar[str] = "check the radio's power, and that its anchors are on"
     patience = 3.0  # s
+    has_own_times = False  # whether its events have the sender's times, and not those of arrival
 
     def __init__(self, settings: RadioSettings, anchors: Anchors, problems: Problems) -> None:
         super().__init__()

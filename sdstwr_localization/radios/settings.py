@@ -26,9 +26,9 @@ class LinkSettings(Settings):
 
     port: str = setting(
         "/dev/ttyUSB0",
-        "A device path, a pyserial URL such as socket://HOST:PORT, or udp://ADDRESS:PORT to listen"
-        " on. The bridge also takes topic://serial, to decode a recording anew, and"
-        " NAME=PORT,NAME=PORT for the tags of one body.",
+        "A device path, a pyserial URL such as socket://HOST:PORT, udp://ADDRESS:PORT to listen"
+        " on, or - for standard input. The bridge also takes topic://serial, to decode a recording"
+        " anew, and NAME=PORT,NAME=PORT for the tags of one body.",
     )
     baud: int | None = setting(
         None,

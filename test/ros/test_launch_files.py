@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 import yaml
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
+from nav_msgs.msg import Odometry
 from rcl_interfaces.srv import GetParameters
 from rclpy.node import Node
 from rclpy.parameter import parameter_value_to_python
@@ -25,10 +26,12 @@ from sdstwr_localization.cli.main import main
 from sdstwr_localization.files.anchors import read_anchors
 from sdstwr_localization.files.bags.contents import read_bag_track
 from sdstwr_localization.files.bags.reader import open_bag
+from sdstwr_localization.geometry.transforms import Transform
+from sdstwr_localization.measurements import FrameLink, OdometryReading
 from sdstwr_localization.messages.decode import to_seconds
 from sdstwr_localization.msg import RangeArray
 from sdstwr_localization.nodes.support.runner import wall_timer
-from sdstwr_localization.nodes.support.topics import LATCHED_QUEUE
+from sdstwr_localization.nodes.support.topics import LATCHED, LATCHED_QUEUE, encode
 
 pytest.importorskip("launch_ros")
 
@@ -178,6 +181,7 @@ def test_nav2_gets_its_map_and_map_to_odom(graph, launch, tmp_path):
         record=tmp_path / "bag",
         rviz="true",
     )
+    assert f"__ns:={graph.namespace}" in arguments_of(graph, process, "map_server")
     server = parameters_in(arguments_of(graph, process, "map_server"))
     assert server["yaml_filename"] == str(tmp_path / "map.yaml")
     manager = parameters_in(arguments_of(graph, process, "lifecycle_manager"))
@@ -185,7 +189,7 @@ def test_nav2_gets_its_map_and_map_to_odom(graph, launch, tmp_path):
     assert parameters_of(graph, "localization", "tf_broadcast") == ["true"]
     assert f"/sdstwr/markers:={graph.namespace}/markers" in arguments_of(graph, process, "rviz2")
     recorded = re.compile(arguments_of(graph, process, "ros2").split("--regex ")[1])
-    wanted = ["/uwb/a1", "/odom", "/tf_static", f"{graph.namespace}/raw_ranges"]
+    wanted = ["/uwb/a1", *(f"{graph.namespace}/{name}" for name in ("odom", "tf", "raw_ranges"))]
     assert all(map(recorded.match, wanted))
     assert not recorded.match("/camera/image")
     assert "serial_bridge" not in process.output
@@ -254,3 +258,40 @@ def test_rviz_is_given_no_covariance_to_draw_for_a_disabled_display():
     view = yaml.safe_load((CONFIG / "localization.rviz").read_text())
     (fix,) = (d for d in view["Visualization Manager"]["Displays"] if not d["Enabled"])
     assert not fix["Covariance"]["Value"]
+
+
+def test_two_robots_keep_to_their_own_namespaces(graph, launch):
+    anchors, robots = read_anchors(CONFIG / "room_anchors.csv"), {}
+    for name, (x, y) in {"one": (2.0, 2.0), "two": (5.0, 3.0)}.items():
+        home = f"{graph.namespace}/{name}"
+        launch(
+            "nav2.launch.py", namespace=home, anchors=CONFIG / "room_anchors.csv", bridge="false"
+        )
+        robots[home] = x, y
+    for home, (x, y) in robots.items():
+        transforms = graph.listen(TFMessage, f"{home}/tf")
+        mount = FrameLink(0.0, "base_link", "tag", Transform((0.0, 0.0, 0.5)))
+        graph.publisher(TFMessage, f"{home}/tf_static", LATCHED).publish(encode.transforms(mount))
+        graph.publisher(PoseWithCovarianceStamped, f"{home}/initialpose")
+        wheels = graph.publisher(Odometry, f"{home}/odom")
+        ranges = graph.publisher(RangeArray, f"{home}/ranges")
+        for step in range(40):
+            still = OdometryReading(
+                10 + step / 10, Transform(), frame="odom", child_frame="base_link"
+            )
+            wheels.publish(encode.odometry(still))
+            ranges.publish(batch(round_at(still.time, (x, y, 0.5), anchors)))
+        found = graph.wait(
+            lambda heard=transforms: [
+                link.transform.translation
+                for message in heard
+                for link in message.transforms
+                if (link.header.frame_id, link.child_frame_id) == ("map", "odom")
+                and to_seconds(link.header.stamp) > 14.5
+            ]
+        )
+        assert (found[-1].x, found[-1].y) == pytest.approx((x, y), abs=0.1)
+    for topic in ("/tf", "/tf_static", "/initialpose", "/odom"):
+        ends = graph.probe.get_subscriptions_info_by_topic(topic)
+        ends += graph.probe.get_publishers_info_by_topic(topic)
+        assert not [end for end in ends if end.node_namespace in robots]

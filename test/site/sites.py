@@ -69,7 +69,7 @@ def run_on(folder, name, ranges, anchors, *options, height=HEIGHT):
     if not hasattr(ranges, "exists"):
         write_ranges(folder / "ranges.csv", ranges)
         ranges = folder / "ranges.csv"
-    write_anchors(folder / "anchors.csv", anchors)
+    write_anchors(folder / "anchors.csv", Anchors(anchors))
     options += () if height is None else ("--height", height)
     return command(name, ranges, "--anchors", folder / "anchors.csv", *options)
 

@@ -59,11 +59,12 @@ def run(args: argparse.Namespace) -> int:
     with reported_problems() as problems:
         reader = open_recording(args, problems)
         recording = reader.read().of_one_tag(problems)
-        truth, in_map = read_poses(args.truth, "--truth", reader, problems), None
+        origin = recording.anchors.origin
+        truth, in_map = read_poses(args.truth, "--truth", reader, problems, origin), None
         if args.align == "" and truth:
             truth, in_map = None, truth
         else:
-            in_map = read_poses(args.align, "--align", reader, problems)
+            in_map = read_poses(args.align, "--align", reader, problems, origin)
         mount = read_mount(recording, problems)
     if not can_hold_maps(args.out):
         recording = replace(recording, anchors=recording.anchors.with_error_maps({}))
@@ -77,7 +78,8 @@ def run(args: argparse.Namespace) -> int:
             poses = drive.poses or alignment.undo(of_the_tag(in_map, lever, height))
             drive = drive._replace(poses=poses)
         lesson = learn(drive, calibration, can_hold_maps(args.out), progress)
-    anchors = alignment.apply(lesson.anchors) if alignment else lesson.anchors
+    anchors = recording.anchors.replaced(lesson.anchors)
+    anchors = alignment.apply(anchors) if alignment else anchors
     if args.plot:
         site.plot_calibration(args.plot, calibration, alignment, anchors)
     write_anchors(args.out, anchors)

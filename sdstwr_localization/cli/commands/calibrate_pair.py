@@ -76,7 +76,7 @@ def run(args: argparse.Namespace) -> int:
     if anchor is None:
         raise InputError(f"{args.anchors}: {recording.anchors.explain_missing(name)}")
     new = _with_offset(anchor, found, distance)
-    write_anchors(args.out, Anchors(new if a is anchor else a for a in recording.anchors))
+    write_anchors(args.out, anchors.replaced(new if a is anchor else a for a in recording.anchors))
     if anchors.error_maps and not can_hold_maps(args.out):
         lines.append(NO_MAPS_IN_A_TABLE)
     print_verdict(

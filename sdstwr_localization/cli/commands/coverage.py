@@ -19,6 +19,7 @@ from sdstwr_localization.files.output import formats
 from sdstwr_localization.files.tables.writers import write_table
 from sdstwr_localization.geometry.arrays import Array, Mask
 from sdstwr_localization.geometry.floor_plan import FloorPlan
+from sdstwr_localization.globe import OriginSettings
 from sdstwr_localization.plots import drawing
 from sdstwr_localization.simulation.channel import CHANNELS
 from sdstwr_localization.site.coverage import Coverage, CoverageSettings, expected_errors
@@ -42,12 +43,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_output(parser, "--out", formats.CSV, "the grid, as x,y,error,anchors")
     add_plot_option(parser, "draw the map of the error")
     add_settings(parser, CoverageSettings, "the tag and the area")
+    add_settings(parser, OriginSettings, "on the globe")
 
 
 def run(args: argparse.Namespace) -> int:
     settings, channel = CoverageSettings.pick(vars(args)), CHANNELS[args.radio]
     with reported_problems() as problems:
-        anchors = read_anchors(args.anchors, problems)
+        anchors = read_anchors(args.anchors, problems, OriginSettings.pick(vars(args)).on_globe)
     plan = read_map(args.map) if args.map else None
     wall_error = math.sqrt(2) * channel.detour  # the RMS of a detour drawn from an exponential
     result = expected_errors(anchors, settings, channel.noise, wall_error, plan)

@@ -21,6 +21,7 @@ from sdstwr_localization.files.output import formats
 from sdstwr_localization.files.tables.settings import TableSettings
 from sdstwr_localization.files.tables.writers import write_table
 from sdstwr_localization.files.tracks import read_track, write_tum
+from sdstwr_localization.globe import OriginSettings
 from sdstwr_localization.plots.tracks import plot_comparison
 from sdstwr_localization.problems import InputError
 from sdstwr_localization.track import Track
@@ -35,13 +36,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=Input,
         nargs="+",
         metavar="TRACK",
-        help="tables, TUM files, bags or BAG:/topic",
+        help="tables, TUM or NMEA files, bags or BAG:/topic",
     )
     add_input(parser, "--truth", "the true path, or one row for a point")
     add_output(parser, "--out", formats.CSV, "the figures as a table")
     add_output(parser, "--tum", formats.TUM, "export the track for evo; needs no truth")
     add_plot_option(parser, "draw the paths, the error over time and its distribution")
     add_settings(parser, ScoringSettings, "scoring")
+    add_settings(parser, OriginSettings, "latitudes and longitudes")
     unexplained = "a truth that does not explain itself"
     add_settings(parser, TableSettings, unexplained, only=["columns", "time_unit"])
 
@@ -53,9 +55,9 @@ def run(args: argparse.Namespace) -> int:
     if args.tum and len(args.tracks) > 1:
         raise InputError("--tum takes one track at a time")
     with reported_problems() as problems:
-        tracks = {path: read_track(path, problems) for path in args.tracks}
-        table = TableSettings.pick(vars(args))
-        truth = args.truth and read_track(args.truth, problems, table, "truth")
+        table, origin = TableSettings.pick(vars(args)), OriginSettings.pick(vars(args)).on_globe
+        tracks = {path: read_track(path, problems, origin=origin) for path in args.tracks}
+        truth = args.truth and read_track(args.truth, problems, table, ["truth"], origin)
     if truth:
         found = evaluate_alike(tracks, truth, settings)
         if args.plot:

@@ -80,7 +80,7 @@ def _listen(
     period = 0.25 if is_screen else 1.0
     end, next_view = time.monotonic() + duration, time.monotonic() + period
     with caught_signals() as interrupted:
-        while time.monotonic() < end and not interrupted:
+        while time.monotonic() < end and not (interrupted or receiver.has_ended):
             yield from filter(None, map(table.add, receiver.step()))
             if time.monotonic() >= next_view:
                 next_view = time.monotonic() + period

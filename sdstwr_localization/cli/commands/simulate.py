@@ -8,14 +8,16 @@ from collections.abc import Iterator
 
 from sdstwr_localization.cli.options.paths import add_input, add_output
 from sdstwr_localization.cli.options.settings import add_settings
-from sdstwr_localization.files.anchors import read_anchors, write_anchors
+from sdstwr_localization.files.anchors import write_anchors
 from sdstwr_localization.files.bags.reader import names_a_bag
 from sdstwr_localization.files.bags.writer import write_recording_bag
 from sdstwr_localization.files.output import formats
 from sdstwr_localization.files.output.atomic import open_output
+from sdstwr_localization.files.recording import anchors_of
 from sdstwr_localization.files.tables import writers
+from sdstwr_localization.globe import OriginSettings
 from sdstwr_localization.pipeline.sensors import ODOMETRY, SENSORS
-from sdstwr_localization.problems import InputError
+from sdstwr_localization.problems import InputError, Problems
 from sdstwr_localization.simulation.devices import DEVICES
 from sdstwr_localization.simulation.settings import (
     DeviceSettings,
@@ -49,11 +51,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_settings(parser, TerminalSettings, "a live radio, in place of a recording")
     add_settings(parser, SimulationSettings, "simulation")
     add_settings(parser, DeviceSettings, "radio, for --form bytes and --port")
+    add_settings(parser, OriginSettings, "on the globe")
 
 
 def run(args: argparse.Namespace) -> int:
     values = vars(args)
-    anchors = read_anchors(args.anchors) if args.anchors else DEFAULT_ANCHORS
+    origin = OriginSettings.pick(vars(args)).on_globe
+    anchors = anchors_of(args.anchors or DEFAULT_ANCHORS, Problems(), origin)
     world = World(anchors, SimulationSettings.pick(values))
     recording, device = RecordingSettings.pick(values), DeviceSettings.pick(values)
     port = TerminalSettings.pick(values).port

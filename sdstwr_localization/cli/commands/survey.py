@@ -31,6 +31,7 @@ from sdstwr_localization.files.distances import distances_of, read_distances
 from sdstwr_localization.files.output import formats
 from sdstwr_localization.files.ranges.serial_logs import SerialLog, read_table_or_log
 from sdstwr_localization.files.tables.settings import TableSettings
+from sdstwr_localization.globe import OriginSettings
 from sdstwr_localization.plots import drawing
 from sdstwr_localization.plots.drawing import short_labels
 from sdstwr_localization.problems import InputError, Problems, naming
@@ -80,6 +81,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_plot_option(parser, "draw the layout, and the walk or each distance's residual")
     add_settings(parser, SurveySettings, "the fit")
     survey_walk.add_arguments(parser)
+    add_settings(parser, OriginSettings, "on the globe")
     add_settings(parser, TableSettings, "tables that do not explain themselves")
     add_log_options(parser, "serial logs")
     add_bag_options(parser)
@@ -98,7 +100,8 @@ def run(args: argparse.Namespace) -> int:
     with reported_problems() as problems:
         distances = _load_distances(args, problems)
         ids = anchor_ids(distances)
-        pinned = by_id(read_pins(args.pin, problems), ids, "--pin")
+        pins, frame = read_pins(args.pin, problems, OriginSettings.pick(vars(args)).on_globe)
+        pinned = by_id(pins, ids, "--pin")
         heights = all_heights(given_heights(args.heights, problems), pinned, ids)
         with naming(args.distances):
             result = survey(
@@ -106,7 +109,7 @@ def run(args: argparse.Namespace) -> int:
             )
     if args.plot:
         _plot(args.plot, result)
-    write_anchors(args.out, result.anchors)
+    write_anchors(args.out, frame.replaced(result.anchors))
     findings = _findings(result, settings, bool(heights), len(pinned) > 1)
     print_verdict([*_figures(result), *findings], args.out)
     return 0

@@ -8,6 +8,7 @@ from sdstwr_localization.anchors import MAX_COORDINATE, Anchor, Anchors
 from sdstwr_localization.files.anchors import read_anchors
 from sdstwr_localization.files.distances import read_heights
 from sdstwr_localization.files.tables.cells import parse_number
+from sdstwr_localization.globe import Origin
 from sdstwr_localization.problems import InputError, Problems
 from sdstwr_localization.site.survey.walk.scale import Tape
 
@@ -23,18 +24,23 @@ def _number(text: str, option: str) -> float:
     raise InputError(f"{option}: {text!r} is neither a file nor a number of metres")
 
 
-def read_pins(words: list[str], problems: Problems) -> dict[str, Anchor]:
-    pins = {}
+def read_pins(
+    words: list[str], problems: Problems, origin: Origin | None
+) -> tuple[dict[str, Anchor], Anchors]:
+    """By id; and no anchors, in the frame that they are in."""
+    pins, frame = {}, Anchors((), origin)
     for word in words:
         if "=" not in word or os.path.exists(word):
-            pins.update({anchor.id: anchor for anchor in read_anchors(word, problems)})
+            listed = read_anchors(word, problems, frame.origin)
+            pins.update({anchor.id: anchor for anchor in listed})
+            frame = listed.replaced(())
             continue
         name, _, place = word.rpartition("=")
         numbers = [_number(text, "--pin") for text in place.split(",")]
         if len(numbers) not in (2, 3):
             raise InputError(f"--pin takes ID=X,Y or ID=X,Y,Z, not {word!r}")
         pins[name] = Anchor(name, numbers[0], numbers[1], sum(numbers[2:], 0.0))
-    return pins
+    return pins, frame
 
 
 def read_tape(word: str | None, ids: list[str]) -> Tape | None:

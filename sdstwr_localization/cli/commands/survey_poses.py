@@ -10,6 +10,7 @@ from sdstwr_localization.cli.commands.survey_report import anchor_table, draw_la
 from sdstwr_localization.cli.report import print_verdict, progress
 from sdstwr_localization.estimation.settings import EstimatorSettings
 from sdstwr_localization.files.anchors import can_hold_maps, write_anchors
+from sdstwr_localization.globe import OriginSettings
 from sdstwr_localization.plots import site
 from sdstwr_localization.site.calibration.anchors import MENDED
 from sdstwr_localization.site.diagnosis.findings import named
@@ -34,7 +35,7 @@ def run(
         with site.picture_with_maps(args.plot, 1, lesson.anchors) as (axes,):
             axes.plot(*found.path.T, ".", markersize=3, color="C0", label="tag")
             draw_layout(axes, lesson.anchors, found.covariances)
-    write_anchors(args.out, lesson.anchors)
+    write_anchors(args.out, lesson.anchors.placed(OriginSettings.pick(vars(args)).on_globe))
     lines = [anchor_table(lesson.anchors, BOUND**2 * found.covariances), ""]
     lines += [f"{len(found.anchors)} anchors, in the frame of the poses."]
     findings = calibration.inspection.findings

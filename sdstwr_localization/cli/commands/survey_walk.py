@@ -78,9 +78,11 @@ def run(args: argparse.Namespace) -> int:
             SurveySettings.pick(vars(args)),
             EstimatorSettings.pick(reader.options).height,
         )
-        pins, given = read_pins(args.pin, problems), given_heights(args.heights, problems)
+        pins, frame = read_pins(args.pin, problems, reader.origin)
+        given = given_heights(args.heights, problems)
         recording = reader.read_unplaced([*given, *pins]).of_one_tag(problems)
-        log, poses = recording.ranges, read_poses(args.poses, "--poses", reader, problems)
+        log = recording.ranges
+        poses = read_poses(args.poses, "--poses", reader, problems, reader.origin)
         series = _series(log, reader.name, problems)
         ids, heard = [one.anchor.id for one in series], Anchors(one.anchor for one in series)
         if unheard := [name for name in given if name and not heard.find(name)]:
@@ -104,7 +106,7 @@ def run(args: argparse.Namespace) -> int:
         with drawing.picture(args.plot) as (axes,):
             axes.plot(*result.path.T, ".", markersize=3, color="C0", label="tag")
             draw_layout(axes, result.anchors, result.covariances)
-    write_anchors(args.out, result.anchors)
+    write_anchors(args.out, frame.replaced(result.anchors))
     table = anchor_table(result.anchors, BOUND**2 * result.covariances)
     lines = [table, "", *_findings(result, bool(heights), height, bool(odometry))]
     lines += [handedness(result.anticlockwise, settings.mirror)] if result.anticlockwise else []

@@ -11,6 +11,7 @@ from sdstwr_localization.cli.report import tell
 from sdstwr_localization.files.anchors import read_anchors
 from sdstwr_localization.files.ranges.serial_logs import with_pattern_unit
 from sdstwr_localization.files.sensors import read_tags
+from sdstwr_localization.globe import OriginSettings
 from sdstwr_localization.pipeline.config import PipelineConfig
 from sdstwr_localization.pipeline.sensors import SENSORS
 from sdstwr_localization.problems import InputError, Problems, naming
@@ -52,16 +53,23 @@ def radio_options(args: argparse.Namespace) -> str:
 
 @contextmanager
 def open_radio(
-    args: argparse.Namespace, problems: Problems, use: Callable[[Anchors], None]
+    args: argparse.Namespace,
+    problems: Problems,
+    use: Callable[[Anchors], None],
+    keeps_own_times: bool = False,
 ) -> Iterator[LiveRanges]:
     """`use` gets the file's anchors before the port is touched, or else each set of the radio's."""
     values = with_pattern_unit(vars(args))
-    anchors = read_anchors(args.anchors, problems) if args.anchors else Anchors()
+    origin = OriginSettings.pick(values).on_globe
+    anchors = read_anchors(args.anchors, problems, origin) if args.anchors else Anchors((), origin)
     with naming(args.anchors):
         use(anchors)
     timing = Timing(TimingSettings.pick(values), problems)
     link, radio = LinkSettings.pick(values), RadioSettings.pick(values)
-    with closing(Receiver(link, radio, anchors, problems, announce=tell)) as receiver:
+    receiver = Receiver(
+        link, radio, anchors, problems, announce=tell, keeps_own_times=keeps_own_times
+    )
+    with closing(receiver):
         yield LiveRanges(receiver, anchors, timing, problems, use)
 
 

@@ -7,6 +7,7 @@ from sdstwr_localization.cli.options.paths import Input
 from sdstwr_localization.estimation.settings import EstimatorSettings
 from sdstwr_localization.files.recording import RecordingReader
 from sdstwr_localization.files.tracks import read_track
+from sdstwr_localization.globe import Origin
 from sdstwr_localization.pipeline.recording import Recording
 from sdstwr_localization.pipeline.robot.model import FrameSettings, RobotModel
 from sdstwr_localization.problems import InputError, Problems
@@ -19,7 +20,11 @@ def add_poses_option(parser: argparse.ArgumentParser, names: Sequence[str], word
 
 
 def read_poses(
-    source: str | None, option: str, reader: RecordingReader, problems: Problems
+    source: str | None,
+    option: str,
+    reader: RecordingReader,
+    problems: Problems,
+    origin: Origin | None,
 ) -> Track | None:
     """None if the option was not given."""
     if source is None:
@@ -27,7 +32,7 @@ def read_poses(
     if not (source or reader.bags):
         raise InputError(f"{option} needs the robot's poses: a table of time,x,y or a bag")
     usual = ("truth", "amcl_pose") if option == "--truth" else ("amcl_pose", "truth")
-    return read_track(source or reader.bags[0], problems, usual_topics=usual)
+    return read_track(source or reader.bags[0], problems, usual_topics=usual, origin=origin)
 
 
 def read_mount(recording: Recording, problems: Problems) -> tuple[float, ...] | None:

@@ -10,6 +10,7 @@ from sdstwr_localization.estimation.settings import EstimatorSettings
 from sdstwr_localization.files.bags.ranges import BagSettings
 from sdstwr_localization.files.recording import RecordingReader
 from sdstwr_localization.files.tables.settings import TableSettings
+from sdstwr_localization.globe import OriginSettings
 from sdstwr_localization.pipeline.schedule import OutputSettings
 from sdstwr_localization.pipeline.sensors import SENSORS
 from sdstwr_localization.pipeline.tags import TagSettings
@@ -37,6 +38,7 @@ def add_recording_options(
         help="a table or a YAML file, unless the recording holds them",
     )
     parser.add_argument("--tag", metavar="ID", help="the tag to use, if there are several")
+    add_settings(parser, OriginSettings, "on the globe")
     add_settings(parser, TagSettings, "a tag with several ids", only=["changing_id"])
     add_settings(parser, TableSettings, "tables that do not explain themselves")
     add_log_options(parser, "serial logs")

@@ -40,9 +40,7 @@ def anchors_in(bag: Bag) -> Anchors:
         if last := _newest_set(bag, topic):
             beside = [t for t in bag.of_type(types.SITE) if t == f"{topic.rpartition('/')[0]}/site"]
             site = _newest_set(bag, beside[0]) if beside else None
-            newest = anchors_from_message(
-                last, anchors_from_message(site).error_maps if site else {}
-            )
+            newest = anchors_from_message(last, anchors_from_message(site) if site else None)
             sets.add(tuple(newest))
     if len(sets) != 1:
         found = f"different anchors on {' and '.join(topics)}" if sets else "no anchors"

@@ -13,7 +13,10 @@ from sdstwr_localization.pipeline.robot.mounts import checked_places
 from sdstwr_localization.problems import InputError, Problems
 
 # These are of one machine or one start. The anchors have a topic of their own.
-NOT_REPEATED = ("anchors", "tags_file", "state_file", "autostart", "share_count", "share_index")
+NOT_REPEATED = (
+    *("anchors", "origin", "tags_file", "state_file", "autostart", "share_count", "share_index"),
+    *("nmea", "mavlink"),
+)
 
 
 class RecordedSettings(NamedTuple):

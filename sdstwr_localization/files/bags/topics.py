@@ -21,7 +21,10 @@ INPUTS = (
     "/tf_static",
     "/initialpose",
 )
-OUTPUTS = ("ranges", "pose", "fix", "odometry", "status", "tag_*/*", "settings", "/diagnostics")
+OUTPUTS = (
+    *("ranges", "pose", "fix", "odometry", "navsat", "tag_*/*"),
+    *("status", "settings", "/diagnostics"),
+)
 # For judging or decoding afterwards, and for aligning the anchors to a map.
 EXTRAS = ("serial", "serial/*", "truth", "/amcl_pose")
 

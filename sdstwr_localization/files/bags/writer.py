@@ -42,8 +42,12 @@ class Entry(NamedTuple):
 
 
 def write_track_bag(path: FilePath, estimates: Iterable[Estimate], anchors: Anchors) -> None:
-    poses = (Entry(e.time, "/sdstwr/pose", Encoder.pose, (e, FRAME)) for e in estimates)
-    write_entries(path, poses, anchors)
+    def entries(pose: Estimate) -> Iterator[Entry]:
+        yield Entry(pose.time, "/sdstwr/pose", Encoder.pose, (pose, FRAME))
+        if anchors.origin:
+            yield Entry(pose.time, "/sdstwr/navsat", Encoder.navsat, (pose, anchors.origin, "tag"))
+
+    write_entries(path, itertools.chain.from_iterable(map(entries, estimates)), anchors)
 
 
 def write_recording_bag(
@@ -84,7 +88,8 @@ def write_entries(
         serialize = store.serialize_ros1 if bag.is_ros1 else store.serialize_cdr
         site = anchors, encoder.stamp(0), FRAME
         opening = [Entry(start, "/sdstwr/anchors", Encoder.anchors, site)]
-        opening += [Entry(start, "/sdstwr/site", Encoder.site, site)] if anchors.error_maps else []
+        if anchors.error_maps or anchors.origin:
+            opening.append(Entry(start, "/sdstwr/site", Encoder.site, site))
         opening += [Entry(start, "/tf_static", Encoder.transforms, tuple(links))] if links else []
         for time, topic, encode, arguments in itertools.chain(opening, first, entries):
             if not 0 <= time < MAX_STAMP:

@@ -9,6 +9,7 @@ from sdstwr_localization.problems import InputError
 
 CSV = (".csv",)
 TUM = (".tum",)
+NMEA = (".nmea",)
 YAML = (".yaml", ".yml")
 JSON = (".json",)
 WORKBOOK = (".xlsx",)
@@ -17,12 +18,12 @@ PICTURE = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 ANCHORS = (*CSV, *YAML, *JSON, *WORKBOOK)
 
 # Any other suffix, such as .txt or .log, promises no format.
-_KNOWN = {*ANCHORS, *TUM, *BAG, *PICTURE} | {
+_KNOWN = {*ANCHORS, *TUM, *NMEA, *BAG, *PICTURE} | {
     *(".tsv", ".tab", ".xls", ".xlsm", ".xlsb", ".ods", ".numbers", ".doc", ".docx", ".odt"),
     *(".jsonl", ".ndjson", ".geojson", ".xml", ".html", ".htm", ".toml", ".ini", ".msg"),
     *(".parquet", ".feather", ".arrow", ".h5", ".hdf5", ".nc", ".mat", ".npy", ".npz", ".pkl"),
     *(".pickle", ".db", ".sqlite", ".sqlite3", ".ulg", ".tlog", ".pcap", ".g2o", ".pcd", ".ply"),
-    *(".gpx", ".kml", ".kmz", ".nmea", ".shp", ".dxf", ".urdf"),
+    *(".gpx", ".kml", ".kmz", ".shp", ".dxf", ".urdf"),
     *(".gz", ".tgz", ".zip", ".bz2", ".xz", ".zst", ".zstd", ".lz4", ".7z", ".tar"),
     *(".gif", ".bmp", ".tif", ".tiff", ".webp", ".pgm", ".eps", ".mp4"),
 }

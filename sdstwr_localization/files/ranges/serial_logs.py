@@ -49,7 +49,8 @@ class SerialLog:
     def __init__(
         self, name: str, pieces: Iterable[Piece], has_times: bool, decoder: Decoder, limit: int
     ) -> None:
-        self.name, self.has_times, self.decoder = name, has_times, decoder
+        self.name, self.decoder = name, decoder
+        self.has_times = has_times or bool(decoder.radio and decoder.radio.has_own_times)
         self._start = b""
         batches = self._decode(pieces, limit)
         self.events = itertools.chain(next(batches), itertools.chain.from_iterable(batches))
@@ -126,8 +127,9 @@ def open_log(
 ) -> Iterator[SerialLog]:
     """A file, standard input or a bag's `serial`. Raises InputError if it is none of a radio's."""
     settings = RadioSettings.pick(with_pattern_unit(options))
-    decoder, limit = Decoder(settings, anchors, problems), MAX_SEARCH if is_sure else MAX_GUESS
-    if path != "-" and is_bag(path):
+    is_bagged, limit = path != "-" and is_bag(path), MAX_SEARCH if is_sure else MAX_GUESS
+    decoder = Decoder(settings, anchors, problems, keeps_own_times=not is_bagged)
+    if is_bagged:
         yield SerialLog(path, read_bag_bytes(path), True, decoder, limit)
         return
     with open_bytes(path, as_it_comes=True) as file:
@@ -186,7 +188,7 @@ def add_log_ranges(
     problems: Problems,
     log: SerialLog,
 ) -> None:
-    stamps = ", with the terminal's times" * log.has_times
+    stamps = ", with its times" * log.has_times
     problems.note(f"{log.name}: read as a serial log of the protocol {log.radio.name}{stamps}")
     if not log.has_times:
         rounds.begin(log.name)

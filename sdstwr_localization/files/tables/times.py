@@ -7,14 +7,22 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from sdstwr_localization.columns import DURATION, OWN_NAME, SYNONYM, TIME, Column, plain, quoted
+from sdstwr_localization.columns import (
+    DURATION,
+    EPOCH_YEARS,
+    OWN_NAME,
+    SYNONYM,
+    TIME,
+    Column,
+    plain,
+    quoted,
+)
 from sdstwr_localization.files.tables.cells import is_failed
 from sdstwr_localization.files.tables.dates import DAY, DateParser
 from sdstwr_localization.files.tables.table import Cells, Columns, Table
 from sdstwr_localization.geometry.arrays import Array
 from sdstwr_localization.problems import InputError, Problems
 
-EPOCH_YEARS = (1e9, 4.2e9)  # s: 2001 to 2103. A unit that puts all times there is taken as meant.
 SPREADSHEET_YEARS = (36_892, 73_051)  # the same span, in days since 1899-12-30
 SPREADSHEET_EPOCH = 25_569  # 1970-01-01
 MAX_PLAUSIBLE_STEP = 20  # s between one reading and the next

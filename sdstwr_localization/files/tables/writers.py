@@ -10,6 +10,7 @@ from typing import Any
 from sdstwr_localization.estimation.estimate import UNKNOWN_HEADING, Estimate
 from sdstwr_localization.files.output.atomic import FilePath, open_output
 from sdstwr_localization.files.output.live import open_live_output
+from sdstwr_localization.globe import Origin
 from sdstwr_localization.measurements import Exchange, ExchangeKind, Range
 from sdstwr_localization.problems import InputError
 
@@ -87,11 +88,15 @@ def write_truth(path: FilePath | None, poses: Iterable[Sequence[float]]) -> None
 
 
 def track_lines(
-    estimates: Iterable[Estimate], with_yaw: bool = False, with_attitude: bool = False
+    estimates: Iterable[Estimate],
+    with_yaw: bool = False,
+    with_attitude: bool = False,
+    origin: Origin | None = None,
 ) -> Iterator[str]:
     """A header and the rows. A thin covariance needs many digits to stay positive definite."""
     turn = ("yaw", "var_yaw", *QUATERNION_COLUMNS)[: 6 if with_attitude else 2 * with_yaw]
-    yield ",".join((*TRACK_COLUMNS, "state", *turn)) + "\n"
+    place = ("latitude", "longitude", "altitude") if origin else ()
+    yield ",".join((*TRACK_COLUMNS, "state", *turn, *place)) + "\n"
     form = "%s" + ",%.6f" * 3 + ",%.12g" * 6 + ",%s"  # several times quicker than a cell at a time
     for e in estimates:
         line = form % e[:11]
@@ -102,6 +107,8 @@ def track_lines(
             )
         elif with_yaw:
             line += f",{e.heading.yaw:.6f},{e.heading.var_yaw:.12g}" if e.heading else ",,"
+        if origin:
+            line += ",{:.10f},{:.10f},{:.5f}".format(*origin.to_globe(e[1:4]).tolist())
         yield line + "\n"
 
 
@@ -110,9 +117,10 @@ def write_track(
     estimates: Iterable[Estimate],
     with_yaw: bool = False,
     with_attitude: bool = False,
+    origin: Origin | None = None,
 ) -> None:
     with open_output(path) as file:
-        file.writelines(track_lines(estimates, with_yaw, with_attitude))
+        file.writelines(track_lines(estimates, with_yaw, with_attitude, origin))
 
 
 def _cell(value: Cell) -> str:

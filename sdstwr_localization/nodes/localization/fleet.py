@@ -9,18 +9,18 @@ from sdstwr_localization.anchors import MAX_ID_LENGTH
 from sdstwr_localization.measurements import Range
 from sdstwr_localization.messages import decode
 from sdstwr_localization.nodes.localization.inputs import Inputs
-from sdstwr_localization.nodes.localization.poses import PoseTopic
+from sdstwr_localization.nodes.localization.poses import NavSatTopic, PoseTopic
 from sdstwr_localization.nodes.localization.tag import Tag
 from sdstwr_localization.nodes.localization.transforms import tag_transform
 from sdstwr_localization.nodes.localization.wire import ExactStamps
-from sdstwr_localization.nodes.settings import StartSettings
 from sdstwr_localization.nodes.support.diagnostics import OK, WARN, Part
 from sdstwr_localization.nodes.support.topics import OUTPUT, STREAM
 from sdstwr_localization.pipeline.config import PipelineConfig
 from sdstwr_localization.pipeline.fleet import FleetPipelines
+from sdstwr_localization.pipeline.health import HealthSettings
 from sdstwr_localization.pipeline.schedule import Step
 from sdstwr_localization.pipeline.tags import FleetSettings, tag_name
-from sdstwr_localization.problems import InputError, Problems
+from sdstwr_localization.problems import Problems
 
 MAX_TOPIC_LENGTH = 240  # DDS allows 255 with its own prefix
 
@@ -28,15 +28,11 @@ MAX_TOPIC_LENGTH = 240  # DDS allows 255 with its own prefix
 class Fleet:
     """Publishes `tag_<id>/pose` for each tag of its share, for as long as it is heard."""
 
-    def __init__(
-        self, node: Node, config: PipelineConfig, start: StartSettings, problems: Problems
-    ) -> None:
-        if start.state_file or start.set_initial_pose:
-            raise InputError("state_file and set_initial_pose are for one robot, not for a fleet")
-        self.is_active, frames = False, config.frames
+    def __init__(self, node: Node, config: PipelineConfig, problems: Problems) -> None:
+        self.is_active, self.health, frames = False, HealthSettings(), config.frames
         self._node, self._frame, self._problems = node, frames.global_frame_id, problems
         self._fleet = FleetPipelines(config, self._admits, problems)
-        self._members: dict[str, tuple[Tag, PoseTopic]] = {}
+        self._members: dict[str, tuple[Tag, PoseTopic, NavSatTopic]] = {}
         self._due: list[str] = []  # the tags whose pipelines may have a step to take
         self._stamps = ExactStamps()
         self._tf = node.create_publisher(TFMessage, "/tf", STREAM) if frames.tf_broadcast else None
@@ -44,7 +40,7 @@ class Fleet:
 
     @property
     def tags(self) -> list[Tag]:
-        return [tag for tag, _ in self._members.values()]
+        return [tag for tag, *_ in self._members.values()]
 
     def configure(self, config: PipelineConfig, settings: FleetSettings) -> None:
         for name in self._fleet.configure(config, settings):
@@ -56,7 +52,8 @@ class Fleet:
         for name in heard:
             if name not in self._members:
                 topic = PoseTopic(self._node, f"{tag_name(name)}/pose", self._frame, OUTPUT)
-                self._members[name] = Tag(self._fleet.pipelines[name]), topic
+                navsat = NavSatTopic(self._node, f"{tag_name(name)}/navsat", OUTPUT)
+                self._members[name] = Tag(self._fleet.pipelines[name]), topic, navsat
             self._members[name][0].pace.note(newest[name].anchor, newest[name].time)
 
     def advance(self, now: float, waits: bool) -> bool:
@@ -73,7 +70,7 @@ class Fleet:
         """A fleet keeps no state."""
 
     def tick(self) -> None:
-        for name, (tag, _) in list(self._members.items()):
+        for name, (tag, *_) in list(self._members.items()):
             if tag.silence > self._fleet.settings.forget_after:
                 del self._fleet.pipelines[name]
                 self._forget(name)
@@ -87,7 +84,7 @@ class Fleet:
         yield Part("fleet", level, f"{count} tags, of at most {settings.max_tags}", share)
 
     def _publish(self, name: str, steps: Iterable[Step]) -> None:
-        tag, topic = self._members[name]
+        tag, topic, navsat = self._members[name]
         for _ in steps:
             tag.note_ranges()
             estimate = tag.pose()
@@ -97,11 +94,13 @@ class Fleet:
                 and topic.publish(estimate, self._stamps, tag.pipeline.lap)
             ):
                 tag.note_published(estimate)
+                if origin := tag.pipeline.config.anchors.origin:
+                    navsat.publish(estimate, origin, tag_name(name), self._stamps)
                 if self._tf:
                     self._tf.publish(tag_transform(self._frame, tag_name(name), estimate))
 
     def _admits(self, name: str) -> bool:
-        fits = len(f"{self._node.get_namespace()}{tag_name(name)}/pose") <= MAX_TOPIC_LENGTH
+        fits = len(f"{self._node.get_namespace()}{tag_name(name)}/navsat") <= MAX_TOPIC_LENGTH
         if not fits:
             self._problems.report(
                 "bad tag",
@@ -110,4 +109,6 @@ class Fleet:
         return fits
 
     def _forget(self, name: str) -> None:
-        self._node.destroy_publisher(self._members.pop(name)[1].publisher)
+        _, poses, navsat = self._members.pop(name)
+        for publisher in filter(None, (poses.publisher, navsat.publisher)):
+            self._node.destroy_publisher(publisher)

@@ -46,6 +46,8 @@ from sdstwr_localization.nodes.support.runner import (
     wall_timer,
 )
 from sdstwr_localization.nodes.support.topics import LATCHED, STREAM
+from sdstwr_localization.outputs.live import NO_ORIGIN
+from sdstwr_localization.outputs.settings import TargetSettings
 from sdstwr_localization.pipeline.config import PipelineConfig
 from sdstwr_localization.pipeline.health import HealthSettings, Verdict, heard_lately
 from sdstwr_localization.pipeline.robot.model import FrameSettings
@@ -57,6 +59,7 @@ from sdstwr_localization.settings import describe
 
 TICK = 0.25  # s
 FLEET_TICKS = 4  # a fleet's status and markers go out only on every so many ticks
+ONE_ROBOTS = ("tags_file", "output_rate", "state_file", "set_initial_pose", "nmea", "mavlink")
 
 
 class LocalizationNode(ManagedNode):
@@ -71,33 +74,39 @@ class LocalizationNode(ManagedNode):
         HealthSettings,
         OutputSettings,
         StartSettings,
+        TargetSettings,
     )
 
     def __init__(self, **kwargs: Any) -> None:
         super().__init__("localization", **kwargs)
         self.problems = Problems()
-        read_once = BodySettings, FrameSettings, OutputSettings, StartSettings
-        fixed = ["fleet", *(s.name for settings in read_once for s in describe(settings))]
+        read_once = BodySettings, FrameSettings, OutputSettings, StartSettings, TargetSettings
+        fixed = ["fleet", "origin", *(s.name for settings in read_once for s in describe(settings))]
         values = declare_settings(self, *self.SETTINGS, on_change=self._on_change, fixed=fixed)
         self._frame = FrameSettings.pick(values).global_frame_id
         self._fleet, start = FleetSettings.pick(values), StartSettings.pick(values)
         tags_file = expanduser(values["tags_file"])
         inputs = values["anchors"], tags_file, *parameter_files()
         refuse_overwrite([expanduser(start.state_file)], map(expanduser, inputs))
-        if self._fleet.fleet and (tags_file or values["output_rate"]):
-            raise InputError("tags_file and output_rate are for one robot, not for a fleet")
+        for name in ONE_ROBOTS if self._fleet.fleet else ():
+            if values[name]:
+                raise InputError(f"{name} is for one robot, not for a fleet")
         places = read_tags(tags_file, self.problems) if tags_file else {}
         # The ranging node has corrected the ranges.
         self._config = PipelineConfig.of(Anchors(), values, correction=None, places=places)
         self._scene = Scene(Anchors(), self._frame)
-        self._follower = (Fleet if self._fleet.fleet else Robot)(
-            self, self._config, start, self.problems
+        self._follower = (
+            Fleet(self, self._config, self.problems)
+            if self._fleet.fleet
+            else Robot(self, self._config, start, TargetSettings.pick(values), self.problems)
         )
         self._announcer = SettingsTopic(self)
         self._status = self.create_publisher(msg.Status, "status", STREAM)
         self._markers = self.create_publisher(MarkerArray, "markers", LATCHED)
         self._source = AnchorSource(self, self.problems, self._retune, self._frame)
         self._on_change(values, {"anchors"} if values["anchors"] else set(), at_start=True)
+        if values["nmea"] and self._config.anchors and not self._config.anchors.origin:
+            raise InputError(NO_ORIGIN)
 
         self._rate = Rate()
         self._ticks = itertools.cycle(range(FLEET_TICKS if self._fleet.fleet else 1))
@@ -142,8 +151,9 @@ class LocalizationNode(ManagedNode):
             self._source.load(values["anchors"], retune, at_start)
         else:
             retune(self._config.anchors)
-        self._health = HealthSettings.pick(values)
-        topics = {kind.name: self.resolve_topic_name(kind.name) for kind in SENSORS}
+        self._follower.health = HealthSettings.pick(values)
+        inputs = (*(kind.name for kind in SENSORS), "/tf", "/tf_static", "initialpose")
+        topics = {name.lstrip("/"): self.resolve_topic_name(name) for name in inputs}
         self._announcer.announce(values, topics=topics, tags=self._config.places)
 
     def _retune(self, anchors: Anchors, fleet: FleetSettings | None = None, **fields: Any) -> None:
@@ -176,7 +186,8 @@ class LocalizationNode(ManagedNode):
     def _judge(self) -> None:
         was, tags = self._verdict.level, self._follower.tags
         if self.is_active:
-            self._verdict = health.overall({tag.name: tag.judge(self._health) for tag in tags})
+            limits = self._follower.health
+            self._verdict = health.overall({tag.name: tag.judge(limits) for tag in tags})
         else:
             self._verdict = Verdict(WARN, "not active: it waits for its lifecycle manager")
         level, reason = self._verdict

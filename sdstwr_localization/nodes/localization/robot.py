@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from time import monotonic
 
 from nav_msgs.msg import Odometry
@@ -13,16 +14,19 @@ from sdstwr_localization.measurements import Input, Range
 from sdstwr_localization.messages import decode
 from sdstwr_localization.nodes.localization.broadcaster import Broadcaster
 from sdstwr_localization.nodes.localization.inputs import Inputs
-from sdstwr_localization.nodes.localization.poses import PoseTopic
+from sdstwr_localization.nodes.localization.poses import NavSatTopic, PoseTopic
 from sdstwr_localization.nodes.localization.robot_health import RobotHealth
 from sdstwr_localization.nodes.localization.state_file import StateFile
 from sdstwr_localization.nodes.localization.tag import Tag
 from sdstwr_localization.nodes.localization.wire import ExactStamps
 from sdstwr_localization.nodes.settings import StartSettings
-from sdstwr_localization.nodes.support.diagnostics import Part
+from sdstwr_localization.nodes.support.diagnostics import OK, WARN, Part
 from sdstwr_localization.nodes.support.runner import wall_timer
 from sdstwr_localization.nodes.support.topics import STREAM, encode
+from sdstwr_localization.outputs.live import LiveOutputs, Output
+from sdstwr_localization.outputs.settings import TargetSettings
 from sdstwr_localization.pipeline.config import PipelineConfig
+from sdstwr_localization.pipeline.health import HealthSettings
 from sdstwr_localization.pipeline.pipeline import Pipeline
 from sdstwr_localization.pipeline.schedule import Event, OutputTimer, Step
 from sdstwr_localization.pipeline.sensors import ODOMETRY, SENSORS
@@ -36,14 +40,19 @@ STEPS_BETWEEN_TAKES = 500
 
 
 class Robot:
-    """Publishes `pose`, `fix`, `odometry` and TF from one pipeline, which takes every input."""
+    """Publishes the poses in every form, and TF, from one pipeline, which takes every input."""
 
     def __init__(
-        self, node: Node, config: PipelineConfig, start: StartSettings, problems: Problems
+        self,
+        node: Node,
+        config: PipelineConfig,
+        start: StartSettings,
+        targets: TargetSettings,
+        problems: Problems,
     ) -> None:
         frames = config.frames
         self._node, self._frames, self._problems = node, frames, problems
-        self.is_active = False
+        self.is_active, self.health = False, HealthSettings()
         self._pipeline = Pipeline(config, problems)
         self._state = (
             StateFile(start.state_file, self._pipeline, problems) if start.state_file else None
@@ -59,6 +68,10 @@ class Robot:
         self._pose = PoseTopic(node, "pose", frames.global_frame_id, STREAM)
         self._fix = PoseTopic(node, "fix", frames.global_frame_id, STREAM)
         self._odometry_out = node.create_publisher(Odometry, "odometry", STREAM)
+        self._navsat = NavSatTopic(node, "navsat", STREAM)
+        self._live = LiveOutputs(targets, self._pipeline, self._tag.pace, problems)
+        for output in self._live.outputs:
+            wall_timer(node, output.period, partial(self._send, output))
         self._begin()
         topics = (
             decode.STATIC_TRANSFORMS,
@@ -76,6 +89,8 @@ class Robot:
 
     def configure(self, config: PipelineConfig, _fleet: FleetSettings) -> None:
         self._pipeline.configure(config)
+        if config.anchors.origin:
+            self._navsat.advertise()
 
     def receive(self, batch: Sequence[Input], arrival: float) -> None:
         self._pipeline.push(*batch, arrival=arrival)
@@ -88,6 +103,8 @@ class Robot:
     def advance(self, now: float, waits: bool) -> bool:
         steps = self._pipeline.poll(now, waits)
         self._publish_all(self._while_taking(steps) if waits else steps)
+        if self._live.outputs:
+            self._live.hear(now)
         if self._pipeline.schedule:
             self._timer.hear(self._pipeline.schedule.newest, now)
         return not self._pipeline.is_idle and self._pipeline.buffer.has_backlog
@@ -96,6 +113,7 @@ class Robot:
         self._publish_all(self._pipeline.finish())
 
     def close(self) -> None:
+        self._live.close()
         if self._state:
             self._state.close()
 
@@ -108,7 +126,13 @@ class Robot:
             self._problems.report("no odometry", trouble)
 
     def diagnose(self) -> Iterator[Part]:
-        return self._health.diagnose(self.inputs.counts)
+        yield from self._health.diagnose(self.inputs.counts)
+        for output in self._live.outputs:
+            address, fault = output.target.address, output.target.fault
+            yield Part(output.name, WARN if fault else OK, fault or f"sending to {address}")
+
+    def _send(self, output: Output) -> None:
+        self._live.send(output, monotonic(), self.health, self.is_active)
 
     def _seek_sources(self) -> None:
         """Each look at the graph costs CPU, and live an IMU's first message is soon enough."""
@@ -217,14 +241,17 @@ class Robot:
         if not self._pose.publish(estimate, self._stamps, self._pipeline.lap):
             return
         self._tag.note_published(estimate)
+        frames, is_tag = self._frames, any(self._pipeline.robot.offset) and not estimate.heading
+        located = frames.tag_frame_id if is_tag else frames.base_frame_id
+        if origin := self._pipeline.config.anchors.origin:
+            self._navsat.publish(estimate, origin, located, self._stamps)
         if self._odometry_out.get_subscription_count():
-            frames, motion = self._frames, self._health.motion_at(estimate.time)
-            is_tag = any(self._pipeline.robot.offset) and not estimate.heading
+            motion = self._health.motion_at(estimate.time)
             message = encode.moving_pose(
                 estimate,
                 motion.wz if motion else None,
                 encode.exact_stamp(*self._stamps.of(estimate.time)),
                 frames.global_frame_id,
-                frames.tag_frame_id if is_tag else frames.base_frame_id,
+                located,
             )
             self._odometry_out.publish(message)

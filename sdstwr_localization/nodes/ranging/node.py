@@ -43,7 +43,7 @@ class RangingNode(Node):
     def __init__(self, **kwargs: Any) -> None:
         super().__init__("ranging", **kwargs)
         self.problems = Problems()
-        fixed = [setting.name for setting in describe(DriverSettings)]
+        fixed = ["origin", *(setting.name for setting in describe(DriverSettings))]
         values = declare_settings(self, *self.SETTINGS, on_change=self._on_change, fixed=fixed)
         self._announcer = SettingsTopic(self)
         self._source = AnchorSource(self, self.problems, self._use_anchors)

@@ -24,6 +24,7 @@ class SerialBridge(Node):
         super().__init__("serial_bridge", **kwargs)
         self.problems = problems = Problems()
         fixed = [s.name for settings in (LinkSettings, RadioSettings) for s in describe(settings)]
+        fixed.append("origin")
         values = declare_settings(self, *self.SETTINGS, on_change=self._on_change, fixed=fixed)
         self._source = source = AnchorSource(self, problems, use=lambda _anchors: None)
         if values["anchors"]:

@@ -5,7 +5,8 @@ the announcement with the newest stamp. A radio's own anchors go out with the st
 any file outranks them. A starting node's file is at first only as new as its last edit, so that
 a restart undoes no change that was made while running.
 
-The same announcement goes out on `site` with the error maps, which `anchors` has no room for.
+The same announcement goes out on `site` with the error maps and the origin, for which `anchors`
+has no room.
 """
 
 import os
@@ -18,6 +19,7 @@ from rclpy.time import Time
 import sdstwr_localization.msg as msg
 from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.files.anchors import read_anchors
+from sdstwr_localization.globe import OriginSettings
 from sdstwr_localization.messages.decode import anchors_from_message
 from sdstwr_localization.nodes.support.runner import wall_timer
 from sdstwr_localization.nodes.support.topics import LATCHED, LATCHED_QUEUE, encode
@@ -40,6 +42,7 @@ class AnchorSource:
         self._problems = problems
         self._use = use
         self._own_frame = self._frame = frame
+        self._origin = OriginSettings(node.get_parameter("origin").value or ()).on_globe
         self._stamp = 0  # ns, of the newest announcement
         self._path = ""  # of the file that this node loaded
         self._heard_radio = False  # once it has, another node's echo of the radio may be stale
@@ -55,7 +58,7 @@ class AnchorSource:
         """Read a file, give it to `use` or else the usual user, and announce it."""
         if not path:
             raise InputError("anchors must name an anchor file")
-        anchors = read_anchors(path, self._problems)
+        anchors = read_anchors(path, self._problems, self._origin)
         (use or self._use)(anchors)
         self.anchors, self._path, self._frame = anchors, path, self._own_frame
         # The wall clock, which runs while a bag is paused; and past a fast host's clock.
@@ -109,7 +112,8 @@ class AnchorSource:
 
     def _adopt(self, message: msg.AnchorArray | msg.Site, source: str) -> bool:
         try:
-            anchors = anchors_from_message(message, self.anchors.error_maps)
+            anchors = anchors_from_message(message, self.anchors)
+            anchors = anchors if anchors.origin else anchors.placed(self._origin)
             if anchors == self.anchors or not anchors:
                 return False
             self._use(anchors)

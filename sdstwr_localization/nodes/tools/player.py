@@ -130,9 +130,8 @@ class Player(Node):
 
     def _publish(self, topic: str, data: bytes) -> None:
         outlet = self._outlets[topic]
-        is_sifted = (
-            self._leaves_out and topic == "/tf" and self._bag.topics[topic] == types.TRANSFORMS
-        )
+        is_tf = last_name(topic) == "tf" and self._bag.topics[topic] == types.TRANSFORMS
+        is_sifted = self._leaves_out and is_tf
         if not (is_sifted or topic in self._converted):
             outlet.publish(bytes(data))
         elif (message := self._bag.decode(topic, data)) is None:

@@ -60,7 +60,7 @@ class Viewer(HealthCheck):
         stamp = decode.to_seconds(message.header.stamp)
         if stamp >= self._anchors_stamp:
             with suppress(InputError):
-                anchors = decode.anchors_from_message(message, self._board.anchors.error_maps)
+                anchors = decode.anchors_from_message(message, self._board.anchors)
                 self._anchors_stamp = stamp
                 if anchors != self._board.anchors:
                     self._board.anchors = anchors

@@ -3,11 +3,15 @@
 import math
 from collections.abc import Sequence
 
+from sdstwr_localization.radios.radio import Event
+
 DRIFT = 2e-4  # how far two crystals may differ in rate
 # Per second. A ceramic resonator is off by up to 0.5 %, so an old offset is doubted ever faster.
 DRIFT_GROWTH = 2e-4
 STEP = 0.25  # s; a clock that is this far out has restarted, wrapped or stopped
 PATIENCE = 2.0  # s that data may keep arriving late before the clock is blamed and not the link
+
+MAX_TAGS = 4096  # that are remembered; one more, and the oldest is forgotten
 
 
 class DeviceClock:
@@ -58,3 +62,34 @@ class DeviceClock:
         mapped = device_time + self._offset_at(device_time)
         self._last_stamp = min(max(mapped, self._last_stamp), arrival)
         return self._last_stamp
+
+
+class TagClocks:
+    """A clock for each tag that has been heard."""
+
+    def __init__(self) -> None:
+        self._clocks: dict[str, DeviceClock] = {}
+
+    def __contains__(self, tag: str) -> bool:
+        return tag in self._clocks
+
+    def of(self, tag: str) -> DeviceClock:
+        if tag not in self._clocks:
+            if len(self._clocks) == MAX_TAGS:
+                del self._clocks[next(iter(self._clocks))]
+            self._clocks[tag] = DeviceClock()
+        return self._clocks[tag]
+
+    def restamped(
+        self, events: list[Event], device_times: Sequence[float | None], arrival: float
+    ) -> list[Event]:
+        """The events of one read. Those without a device's time keep their own."""
+        events, timed = list(events), dict[str, dict[int, float]]()
+        for index, device_time in enumerate(device_times):
+            if device_time is not None:
+                timed.setdefault(events[index].tag, {})[index] = device_time
+        for tag, own in timed.items():
+            stamps = self.of(tag).to_host(list(own.values()), arrival)
+            for index, stamp in zip(own, stamps, strict=True):
+                events[index] = events[index]._replace(time=stamp)
+        return events

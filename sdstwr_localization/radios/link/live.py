@@ -40,10 +40,10 @@ class LiveRanges:
         return raw if self.anchors else []
 
     def _adopt(self, anchors: Anchors) -> None:
-        if not anchors or anchors == self.anchors:
+        if not anchors or list(anchors) == list(self.anchors):
             return
         try:
-            self._use(anchors)
+            self._use(anchors := anchors.placed(self.anchors.origin))
         except InputError as error:
             self._problems.report("bad anchors", f"not using the anchors from the radio: {error}")
         else:

@@ -1,11 +1,13 @@
-"""The port that carries a radio's bytes."""
+"""The port that carries a radio's bytes, or those of an output."""
 
 import errno
 import glob
 import io
+import os
 import re
 import select
 import socket
+import sys
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -34,6 +36,7 @@ class Link(ABC):
 
     has_baud = False
     can_hang = False  # whether it can die without an error, as a TCP connection does
+    has_ended = False  # for good
 
     @abstractmethod
     def open(self, baud: int) -> None:
@@ -52,7 +55,32 @@ class Link(ABC):
 
 def make_link(port: str, keep_dtr: bool = False) -> Link:
     """Raises InputError for a port that can never work."""
+    if port == "-":
+        return PipeLink()
     return UdpLink(port) if port.lower().startswith("udp:") else SerialLink(port, keep_dtr)
+
+
+class PipeLink(Link):
+    """Standard input, as it comes. It sends nothing."""
+
+    def open(self, baud: int) -> None:
+        if self.has_ended or sys.stdin is None:
+            self.has_ended = True
+            raise LinkError("standard input has ended")
+
+    def close(self) -> None:
+        pass
+
+    def read(self, timeout: float) -> bytes:
+        self.open(0)
+        if not select.select([sys.stdin], [], [], timeout)[0]:
+            return b""
+        data = os.read(sys.stdin.fileno(), MAX_READ)
+        self.has_ended = not data
+        return data
+
+    def write(self, data: bytes) -> None:
+        pass
 
 
 class UdpLink(Link):
@@ -155,7 +183,12 @@ class SerialLink(Link):
 
     def write(self, data: bytes) -> None:
         with self._in_use():
-            self._serial.write(data)
+            try:
+                self._serial.write(data)
+            except serial.SerialTimeoutException:
+                with suppress(Exception):
+                    self._serial.reset_output_buffer()  # which would come out stale
+                raise LinkError(f"nothing reads from {self._port}; trying again") from None
 
     def _read_without_descriptor(self, timeout: float) -> bytes:
         if not self._serial.in_waiting:
@@ -174,7 +207,7 @@ class SerialLink(Link):
         number = getattr(error, "errno", None)
         if number in (errno.ENOENT, errno.ENODEV, errno.ENXIO):
             present = ", ".join(sorted(glob.glob("/dev/ttyUSB*") + glob.glob("/dev/ttyACM*")))
-            advice = f"The USB ports now are {present}" if present else "Plug the radio in"
+            advice = f"The USB ports now are {present}" if present else "Plug it in"
             return f"{self._port} does not exist; waiting for it. {advice}"
         if number in (errno.EACCES, errno.EPERM):
             return (

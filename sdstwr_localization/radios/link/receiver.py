@@ -37,12 +37,13 @@ class Receiver:
         clock: Callable[[], float] = time.time,
         announce: Callable[[str], None] = lambda news: None,
         tap: Callable[[bytes, float, bool], None] = lambda data, time, is_sent: None,
+        keeps_own_times: bool = False,
     ) -> None:
         """`clock` stamps the data, `announce` gets good news, and `tap` sees all bytes."""
         self.port = link_settings.port
         self._link = make_link(self.port, link_settings.keep_dtr)
         baud = link_settings.baud if self._link.has_baud else USUAL_BAUD
-        self.decoder = Decoder(radio_settings, anchors, problems, baud)
+        self.decoder = Decoder(radio_settings, anchors, problems, baud, keeps_own_times)
         self.connections = 0
         self.fault = "starting"
         self.is_connected = False
@@ -71,11 +72,18 @@ class Receiver:
             time.sleep(REOPEN_PAUSE)
             return []
         events = self._decode(data)
+        if self.has_ended:
+            return events + self.decoder.finish(self._clock())
         if isinstance(self.decoder.current, Radio):
             self._watch(self.decoder.current)
         else:
             self.fault = self.decoder.current.trouble or self.fault
         return events
+
+    @property
+    def has_ended(self) -> bool:
+        """Whether it read a pipe, which has been closed."""
+        return self._link.has_ended
 
     def close(self) -> None:
         if self.is_connected and self.decoder.radio:

@@ -2,8 +2,12 @@
 
 import math
 import re
+from datetime import timezone
+
+from dateutil.parser import isoparse
 
 from sdstwr_localization.anchors import MAX_ID_LENGTH, Anchors
+from sdstwr_localization.columns import DURATION, EPOCH_YEARS
 from sdstwr_localization.measurements import Range
 from sdstwr_localization.problems import InputError, Problems
 from sdstwr_localization.radios.framing.lines import MAX_LINE, BrokenLine, LineRadio
@@ -22,7 +26,9 @@ _ID = (
     rf"|\d{{1,3}}(?:\.\d{{1,3}}){{3}}|(?=[A-Za-z]){_WORD}(?:[-.]{_WORD}){{1,8}})(?!\w)|{_WORD})"
 )
 _NUMBER = r"(?:[-+]?(?:\d{1,20}(?:\.\d{0,20})?|\.\d{1,20})(?:[eE][-+]?\d{1,3})?(?![\d.])|(?i:nan))"
-_FIELDS = {"tag": _ID, "anchor": _ID, "range": _NUMBER, "rssi": _NUMBER}
+_TIME = r"(?:\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d{1,9})?(?:Z|[+-]\d\d:?\d\d)?|" + _NUMBER + ")"
+_TIME_UNITS = ("s", "ms", "us", "ns")
+_FIELDS = {"time": _TIME, "tag": _ID, "anchor": _ID, "range": _NUMBER, "rssi": _NUMBER}
 _PLACEHOLDER = re.compile(r"\{(\w*)(?::(\w+))?\}")
 
 
@@ -32,6 +38,10 @@ class Pattern(LineRadio):
     def __init__(self, settings: RadioSettings, anchors: Anchors, problems: Problems) -> None:
         super().__init__(settings, anchors, problems)
         self._regex, self._columns = _compile(settings.pattern)
+        self._time_group = next(
+            (g for g in self._regex.groupindex if g[:5] in ("time", "time_")), ""
+        )
+        self.has_own_times = bool(self._time_group)
 
     def feed(self, data: bytes, time: float) -> list[Event]:
         events = []
@@ -58,6 +68,8 @@ class Pattern(LineRadio):
         for found in self._regex.finditer(line):
             fields = found.groupdict("")
             self._note_cut_id(found)
+            if self._time_group:
+                time = _seconds(fields[self._time_group], self._time_group[5:])
             for group, anchor in (self._columns or {"range": fields["anchor"]}).items():
                 events.append(self._event(time, anchor.strip(), fields[group], fields))
         if not events:
@@ -100,6 +112,21 @@ class Pattern(LineRadio):
         return Range(time, anchor, metres, tag, rssi if math.isfinite(rssi) else None)
 
 
+def _seconds(text: str, unit: str) -> float:
+    """Without a unit a number is in seconds, unless another unit makes it a date of our time."""
+    try:
+        if ":" in text:
+            stated = isoparse(text)
+            return float(stated.replace(tzinfo=stated.tzinfo or timezone.utc).timestamp())
+        value = float(text)
+    except (ValueError, OverflowError):
+        value = math.nan
+    if not math.isfinite(value):
+        raise BrokenLine("its time is neither a number nor a date as in 2025-03-01T12:00:00.250Z")
+    dated = (u for u in _TIME_UNITS if EPOCH_YEARS[0] <= value / DURATION[u] <= EPOCH_YEARS[1])
+    return value / DURATION[unit if unit in _TIME_UNITS else next(dated, "s")]
+
+
 def _compile(pattern: str) -> tuple[re.Pattern[str], dict[str, str]]:
     """The expression, and the anchor of each group that holds the range to a fixed one."""
     expression, columns = (pattern, {}) if "(?P<" in pattern else _translate(pattern)
@@ -125,10 +152,12 @@ def _translate(template: str) -> tuple[str, dict[str, str]]:
             group = f"column{len(columns)}"
             columns[group] = anchor
             expression += f"(?P<{group}>{_NUMBER})"
+        elif name == "time" and anchor in _TIME_UNITS:
+            expression += f"(?P<time_{anchor}>{_NUMBER})"
         elif name in _FIELDS and not anchor:
             expression += f"(?P<{name}>{_FIELDS[name]})"
         elif name or anchor:
-            known = ", ".join(f"{{{field}}}" for field in (*_FIELDS, "range:ID", ""))
+            known = ", ".join(f"{{{field}}}" for field in (*_FIELDS, "time:ms", "range:ID", ""))
             raise InputError(f"pattern {template!r} has a field {name!r}; the fields are {known}")
         else:
             expression += r"[\w.+-]{1,64}"

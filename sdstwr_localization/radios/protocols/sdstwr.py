@@ -8,12 +8,10 @@ from functools import reduce
 from sdstwr_localization.anchors import MAX_ID_LENGTH, Anchors
 from sdstwr_localization.measurements import Exchange, ExchangeKind
 from sdstwr_localization.problems import Problems
-from sdstwr_localization.radios.framing.device_clock import DeviceClock
+from sdstwr_localization.radios.framing.device_clock import TagClocks
 from sdstwr_localization.radios.framing.lines import BrokenLine, LineRadio
 from sdstwr_localization.radios.radio import Event
 from sdstwr_localization.radios.settings import RadioSettings
-
-MAX_TAGS = 4096  # that are remembered; one more, and the oldest is forgotten
 
 # What each sentence holds: the kind, the number of counts, and that of a single-sided exchange.
 SENTENCES = {
@@ -40,21 +38,13 @@ class Sdstwr(LineRadio):
 
     def __init__(self, settings: RadioSettings, anchors: Anchors, problems: Problems) -> None:
         super().__init__(settings, anchors, problems)
-        self._clocks: dict[str, DeviceClock] = {}  # of each tag heard
+        self._clocks = TagClocks()
         self._device_times: list[float | None] = []  # of the exchanges of this read
 
     def feed(self, data: bytes, time: float) -> list[Event]:
         self._device_times = []
         events = super().feed(data, time)
-        timed: dict[str, dict[int, float]] = {}
-        for index, device_time in enumerate(self._device_times):
-            if device_time is not None:
-                timed.setdefault(events[index].tag, {})[index] = device_time
-        for tag, device_times in timed.items():
-            stamps = self._clock(tag).to_host(list(device_times.values()), time)
-            for index, stamp in zip(device_times, stamps, strict=True):
-                events[index] = events[index]._replace(time=stamp)
-        return events
+        return self._clocks.restamped(events, self._device_times, time)
 
     def _parse(self, line: str, time: float) -> list[Event]:
         sentence, *fields = _checked_fields(line)
@@ -76,18 +66,11 @@ class Sdstwr(LineRadio):
         if not (second and _ID.fullmatch(first) and _ID.fullmatch(second)):
             raise BrokenLine(f"an id is up to {MAX_ID_LENGTH} characters of ASCII")
         if self.anchors.find(second):
-            self._clock(first)
+            self._clocks.of(first)
         # A tag may share its number with an anchor. Once known as a tag, it stays one.
         elif first not in self._clocks and self.anchors.find(first):
             return second, first
         return first, second
-
-    def _clock(self, tag: str) -> DeviceClock:
-        if tag not in self._clocks:
-            if len(self._clocks) == MAX_TAGS:
-                del self._clocks[next(iter(self._clocks))]
-            self._clocks[tag] = DeviceClock()
-        return self._clocks[tag]
 
 
 def _checked_fields(line: str) -> list[str]:

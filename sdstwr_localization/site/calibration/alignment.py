@@ -47,7 +47,12 @@ class Alignment(NamedTuple):
     could_be_mirrored: bool = False
 
     def apply(self, anchors: Anchors) -> Anchors:
-        return Anchors(map(self._moved, anchors))
+        """They keep their places on the globe, unless those were a mirror image."""
+        if anchors.origin is None or self.is_mirrored:
+            return Anchors(map(self._moved, anchors))
+        zero = -self.shift / self.turn
+        origin = anchors.origin.moved(zero.real, zero.imag, -float(np.angle(self.turn)))
+        return Anchors(map(self._moved, anchors), origin, anchors.is_geodetic)
 
     def undo(self, track: Track) -> Track:
         """A track of the map, in the anchors' frame."""

@@ -1,0 +1,1 @@
+"""Poses in the forms that other equipment takes from a GPS receiver."""
