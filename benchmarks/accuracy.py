@@ -15,6 +15,7 @@ from recordings import (
     Run,
     by_source,
     data_folder,
+    load_differences,
     load_hard,
     load_others,
     load_recordings,
@@ -102,6 +103,8 @@ def main() -> None:
         summarize("live, on the other sources", unseen, ratios(unseen, tuned))
     summarize("`--odom`", driven, ratios(driven, tuned, "tuned_ekf_odom"))
     summarize("`--smooth`", after, smoothed)
+    if differences := [recording.locate() for recording in load_differences(folder)]:
+        summarize("live, on differences", differences, ratios(differences, stored_peers(folder)))
     print(
         "\n| run | median error (m) | over the peer's RMSE | RMSE (m) | misled |\n"
         + "|---" * 5

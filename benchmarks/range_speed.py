@@ -1,13 +1,18 @@
-"""CPU time for each range through the Python API, beside FilterPy's plain four-state EKF."""
+"""CPU time for each range through the Python API, beside FilterPy's plain four-state EKF.
+
+A difference of ranges is held against a range.
+"""
 
 import math
 import time
 from collections.abc import Callable
+from itertools import groupby
+from operator import itemgetter
 
 import numpy as np
 from filterpy.kalman import ExtendedKalmanFilter
 
-from sdstwr_localization import Anchor, Locator, Range
+from sdstwr_localization import Anchor, Locator, Range, RangeDifference
 from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.simulation.settings import SimulationSettings
 from sdstwr_localization.simulation.world import World
@@ -80,6 +85,20 @@ def main() -> None:
             ]
             mine, theirs = np.min(pairs, axis=0)
             print(f"| {count} | {title} | {mine:.1f} | {theirs:.1f} | {mine / theirs:.2f} |")
+    print("\n| anchors | a difference (µs) | a range (µs) | ratio |\n" + "|---" * 4 + "|")
+    for count in COUNTS[:-1]:
+        world, duration = World(ring(count), SimulationSettings(slot=0)), RANGES / count / 10
+        kinds = (
+            [
+                RangeDifference(d.time, d.anchor, d.reference, d.range)
+                for d in world.differences(duration)
+            ],
+            list(world.ranges(duration)),
+        )
+        both = [[list(one) for _, one in groupby(kind, itemgetter(0))] for kind in kinds]
+        pairs = [[microseconds(ours, world.anchors, one) for one in both] for _ in range(REPEATS)]
+        difference, measured = np.min(pairs, axis=0)
+        print(f"| {count} | {difference:.1f} | {measured:.1f} | {difference / measured:.2f} |")
 
 
 if __name__ == "__main__":

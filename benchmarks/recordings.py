@@ -75,11 +75,12 @@ class Run:
     @classmethod
     def read(cls, folder: Path) -> "Run":
         anchors, odometry = read_anchors(folder / "anchors.csv"), folder / "odom.csv"
+        measured = next(filter(Path.exists, (folder / "ranges.csv", folder / "tdoa.csv")))
         return cls(
             f"{folder.parent.name}/{folder.name}",
             anchors,
             json.loads((folder / "run.json").read_text())["tag_height"],
-            list(read_recording(folder / "ranges.csv", anchors=anchors).ranges),
+            list(read_recording(measured, anchors=anchors).ranges),
             read_track(folder / "truth.csv"),
             list(read_sensor(odometry, ODOMETRY, Problems())) if odometry.exists() else [],
         )
@@ -183,6 +184,10 @@ def load_hard(folder: Path) -> list[Run]:
     return [Run.read(marker.parent) for marker in sorted(folder.glob("hard-data/*/*/run.json"))]
 
 
+def load_differences(folder: Path) -> list[Run]:
+    return [Run.read(marker.parent) for marker in sorted(folder.glob("tdoa-data/*/*/run.json"))]
+
+
 def _each_tag(run: Path) -> Iterator[Run]:
     body = Run.read(run)
     rows = np.genfromtxt(run / "truth.csv", delimiter=",", skip_header=1)
@@ -201,7 +206,7 @@ def stored_peers(folder: Path) -> PeerErrors:
     """From the baselines.csv beside the recordings, where there is one. peers.py computes them."""
     rows = [
         row
-        for name in (*FOLDERS, "hard-data")
+        for name in (*FOLDERS, "hard-data", "tdoa-data")
         if (path := folder / name / "baselines.csv").exists()
         for row in csv.DictReader(path.read_text().splitlines())
     ]

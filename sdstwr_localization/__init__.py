@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from sdstwr_localization.measurements import Imu as Imu
     from sdstwr_localization.measurements import Odometry as Odometry
     from sdstwr_localization.measurements import Range as Range
+    from sdstwr_localization.measurements import RangeDifference as RangeDifference
     from sdstwr_localization.pipeline.recording import Recording as Recording
     from sdstwr_localization.pipeline.sensors import SensorKind as SensorKind
     from sdstwr_localization.problems import InputError as InputError
@@ -31,7 +32,7 @@ _EXPORTS = {
     "estimation.estimate": "Estimate",
     "estimation.models.custom": "MeasurementModel SensorState",
     "locator": "Locator",
-    "measurements": "Height Imu Odometry Range",
+    "measurements": "Height Imu Odometry Range RangeDifference",
     "pipeline.recording": "Recording",
     "pipeline.sensors": "SensorKind",
     "problems": "InputError",

@@ -14,6 +14,8 @@ def _units(spellings: Mapping[str, float]) -> dict[str, float]:
     return {name: count for names, count in spellings.items() for name in names.split()}
 
 
+SPEED_OF_LIGHT = 299_792_458.0  # m/s
+
 # How many of each make the SI unit. Dividing by these turns 1234 mm into exactly 1.234.
 LENGTH = _units(
     {
@@ -155,6 +157,13 @@ RANGE = Column(
     "distance dist ranges distancefromtag measuredrange measureddistance rawrange",
     "r d dis measured measurement length",
     LENGTH,
+)
+REFERENCE = Column("reference", "ref referenceanchor refanchor referenceid refid master")
+# A difference of times is one of ranges at the speed of light.
+DIFFERENCE = Column(
+    "difference",
+    "tdoa diff rangedifference rangediff distancedifference distancediff",
+    units=LENGTH | {unit: DURATION[unit] / SPEED_OF_LIGHT for unit in ("s", "us", "ns")},
 )
 FROM = Column(
     "from", "fromanchor fromid anchor1 anchora id1 node1 start source src", "tag tagid first a i"

@@ -7,7 +7,7 @@ from typing import Any
 from sdstwr_localization.anchors import Anchor, Anchors, id_as_text
 from sdstwr_localization.estimation.estimate import Estimate, Report
 from sdstwr_localization.estimation.settings import EstimatorSettings
-from sdstwr_localization.measurements import Range
+from sdstwr_localization.measurements import Range, RangeDifference
 from sdstwr_localization.pipeline.config import PipelineConfig
 from sdstwr_localization.pipeline.pipeline import Pipeline
 from sdstwr_localization.pipeline.sensors import SENSORS, SensorKind
@@ -15,6 +15,8 @@ from sdstwr_localization.pipeline.tags import TagSettings
 from sdstwr_localization.problems import InputError, Problems
 from sdstwr_localization.ranging.settings import CorrectionSettings
 from sdstwr_localization.settings import refuse_unknown
+
+_new_tuple = tuple.__new__  # a third of the time that a named tuple's own constructor takes
 
 
 class Locator:
@@ -73,9 +75,13 @@ class Locator:
         return list(self._pipeline.problems.messages.values())
 
     def _checked(self, item: object) -> object:
+        if type(item) is RangeDifference:
+            time, anchor, reference, metres, tag = item
+            if type(anchor) is type(reference) is type(tag) is str and reference:
+                return _new_tuple(Range, (time, anchor, metres, tag, None, None, reference))
+            anchor, reference, tag = map(id_as_text, (anchor, reference, tag))
+            return RangeDifference(time, anchor, reference, metres, tag).as_range()
         if isinstance(item, Range):
-            return Range(
-                item.time, id_as_text(item.anchor), item.range, id_as_text(item.tag), *item[4:]
-            )
+            return item._replace(anchor=id_as_text(item.anchor), tag=id_as_text(item.tag))
         self._pipeline.kind_of(item)
         return item

@@ -9,7 +9,10 @@ from sdstwr_localization.geometry.transforms import Transform
 
 
 class Range(NamedTuple):
-    """One distance. It is raw until the ranging stage has corrected it and set its variance."""
+    """One distance. It is raw until the ranging stage has corrected it and set its variance.
+
+    With a `reference`, it is the distance to `anchor` less that to this other anchor.
+    """
 
     time: float
     anchor: str
@@ -17,6 +20,22 @@ class Range(NamedTuple):
     tag: str = ""
     rssi: float | None = None  # dBm
     variance: float | None = None  # m^2
+    reference: str = ""
+
+
+class RangeDifference(NamedTuple):
+    """The distance to `anchor` less that to `reference`, as times of arrival give it (TDoA)."""
+
+    time: float
+    anchor: str
+    reference: str
+    difference: float
+    tag: str = ""
+
+    def as_range(self) -> Range:
+        """A missing reference becomes an unknown one, or this would pass for a range."""
+        time, anchor, reference, metres, tag = self
+        return Range(time, anchor, metres, tag, reference=reference or " ")
 
 
 class ExchangeKind(IntEnum):

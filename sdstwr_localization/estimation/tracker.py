@@ -9,6 +9,8 @@ from sdstwr_localization.geometry.arrays import Vector
 from sdstwr_localization.geometry.transforms import Transform
 from sdstwr_localization.measurements import Height, Odometry, Range
 
+UNUSED_DIFFERENCES = "differences of range need the method adaptive, and one tag on each body"
+
 
 class Tracker(Protocol):
     """Follows one body. Asking changes nothing, so the result does not depend on batching."""

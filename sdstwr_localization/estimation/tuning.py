@@ -99,7 +99,8 @@ class Tuning:
     latency: float = 0.12  # s, the deviation of a range's time stamp
 
     def with_more_sensors(self) -> "Tuning":
-        """An IMU or several tags bring into the model much of what the margins stand for."""
+        """An IMU, several tags or differences bring much of what the margins stand for into the
+        model."""
         return replace(self, margin=1.0, shared_misfit=0.33, latency=0.04)
 
     def with_imu(self) -> "Tuning":
@@ -299,6 +300,14 @@ WEAK_GEOMETRY = 0.01  # that of the position, at which the anchors' biases are h
 DOUBTED_BIAS = 5.0  # times as much of it is needed where one anchor's error could be the cause
 RETURN_TIME = 2.0  # s in which a bias that cannot be observed returns to the snapshots'
 
+# Differences of range.
+SAME_ARRIVAL = 0.02  # s within which those with one reference share its noise
+ARRIVAL_ERRORS = 4.0  # times a range's lasting variance, as the anchors' clocks add theirs
+LEAST_ARRIVAL_SCATTER = 0.8  # as LEAST_SCATTER; with such errors, more noise passes for them
+REVERSED_AFTER = 1.5  # s for which they fit with the opposite sign alone
+FAR_FIELD = 0.2  # of the distance; a round that knows it no better is no line to filter along
+REWEIGHTINGS = 3  # of the pseudoranges, where there are differences to spare
+
 # Links and rounds.
 MAX_LINKS_WITH_STATES = 24  # the filter's cost grows with the square of their number
 LOST_ROUNDS = 3.0  # without enough anchors, after which a slow radio's tag is lost
@@ -387,6 +396,7 @@ LEAST_SIDE_TILT = 0.2  # the cosine by which a side must point out of the anchor
 NEARLY_FLAT = 0.15  # the thickness of anchors that were meant to be at one height
 LEVEL = 0.94  # the cosine of the most by which their plane is then tilted
 FRINGE = 0.06  # of the site's length: how far outside its anchors still counts as among them
+LOWEST_CEILING = 2.0  # m; anchors that are all lower say nothing of one
 WEAK_AXIS = 0.2  # of the bounds' width: a deviation above which they say something
 PLAUSIBLE = 3.0  # deviations by which the filter may be outside by chance...
 BOUNDS_SLACK = 0.1  # ...and metres

@@ -153,7 +153,7 @@ class RecordingReader:
                     path, anchors, problems, id_as_text(options.get("tag")), *reading
                 )
                 for raw in self._progress(found, "reading"):
-                    builder.add(raw.time, raw.anchor, raw.range, raw.tag, raw.rssi or math.nan)
+                    builder.add(raw._replace(variance=None) if raw.variance else raw)
             else:
                 as_table = partial(
                     add_ranges,

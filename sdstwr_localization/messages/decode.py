@@ -23,6 +23,7 @@ from sdstwr_localization.measurements import (
     Input,
     OdometryReading,
     Range,
+    RangeDifference,
 )
 from sdstwr_localization.messages import types
 from sdstwr_localization.problems import InputError, Problems
@@ -40,6 +41,13 @@ def ranges_from_message(message: Any) -> list[Range]:
     return [
         Range(to_seconds(r.stamp), r.anchor, r.range, r.tag, r.rssi or None, r.variance or None)
         for r in message.ranges
+    ]
+
+
+def differences_from_message(message: Any) -> list[Range]:
+    return [
+        RangeDifference(to_seconds(d.stamp), d.anchor, d.reference, d.difference, d.tag).as_range()
+        for d in message.differences
     ]
 
 
@@ -172,4 +180,3 @@ class InputTopic(NamedTuple):
 
 STATIC_TRANSFORMS = InputTopic("/tf_static", types.TRANSFORMS, links_from_message, is_latched=True)
 INITIAL_POSE = InputTopic("initialpose", types.POSE, initial_pose_from_message)
-RANGES = InputTopic("ranges", types.RANGES, ranges_from_message)

@@ -94,6 +94,21 @@ class Encoder:
         ]
         return self._make(types.RANGES, header=self._newest(items), ranges=items)
 
+    def differences(self, differences: Sequence[Range], stamps: Mapping[float, Any] = {}) -> Any:
+        """As `ranges`."""
+        items = [
+            self._make(
+                "sdstwr_localization/msg/Difference",
+                stamp=stamps.get(d.time) or self.stamp(d.time),
+                tag=d.tag,
+                anchor=d.anchor,
+                reference=d.reference,
+                difference=float(d.range),
+            )
+            for d in differences
+        ]
+        return self._make(types.DIFFERENCES, header=self._newest(items), differences=items)
+
     def exchanges(self, exchanges: Sequence[Exchange]) -> Any:
         """A batch, not empty."""
         items = [

@@ -1,6 +1,7 @@
 """The names of message types."""
 
 ANCHORS = "sdstwr_localization/msg/AnchorArray"
+DIFFERENCES = "sdstwr_localization/msg/DifferenceArray"
 EXCHANGES = "sdstwr_localization/msg/ExchangeArray"
 RANGES = "sdstwr_localization/msg/RangeArray"
 SERIAL = "sdstwr_localization/msg/SerialData"

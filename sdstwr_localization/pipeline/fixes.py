@@ -51,7 +51,7 @@ class Rounds:
         self._open, self._ended = {}, self._newest
 
     def _add(self, corrected: Range) -> None:
-        time, anchor = corrected[:2]
+        time, anchor = corrected.time, corrected.anchor + "\n" * bool(corrected.reference)
         is_enough, gap = len(self._open) >= self._enough, time - self._newest
         is_repeat = anchor in self._open and (is_enough or time - self._began > self._max_age)
         if is_repeat or (is_enough and gap > PAUSE * (self._newest - self._began)):

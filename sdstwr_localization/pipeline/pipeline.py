@@ -209,8 +209,8 @@ class Pipeline(Body):
                 return kind
         advice = "; pass a batch as update(*batch)" if isinstance(reading, Iterable) else ""
         raise InputError(
-            "a measurement is a Range, Odometry, Imu or Height, or that of a SensorKind, not a"
-            f" {type(reading).__name__}{advice}"
+            "a measurement is a Range, RangeDifference, Odometry, Imu or Height, or that of a"
+            f" SensorKind, not a {type(reading).__name__}{advice}"
         )
 
     def _follows(self, measured: Range) -> bool:

@@ -1,4 +1,4 @@
-"""A recording's ranges in 44 bytes each, where a list of them would take about 200."""
+"""A recording's ranges in 48 bytes each, where a list of them would take about 200."""
 
 import math
 from array import array
@@ -29,6 +29,7 @@ class RangeLog(Sequence[Range]):
     rssi: Array  # NaN where there is none
     variance: Array  # NaN where there is none, as in a raw range
     anchor: NDArray[np.int32]  # indexes anchor_ids
+    reference: NDArray[np.int32]  # indexes anchor_ids too; -1 unless it is a difference
     tag: NDArray[np.int32]  # indexes tag_ids
     row: NDArray[np.int32]  # the order in which they were recorded
     anchor_ids: Sequence[str]
@@ -38,8 +39,7 @@ class RangeLog(Sequence[Range]):
     def of(cls, ranges: Iterable[Range]) -> "RangeLog":
         builder = RangeLogBuilder()
         for r in ranges:
-            rssi = math.nan if r.rssi is None else r.rssi
-            builder.add(r.time, r.anchor, r.range, r.tag, rssi, r.variance or math.nan)
+            builder.add(r)
         return builder.finish()
 
     def __len__(self) -> int:
@@ -59,7 +59,9 @@ class RangeLog(Sequence[Range]):
         optional = (
             np.where(np.isnan(v), np.array(None), v).tolist() for v in (part.rssi, part.variance)
         )
-        fields = zip(part.time.tolist(), anchors, part.range.tolist(), tags, *optional, strict=True)
+        references = map([*self.anchor_ids, ""].__getitem__, part.reference.tolist())
+        times, metres = part.time.tolist(), part.range.tolist()
+        fields = zip(times, anchors, metres, tags, *optional, references, strict=True)
         return map(partial(tuple.__new__, Range), fields)
 
     def tag_counts(self) -> dict[str, int]:
@@ -84,10 +86,11 @@ class RangeLog(Sequence[Range]):
             name: n for n, name in enumerate(sorted(self.anchor_ids, key=lambda s: (len(s), s)))
         }
         anchor_order = np.array([places[name] for name in self.anchor_ids], dtype=np.int32)
-        return self.take(np.lexsort((anchor_order[self.anchor], self.time)))
+        shared = np.append(anchor_order, -1)[self.reference]  # those of one reference stay together
+        return self.take(np.lexsort((anchor_order[self.anchor], shared, self.time)))
 
     def take(self, rows: NDArray[Any] | list[int] | slice) -> "RangeLog":
-        names = ("time", "range", "rssi", "variance", "anchor", "tag", "row")
+        names = ("time", "range", "rssi", "variance", "anchor", "reference", "tag", "row")
         return replace(self, **{name: getattr(self, name)[rows] for name in names})
 
 
@@ -97,32 +100,34 @@ class RangeLogBuilder:
     def __init__(self) -> None:
         self.times = array("d")
         self._ranges, self._rssis, self._variances = array("d"), array("d"), array("d")
-        self._anchors, self._tags = array("i"), array("i")
+        self._anchors, self._references, self._tags = array("i"), array("i"), array("i")
         self._anchor_codes, self._tag_codes = _Codes(), _Codes()
 
-    def add(
-        self,
-        time: float,
-        anchor: str,
-        metres: float,
-        tag: str,
-        rssi: float,
-        variance: float = math.nan,
-    ) -> None:
+    def add(self, measured: Range) -> None:
+        time, anchor, metres, tag, rssi, variance, reference = measured
         self._require_room(1)
         self._anchors.append(self._anchor_codes[anchor])
+        self._references.append(self._anchor_codes[reference] if reference else -1)
         self._tags.append(self._tag_codes[tag])
         self.times.append(time)
         self._ranges.append(metres)
-        self._rssis.append(rssi)
-        self._variances.append(variance)
+        self._rssis.append(math.nan if rssi is None else rssi)
+        self._variances.append(variance or math.nan)
 
     def extend(
-        self, times: Array, anchors: Iterable[str], metres: Array, tags: Iterable[str], rssis: Array
+        self,
+        times: Array,
+        anchors: Iterable[str],
+        metres: Array,
+        tags: Iterable[str],
+        rssis: Array,
+        references: Sequence[str] = (),
     ) -> None:
-        """As `add`, for many raw ranges."""
+        """As `add`, for many raw ranges, or many differences."""
         self._require_room(len(times))
         self._anchors.extend(map(self._anchor_codes.__getitem__, anchors))
+        codes = array("i", map(self._anchor_codes.__getitem__, references))
+        self._references.extend(codes or array("i", [-1]) * len(times))
         self._tags.extend(map(self._tag_codes.__getitem__, tags))
         self.times.frombytes(times.tobytes())
         self._ranges.frombytes(metres.tobytes())
@@ -140,10 +145,10 @@ class RangeLogBuilder:
     def finish(self) -> RangeLog:
         numbers = (self.times, self._ranges, self._rssis, self._variances)
         time, metres, rssi, variance = map(np.asarray, numbers)
-        anchor, tag = np.asarray(self._anchors), np.asarray(self._tags)
+        anchor, reference, tag = map(np.asarray, (self._anchors, self._references, self._tags))
         ids = [*self._anchor_codes], [*self._tag_codes]
         row = np.arange(len(time), dtype=np.int32)
-        return RangeLog(time, metres, rssi, variance, anchor, tag, row, *ids).in_order()
+        return RangeLog(time, metres, rssi, variance, anchor, reference, tag, row, *ids).in_order()
 
 
 class _Codes(dict[str, int]):

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from sdstwr_localization.anchors import Anchors, id_as_text, plain_id
 from sdstwr_localization.estimation.settings import EstimatorSettings
+from sdstwr_localization.estimation.tracker import UNUSED_DIFFERENCES
 from sdstwr_localization.geometry.arrays import Array
 from sdstwr_localization.geometry.layouts import list_ids
 from sdstwr_localization.measurements import FrameLink, InitialPose
@@ -54,8 +55,23 @@ class Recording:
         return np.array(self.ranges.anchor_ids)[self.ranges.anchor]
 
     @property
+    def reference(self) -> NDArray[np.str_]:
+        """Empty for a range. Otherwise `range` is a difference."""
+        return np.array([*self.ranges.anchor_ids, ""])[self.ranges.reference]
+
+    @property
     def tag(self) -> NDArray[np.str_]:
         return np.array(self.ranges.tag_ids)[self.ranges.tag]
+
+    def of_ranges(self, problems: Problems) -> "Recording":
+        """Without the differences, for the commands that fit a site."""
+        is_range = self.ranges.reference < 0
+        if is_range.all():
+            return self
+        if not is_range.any():
+            raise InputError(f"{self.name} holds differences of range, and this needs ranges")
+        problems.report("unused difference", f"{self.name}: using its ranges, not its differences")
+        return replace(self, ranges=self.ranges.take(is_range))
 
     def of_one_tag(self, problems: Problems) -> "Recording":
         """That of the setting `tag`, or the only one."""
@@ -92,6 +108,9 @@ class Recording:
         """For a recording of one tag or one body. `fields` are those of its config."""
         values = {**self.settings, "tag": "", "changing_id": False}
         config = PipelineConfig.of(Anchors(), values, places=self.tags, **fields)
+        is_plain = config.estimator.method == "adaptive" and len(self.tags) < 2
+        if not is_plain and (self.ranges.reference >= 0).all():
+            raise InputError(f"{self.name}: {UNUSED_DIFFERENCES}")
         try:
             pipeline = Pipeline(replace(config, anchors=self.anchors), problems)
         except InputError as error:

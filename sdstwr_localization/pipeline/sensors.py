@@ -1,4 +1,4 @@
-"""The table of the sensors besides the radio.
+"""The table of the sensors: what the radio measures, and the others.
 
 The options, the subscriptions, the tables, the bags, the diagnostics and the simulator's outputs
 all loop over it.
@@ -6,7 +6,7 @@ all loop over it.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from math import isnan
 from typing import TYPE_CHECKING, Any
@@ -18,13 +18,43 @@ from sdstwr_localization.estimation.inertial.tracker import AidedTracker
 from sdstwr_localization.estimation.methods import with_imu
 from sdstwr_localization.estimation.models.custom import MeasurementModel
 from sdstwr_localization.geometry.arrays import Array
-from sdstwr_localization.measurements import Height, Imu, Odometry, OdometryReading
+from sdstwr_localization.measurements import Height, Imu, Odometry, OdometryReading, Range
 from sdstwr_localization.messages import decode, types
 from sdstwr_localization.messages.decode import InputTopic
 from sdstwr_localization.messages.encode import Encoder
 
 if TYPE_CHECKING:
     from sdstwr_localization.pipeline.body import Body
+
+
+@dataclass(frozen=True, eq=False)
+class RadioKind:
+    """All are a `Range` inside, so the pipeline has one stream of them, and one choice of tag."""
+
+    name: str  # of the corrected ones' topic, and of the list in their message
+    has_reference: bool
+    message: str
+    decode: Callable[[Any], list[Range]]
+    encode: Callable[..., Any]  # a method of `Encoder`, for a batch
+
+    @property
+    def raw_name(self) -> str:
+        return f"raw_{self.name}"
+
+    @property
+    def topic(self) -> InputTopic:
+        return InputTopic(self.name, self.message, self.decode)
+
+    def among(self, ranges: Iterable[Range]) -> list[Range]:
+        return [one for one in ranges if bool(one.reference) is self.has_reference]
+
+
+RANGES = RadioKind("ranges", False, types.RANGES, decode.ranges_from_message, Encoder.ranges)
+DIFFERENCES = RadioKind(
+    "differences", True, types.DIFFERENCES, decode.differences_from_message, Encoder.differences
+)
+RADIO = (RANGES, DIFFERENCES)
+RADIO_TYPES = (types.EXCHANGES, *(kind.message for kind in RADIO))
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 from sdstwr_localization.anchors import Anchors
+from sdstwr_localization.columns import SPEED_OF_LIGHT
 from sdstwr_localization.problems import InputError
 from sdstwr_localization.settings import Settings, setting
 
-SPEED_OF_LIGHT = 299_792_458.0  # m/s
 DW1000_TICK = 1 / (128 * 499.2e6)  # s
 LONGEST_RANGE = 1000.0  # m; on a small site a longer one is in the wrong unit
 SITE_WIDTHS = 20  # that a tag may be away from a large one

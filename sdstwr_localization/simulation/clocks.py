@@ -3,7 +3,8 @@
 import math
 import random
 
-from sdstwr_localization.ranging.settings import RADIO_CLOCKS, SPEED_OF_LIGHT
+from sdstwr_localization.columns import SPEED_OF_LIGHT
+from sdstwr_localization.ranging.settings import RADIO_CLOCKS
 
 TICK, COUNTER_BITS = RADIO_CLOCKS["dw1000"]
 WANDER = 0.05  # the share of a crystal's tolerance that comes and goes with temperature

@@ -136,6 +136,6 @@ class RecordingSettings(Settings):
     )
     form: str = setting(
         "ranges",
-        "A table of ranges or of timestamps, or the bytes that the radio would send.",
-        choices=("ranges", "exchanges", "bytes"),
+        "A table of ranges, of their differences or of timestamps, or the radio's bytes.",
+        choices=("ranges", "differences", "exchanges", "bytes"),
     )

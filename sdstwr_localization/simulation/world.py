@@ -5,6 +5,7 @@ import itertools
 import math
 import random
 from collections.abc import Iterator
+from operator import itemgetter
 from typing import Any
 
 from sdstwr_localization.anchors import Anchor, Anchors
@@ -96,11 +97,13 @@ class World:
         made = {ODOMETRY: self.odometry, IMU: self.imu, RANGEFINDER: self.heights}
         return {kind.name: readings(duration) for kind, readings in made.items()}
 
-    def rounds(self, duration: float = math.inf) -> Iterator[tuple[str, list[Range]]]:
+    def rounds(
+        self, duration: float = math.inf, at_once: bool = False
+    ) -> Iterator[tuple[str, list[Range]]]:
         """Each tag in turn, with the raw ranges of its round: none if all failed."""
         air = Air(self)
         turn = 1 / (self.settings.rate * len(self.tags))
-        slot = min(self.settings.slot, turn / len(self.anchors))
+        slot = 0.0 if at_once else min(self.settings.slot, turn / len(self.anchors))
         for count, tag in enumerate(itertools.cycle(self.tags)):
             start = count / (self.settings.rate * len(self.tags))
             if start >= duration:
@@ -113,13 +116,21 @@ class World:
         for _, ranges in self.rounds(duration):
             yield from ranges
 
+    def differences(self, duration: float = math.inf) -> Iterator[Range]:
+        """Of one signal a round, against the first anchor that hears it."""
+        for _, (reference, *others) in filter(itemgetter(1), self.rounds(duration, at_once=True)):
+            for r in others:
+                yield Range(
+                    r.time, r.anchor, r.range - reference.range, r.tag, reference=reference.anchor
+                )
+
     def exchanges(self, duration: float = math.inf) -> Iterator[Exchange]:
         """The same ranges as timestamps."""
         return map(self.to_exchange, self.ranges(duration))
 
     def to_exchange(self, measured: Range) -> Exchange:
         """The timestamps, in DW1000 ticks, that the two radios' own clocks give a range."""
-        time, anchor, metres, tag, rssi, _ = measured
+        time, anchor, metres, tag, rssi = measured[:5]
         stamps = timestamps(
             time, metres, self.clock(tag), self.clock(anchor), self.settings.reply_delays
         )

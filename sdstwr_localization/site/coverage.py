@@ -26,6 +26,7 @@ class CoverageSettings(Settings):
 
     height: float = setting(0.0, "The tag's z.", unit="m", limits=(-1e8, 1e8))
     dimensions: int = setting(2, "3 if the tag's z is to be solved for too.", limits=(2, 3))
+    differences: bool = setting(False, "The radio gives differences of range (TDoA).")
     sigma: float | None = setting(
         None,
         "The deviation of a range, if not the anchor file's or else the radio's.",
@@ -47,6 +48,11 @@ class CoverageSettings(Settings):
         length=4,
     )
     cell: float | None = setting(None, "The spacing of the grid.", unit="m", limits=(0.001, 1e4))
+
+    @property
+    def needed(self) -> int:
+        """The anchors for a fix."""
+        return max(3, self.dimensions + self.differences)
 
 
 class Coverage(NamedTuple):
@@ -74,6 +80,7 @@ def expected_errors(
     wall_error = wall_error if settings.wall_error is None else settings.wall_error
     information = np.zeros((len(places), size, size))
     moments = np.zeros((len(places), 3, 3))  # weighted sums of (1, dx, dy) times itself
+    shared = np.zeros((len(places), size))  # the information's terms with an offset of all ranges
     heard = np.zeros(len(places), dtype=int)
     for anchor in anchors:
         near, offsets = _within_reach(anchor, places, settings)
@@ -83,9 +90,16 @@ def expected_errors(
         slopes = offsets / np.maximum(np.linalg.norm(offsets, axis=1, keepdims=True), 1e-9)
         information[near] += _outer(slopes[:, :size], variance)
         moments[near] += _outer(np.c_[np.ones(len(near)), offsets[:, :2]], variance)
+        shared[near] += slopes[:, :size] / variance[:, None]
         heard[near] += 1
+    if settings.differences:
+        information -= _outer(shared, np.maximum(moments[:, 0, 0], 1e-300))
     strengths = np.linalg.eigvalsh(information)
-    has_fix = (heard >= 3) & (strengths[:, 0] > 1e-9 * strengths[:, -1]) & ~_on_a_line(moments)
+    has_fix = (
+        (heard >= settings.needed)
+        & (strengths[:, 0] > 1e-9 * strengths[:, -1])
+        & ~_on_a_line(moments)
+    )
     error = np.full(len(places), math.inf)
     error[has_fix] = np.sqrt(np.sum(1 / strengths[has_fix], axis=1))
     directions = corridor_at(anchors.positions[:, :2], np.c_[places.real, places.imag])

@@ -14,12 +14,14 @@ from sdstwr_localization.geometry import so3
 from sdstwr_localization.kernel import (
     CERTAIN,
     ConstantVelocity,
+    DifferenceSensor,
     Explanation,
     Filter,
     HeightSensor,
     InertialMotion,
     Link,
     OdometryMotion,
+    PairLink,
     Preintegration,
     RangeSensor,
     Snapshot,
@@ -217,3 +219,30 @@ def test_a_fit_near_a_line_of_anchors_is_no_worse_than_its_start(x, y, error):
         snapshot.add(Link(anchor), np.hypot(x - anchor.x, y) + error, 1.0)
     known = Explanation(0, 0, CERTAIN)
     assert known.near(snapshot, (x, y, 0)).cost <= known.at(snapshot, (x, y, 0)).cost + 0.01
+
+
+@given(seeds, st.sampled_from([2, 3]), st.sampled_from([0, 0.3]))
+def test_the_jacobian_of_a_difference(seed, axes, age):
+    def prepared():
+        f = Filter(vars(TUNING), 0.0)
+        ranges = RangeSensor(vars(TUNING) | {"near_field": 0.0}, f, axes)
+        ends = Link(Anchor("A", 4, -3, 2.5), True), Link(Anchor("B", -2, 5, 1), True)
+        for link in ends:
+            ranges.open(f, link, True)
+        sensor, pair = DifferenceSensor(f, ranges), PairLink(*ends)
+        ranges.forget_path(pair)
+        f.update(sensor, pair, -age, 0.5, 0.0)
+        return f, ranges, sensor, pair
+
+    def linearized(x):
+        f, ranges, sensor, pair = prepared()
+        f.means[:] = x
+        ranges.relinearize(f)
+        return f.linearize(sensor, pair, -age)
+
+    x = np.random.default_rng(seed).uniform(-0.5, 0.5, prepared()[0].layout.size)
+    expected = by_differences(lambda x: linearized(x)[0], x)
+    expected[-1] = 1  # the reference's noise, which a new arrival has just set to 0
+    if axes == 2:
+        expected[[2, 5]] = 0
+    assert linearized(x)[1] == pytest.approx(expected, abs=1e-6)

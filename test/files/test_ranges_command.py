@@ -1,6 +1,7 @@
 import pytest
 
-from sdstwr_localization.ranging.settings import DW1000_TICK, SPEED_OF_LIGHT
+from sdstwr_localization.columns import SPEED_OF_LIGHT
+from sdstwr_localization.ranging.settings import DW1000_TICK
 
 HEADER = "anchor,poll_tx,poll_rx,resp_tx,resp_rx,final_tx,final_rx\n"
 METRES = 1001 * DW1000_TICK * SPEED_OF_LIGHT

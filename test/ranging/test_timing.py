@@ -2,10 +2,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from sdstwr_localization.columns import SPEED_OF_LIGHT
 from sdstwr_localization.measurements import Exchange, ExchangeKind
 from sdstwr_localization.problems import Problems
 from sdstwr_localization.ranging import formulas
-from sdstwr_localization.ranging.settings import DW1000_TICK, SPEED_OF_LIGHT, TimingSettings
+from sdstwr_localization.ranging.settings import DW1000_TICK, TimingSettings
 from sdstwr_localization.ranging.timing import Timing
 
 ppm = st.floats(-20, 20)

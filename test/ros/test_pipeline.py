@@ -12,8 +12,9 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from room import anchor_file, position_of
 
 from sdstwr_localization import msg
+from sdstwr_localization.columns import SPEED_OF_LIGHT
 from sdstwr_localization.messages.decode import to_seconds
-from sdstwr_localization.ranging.settings import DW1000_TICK, SPEED_OF_LIGHT
+from sdstwr_localization.ranging.settings import DW1000_TICK
 
 
 @pytest.fixture

@@ -58,7 +58,7 @@ def run(args: argparse.Namespace) -> int:
         return calibrate_pair.run(args)
     with reported_problems() as problems:
         reader = open_recording(args, problems)
-        recording = reader.read().of_one_tag(problems)
+        recording = reader.read().of_ranges(problems).of_one_tag(problems)
         origin = recording.anchors.origin
         truth, in_map = read_poses(args.truth, "--truth", reader, problems, origin), None
         if args.align == "" and truth:

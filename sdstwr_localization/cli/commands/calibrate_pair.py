@@ -60,7 +60,9 @@ def run(args: argparse.Namespace) -> int:
     with reported_problems() as problems:
         reader = open_recording(args, problems)
         anchors = reader.read_anchors() if args.anchors else Anchors()
-        recording = reader.read_ranges(anchors, wanted or UNNAMED).of_one_tag(problems)
+        recording = (
+            reader.read_ranges(anchors, wanted or UNNAMED).of_ranges(problems).of_one_tag(problems)
+        )
     with naming(recording.name):
         name, readings = _readings_of(recording.ranges, wanted)
         found = pair_offset(readings, distance)

@@ -26,7 +26,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     with reported_problems() as problems:
         reader = open_recording(args, problems)
-        recording = reader.read_ranges(reader.read_anchors()).of_one_tag(problems)
+        recording = (
+            reader.read_ranges(reader.read_anchors()).of_ranges(problems).of_one_tag(problems)
+        )
     with naming(recording.name):
         inspection = inspect_recording(recording)
     print(*inspection.findings, _summary(inspection), sep="\n")

@@ -99,7 +99,8 @@ def _verdict(
 ) -> Iterator[str]:
     errors, heard, corridor = result.error, result.heard, _corridor(result, sigma)
     yield (
-        f"One fix in {settings.dimensions}D, from ranges good to {sigma:g} m that reach"
+        f"One fix in {settings.dimensions}D, from {'differences of ' * settings.differences}ranges"
+        f" good to {sigma:g} m that reach"
         f" {settings.reach:g} m, with the tag at z = {settings.height:g} m, over {area}:"
     )
     if (fixed := result.judged & np.isfinite(errors)).any():
@@ -111,9 +112,12 @@ def _verdict(
             f" {_spread(result, result.along, corridor)}."
         )
     flat = "on a line" if settings.dimensions == 2 else "on a line, or level with the tag"
+    needed = settings.needed
     findings = {
-        "has no fix, as fewer than 3 anchors are in reach; add anchors or raise --reach": heard < 3,
-        f"has no unique fix, as the anchors in reach lie {flat}": np.isinf(errors) & (heard >= 3),
+        f"has no fix, as fewer than {needed} anchors are in reach; add anchors or raise"
+        " --reach": heard < needed,
+        f"has no unique fix, as the anchors in reach lie {flat}": np.isinf(errors)
+        & (heard >= needed),
         f"is weak, with an error over {WEAK * sigma:.2f} m; put anchors around it and in sight of"
         " it": np.isfinite(errors) & (errors > WEAK * sigma),
     }

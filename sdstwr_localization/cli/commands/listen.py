@@ -19,9 +19,7 @@ from sdstwr_localization.files.anchors import read_anchors
 from sdstwr_localization.files.output import formats
 from sdstwr_localization.files.output.live import open_live_output
 from sdstwr_localization.files.tables.writers import (
-    RANGE_COLUMNS,
-    range_row,
-    table_lines,
+    range_lines,
     write_live_lines,
 )
 from sdstwr_localization.measurements import Range
@@ -67,7 +65,7 @@ def run(args: argparse.Namespace) -> int:
         )
         ranges = _listen(receiver, table, problems, duration)
         if args.out:
-            write_live_lines(args.out, table_lines(RANGE_COLUMNS, map(range_row, ranges)), tell)
+            write_live_lines(args.out, range_lines(ranges), tell)
         else:
             deque(ranges, maxlen=0)
     return 0 if any(pair.count for pair in table.pairs.values()) else 1

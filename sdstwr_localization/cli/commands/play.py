@@ -10,9 +10,9 @@ from sdstwr_localization.cli.report import print_problems
 from sdstwr_localization.files.bags.reader import listing, open_bag
 from sdstwr_localization.files.bags.settings import settings_in
 from sdstwr_localization.files.bags.topics import own_transforms, replayed
-from sdstwr_localization.messages import types
 from sdstwr_localization.nodes.support.runner import running
 from sdstwr_localization.nodes.tools.player import Player
+from sdstwr_localization.pipeline.sensors import RADIO_TYPES
 from sdstwr_localization.problems import InputError, Problems
 from sdstwr_localization.settings import Settings, setting
 
@@ -50,7 +50,7 @@ def run(args: argparse.Namespace) -> int:
             raise InputError(f"there is nothing to play; {bag.contents()}")
         if outputs := [topic for topic in bag.topics if topic not in (*topics, "/clock")]:
             print(f"leaving out the outputs (--all plays them):{listing(outputs)}", file=sys.stderr)
-        is_ours = bag.of_type(types.EXCHANGES, types.RANGES) or settings.replace_tf
+        is_ours = bag.of_type(*RADIO_TYPES) or settings.replace_tf
         own = own_transforms(settings_in(bag, Problems()).values, settings.replace_tf)
         leaves_out = own if is_ours and not settings.all else None
         player = runner.add(Player(bag, topics, problems, lambda: runner.interrupted, leaves_out))

@@ -64,6 +64,8 @@ def run(args: argparse.Namespace) -> int:
     recorded = args.out, args.truth, *(values[kind.name] for kind in SENSORS)
     if port and any(recorded):
         raise InputError("--port plays a live radio; leave it out to write a recording")
+    if port and recording.form == "differences":
+        raise InputError("no simulated radio gives differences; leave out --port for a recording")
     if args.save_anchors:
         write_anchors(args.save_anchors, anchors)
     if args.save_tags:
@@ -86,18 +88,19 @@ def _record(
     is_flight = world.settings.path == "flight"
     if (args.imu or is_flight) and duration * world.settings.imu_rate > MAX_RANGES:
         raise InputError(f"that would be over {MAX_RANGES:,} samples of the IMU")
+    ranges = world.differences(duration) if form == "differences" else world.ranges(duration)
     if names_a_bag(args.out):
         if form == "bytes":
             raise InputError("a simulated bag holds ranges or exchanges, not a protocol's bytes")
-        measurements = world.ranges(duration) if form == "ranges" else world.exchanges(duration)
+        measurements = world.exchanges(duration) if form == "exchanges" else ranges
         # A drone has every sensor but the odometry, and a wheeled robot only that.
         sensors = {
             n: s for n, s in world.sensors(duration).items() if (n == ODOMETRY.name) != is_flight
         }
         body = _truth(world, duration), world.tag_offset, world.places
         write_recording_bag(args.out, world.anchors, measurements, sensors, *body)
-    elif form == "ranges":
-        writers.write_ranges(args.out, world.ranges(duration))
+    elif form in ("ranges", "differences"):
+        writers.write_ranges(args.out, ranges)
     elif form == "exchanges":
         writers.write_exchanges(args.out, world.exchanges(duration))
     else:

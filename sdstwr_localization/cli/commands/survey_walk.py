@@ -80,7 +80,7 @@ def run(args: argparse.Namespace) -> int:
         )
         pins, frame = read_pins(args.pin, problems, reader.origin)
         given = given_heights(args.heights, problems)
-        recording = reader.read_unplaced([*given, *pins]).of_one_tag(problems)
+        recording = reader.read_unplaced([*given, *pins]).of_ranges(problems).of_one_tag(problems)
         log = recording.ranges
         poses = read_poses(args.poses, "--poses", reader, problems, reader.origin)
         series = _series(log, reader.name, problems)

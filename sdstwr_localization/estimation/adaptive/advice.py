@@ -5,6 +5,11 @@ from sdstwr_localization.estimation.tuning import LEAST_FAULT
 from sdstwr_localization.geometry.layouts import list_ids
 from sdstwr_localization.kernel import GROUND, Explanation, Link
 
+REFLECTED = (
+    "the differences put the tag above the anchors, as a ceiling's reflections do to one on the"
+    " floor; if it does fly that high, set bounds"
+)
+
 
 def explain_doubt(explanations: Explanations) -> str:
     """Empty if nothing is."""

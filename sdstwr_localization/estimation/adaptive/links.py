@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from operator import attrgetter
 
 from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.estimation import tuning
@@ -12,9 +13,18 @@ from sdstwr_localization.geometry.layouts import list_ids
 from sdstwr_localization.kernel import MOST_RANGES, Link
 from sdstwr_localization.problems import Problems
 
+_is_arrival = attrgetter("is_arrival")
+
 
 def is_frozen(link: Link) -> bool:
     return link.repeats > 2 and link.time - link.used_at > tuning.FROZEN_AFTER
+
+
+def independent(links: list[Link]) -> int:
+    """How many ranges they are worth. Arrivals pay one for their offset, and no anchor is two."""
+    if not any(map(_is_arrival, links)):
+        return len(links)
+    return min(len(links) - 1, len({link.anchor.id for link in links}))
 
 
 class LinkTable:
@@ -30,6 +40,7 @@ class LinkTable:
         self._anchors, self._belief = anchors, belief
         self._max_age, self._problems = max_age, problems
         self._by_id: dict[str, Link] = {}
+        self._arrivals: dict[str, Link] = {}
         self.open, self._scatter = belief.links, belief.sensor.noise.scatter
         # Anchors that stand close together, as on a cart, see the same reflections.
         self._own_share = -math.expm1(-((anchors.width / tuning.SHARED_WITHIN) ** 2))
@@ -47,9 +58,10 @@ class LinkTable:
             link = self.opened(anchor_id)
         return link if link and self.hear(link, time, metres, variance) else None
 
-    def opened(self, anchor_id: str) -> Link | None:
-        """The anchor's link, unless it is unknown."""
-        link = self._by_id.get(anchor_id) or self._new_link(anchor_id)
+    def opened(self, anchor_id: str, is_arrival: bool = False) -> Link | None:
+        """The link of the anchor's ranges or of its arrivals, unless the anchor is unknown."""
+        known = self._arrivals if is_arrival else self._by_id
+        link = known.get(anchor_id) or self._new_link(anchor_id, known)
         if link and not link.is_open:
             self._open(link)
         return link
@@ -105,7 +117,12 @@ class LinkTable:
         return fresh
 
     def ever(self) -> list[Link]:
-        return [link for link in self._by_id.values() if link.used_at > -math.inf]
+        """One for each anchor that has been heard: that of its ranges, unless those have ended."""
+        heard = {name: link for name, link in self._by_id.items() if link.used_at > -math.inf}
+        for name, link in self._arrivals.items():
+            if link.used_at > (heard[name].used_at + self.window if name in heard else -math.inf):
+                heard[name] = link
+        return list(heard.values())
 
     def find(self, anchor_id: str) -> Link | None:
         return self._by_id.get(anchor_id)
@@ -129,17 +146,20 @@ class LinkTable:
             self._recall_bias(link)
 
     def forget_times(self) -> None:
-        for link in self._by_id.values():
+        for link in (*self._by_id.values(), *self._arrivals.values()):
             link.forget_times()
         self._other_moved_at = -math.inf
 
-    def _new_link(self, anchor_id: str) -> Link | None:
+    def _new_link(self, anchor_id: str, known: dict[str, Link]) -> Link | None:
         anchor = self._anchors.find(anchor_id)
         if anchor is None:
             self._problems.report("unknown anchor", self._anchors.explain_missing(anchor_id))
             return None
-        link = self._by_id.setdefault(anchor.id, Link(anchor))
+        link = known.setdefault(anchor.id, Link(anchor, known is self._arrivals))
         link.own_share = self._own_share
+        if link.is_arrival:
+            link.range = self._anchors.width  # until it has a pseudorange
+            return link
         if error_map := anchor.valid_map:
             link.field = field_of(error_map)
         elif anchor.error_map:
@@ -188,8 +208,8 @@ class FirstRound:
         has_come_round = link in self.links
         if not has_come_round:
             self.links.append(link)
-        count = len(self.links)
+        count = independent(self.links)
         is_enough = count > self._axes or (
             count > 1 and time - self._began >= tuning.ROUND_PATIENCE
         )
-        return count == self._most or (has_come_round and is_enough)
+        return count >= self._most - link.is_arrival or (has_come_round and is_enough)

@@ -3,6 +3,7 @@
 import math
 
 from sdstwr_localization.estimation import tuning
+from sdstwr_localization.estimation.adaptive.links import independent
 from sdstwr_localization.geometry.layouts import list_ids
 from sdstwr_localization.kernel import Link
 
@@ -17,12 +18,15 @@ class Observability:
 
     def update(self, time: float, usable: list[Link], is_mirror_barred: bool = False) -> None:
         """Two anchors fix a tag in the plane, if `side` or `bounds` bar its mirror image."""
-        count = len(usable)
-        self.radius = 0.0 if count >= self._axes else min(link.range for link in usable)
+        is_pinned = independent(usable) >= self._axes
+        self.radius = 0.0 if is_pinned else min(link.range for link in usable)
         if not self.radius:
             self.pinned_at = time
-        if count >= self.needed or (count >= self._axes and is_mirror_barred):
+        if self.can_fix(usable, is_mirror_barred):
             self.fixed_at = time
+
+    def can_fix(self, links: list[Link], is_mirror_barred: bool = False) -> bool:
+        return independent(links) >= self._axes and (len(links) >= self.needed or is_mirror_barred)
 
     def begin(self, time: float) -> None:
         """The position is known at this time, however that came about."""
@@ -40,8 +44,10 @@ class Observability:
 
     def shortfall(self, usable: list[Link]) -> str:
         """In words; empty if there is none."""
-        if len(usable) >= self.needed:
+        if self.can_fix(usable):
             return ""
-        names = list_ids([link.anchor.id for link in usable])
+        heard = list(dict.fromkeys(link.anchor.id for link in usable))
+        names = list_ids(heard)
+        needed = max(self.needed, self._axes + any(link.is_arrival for link in usable))
         listed = f" ({names})" if names else ""
-        return f"too few anchors: hearing {len(usable)}{listed}, and a fix needs {self.needed}"
+        return f"too few anchors: hearing {len(heard)}{listed}, and a fix needs {needed}"

@@ -97,9 +97,10 @@ class Readout:
         """The filter lends only its calibration, its doubts and a position to start from."""
         belief, watchdog = self._belief, self._watchdog
         heard = [(link, r) for link, r in heard if not (link.is_excluded or is_frozen(link))]
-        if len(heard) < (belief.axes if watchdog.is_mirror_barred else self._observability.needed):
+        links = [link for link, _ in heard]
+        if not self._observability.can_fix(links, watchdog.is_mirror_barred):
             return None
-        links, time = [link for link, _ in heard], max(r.time for _, r in heard)
+        time = max(r.time for _, r in heard)
         if not has_started:
             return self.before_start(links, time, None)._replace(state="tracking")
         f, sensor = belief.filter, belief.sensor
@@ -128,6 +129,10 @@ class Readout:
         belief, residual = self._belief, 0.0
         weight = 0.0 if link.is_excluded or is_frozen(link) else link.weight
         bias = belief.anchor_bias(link)
+        if link.is_arrival:
+            links, residuals = self._watchdog.residuals
+            residual = residuals[links.index(link)][0] - bias if link in links else 0.0
+            return AnchorReport(link.anchor.id, time - link.time, math.nan, residual, weight, bias)
         if has_started:
             distance = math.dist(belief.position, link.anchor.position)
             residual = link.range - belief.sensor.expected(belief.filter, distance) - bias

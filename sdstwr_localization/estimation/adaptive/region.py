@@ -34,6 +34,9 @@ class Region:
             words = layouts.assumed_side(layout)[1]
             problems.report("assumed side", self._explain_assumption(names, words))
         self.floor = min(0.0, *(anchor.z for anchor in anchors))  # heights are mostly above one
+        top = self.bounds[2][1] if self.bounds[2:] else max(anchor.z for anchor in anchors)
+        is_indoors = self.axes == 3 and top > self.floor + tuning.LOWEST_CEILING
+        self.ceiling = top if is_indoors and settings.side != "above" else math.inf
 
         # Seen from above: the octagon round the anchors, as four normals and their reach.
         plan = anchors.positions[:, :2]

@@ -6,6 +6,7 @@ from operator import attrgetter
 from statistics import fmean
 
 from sdstwr_localization.estimation import tuning
+from sdstwr_localization.estimation.adaptive.links import independent
 from sdstwr_localization.estimation.adaptive.region import Region
 from sdstwr_localization.geometry.arrays import (
     ZERO,
@@ -26,7 +27,7 @@ class Search:
     def __init__(self, snapshot: Snapshot, region: Region) -> None:
         self.snapshot, self.links, self.region = snapshot, snapshot.links, region
         self.mirror = mirror_of(tuple([link.anchor.position for link in self.links]), region.axes)
-        self.spares = len(self.links) - region.axes  # anchors, beyond those that fix a position
+        self.spares = independent(self.links) - region.axes  # beyond those that fix a position
         self.without: list[tuple[Link, Explanation, float, float]] = []
 
     def is_poor(self, cost: float) -> bool:

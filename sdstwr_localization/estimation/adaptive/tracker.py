@@ -11,7 +11,7 @@ from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.estimation import tuning
 from sdstwr_localization.estimation.adaptive.advice import explain_spares
 from sdstwr_localization.estimation.adaptive.belief import Belief
-from sdstwr_localization.estimation.adaptive.links import FirstRound, LinkTable
+from sdstwr_localization.estimation.adaptive.links import FirstRound, LinkTable, independent
 from sdstwr_localization.estimation.adaptive.observability import Observability
 from sdstwr_localization.estimation.adaptive.readout import Readout
 from sdstwr_localization.estimation.adaptive.region import Region
@@ -26,6 +26,7 @@ from sdstwr_localization.estimation.estimate import (
 from sdstwr_localization.estimation.lever_arm import moved_to_base
 from sdstwr_localization.estimation.models import attitude, heading
 from sdstwr_localization.estimation.models.custom import CustomSensor, MeasurementModel
+from sdstwr_localization.estimation.models.differences import Differences
 from sdstwr_localization.estimation.models.propagator import Propagator
 from sdstwr_localization.estimation.models.rangefinder import Rangefinder
 from sdstwr_localization.estimation.models.tags import TagTable
@@ -34,10 +35,11 @@ from sdstwr_localization.estimation.monitors.fault import Fault, Placement, reco
 from sdstwr_localization.estimation.monitors.odometry import OdometryMonitor
 from sdstwr_localization.estimation.monitors.watchdog import Watchdog
 from sdstwr_localization.estimation.settings import EstimatorSettings
+from sdstwr_localization.estimation.tracker import UNUSED_DIFFERENCES
 from sdstwr_localization.estimation.tuning import TUNING, Tuning
 from sdstwr_localization.geometry.arrays import Array, Vector
 from sdstwr_localization.geometry.transforms import Transform
-from sdstwr_localization.kernel import Filter, Link, Preintegration
+from sdstwr_localization.kernel import Filter, Link, PairLink, Preintegration, Sensor
 from sdstwr_localization.measurements import Height, Odometry, Range
 from sdstwr_localization.problems import Problems
 
@@ -78,9 +80,9 @@ class AdaptiveTracker:
         self._told: tuple[float, float, float, float, float] | None = None  # and not yet timed
 
     def add_range(self, corrected: Range) -> None:
-        time, anchor_id, metres, _, _, variance = corrected
+        time, anchor_id, metres, _, _, variance, reference = corrected
         f = self.filter
-        if not (0 <= metres < 1e7 and -1e12 < time < 1e12):
+        if not ((-1e7 if reference else 0) <= metres < 1e7 and -1e12 < time < 1e12):
             self._problems.report("failed reading", f"skipped a range of {metres} m at {time} s")
             return
         if time < f.time - tuning.LATEST:
@@ -89,11 +91,22 @@ class AdaptiveTracker:
             )
             return
         given = variance if variance and 1e-8 < variance < 1e8 else 0.0
-        if self._tags:
-            pair = self._tags.admit(corrected, given)
-            link = pair.shared if pair else None
+        # What is filtered, by which model; and the anchor's link, which may be the same.
+        source: Link | None
+        sensor: Sensor
+        if reference and self._tags:
+            self._problems.report("unused difference", UNUSED_DIFFERENCES)
+            return
+        if reference:
+            differences = self._watchdog.differences or self._begin_differences()
+            source = pair = differences.admit(corrected)
+            sensor, link = differences.sensor, pair and pair.plus
+        elif self._tags:
+            source = own = self._tags.admit(corrected, given)
+            sensor, link = self._tags.sensor, own and own.shared
         else:
-            link = self._links.admit(time, anchor_id, metres, given)
+            source = link = self._links.admit(time, anchor_id, metres, given)
+            sensor = self._sensor
         if link is None:
             return
         if time > self._newest:
@@ -102,9 +115,10 @@ class AdaptiveTracker:
                 self._end_silence(time)
             self._newest = time
         if self._first_round is not None:
-            if self._first_round.add(
-                link, self._links.window if self._links.period else SLOWEST_ROUND
-            ):
+            window = self._links.window if self._links.period else SLOWEST_ROUND
+            if isinstance(source, PairLink) and source.minus not in self._first_round.links:
+                self._first_round.add(source.minus, window)  # it may be in every difference
+            if self._first_round.add(link, window):
                 self._start(self._first_round.links)
             return
         if time > f.time:
@@ -113,10 +127,7 @@ class AdaptiveTracker:
             else:
                 self._propagator.advance(f, time)
         if not link.is_excluded:
-            if self._tags:
-                f.update(self._tags.sensor, pair, time, metres, given)
-            else:
-                f.update(self._sensor, link, time, metres, given)
+            f.update(sensor, source, time, metres, given)
         if time >= self._check_at:
             self._until_check -= 1  # so that a round is whole when it is checked
             if self._until_check <= 0:
@@ -259,7 +270,7 @@ class AdaptiveTracker:
 
     def estimate_tag(self, time: float | None = None) -> Estimate | None:
         """As `estimate`, but always of the tag."""
-        if self._first_round and len(self._first_round.links) >= self._observability.needed:
+        if self._first_round and self._observability.can_fix(self._first_round.links):
             return self._readout.before_start(self._first_round.links, self._newest, time)
         if not self._has_started:
             return None
@@ -283,10 +294,12 @@ class AdaptiveTracker:
         return means, covariances
 
     def fix(self, ranges: Sequence[Range]) -> Estimate | None:
-        heard = ((self._links.find(r.anchor), r) for r in ranges)
+        heard = ((self._links.find(r.anchor), r) for r in ranges if not r.reference)
         usable = [(link, r) for link, r in heard if link]
         if self._tags:
             usable = [(link, self._tags.centred(link, r)) for link, r in usable]
+        if differences := self._watchdog.differences:
+            usable += differences.as_ranges([r for r in ranges if r.reference])
         return self._readout.fix(usable, has_started=self._first_round is None)
 
     def report(self, time: float | None = None) -> Report:
@@ -296,7 +309,7 @@ class AdaptiveTracker:
         if state in ("starting", "coasting", "lost"):
             heard = self._observability.shortfall(usable)
         else:
-            heard = explain_spares(len(usable), self.region.axes)
+            heard = explain_spares(independent(usable), self.region.axes)
         detail = "; ".join(
             filter(
                 None,
@@ -313,17 +326,24 @@ class AdaptiveTracker:
 
     def reverse_time(self) -> None:
         """Get ready for the same recording backwards, with its times negated."""
-        if self._first_round and len(self._first_round.links) >= self._observability.needed:
+        if self._first_round and self._observability.can_fix(self._first_round.links):
             self._start(self._first_round.links)
         self._propagator.release(self.filter)
         self._belief.reverse_time()
         self._propagator = Propagator(self._constants, self.region.axes, self._propagator.offset)
         self._links.forget_times()
+        if self._watchdog.differences:
+            self._watchdog.differences.forget_times()
         if self._tags:
             self._tags.forget_times()
             self._propagator.let_turn()
         self._newest = self._observability.fixed_at = self.filter.time
         self._run_from(self._newest, is_fixed=True)
+
+    def _begin_differences(self) -> Differences:
+        self._watchdog.differences = Differences(self._belief, self._links)
+        self._watchdog.constants = self._constants.with_more_sensors()
+        return self._watchdog.differences
 
     def _state(self, time: float) -> State:
         if time <= self._tracking_until:
@@ -362,6 +382,8 @@ class AdaptiveTracker:
     def _check(self) -> None:
         time, watchdog, propagator = self.filter.time, self._watchdog, self._propagator
         self._links.close_silent(time)
+        if watchdog.differences:
+            watchdog.differences.close_silent(time)
         self.filter.slowness = max(self._links.period / tuning.SLOW_PERIOD, 1.0)
         if self._tags:
             recover(self._belief, self._tags.check(time))

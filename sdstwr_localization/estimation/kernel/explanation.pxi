@@ -68,6 +68,7 @@ cdef inline double cost_of_fault(double loss):
 cdef class Explanation:
     cdef readonly tuple position
     cdef double[6] triangle
+    cdef double offset  # of the newest snapshot's pseudoranges
     cdef readonly double cost  # of the newest snapshot, with the priors
     cdef readonly dict faults  # for each link that has one, from 0 to 1 as it lasts
     cdef Quadratic newest, past  # the misfit of the newest snapshot, and of those before
@@ -135,7 +136,7 @@ cdef class Explanation:
         cdef double[3] position = self.position, u
         found = []
         for i in range(snapshot.count):
-            metres = snapshot.excess(i, snapshot.sight(position, i, u), self.newest.at)
+            metres = snapshot.excess(i, snapshot.sight(position, i, u), self.newest.at, self.offset)
             found.append((metres, snapshot.ranges[i].sigma))
         return found
 
@@ -148,7 +149,7 @@ cdef class Explanation:
         move_to(&self.past, self.newest.at)
         # With a single spare anchor a fault can pass for a bias, which is then soon forgotten.
         cdef double fading = 1 - weight * T.FADING, keep = 1 - weight / T.CALIBRATION_MEMORY
-        keep = keep if snapshot.count - len(self.faults) > snapshot.axes + 1 else fading
+        keep = keep if snapshot.count - len(self.faults) > snapshot.unknowns + 1 else fading
         self.past.value += before * (fading / keep - 1)
         cdef double share = weight if keep > fading else weight * T.FADING * T.LONE_SPARE_SHARE
         blend(&self.past, keep, &self.newest, share)
@@ -168,7 +169,7 @@ cdef class Explanation:
         cdef double metres, sigma, cost, unused
         cdef int i, agreeing = 0, long = 0, short = 0, count = snapshot.count
         for i in range(count):
-            metres = snapshot.excess(i, snapshot.sight(position, i, u), self.newest.at)
+            metres = snapshot.excess(i, snapshot.sight(position, i, u), self.newest.at, self.offset)
             sigma = snapshot.ranges[i].sigma
             costs[i] = cost_of_fault(loss(metres / sigma, snapshot.ranges[i].tail_share, &unused))
             # A new fault must stand out from the fit's doubt too.
@@ -185,10 +186,10 @@ cdef class Explanation:
         # odd calibration as well, almost anything would fit.
         cdef bint is_walled = long and not short and self.calibration_cost < T.ODD_CALIBRATION
         cdef bint can_tell = agreeing + long + short == count and (
-            agreeing >= max(snapshot.axes, 2 * (long + short))
-            or (is_walled and agreeing > snapshot.axes and agreeing >= long)
+            agreeing >= max(snapshot.unknowns, 2 * (long + short))
+            or (is_walled and agreeing > snapshot.unknowns and agreeing >= long)
         )
-        cdef bint is_held = count - long - short >= snapshot.axes
+        cdef bint is_held = count - long - short >= snapshot.unknowns
         self.faults = self.faults.copy()
         for i in range(count):
             self.note_fault(snapshot.links[i], fabs(sizes[i]) * is_held, costs[i], can_tell, dt)
@@ -197,7 +198,7 @@ cdef class Explanation:
         if snapshot.height_variance:
             metres = fabs(position[2] - snapshot.height) / sqrt(snapshot.height_variance)
             cost = max(snapshot.height_loss(position[2], &unused) - T.LEFT_OUT_COST, 0)
-            self.note_fault(GROUND, metres * is_held, cost, agreeing > snapshot.axes, dt)
+            self.note_fault(GROUND, metres * is_held, cost, agreeing > snapshot.unknowns, dt)
         else:
             self.faults.pop(GROUND, None)
 
@@ -220,12 +221,13 @@ cdef class Explanation:
         cdef Quadratic* newest = &fit.newest
         cdef Quadratic whole, past
         cdef int i, a, step
-        cdef double[3] p = start, u, pull, best, inverse
+        cdef double[3] p = start, u, pull, best, inverse, shared
         cdef double[2] c, best_c, change
         cdef double[2][3] coupling, shift  # of the position with the bias and the scale
         cdef double[6] normal
         cdef double[MAX_RANGES] faults
         cdef double distance, residual, sigma, weight, cost, worst, total, plain, length
+        cdef double of_arrivals, shared_pull
         cdef double moved = 1, best_cost = INFINITY, past_value = self.past.value
         cdef double ground_fault = self.faults.get(GROUND, 0) if self.faults else 0
         c[:] = [calibration[BIAS], calibration[SCALE]]
@@ -239,10 +241,13 @@ cdef class Explanation:
             add_to_diagonal(normal, 1 / square(snapshot.reach * blur))
             pull[:] = [0, 0, 0]
             newest.at, fit.fault_cost = c, 0
-            total = plain = worst = 1e-12
+            total = plain = worst = of_arrivals = 1e-12
+            shared[0] = shared[1] = shared[2] = shared_pull = 0
+            fit.offset = snapshot.offset_at(p, faults, blur) if snapshot.arrivals else 0
             for i in range(snapshot.count):
                 distance = snapshot.sight(p, i, u)
-                residual, sigma = snapshot.excess(i, distance, c), snapshot.ranges[i].sigma * blur
+                residual = snapshot.excess(i, distance, c, fit.offset)
+                sigma = snapshot.ranges[i].sigma * blur
                 cost = loss(residual / sigma, snapshot.ranges[i].tail_share, &weight)
                 fit.fault_cost += faults[i] * cost_of_fault(cost)
                 cost -= faults[i] * max(cost - T.LEFT_OUT_COST, 0)
@@ -252,6 +257,12 @@ cdef class Explanation:
                 add_outer(normal, u, weight)
                 for a in range(3):
                     pull[a] += weight * u[a] * residual
+                if snapshot.ranges[i].is_arrival:
+                    of_arrivals, shared_pull = of_arrivals + weight, shared_pull + weight * residual
+                    for a in range(3):
+                        shared[a] += weight * u[a]
+                    continue
+                for a in range(3):
                     coupling[BIAS][a] += weight * u[a]
                     coupling[SCALE][a] += weight * u[a] * distance
                 newest.slope[BIAS] -= weight * residual
@@ -259,7 +270,11 @@ cdef class Explanation:
                 for a in range(3):
                     newest.curvature[a] += weight
                     weight *= distance
-            if snapshot.count > snapshot.axes:  # so the rest can show that one is faulty
+            if snapshot.arrivals:  # their offset is eliminated
+                add_outer(normal, shared, -1 / of_arrivals)
+                for a in range(3):
+                    pull[a] -= shared[a] * shared_pull / of_arrivals
+            if snapshot.count > snapshot.unknowns:  # so the rest can show that one is faulty
                 newest.value -= max(worst - T.FAULT_COST, 0)
             if snapshot.height_variance:
                 residual = (p[2] - snapshot.height) / blur

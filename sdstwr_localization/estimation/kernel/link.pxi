@@ -4,6 +4,8 @@
 cdef class Link:
     cdef readonly object anchor
     cdef double at[3]
+    cdef readonly bint is_arrival  # an end of differences, whose range is a pseudorange
+    cdef int ends  # whose noise is in each of its readings
     cdef public double own_share  # of its multipath error, that no anchor beside it has too
     cdef double stated_variance  # by the anchor file, or 0
 
@@ -15,7 +17,7 @@ cdef class Link:
     # What was heard, which adaptive/links.py keeps.
     cdef public double time  # of its newest range
     cdef public double range, variance  # a variance of 0 is unknown
-    cdef public double spread  # m^2 that an unknown heading adds to that, with several tags
+    cdef public double spread  # m^2 more, for the range of several tags or a pseudorange
     cdef public double used_at  # when a range was last news, and not a repeat
     cdef public double reference, moved_at  # its range when it last moved by more than rounding
     cdef public int repeats  # of its newest value, in a row
@@ -36,7 +38,8 @@ cdef class Link:
     cdef readonly double weight  # 0 to 1, for the user
     cdef int agreeing  # ranges in a row that agreed with the filter; negative if they did not
 
-    def __init__(self, anchor):
+    def __init__(self, anchor, bint is_arrival=False):
+        self.is_arrival, self.ends = is_arrival, 1
         self.anchor, self.at, self.state, self.weight = anchor, anchor.position, -1, 1
         self.own_share = 1
         self.stated_variance = square(anchor.sigma or 0)
@@ -51,6 +54,9 @@ cdef class Link:
     def is_spike(self):
         """Whether its newest range disagreed with the filter, and the one before did not."""
         return self.agreeing == -1 and not self.is_excluded
+
+    cdef double lasting_factor(self):
+        return T.ARRIVAL_ERRORS if self.is_arrival else 1
 
     cdef void count_agreement(self, bint agrees):
         self.agreeing = max(self.agreeing, 0) + 1 if agrees else min(self.agreeing, 0) - 1

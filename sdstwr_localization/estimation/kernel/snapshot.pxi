@@ -1,5 +1,7 @@
 # One range from each anchor, carried on to one time. Its variances leave out all that the filter
 # believes of single links, so it can tell when that is wrong.
+#
+# The ranges of arrivals are pseudoranges. They share an unknown offset in place of the radio's bias.
 
 cdef enum:
     MAX_RANGES = 64
@@ -11,6 +13,7 @@ GROUND = "ground"  # stands for the range finder among the links
 cdef struct SnapshotRange:
     double at[3]
     double metres, sigma, tail_share
+    bint is_arrival
 
 
 @cython.final
@@ -18,6 +21,8 @@ cdef class Snapshot:
     cdef RangeNoise noise
     cdef SnapshotRange ranges[MAX_RANGES]
     cdef int count, axes
+    cdef readonly int arrivals
+    cdef int unknowns  # the axes, and the pseudoranges' offset
     cdef readonly list links
     cdef readonly double deviation  # of a range at the mean distance
     cdef double white, lasting  # the two parts of that variance
@@ -27,6 +32,7 @@ cdef class Snapshot:
     def __init__(self, RangeSensor sensor):
         cdef RangeNoise noise = sensor.noise
         self.noise, self.axes, self.links = noise, sensor.axes, []
+        self.unknowns = self.axes
         # A filter in the wrong place learns that the radio is rough, which must not excuse it.
         self.white = min(noise.white, T.MOST_ROUGHNESS * noise.scatter.variance or INFINITY)
         self.white = max(self.white, T.LEAST_SCATTER * noise.scatter.variance, T.LEAST_NOISE)
@@ -43,6 +49,8 @@ cdef class Snapshot:
         r.at, r.metres, r.sigma = link.at, measured - self.noise.c.bias_mean, sqrt(variance)
         r.tail_share = -expm1(-self.tail_share * min(self.noise.remoteness(measured), 4))
         r.tail_share = min(r.tail_share, T.MOST_TAIL)
+        r.is_arrival, self.arrivals = link.is_arrival, self.arrivals + link.is_arrival
+        self.unknowns = self.axes + (self.arrivals > 0)
         self.reach = max(self.reach, measured)
         self.links.append(link)
         self.count += 1
@@ -53,7 +61,7 @@ cdef class Snapshot:
         If the filter `is_placed`, what the maps expect there is taken off.
         """
         cdef double[3] position, v = velocity, u
-        cdef double age, metres, remoteness, variance
+        cdef double age, metres, remoteness, variance, lasting
         cdef MappedError mapped
         cdef Link link
         f.mean_position(position)
@@ -67,13 +75,14 @@ cdef class Snapshot:
             link.mapped = mapped.mean
             metres = link.range + age * dot(u, v) - (0 if link.is_map_doubted else mapped.mean)
             variance = link.white_variance(self.white * remoteness)
-            variance += self.lasting * remoteness + square(speed_error * age) + link.spread
+            lasting = self.lasting * remoteness * link.lasting_factor()
+            variance += lasting + square(speed_error * age) + link.spread
             self.add(link, max(metres, 0), variance)
 
     cdef (double, double) observability(self, Filter f):
         """Two shares, which are 0 where a bias looks just like a shift of the tag: for a bias that
         all anchors have, and for the direction in which the ranges change least."""
-        cdef double[3] p, u, total
+        cdef double[3] p, u, total, shared = [0, 0, 0]
         cdef double[6] normal, inverse
         f.mean_position(p)
         total[:] = [0, 0, 0]
@@ -82,13 +91,16 @@ cdef class Snapshot:
             self.sight(p, i, u)
             add_outer(normal, u, 1)
             for a in range(3):
-                total[a] += u[a]
+                shared[a] += u[a] * self.ranges[i].is_arrival
+                total[a] += u[a] * (not self.ranges[i].is_arrival)
+        if self.arrivals:
+            add_outer(normal, shared, -1.0 / self.arrivals)
         invert(normal, inverse)
         multiply(inverse, total, u)
         cdef double dilution = inverse[0] + inverse[3] + inverse[5]
-        if self.count <= self.axes:  # any ranges at all then fit some position
+        if self.count <= self.unknowns:  # any ranges at all then fit some position
             return 0, 0
-        return 1 - dot(u, total) / self.count, 1 / dilution / self.count
+        return 1 - dot(u, total) / max(self.count - self.arrivals, 1), 1 / dilution / self.count
 
     cdef double height_loss(self, double z, double* weight):
         """The ground may be the top of something, as a rule a low one, and is seldom a pit."""
@@ -104,10 +116,40 @@ cdef class Snapshot:
         u[2] *= self.axes == 3
         return distance
 
-    cdef inline double excess(self, int i, double distance, double* calibration):
+    cdef inline double excess(self, int i, double distance, double* calibration, double offset):
         """By how much a range reads long at this distance."""
         cdef double expected = distance * (1 + calibration[SCALE]) + calibration[BIAS]
+        expected = distance + offset if self.ranges[i].is_arrival else expected
         return self.ranges[i].metres - expected - self.noise.c.near_field * near_field(distance)
+
+    cdef double offset_at(self, double* position, double* faults, double blur):
+        """That of the pseudoranges: from their lower median, by two robust steps."""
+        cdef double[MAX_RANGES] excess
+        cdef double[3] u
+        cdef double[2] none = [0, 0]
+        cdef double offset = -INFINITY, total, pull, sigma, weight
+        cdef int i, k, sound = 0, below
+        for i in range(self.count):
+            excess[i] = self.excess(i, self.sight(position, i, u), none, 0)
+            sound += self.ranges[i].is_arrival and faults[i] < 1
+        for i in range(self.count):
+            below = 0
+            for k in range(self.count):
+                below += self.ranges[k].is_arrival and faults[k] < 1 and excess[k] < excess[i]
+            if self.ranges[i].is_arrival and faults[i] < 1 and 2 * below < sound:
+                offset = max(offset, excess[i])
+        if not sound:
+            return 0
+        for _ in range(2):
+            total, pull = 1e-12, 0
+            for i in range(self.count):
+                if self.ranges[i].is_arrival:
+                    sigma = self.ranges[i].sigma * blur
+                    loss((excess[i] - offset) / sigma, self.ranges[i].tail_share, &weight)
+                    weight *= (1 - faults[i]) / square(sigma)
+                    total, pull = total + weight, pull + weight * (excess[i] - offset)
+            offset += pull / total
+        return offset
 
 
 cdef inline double loss(double t, double tail_share, double* weight):

@@ -4,6 +4,7 @@ from collections.abc import Container
 from statistics import median
 
 from sdstwr_localization.estimation import tuning
+from sdstwr_localization.estimation.adaptive.links import independent
 from sdstwr_localization.estimation.tuning import Tuning
 from sdstwr_localization.geometry.arrays import ZERO, Triangle, Vector, plus_outer, plus_sphere
 from sdstwr_localization.geometry.layouts import list_ids
@@ -50,10 +51,9 @@ class Agreement:
             and not (is_calibrated and link.is_excluded and metres > 0)  # so a wall explains it
             and abs(metres) > (limit := max(tuning.DISAGREEING * sigma, tuning.LEAST_DISAGREEMENT))
         }
-        self._weigh([size for _, size in wrong.values()], len(links), is_calibrated)
-        is_clear = self.is_confirmed and (
-            len(wrong) < 2 or len(links) - len(wrong) > self._axes + 2
-        )
+        count = independent(links)
+        self._weigh([size for _, size in wrong.values()], count, is_calibrated)
+        is_clear = self.is_confirmed and (len(wrong) < 2 or count - len(wrong) > self._axes + 2)
         self._contradicted_for += dt * (
             self.is_contradicted - self._contradicted_for / tuning.CONFLICT_SLOW_FALL
         )

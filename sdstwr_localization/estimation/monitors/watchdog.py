@@ -3,7 +3,7 @@
 import math
 
 from sdstwr_localization.estimation import tuning
-from sdstwr_localization.estimation.adaptive.advice import explain_doubt
+from sdstwr_localization.estimation.adaptive.advice import REFLECTED, explain_doubt
 from sdstwr_localization.estimation.adaptive.belief import Belief
 from sdstwr_localization.estimation.adaptive.constraints import has_left, truncate
 from sdstwr_localization.estimation.adaptive.explanations import Explanations
@@ -11,13 +11,15 @@ from sdstwr_localization.estimation.adaptive.links import LinkTable
 from sdstwr_localization.estimation.adaptive.region import Region
 from sdstwr_localization.estimation.adaptive.search import Search
 from sdstwr_localization.estimation.estimate import Learned, State
+from sdstwr_localization.estimation.models.differences import Differences, far_field
 from sdstwr_localization.estimation.models.rangefinder import Rangefinder
 from sdstwr_localization.estimation.monitors.agreement import Agreement, survey_variance
 from sdstwr_localization.estimation.monitors.error_maps import MapMonitor
 from sdstwr_localization.estimation.monitors.exclusion import Exclusion
 from sdstwr_localization.estimation.monitors.fault import Fault, Placement, recover
+from sdstwr_localization.estimation.monitors.sign import REVERSED, SignMonitor
 from sdstwr_localization.estimation.tuning import Tuning
-from sdstwr_localization.geometry.arrays import ZERO, Vector, plus, plus_sphere
+from sdstwr_localization.geometry.arrays import ZERO, Vector, plus, plus_outer, plus_sphere
 from sdstwr_localization.geometry.layouts import list_ids
 from sdstwr_localization.kernel import Explanation, Link, Snapshot
 from sdstwr_localization.problems import Problems
@@ -43,7 +45,11 @@ class Watchdog:
         self._exclusion = Exclusion(belief, problems)
         self._agreement = Agreement(region.axes, problems)
         self._maps = MapMonitor(belief, problems)
+        self._sign = SignMonitor(belief, problems)
+        self._are_arrivals = False  # and nothing else, in the newest search
         self.rangefinder: Rangefinder | None = None
+        self.differences: Differences | None = None
+        self.residuals: tuple[list[Link], list[tuple[float, float]]] = [], []  # at the last check
         self.guide: Belief | None = None  # that of a tracker without the IMU
         self.state: State = "tracking"
         self.margin, self.added, self.survey_variance = 1.0, ZERO, 0.0
@@ -59,9 +65,11 @@ class Watchdog:
 
     def search(self, links: list[Link], time: float, velocity: Vector = AT_REST) -> Search:
         snapshot = Snapshot(self._belief.sensor)
+        links = (self.differences and self.differences.resolved(links, time, velocity)) or links
         snapshot.add_newest(self._belief.filter, links, time, velocity, self._belief.is_placed)
         if self.rangefinder:
             self.rangefinder.add_to(snapshot, time, velocity[2])
+        self._are_arrivals = snapshot.arrivals == len(snapshot.links)
         return Search(snapshot, self._region)
 
     def start(self, links: list[Link], time: float, was_tracking: bool) -> None:
@@ -72,7 +80,7 @@ class Watchdog:
         self._adopt(search, time)
         self._exclusion.follow(self._explanations, search, 0.0)
         for link in links:
-            if not (link.spread or link.is_excluded):  # else its range is of no one tag
+            if not (link.spread or link.is_arrival or link.is_excluded):  # nobody measured those
                 belief.filter.update(belief.sensor, link, link.time, link.range, link.variance)
         self._checked_at = time
         self._conclude(links, AT_REST)
@@ -86,6 +94,9 @@ class Watchdog:
         pose = explanations.leader.at(search.snapshot, belief.position)
         residuals = pose.residuals(search.snapshot)
         self._judge_pose(search, pose, residuals, dt)
+        self.residuals = search.links, residuals
+        if self._are_arrivals:
+            self._sign.judge(search, residuals, dt)
         if search.spares >= 0:
             renewal = dt * (1 / tuning.RENEWAL_TIME + belief.filter.speed / tuning.RENEWAL_DISTANCE)
             is_astray = explanations.check(search, pose, belief.position_covariance, dt, renewal)
@@ -117,7 +128,9 @@ class Watchdog:
 
     def explain(self) -> str:
         """What is amiss, in words; empty if nothing is."""
-        doubt = explain_doubt(self._explanations)
+        if self._sign.variance:
+            return REVERSED
+        doubt = REFLECTED if self._reflected_gap() else explain_doubt(self._explanations)
         parts = self._outside, self._agreement.explain(), doubt, self._exclusion.explain()
         return "; ".join(filter(None, (*parts, self._maps.explain())))
 
@@ -168,7 +181,21 @@ class Watchdog:
             explanations.confirm(dt)
         self.is_calm = not search.is_poor(pose.misfit)
 
+    def _reflected_gap(self) -> float:
+        """How far the tag may be from the pose, if the ceiling's reflections are what arrives.
+
+        Those of a tag on the floor fit its image above the ceiling, and no difference can tell.
+        """
+        if not (self.differences and self._explanations.leader.position):
+            return 0.0
+        ceiling, z = self._region.ceiling, self._belief.position[2]
+        highest = max(z, self._explanations.leader.position[2])
+        gap = max(highest - z, 2 * (z - ceiling))
+        return gap if highest > ceiling and gap > 2 * tuning.LEAP else 0.0
+
     def _may_leap(self, fit: Explanation) -> bool:
+        if self._reflected_gap() and self._belief.position[2] < self._region.ceiling:
+            return False
         # With an anchor left out, a fit may be too vague to be worth leaving a firm position for.
         is_vague = sum(fit.covariance[:4:3]) > tuning.VAGUE * sum(
             self._belief.position_covariance[:4:3]
@@ -208,15 +235,19 @@ class Watchdog:
             self.constants, belief.sensor, links, explanations.leader.faults, velocity
         )
         self.added = plus_sphere(plus(added, explanations.spread), agreement.conflict_variance)
+        if self._are_arrivals and links:
+            self.added = plus(self.added, far_field(explanations.leader, links, belief.axes))
+            self.added = plus_sphere(self.added, self._sign.variance)
+        if gap := self._reflected_gap():
+            self.added = plus_outer(self.added, (0.0, 0.0, gap), tuning.MOST_CHANCE)
         self.margin_until = belief.filter.time + self._links.window
         self.survey_variance = survey_variance(self.constants, links)
         self._outside = self._explain_outside() if self._region.bounds else ""
-        if self._outside or agreement.is_in_conflict:
+        if self._outside or agreement.is_in_conflict or self._sign.variance:
             self.state = "lost"
         else:
-            self.state = (
-                "ambiguous" if explanations.doubt or explanations.unresolved else "tracking"
-            )
+            is_doubted = explanations.doubt or explanations.unresolved or gap
+            self.state = "ambiguous" if is_doubted else "tracking"
 
     def _explain_outside(self) -> str:
         x, y, z = position = self._belief.position

@@ -21,6 +21,7 @@ from sdstwr_localization.estimation.models.custom import MeasurementModel
 from sdstwr_localization.estimation.paper import kalman
 from sdstwr_localization.estimation.paper.snapshot import solve_linear
 from sdstwr_localization.estimation.settings import EstimatorSettings
+from sdstwr_localization.estimation.tracker import UNUSED_DIFFERENCES
 from sdstwr_localization.estimation.tuning import UNKNOWN_VARIANCE
 from sdstwr_localization.geometry import layouts
 from sdstwr_localization.geometry.arrays import Array, Vector
@@ -79,6 +80,9 @@ class PublishedTracker:
         self._current: _Solution | InputError | None = None
 
     def add_range(self, corrected: Range) -> None:
+        if corrected.reference:
+            self._problems.report("unused difference", UNUSED_DIFFERENCES)
+            return
         anchor = self._anchors.find(corrected.anchor)
         if anchor is None:
             self._problems.report("unknown anchor", self._anchors.explain_missing(corrected.anchor))
@@ -145,7 +149,9 @@ class PublishedTracker:
         )
 
     def fix(self, ranges: Sequence[Range]) -> Estimate | None:
-        found = ((self._anchors.find(r.anchor), r) for r in ranges if _is_usable(r))
+        found = (
+            (self._anchors.find(r.anchor), r) for r in ranges if _is_usable(r) and not r.reference
+        )
         heard = {anchor.id: _Heard.of(r) for anchor, r in found if anchor}
         time = max((item.time for item in heard.values()), default=self._time)
         try:

@@ -2,7 +2,7 @@
 
 import math
 import shlex
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -13,6 +13,7 @@ from sdstwr_localization.files.bags.reader import Bag, last_name, listing, open_
 from sdstwr_localization.files.output.atomic import FilePath
 from sdstwr_localization.measurements import Range
 from sdstwr_localization.messages import decode, types
+from sdstwr_localization.pipeline.sensors import RADIO, RADIO_TYPES
 from sdstwr_localization.problems import InputError, Problems, naming
 from sdstwr_localization.ranging.driver_types import layout_of
 from sdstwr_localization.ranging.drivers import (
@@ -95,25 +96,29 @@ def _reader(
         return lambda message, _: list(
             filter(None, map(timing.to_range, decode.exchanges_from_message(message, problems)))
         )
-    if kind != types.RANGES:
+    ours = next((row for row in RADIO if row.message == kind), None)
+    if ours is None:
         reader = DriverReader(kind, driver, **ids)
         return lambda message, received: reader.read(message, received, anchors)
     if not is_corrected(bag, topic):
-        return lambda message, _: decode.ranges_from_message(message)
+        return lambda message, _: ours.decode(message)
     applied = anchors
     with suppress(InputError):
         applied = anchors_in(bag)
-    return lambda message, _: [_undo(r, applied) for r in decode.ranges_from_message(message)]
+    return lambda message, _: [_undo(r, applied) for r in ours.decode(message)]
 
 
 def is_corrected(bag: Bag, topic: str) -> bool:
-    return bag.topics[topic] == types.RANGES and last_name(topic) == "ranges"
+    return any((bag.topics[topic], last_name(topic)) == (row.message, row.name) for row in RADIO)
 
 
 def _undo(corrected: Range, applied: Anchors) -> Range:
     """The raw range, or the calibration would be applied twice."""
-    anchor = applied.find(corrected.anchor)
-    metres = corrected.range * anchor.scale + anchor.bias if anchor else corrected.range
+    anchor, reference = applied.find(corrected.anchor), applied.find(corrected.reference)
+    metres = corrected.range
+    if anchor:
+        metres = metres - reference.bias if reference else metres * anchor.scale
+        metres += anchor.bias
     return corrected._replace(range=metres, variance=None)
 
 
@@ -121,14 +126,9 @@ def _choose(
     bag: Bag, anchors: Anchors, tag: str, driver: DriverSettings, problems: Problems
 ) -> tuple[str, ...]:
     """Our raw topics, or else another driver's, or else our corrected ones."""
-    ours = bag.of_type(types.EXCHANGES, types.RANGES)
-    by_namespace: dict[str, tuple[str, ...]] = {}
-    for topic in ours:
-        if not is_corrected(bag, topic):
-            namespace = topic.rpartition("/")[0]
-            by_namespace[namespace] = (*by_namespace.get(namespace, ()), topic)
-    choices = list(by_namespace.values()) or _driver_choices(bag, anchors, tag, bool(ours))
-    choices = choices or [(topic,) for topic in ours]
+    ours = bag.of_type(*RADIO_TYPES)
+    choices = _by_namespace(topic for topic in ours if not is_corrected(bag, topic))
+    choices = choices or _driver_choices(bag, anchors, tag, bool(ours)) or _by_namespace(ours)
     if not choices:
         lacking = "name their topic" if driver.range_field else "give --topic and --range-field"
         raise InputError(f"no topic has ranges of a known type, so {lacking}; {bag.contents()}")
@@ -138,6 +138,14 @@ def _choose(
     if choices[0][0] not in ours:
         problems.report("topic chosen", f"{bag.path}: took the ranges from {', '.join(choices[0])}")
     return choices[0]
+
+
+def _by_namespace(topics: Iterable[str]) -> list[tuple[str, ...]]:
+    grouped: dict[str, tuple[str, ...]] = {}
+    for topic in topics:
+        namespace = topic.rpartition("/")[0]
+        grouped[namespace] = (*grouped.get(namespace, ()), topic)
+    return list(grouped.values())
 
 
 def _driver_choices(bag: Bag, anchors: Anchors, tag: str, has_ours: bool) -> list[tuple[str, ...]]:

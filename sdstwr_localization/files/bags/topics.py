@@ -5,14 +5,13 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from sdstwr_localization.files.bags.reader import last_name
-from sdstwr_localization.messages import types
-from sdstwr_localization.pipeline.sensors import ODOMETRY, SENSORS
+from sdstwr_localization.pipeline.sensors import ODOMETRY, RADIO, RADIO_TYPES, SENSORS
 from sdstwr_localization.ranging.driver_types import layout_of
 
 # Relative names are in the nodes' namespace.
 INPUTS = (
     "exchanges",
-    "raw_ranges",
+    *(kind.raw_name for kind in RADIO),
     "radio_anchors",
     "anchors",
     "site",
@@ -21,8 +20,9 @@ INPUTS = (
     "/tf_static",
     "/initialpose",
 )
+CORRECTED = tuple(kind.name for kind in RADIO)
 OUTPUTS = (
-    *("ranges", "pose", "fix", "odometry", "navsat", "tag_*/*"),
+    *(*CORRECTED, "pose", "fix", "odometry", "navsat", "tag_*/*"),
     *("status", "settings", "/diagnostics"),
 )
 # For judging or decoding afterwards, and for aligning the anchors to a map.
@@ -49,11 +49,11 @@ def replayed(topics: dict[str, str]) -> list[str]:
 
     /tf is among them, though the nodes may have made a part of it: see `own_transforms`.
     """
-    ours = [topic for topic, kind in topics.items() if kind in (types.EXCHANGES, types.RANGES)]
-    has_raw = any(last_name(topic) != "ranges" for topic in ours) or any(
+    ours = [topic for topic, kind in topics.items() if kind in RADIO_TYPES]
+    has_raw = any(last_name(topic) not in CORRECTED for topic in ours) or any(
         layout_of(kind) for kind in topics.values()
     )
-    made = [name for name in (*OUTPUTS, "markers") if has_raw or name != "ranges"]
+    made = [name for name in (*OUTPUTS, "markers") if has_raw or name not in CORRECTED]
     outputs = [name for topic in ours for name in in_namespace(made, topic.rpartition("/")[0])]
     return [topic for topic in topics if not re.match(as_regex([*outputs, "/clock"]), topic)]
 

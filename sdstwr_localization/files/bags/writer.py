@@ -21,7 +21,7 @@ from sdstwr_localization.measurements import (
 from sdstwr_localization.messages import types
 from sdstwr_localization.messages.encode import Encoder, split_seconds
 from sdstwr_localization.pipeline.robot.odometry import integrated
-from sdstwr_localization.pipeline.sensors import ODOMETRY, SENSORS, SensorKind
+from sdstwr_localization.pipeline.sensors import DIFFERENCES, ODOMETRY, RANGES, SENSORS, SensorKind
 from sdstwr_localization.pipeline.tags import tag_name
 from sdstwr_localization.problems import InputError
 
@@ -116,7 +116,8 @@ def _batches(measurements: Iterable[Range | Exchange]) -> Iterator[list[Range | 
 def _batch(batch: list[Range | Exchange]) -> Entry:
     time = max(item.time for item in batch)
     if isinstance(batch[0], Range):
-        return Entry(time, "/sdstwr/raw_ranges", Encoder.ranges, (batch,))
+        kind = DIFFERENCES if batch[0].reference else RANGES
+        return Entry(time, f"/sdstwr/{kind.raw_name}", kind.encode, (batch,))
     return Entry(time, "/sdstwr/exchanges", Encoder.exchanges, (batch,))
 
 

@@ -1,7 +1,6 @@
 """Saved serial output, as `decode` and every command with a recording read it."""
 
 import itertools
-import math
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -196,7 +195,7 @@ def add_log_ranges(
     for event, raw in log.readings(Timing(timing, problems)):
         time = event.time if log.has_times else rounds.time(event.tag, event.anchor)
         if raw:
-            builder.add(time, raw.anchor, raw.range, raw.tag, raw.rssi or math.nan)
+            builder.add(raw._replace(time=time))
     if len(builder.times) == before:
         problems.report("no ranges", log.explain_no_ranges())
     elif log.has_times:

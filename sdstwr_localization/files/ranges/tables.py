@@ -13,8 +13,10 @@ import numpy as np
 from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.columns import (
     ANCHOR,
+    DIFFERENCE,
     FROM,
     RANGE,
+    REFERENCE,
     RSSI,
     SYNONYM,
     TAG,
@@ -32,6 +34,7 @@ from sdstwr_localization.files.tables.settings import TableSettings
 from sdstwr_localization.files.tables.table import Cells, Columns, Table, open_table
 from sdstwr_localization.files.tables.times import DATE, NANOSECONDS, RoundClock, TimeColumn
 from sdstwr_localization.geometry.arrays import Array
+from sdstwr_localization.measurements import Range
 from sdstwr_localization.pipeline.range_log import RangeLogBuilder
 from sdstwr_localization.problems import InputError, Problems, Progress, unwatched
 
@@ -39,7 +42,7 @@ NOTABLE_JUMP_BACK = 1.0  # s
 UNNAMED = "?"  # the id of a lone anchor that nobody has named
 
 _POLL = Column("poll_tx")
-_COLUMNS = (TIME, ANCHOR, RANGE, TAG, RSSI, _POLL)
+_COLUMNS = (TIME, ANCHOR, RANGE, TAG, RSSI, _POLL, REFERENCE, DIFFERENCE)
 _PROSE = re.compile(r"\s*[^\W\d]{2,}\W+[^\W\d]{2,}")  # as a logger saves a radio's status line
 _SLOT = re.compile(r"(\D+)(\d+)(\D*)")
 _SIGNAL = re.compile(r"^rssi[\W_]*|[\W_]*rssi$", re.IGNORECASE)
@@ -52,6 +55,7 @@ class _Reading(NamedTuple):
     metres: Callable[[Cells], float]
     rssi: Callable[[Cells], float]
     tag: Callable[[Cells], str] | None = None  # if not that of the column `tag`
+    reference: Callable[[Cells], str] | None = None  # of a difference
 
 
 def add_ranges(
@@ -77,13 +81,14 @@ def add_ranges(
             table.note("it has times, so --rate is not used")
         read_tag = table.optional_ids(TAG)
         first = len(builder.times)
-        is_long = len(readings) == 1 and table.has(ANCHOR) and table.has(RANGE)
+        is_long = len(readings) == 1 and table.has(ANCHOR)
+        is_long &= table.has(RANGE) != _has_differences(table)
         takes = (
             _block_reader(table, clock, anchors, settings, builder) if is_long and clock else None
         )
         for cells in table.read_unless(takes, progress):
             time, tag = clock.read(cells) if clock else 0.0, read_tag(cells)
-            for read_anchor, read_metres, read_rssi, own_tag in readings:
+            for read_anchor, read_metres, read_rssi, own_tag, read_reference in readings:
                 try:
                     anchor, metres = read_anchor(cells), read_metres(cells)
                 except InputError:
@@ -97,7 +102,8 @@ def add_ranges(
                 if math.isnan(time + metres) or not anchor:
                     table.skip_failed()
                 else:
-                    builder.add(time, anchor, metres, tag, read_rssi(cells))
+                    reference = read_reference(cells) if read_reference else ""
+                    builder.add(Range(time, anchor, metres, tag, read_rssi(cells), None, reference))
         if first == len(builder.times):
             table.warn("no ranges", "there are no ranges in it")
         elif clock:
@@ -114,17 +120,20 @@ def _block_reader(
     builder: RangeLogBuilder,
 ) -> Callable[[Columns], bool]:
     """For the usual table, in the blocks that have no failed reading and nothing odd."""
-    read_metres = table.plain_numbers(RANGE, settings.range_unit)
+    reference_at = table.index(REFERENCE) if _has_differences(table) else None
+    measured = RANGE if reference_at is None else DIFFERENCE
+    read_metres = table.plain_numbers(measured, settings.range_unit)
     read_rssi = table.plain_numbers(RSSI, None) if table.has(RSSI) else None
     anchor_at, tag_at = table.index(ANCHOR), TAG.find(table.headings)
 
     def takes(columns: Columns) -> bool:
-        ids = columns[anchor_at]
+        ids, references = columns[anchor_at], () if reference_at is None else columns[reference_at]
         tags = [""] * len(ids) if tag_at is None else columns[tag_at]
         try:
-            is_plain = all(parse_id(name) == name for name in {*ids, *tags})
+            is_plain = all(parse_id(name) == name for name in {*ids, *references, *tags})
             is_plain &= all(
-                name and (anchors.find(name) or whole_id(name) == name) for name in {*ids}
+                name and (anchors.find(name) or whole_id(name) == name)
+                for name in {*ids, *references}
             )
             times, metres = clock.read_block(columns), read_metres(columns)
             has_rssi = read_rssi and any(columns[table.index(RSSI)])
@@ -132,7 +141,7 @@ def _block_reader(
         except ValueError:
             return False
         if is_plain:
-            builder.extend(times, ids, metres, tags, rssi)
+            builder.extend(times, ids, metres, tags, rssi, references)
         return is_plain
 
     return takes
@@ -169,6 +178,8 @@ def _header(anchors: Anchors, rows: Sequence[Row], columns: Sequence[Column]) ->
 
 
 def _readings(table: Table, anchors: Anchors, unit: str | None, lone_anchor: str) -> list[_Reading]:
+    if _has_differences(table):
+        return [_difference_reading(table, anchors, unit)]
     if slots := _slot_readings(table, anchors, unit):
         return slots
     wide = _anchor_columns(table, anchors)
@@ -177,6 +188,11 @@ def _readings(table: Table, anchors: Anchors, unit: str | None, lone_anchor: str
     has_range = RANGE.find(others) is not None
     if not has_range and table.has(_POLL):
         raise InputError("these are timestamps; turn them into ranges with `sdstwr ranges` first")
+    if not has_range and table.has(DIFFERENCE):
+        raise InputError(
+            "a difference is the range to `anchor` less that to `reference`. Say which is which, as"
+            f" in --columns anchor=HEADING,reference=HEADING; the columns are {table.listing}"
+        )
     if (wide and not has_range) or (len(wide) > 1 and not table.has(ANCHOR)):
         return _wide_readings(table, anchors, wide, unit)
     doubts.refuse_lists(table)
@@ -191,6 +207,28 @@ def _readings(table: Table, anchors: Anchors, unit: str | None, lone_anchor: str
         return [_Reading(anchor, metres, rssi, tag)]
     name = _anchor_of_file(table, anchors, lone_anchor)
     return [_Reading(lambda _: name, metres, rssi)]
+
+
+def _has_differences(table: Table) -> bool:
+    return all(any(map(column.rank, table.headings)) for column in (ANCHOR, REFERENCE, DIFFERENCE))
+
+
+def _difference_reading(table: Table, anchors: Anchors, unit: str | None) -> _Reading:
+    """A row with a range is that range: beside it, those names may mean its truth and its error."""
+    has_ranges = max(map(RANGE.rank, table.headings)) >= SYNONYM
+    read_range = table.numbers(RANGE, unit=unit) if has_ranges else lambda _: math.nan
+    read_difference = table.numbers(DIFFERENCE, unit=unit)
+    read_anchor, read_other = (
+        _with_whole_numbers(table.ids(c), anchors) for c in (ANCHOR, REFERENCE)
+    )
+
+    def reference(cells: Cells) -> str:
+        return read_other(cells) if math.isnan(read_range(cells)) else ""
+
+    def metres(cells: Cells) -> float:
+        return read_difference(cells) if reference(cells) else read_range(cells)
+
+    return _Reading(read_anchor, metres, table.optional_numbers(RSSI), reference=reference)
 
 
 def _slot_readings(table: Table, anchors: Anchors, unit: str | None) -> list[_Reading]:

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
-from itertools import chain
+from itertools import chain, islice
 from typing import Any
 
 from sdstwr_localization.estimation.estimate import UNKNOWN_HEADING, Estimate
@@ -16,6 +16,7 @@ from sdstwr_localization.problems import InputError
 
 TRACK_COLUMNS = Estimate._fields[:10]
 RANGE_COLUMNS = ("time", "tag", "anchor", "range", "rssi")
+DIFFERENCE_COLUMNS = ("time", "tag", "anchor", "reference", "difference")
 QUATERNION_COLUMNS = ("qx", "qy", "qz", "qw")
 STAMP_COLUMNS = ("poll_tx", "poll_rx", "resp_tx", "resp_rx", "final_tx", "final_rx")
 
@@ -50,13 +51,28 @@ def table_lines(header: Sequence[str], rows: Iterable[Sequence[Cell]]) -> Iterat
 
 
 def write_ranges(path: FilePath | None, ranges: Iterable[Range], timed: bool = True) -> None:
-    """Ranges to the micrometre. Without `timed` the time column is left out."""
-    first = 0 if timed else 1
-    write_table(path, RANGE_COLUMNS[first:], (range_row(r)[first:] for r in ranges))
+    with open_output(path) as file:
+        file.writelines(range_lines(ranges, timed))
 
 
-def range_row(r: Range) -> Sequence[Cell]:
-    return r.time, r.tag, r.anchor, round(r.range, 6), r.rssi
+def range_lines(ranges: Iterable[Range], timed: bool = True) -> Iterator[str]:
+    """A header, and rows to the micrometre. The first says whether they are differences."""
+    head = list(islice(ranges := iter(ranges), 1))
+    are_differences, first = any(r.reference for r in head), 0 if timed else 1
+
+    def row(r: Range) -> Sequence[Cell]:
+        if bool(r.reference) is not are_differences:
+            raise InputError("a table holds either ranges or differences; choose with --topic")
+        metres = round(r.range, 6)
+        return (
+            r.time,
+            r.tag,
+            r.anchor,
+            *((r.reference, metres) if r.reference else (metres, r.rssi)),
+        )
+
+    header = DIFFERENCE_COLUMNS if are_differences else RANGE_COLUMNS
+    yield from table_lines(header[first:], (row(r)[first:] for r in chain(head, ranges)))
 
 
 def write_exchanges(path: FilePath | None, exchanges: Iterable[Exchange]) -> None:

@@ -7,7 +7,6 @@ from tf2_msgs.msg import TFMessage
 
 from sdstwr_localization.anchors import MAX_ID_LENGTH
 from sdstwr_localization.measurements import Range
-from sdstwr_localization.messages import decode
 from sdstwr_localization.nodes.localization.inputs import Inputs
 from sdstwr_localization.nodes.localization.poses import NavSatTopic, PoseTopic
 from sdstwr_localization.nodes.localization.tag import Tag
@@ -19,6 +18,7 @@ from sdstwr_localization.pipeline.config import PipelineConfig
 from sdstwr_localization.pipeline.fleet import FleetPipelines
 from sdstwr_localization.pipeline.health import HealthSettings
 from sdstwr_localization.pipeline.schedule import Step
+from sdstwr_localization.pipeline.sensors import RADIO
 from sdstwr_localization.pipeline.tags import FleetSettings, tag_name
 from sdstwr_localization.problems import Problems
 
@@ -36,7 +36,7 @@ class Fleet:
         self._due: list[str] = []  # the tags whose pipelines may have a step to take
         self._stamps = ExactStamps()
         self._tf = node.create_publisher(TFMessage, "/tf", STREAM) if frames.tf_broadcast else None
-        self.inputs = Inputs(node, [decode.RANGES], self, self._stamps, problems)
+        self.inputs = Inputs(node, [kind.topic for kind in RADIO], self, self._stamps, problems)
 
     @property
     def tags(self) -> list[Tag]:

@@ -12,7 +12,7 @@ from rclpy.node import Node
 from rclpy.subscription import Subscription
 
 from sdstwr_localization.measurements import Input
-from sdstwr_localization.messages.decode import RANGES, InputTopic
+from sdstwr_localization.messages.decode import InputTopic
 from sdstwr_localization.nodes.localization import wire
 from sdstwr_localization.nodes.support.topics import (
     LATCHED_QUEUE,
@@ -20,7 +20,7 @@ from sdstwr_localization.nodes.support.topics import (
     subscribe_to_stream,
     take_pending,
 )
-from sdstwr_localization.pipeline.sensors import ODOMETRY, SENSORS
+from sdstwr_localization.pipeline.sensors import DIFFERENCES, ODOMETRY, RANGES, SENSORS
 from sdstwr_localization.problems import Problems
 
 STALL = 0.6  # s without a message or a tick, which shows that the node was not running
@@ -52,10 +52,11 @@ class Inputs:
     ) -> None:
         self.counts: Counter[str] = Counter()  # of what each topic has held
         self._node, self._receiver, self._stamps, self._problems = node, receiver, stamps, problems
-        self.unsourced = {topic.name for topic in SENSORS}  # no message, and no publisher seen
+        # Those with no message so far, and no publisher seen.
+        self.unsourced = {kind.name for kind in (*SENSORS, DIFFERENCES)}
         self._subscriptions = {topic.name: self._subscribe(topic) for topic in topics}
         self.is_replay = node.get_parameter("use_sim_time").value
-        self.expects_several = len(topics) > 1  # of the topics to have messages
+        self.expects_several = ODOMETRY.topic in topics  # of the topics to have messages
         self._is_taking = False
         self._active_at = self._stalled_at = -math.inf
 
@@ -79,8 +80,9 @@ class Inputs:
         self._is_taking = False
 
     def _subscribe(self, topic: InputTopic) -> list[Subscription]:
-        read_bytes = self._read_ranges if topic is RANGES else wire.READERS.get(topic.type)
-        is_patient = topic.name in self.unsourced - {ODOMETRY.name}
+        is_ranges = topic == RANGES.topic
+        read_bytes = self._read_ranges if is_ranges else wire.READERS.get(topic.type)
+        is_patient = topic.name in self.unsourced - {ODOMETRY.name, DIFFERENCES.name}
 
         def on_message(message: Any) -> None:
             try:

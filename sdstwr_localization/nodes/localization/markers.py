@@ -98,7 +98,7 @@ class Scene:
         turns = [math.tau * step / CIRCLE_SEGMENTS for step in range(CIRCLE_SEGMENTS + 1)]
         newest = sorted((views[0] for views in hearing.values()), key=lambda heard: heard.age)
         for number, heard in enumerate(newest[:MAX_CIRCLES]):
-            if anchor := self._anchors.find(heard.id):
+            if (anchor := self._anchors.find(heard.id)) and not math.isnan(heard.range):
                 rise = anchor.z - height
                 radius = math.sqrt(max(heard.range * heard.range - rise * rise, 0.0))
                 points = [

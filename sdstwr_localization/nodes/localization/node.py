@@ -17,7 +17,6 @@ from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.estimation.settings import EstimatorSettings
 from sdstwr_localization.files.output.overwrite import refuse_overwrite
 from sdstwr_localization.files.sensors import read_tags
-from sdstwr_localization.messages.decode import RANGES
 from sdstwr_localization.nodes.localization import health
 from sdstwr_localization.nodes.localization.fleet import Fleet
 from sdstwr_localization.nodes.localization.lifecycle import ManagedNode
@@ -52,7 +51,7 @@ from sdstwr_localization.pipeline.config import PipelineConfig
 from sdstwr_localization.pipeline.health import HealthSettings, Verdict, heard_lately
 from sdstwr_localization.pipeline.robot.model import FrameSettings
 from sdstwr_localization.pipeline.schedule import OutputSettings
-from sdstwr_localization.pipeline.sensors import SENSORS
+from sdstwr_localization.pipeline.sensors import RADIO, SENSORS
 from sdstwr_localization.pipeline.tags import FleetSettings, TagSettings
 from sdstwr_localization.problems import InputError, Problems
 from sdstwr_localization.settings import describe
@@ -218,7 +217,7 @@ class LocalizationNode(ManagedNode):
 
     def _diagnose(self) -> Iterator[Part]:
         reports = {tag.name: tag.report() for tag in self._follower.tags}
-        self._rate.count = self._follower.inputs.counts[RANGES.name]
+        self._rate.count = sum(self._follower.inputs.counts[kind.name] for kind in RADIO)
         yield health.filter_part(self._verdict, reports, self._rate.take())
         yield from self._follower.diagnose()
         hearing = heard_lately(list(reports.values()))

@@ -29,7 +29,7 @@ from sdstwr_localization.pipeline.config import PipelineConfig
 from sdstwr_localization.pipeline.health import HealthSettings
 from sdstwr_localization.pipeline.pipeline import Pipeline
 from sdstwr_localization.pipeline.schedule import Event, OutputTimer, Step
-from sdstwr_localization.pipeline.sensors import ODOMETRY, SENSORS
+from sdstwr_localization.pipeline.sensors import ODOMETRY, RADIO, SENSORS
 from sdstwr_localization.pipeline.tags import FleetSettings
 from sdstwr_localization.problems import Problems
 
@@ -76,8 +76,7 @@ class Robot:
         topics = (
             decode.STATIC_TRANSFORMS,
             decode.INITIAL_POSE,
-            *(k.topic for k in SENSORS),
-            decode.RANGES,
+            *(kind.topic for kind in (*SENSORS, *RADIO)),
         )
         self.inputs = Inputs(node, topics, self, self._stamps, problems)
         if config.output_rate:
@@ -142,7 +141,7 @@ class Robot:
             if is_sought and name in unsourced and self._node.count_publishers(topic):
                 unsourced.remove(name)
                 buffer.expect(buffer.sensors[name])
-        self.inputs.expects_several = len(unsourced) < len(SENSORS)
+        self.inputs.expects_several = not unsourced.issuperset(self._topics)
 
     def _beat(self) -> None:
         """In a replay the stamps alone say when a pose is due, so that each run has the same."""

@@ -43,7 +43,7 @@ class DriverInputs:
     def _subscribe(self, topic: str, kind: str, ids: dict[str, str]) -> None:
         message_type = message_class(kind)
         if message_type in (msg.RangeArray, msg.ExchangeArray):
-            raise InputError(f"remap raw_ranges or exchanges to take {kind}")
+            raise InputError(f"remap raw_ranges, raw_differences or exchanges to take {kind}")
         reader = DriverReader(kind, self._settings, **ids)
 
         def on_message(message: Any) -> None:

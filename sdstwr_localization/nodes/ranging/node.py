@@ -4,6 +4,7 @@ import math
 import time
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from functools import partial
 from typing import Any
 
 from rclpy.node import Node
@@ -27,7 +28,13 @@ from sdstwr_localization.nodes.support.diagnostics import (
 )
 from sdstwr_localization.nodes.support.parameters import SettingsTopic, Values, declare_settings
 from sdstwr_localization.nodes.support.runner import on_jump_back, run_node
-from sdstwr_localization.nodes.support.topics import STREAM, encode, subscribe_to_stream
+from sdstwr_localization.nodes.support.topics import (
+    STREAM,
+    encode,
+    message_class,
+    subscribe_to_stream,
+)
+from sdstwr_localization.pipeline.sensors import RADIO, RadioKind
 from sdstwr_localization.problems import Problems
 from sdstwr_localization.ranging.correction import Correction
 from sdstwr_localization.ranging.drivers import DriverSettings
@@ -53,10 +60,15 @@ class RangingNode(Node):
         self._pace, self._heard_at, self._passed_at = Pace(), -math.inf, -math.inf
         self._counts: Counter[str] = Counter()
         self._variances: dict[str, float | None] = {}
-        self._publisher = self.create_publisher(msg.RangeArray, "ranges", STREAM)
+        self._outlets = {
+            kind: self.create_publisher(message_class(kind.message), kind.name, STREAM)
+            for kind in RADIO
+        }
         self._jump_handle = on_jump_back(self, lambda: self._correction.reset())
         subscribe_to_stream(self, msg.ExchangeArray, "exchanges", self._on_exchanges)
-        subscribe_to_stream(self, msg.RangeArray, "raw_ranges", self._on_raw_ranges)
+        for kind in RADIO:
+            on_raw = partial(self._on_raw, kind)
+            subscribe_to_stream(self, message_class(kind.message), kind.raw_name, on_raw)
         drivers = DriverSettings.pick(values)
         self._drivers = DriverInputs(
             self, drivers, lambda: self._source.anchors, self.problems, self._correct
@@ -82,8 +94,8 @@ class RangingNode(Node):
         exchanges = decode.exchanges_from_message(message, self.problems)
         self._correct([self._timing.to_range(e) for e in exchanges], message.exchanges)
 
-    def _on_raw_ranges(self, message: msg.RangeArray) -> None:
-        self._correct(decode.ranges_from_message(message), message.ranges)
+    def _on_raw(self, kind: RadioKind, message: Any) -> None:
+        self._correct(kind.decode(message), getattr(message, kind.name))
 
     def _correct(self, raw: Iterable[Range | None], stamped: Iterable[Any] = ()) -> None:
         corrected = []
@@ -99,7 +111,9 @@ class RangingNode(Node):
             self._passed_at = self._heard_at
             self._pace.note(corrected[0].anchor, self._passed_at)
             stamps = {decode.to_seconds(item.stamp): item.stamp for item in stamped}
-            self._publisher.publish(encode.ranges(corrected, stamps))
+            for kind, outlet in self._outlets.items():
+                if own := kind.among(corrected):
+                    outlet.publish(kind.encode(encode, own, stamps))
 
     def _is_overdue(self, since: float) -> bool:
         return time.monotonic() > since + self._pace.patience

@@ -15,9 +15,16 @@ from sdstwr_localization.messages import decode
 from sdstwr_localization.nodes.support.anchor_source import AnchorSource
 from sdstwr_localization.nodes.support.diagnostics import ERROR, OK, WARN, Part, Rate
 from sdstwr_localization.nodes.support.runner import now
-from sdstwr_localization.nodes.support.topics import LATCHED, STREAM, encode, subscribe_to_stream
+from sdstwr_localization.nodes.support.topics import (
+    LATCHED,
+    STREAM,
+    encode,
+    message_class,
+    subscribe_to_stream,
+)
 from sdstwr_localization.pipeline.health import Level
 from sdstwr_localization.pipeline.reorder.timeline import JUMP
+from sdstwr_localization.pipeline.sensors import DIFFERENCES, RADIO, RANGES
 from sdstwr_localization.pipeline.tags import tag_name
 from sdstwr_localization.problems import InputError, Problems
 from sdstwr_localization.radios.decoder import Decoder
@@ -36,7 +43,10 @@ class Outputs:
 
     def __init__(self, node: Node) -> None:
         self.exchanges = node.create_publisher(msg.ExchangeArray, "exchanges", STREAM)
-        self.ranges = node.create_publisher(msg.RangeArray, "raw_ranges", STREAM)
+        self.raw = {
+            kind: node.create_publisher(message_class(kind.message), kind.raw_name, STREAM)
+            for kind in RADIO
+        }
         self.anchors = node.create_publisher(msg.AnchorArray, "radio_anchors", LATCHED)
 
 
@@ -146,9 +156,9 @@ class RadioPort:
 
     def _awaits_subscriber(self, batch: list[Event]) -> bool:
         """Nodes that start together take a moment to find each other."""
-        publisher = (
-            self._outputs.exchanges if isinstance(batch[0], Exchange) else self._outputs.ranges
-        )
+        first, publisher = batch[0], self._outputs.exchanges
+        if isinstance(first, Range):
+            publisher = self._outputs.raw[DIFFERENCES if first.reference else RANGES]
         return time.monotonic() < self._discovery_ends and not publisher.get_subscription_count()
 
     def _on_bytes(self, data: bytes, stamp: float, is_sent: bool) -> None:
@@ -169,8 +179,10 @@ class RadioPort:
             batch = [e._replace(tag=self._tag) for e in batch if isinstance(e, Range | Exchange)]
         if exchanges := [event for event in batch if isinstance(event, Exchange)]:
             self._outputs.exchanges.publish(encode.exchanges(exchanges))
-        if ranges := [event for event in batch if isinstance(event, Range)]:
-            self._outputs.ranges.publish(encode.ranges(ranges))
+        ranges = [event for event in batch if isinstance(event, Range)]
+        for kind, publisher in self._outputs.raw.items():
+            if own := kind.among(ranges):
+                publisher.publish(kind.encode(encode, own))
         self._range_rate.count += len(exchanges) + len(ranges)
 
     def diagnose(self) -> Part:

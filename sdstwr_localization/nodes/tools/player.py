@@ -17,6 +17,7 @@ from sdstwr_localization.messages import types
 from sdstwr_localization.messages.decode import links_from_message
 from sdstwr_localization.nodes.support.topic_watch import PERIOD
 from sdstwr_localization.nodes.support.topics import STREAM, message_class
+from sdstwr_localization.pipeline.sensors import RADIO_TYPES
 from sdstwr_localization.problems import InputError, Problems
 from sdstwr_localization.ranging.driver_types import layout_of
 from sdstwr_localization.ranging.field_paths import field_names
@@ -155,7 +156,7 @@ class Player(Node):
 
         DDS may take seconds to discover a recorder, so one that is expected must be known.
         """
-        ours = self._bag.of_type(types.EXCHANGES, types.RANGES)
+        ours = self._bag.of_type(*RADIO_TYPES)
         ranges = [t for t in self._outlets if t in ours or layout_of(self._bag.topics[t], False)]
         onward = [topic.rpartition("/")[0] + "/ranges" for topic in ours]
         takers = set().union(*map(self._takers, ranges or self._outlets))

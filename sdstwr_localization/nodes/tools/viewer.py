@@ -3,7 +3,7 @@
 import json
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
 from itertools import islice
@@ -22,8 +22,14 @@ from sdstwr_localization.measurements import Exchange, Range
 from sdstwr_localization.messages import decode
 from sdstwr_localization.nodes.support.diagnostics import ERROR, Part
 from sdstwr_localization.nodes.support.runner import wall_timer
-from sdstwr_localization.nodes.support.topics import BEST_EFFORT_STREAM, LATCHED_QUEUE, NEWEST
+from sdstwr_localization.nodes.support.topics import (
+    BEST_EFFORT_STREAM,
+    LATCHED_QUEUE,
+    NEWEST,
+    message_class,
+)
 from sdstwr_localization.nodes.tools.health_check import HealthCheck
+from sdstwr_localization.pipeline.sensors import RADIO
 from sdstwr_localization.pipeline.tags import tag_name
 from sdstwr_localization.problems import InputError, Problems
 from sdstwr_localization.radios.link.heard import HeardTable
@@ -33,7 +39,10 @@ from sdstwr_localization.view.board import MAX_HEARD, Board
 
 TICK = 0.25  # s
 GONE_AFTER = 3.0  # s without a status, while other tags have one; a fleet's comes each second
-READINGS = {"raw_ranges": msg.RangeArray, "exchanges": msg.ExchangeArray}
+READINGS: dict[str, tuple[type, Callable[[Any], Sequence[Range | Exchange]]]] = {
+    "exchanges": (msg.ExchangeArray, lambda sent: decode.exchanges_from_message(sent, Problems())),
+    **{kind.raw_name: (message_class(kind.message), kind.decode) for kind in RADIO},
+}
 
 
 class Viewer(HealthCheck):
@@ -106,16 +115,12 @@ class Viewer(HealthCheck):
         if estimate.is_finite and now < self._reported_at.get(tag, -math.inf) + GONE_AFTER:
             self._board.add_pose(tag, now, estimate)
 
-    def _on_readings(self, kind: type, data: bytes) -> None:
+    def _on_readings(self, topic: str, data: bytes) -> None:
         """Decoded only while there are no anchors."""
         if self._board.anchors:
             return
-        message = deserialize_message(data, kind)
-        if kind is msg.RangeArray:
-            events: Sequence[Range | Exchange] = decode.ranges_from_message(message)
-        else:
-            events = decode.exchanges_from_message(message, Problems())
-        for event in events:
+        kind, events_of = READINGS[topic]
+        for event in events_of(deserialize_message(data, kind)):
             self._table.add(event._replace(time=time.monotonic()))
 
     def _tick(self) -> None:
@@ -129,9 +134,9 @@ class Viewer(HealthCheck):
         if is_rejecting and not (board.anchors or self._readings):
             self._readings = [
                 self.create_subscription(
-                    kind, name, partial(self._on_readings, kind), BEST_EFFORT_STREAM, raw=True
+                    kind, name, partial(self._on_readings, name), BEST_EFFORT_STREAM, raw=True
                 )
-                for name, kind in READINGS.items()
+                for name, (kind, _) in READINGS.items()
             ]
         rows = () if board.anchors else self._table.rows(time.monotonic(), Anchors())
         board.heard = list(islice(rows, MAX_HEARD))

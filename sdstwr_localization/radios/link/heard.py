@@ -44,12 +44,12 @@ class Pair:
 
 class HeardTable:
     def __init__(self, anchors: Anchors, timing: Timing) -> None:
-        self.pairs: dict[tuple[str, str], Pair] = {}
+        self.pairs: dict[tuple[str, str, str], Pair] = {}
         self._anchors = anchors
         self._timing = timing
 
     def add(self, event: Event) -> Range | None:
-        key = event.tag, event.anchor
+        key = event.tag, event.anchor, event.reference if isinstance(event, Range) else ""
         self.pairs[key] = pair = self.pairs.pop(key, None) or Pair()
         if len(self.pairs) > MAX_ROWS:
             del self.pairs[next(iter(self.pairs))]
@@ -64,10 +64,15 @@ class HeardTable:
 
     def rows(self, now: float, reported: Anchors) -> Iterator[list[str]]:
         """The cells under HEADER. `reported` are the anchors that the radio itself has placed."""
-        for (tag, anchor), pair in sorted(self.pairs.items()):
+        for (tag, anchor, reference), pair in sorted(self.pairs.items()):
             notes = "; ".join(filter(None, [self._note(anchor, reported), pair.failure]))
-            yield [tag or "-", anchor, *pair.cells(now), notes]
-        heard = {self._anchors.find(anchor) for _, anchor in self.pairs}
+            yield [
+                tag or "-",
+                f"{anchor} - {reference}" if reference else anchor,
+                *pair.cells(now),
+                notes,
+            ]
+        heard = {self._anchors.find(anchor) for _, *ends in self.pairs for anchor in ends}
         unheard = [anchor for anchor in self._anchors if anchor not in heard][:MAX_ROWS]
         yield from (["-", anchor.id, *Pair().cells(now), "not heard"] for anchor in unheard)
 

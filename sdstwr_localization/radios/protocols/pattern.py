@@ -29,6 +29,7 @@ _NUMBER = r"(?:[-+]?(?:\d{1,20}(?:\.\d{0,20})?|\.\d{1,20})(?:[eE][-+]?\d{1,3})?(
 _TIME = r"(?:\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d{1,9})?(?:Z|[+-]\d\d:?\d\d)?|" + _NUMBER + ")"
 _TIME_UNITS = ("s", "ms", "us", "ns")
 _FIELDS = {"time": _TIME, "tag": _ID, "anchor": _ID, "range": _NUMBER, "rssi": _NUMBER}
+_FIELDS |= {"reference": _ID, "difference": _NUMBER}
 _PLACEHOLDER = re.compile(r"\{(\w*)(?::(\w+))?\}")
 
 
@@ -70,7 +71,8 @@ class Pattern(LineRadio):
             self._note_cut_id(found)
             if self._time_group:
                 time = _seconds(fields[self._time_group], self._time_group[5:])
-            for group, anchor in (self._columns or {"range": fields["anchor"]}).items():
+            measured = "difference" if "difference" in fields else "range"
+            for group, anchor in (self._columns or {measured: fields["anchor"]}).items():
                 events.append(self._event(time, anchor.strip(), fields[group], fields))
         if not events:
             raise BrokenLine("it does not match the pattern")
@@ -96,20 +98,22 @@ class Pattern(LineRadio):
             )
 
     def _event(self, time: float, anchor: str, distance: str, fields: dict[str, str]) -> Event:
-        tag = fields.get("tag", "").strip()
-        if (
-            not (anchor and (tag + anchor).isprintable())
-            or len(max(tag, anchor, key=len)) > MAX_ID_LENGTH
+        ids = tag, reference = fields.get("tag", "").strip(), fields.get("reference", "").strip()
+        is_whole = anchor and (reference or "reference" not in fields)
+        if not (
+            is_whole and all(n.isprintable() and len(n) <= MAX_ID_LENGTH for n in (*ids, anchor))
         ):
             raise BrokenLine(f"an id is 1 to {MAX_ID_LENGTH} printable characters")
         try:
             value, rssi = float(distance), float(fields.get("rssi") or "nan")
         except ValueError:
             raise BrokenLine("its range or rssi is no number") from None
-        if value in (0, NO_RANGE) or not math.isfinite(value):
+        if (value in (0, NO_RANGE) and not reference) or not math.isfinite(value):
             return Failure(time, anchor, f"a distance of {value:g}", tag)
         metres = value * UNITS[self.settings.pattern_unit]
-        return Range(time, anchor, metres, tag, rssi if math.isfinite(rssi) else None)
+        return Range(
+            time, anchor, metres, tag, rssi if math.isfinite(rssi) else None, None, reference
+        )
 
 
 def _seconds(text: str, unit: str) -> float:
@@ -134,10 +138,13 @@ def _compile(pattern: str) -> tuple[re.Pattern[str], dict[str, str]]:
         regex = re.compile(expression, re.ASCII)
     except (re.error, OverflowError, RecursionError) as error:
         raise InputError(f"pattern {pattern!r}: {error}") from None
-    if len({"anchor", "range"} & set(regex.groupindex)) != (0 if columns else 2):
+    named = {"anchor", "range", "reference", "difference"} & set(regex.groupindex)
+    forms = [set()] if columns else [{"anchor", "range"}, {"anchor", "reference", "difference"}]
+    if named not in forms:
         raise InputError(
             f"pattern {pattern!r} needs either {{anchor}} and {{range}}, as in"
-            " 'to {anchor}: {range} m', or a {range:ID} for each anchor"
+            " 'to {anchor}: {range} m', or a {range:ID} for each anchor, or {anchor}, {reference}"
+            " and {difference}"
         )
     return regex, columns
 

@@ -1,9 +1,10 @@
 """Firmware that prints our own protocol."""
 
+from sdstwr_localization.columns import SPEED_OF_LIGHT
 from sdstwr_localization.measurements import Range
 from sdstwr_localization.radios.protocols.sdstwr import checksum
 from sdstwr_localization.ranging import nanoloc
-from sdstwr_localization.ranging.settings import SPEED_OF_LIGHT, TimingSettings
+from sdstwr_localization.ranging.settings import TimingSettings
 from sdstwr_localization.simulation.devices.device import Device, lines
 
 

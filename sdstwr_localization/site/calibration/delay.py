@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sdstwr_localization.columns import SPEED_OF_LIGHT
 from sdstwr_localization.geometry.arrays import Array
 from sdstwr_localization.problems import InputError
-from sdstwr_localization.ranging.settings import DW1000_TICK, SPEED_OF_LIGHT
+from sdstwr_localization.ranging.settings import DW1000_TICK
 from sdstwr_localization.site.fitting.loss import MAD_TO_SIGMA
 from sdstwr_localization.site.fitting.series import LONGEST_READING
 

@@ -44,7 +44,7 @@ cdef class RangeSensor(Sensor):
 
     # Of the range that is being filtered.
     cdef Link link
-    cdef double white, clear_variance, path_variance, renewal
+    cdef double white, clear_variance, path_variance, renewal, remoteness
     cdef MappedError mapped
 
     def __init__(self, constants, Filter f, int axes):
@@ -166,24 +166,29 @@ cdef class RangeSensor(Sensor):
 
     cdef void prepare(self, Filter f, source, Measurement* m, Mixture* noise):
         cdef Link link = <Link>source
+        cdef double stateless = self.take_up(f, link, m.time, m.variance)
+        self.noise.fill(noise, link, self.white + stateless, self.remoteness)
+
+    cdef double take_up(self, Filter f, Link link, double time, double variance):
+        """Size the errors of the link's next range. Gives the variance that no state holds."""
         cdef double[3] position, u
         self.link = link
         f.mean_position(position)
         cdef double distance = line_of_sight(position, link.at, u)
         self.noise.note_range(distance, len(self.links))
-        cdef double remoteness = self.noise.remoteness(distance)
-        self.white = link.white_variance(self.noise.white * remoteness)
+        self.remoteness = self.noise.remoteness(distance)
+        self.white = link.white_variance(self.noise.white * self.remoteness)
         cdef double memory = 8 if link.recent_variance else 1  # ranges
-        link.recent_variance += (m.variance - link.recent_variance) / memory
-        self.white += square(0.5 * f.speed * (f.time - m.time))
+        link.recent_variance += (variance - link.recent_variance) / memory
+        self.white += square(0.5 * f.speed * (f.time - time))
         self.clear_variance = self.noise.usual_multipath(self.noise.white)
-        self.clear_variance *= remoteness * link.own_share
+        self.clear_variance *= self.remoteness * link.own_share * link.lasting_factor()
         self.noise.look_up(link, position, not link.is_map_doubted, &self.mapped)
         self.clear_variance *= 1 - T.MAPPED_SHARE * self.mapped.seen
         self.clear_variance += T.MAP_SPREAD_SHARE * self.mapped.seen * self.mapped.variance
-        cdef double stateless = self.advance_link(f, link, m.time)
+        cdef double stateless = self.advance_link(f, link, time)
         link.precision = 1 / (self.white + self.path_variance)
-        self.noise.fill(noise, link, self.white + stateless, remoteness)
+        return stateless
 
     cdef double advance_link(self, Filter f, Link link, double time):
         """Renew the link's errors since its last range. Gives the variance that no state holds."""
@@ -208,7 +213,10 @@ cdef class RangeSensor(Sensor):
         f.decay(link.state + 1, exp(-self.renewal), -expm1(-2 * self.renewal) * self.path_variance)
         cdef double keep = exp(-dt / T.ANCHOR_BIAS_TIME)
         f.decay(link.state, keep, (1 - keep * keep) * link.bias_prior)
-        f.change_prior(link.state, &link.bias_prior, self.noise.usual_anchor_bias(self.noise.white))
+        # No exchange cancels the delays of a synchronized anchor, so their prior has a heavy tail.
+        cdef double seen = square(f.mean(link.state)) if link.is_arrival else 0
+        cdef double prior = self.noise.usual_anchor_bias(self.noise.white) + seen
+        f.change_prior(link.state, &link.bias_prior, prior)
         return 0
 
     cdef void linearize(self, Gaussian* g, double age, Row* out):
@@ -254,20 +262,28 @@ cdef class RangeSensor(Sensor):
 
     cdef void learn(self, Filter f, Measurement* m, Innovation* found):
         cdef Link link = self.link
-        cdef int path = link.state + 1
         cdef double blockage = self.path_variance / self.clear_variance
         cdef double usable = 1 - found.responsibility[VERY_LATE] - found.outlier
         self.noise.learn_shares(link, found)
-        cdef double predicted = 1 / (1 + found.variance * link.precision)
-        self.predictability += (predicted - self.predictability) / T.PREDICTABILITY_MEMORY
+        self.note_predictability(found.variance, link.precision)
         link.weight += (usable * 10 / (9 + blockage) - link.weight) / 4
         link.count_agreement(square(found.value) < T.AGREEMENT * (found.variance + self.white))
+        if link.state >= 0:
+            self.noise.learn_white(found, T.LEAST_SCATTER)
+        self.learn_lasting(f, link, found, found.value)
+
+    cdef void note_predictability(self, double variance, double precision):
+        cdef double predicted = 1 / (1 + max(variance, 0) * precision)
+        self.predictability += (predicted - self.predictability) / T.PREDICTABILITY_MEMORY
+
+    cdef void learn_lasting(self, Filter f, Link link, Innovation* found, double late):
+        """From a range that read `late` metres longer than was predicted."""
+        cdef int path = link.state + 1
         if link.state < 0:
-            link.mean_innovation += (found.value - link.mean_innovation) * (1 - found.outlier) / 4
+            link.mean_innovation += (late - link.mean_innovation) * (1 - found.outlier) / 4
             return
-        cdef double lateness = found.responsibility[VERY_LATE] * square(max(found.value, 0))
+        cdef double lateness = found.responsibility[VERY_LATE] * square(max(late, 0))
         f.add_variance(path, T.LASTING_LATENESS * lateness)
-        self.noise.learn_white(found)
         # Some white noise leaks into the states, and is no lasting error.
         cdef double lasting = square(f.mean(path) + f.mean(link.state))
         lasting -= T.WHITE_LEAK * self.white

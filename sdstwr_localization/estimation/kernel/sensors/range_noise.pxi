@@ -106,12 +106,12 @@ cdef class RangeNoise:
         cdef double outlier = found.outlier + self.c.outlier_share
         link.outlier_share += (outlier - link.outlier_share) / T.OUTLIER_MEMORY
 
-    cdef void learn_white(self, Innovation* found):
-        """By Fisher scoring, from the direct part alone."""
+    cdef void learn_white(self, Innovation* found, double least):
+        """By Fisher scoring, from the direct part alone. It is at least that share of the scatter."""
         self.white_count += found.information - self.white_count / T.NOISE_MEMORY
         self.white *= 1 + min(max(found.score / (self.white_count + 3), -0.5), 1)
         # Other states can pass white noise off as theirs, and a lost filter finds it everywhere.
         cdef double measured = self.scatter.variance
         if measured:
-            self.white = min(max(self.white, T.LEAST_SCATTER * measured), T.CALMER * measured)
+            self.white = min(max(self.white, least * measured), T.CALMER * measured)
         self.white = min(max(self.white, T.LEAST_NOISE), T.MOST_NOISE)

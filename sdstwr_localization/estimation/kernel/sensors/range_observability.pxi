@@ -26,8 +26,8 @@ cdef void add_shifts(
     cdef double[6] normal, inverse
     cdef double[MAX_STATES][3] u
     cdef double[MAX_STATES] distance, weight
-    cdef double[3] shift
-    cdef double total = 0
+    cdef double[3] shift, shared = [0, 0, 0]
+    cdef double total = 0, of_arrivals = 1e-18
     cdef Link link
     cdef list links = sensor.links
     cdef int i, axis, axes = sensor.axes, radio = sensor.radio
@@ -39,6 +39,13 @@ cdef void add_shifts(
         if link.is_excluded or f.time - link.filtered_at > sensor.heard_within:
             weight[i] = 0
         total += weight[i]
+        if link.is_arrival:
+            of_arrivals += weight[i]
+            for axis in range(3):
+                shared[axis] += weight[i] * u[i][axis]
+    for i, link in enumerate(links):
+        for axis in range(3 * link.is_arrival):  # what all arrivals have in common is not seen
+            u[i][axis] -= shared[axis] / of_arrivals
         add_outer(normal, u[i], weight[i])
     add_to_diagonal(normal, T.SHIFT_RIDGE * total + 1e-9)
     invert(normal, inverse)
@@ -46,6 +53,7 @@ cdef void add_shifts(
         multiply(inverse, u[i], shift)
         for axis in range(axes):
             shift[axis] *= sign * weight[i]
-            shifts[axis][radio + BIAS] += shift[axis]
-            shifts[axis][radio + SCALE] += shift[axis] * distance[i]
+            if not link.is_arrival:
+                shifts[axis][radio + BIAS] += shift[axis]
+                shifts[axis][radio + SCALE] += shift[axis] * distance[i]
             shifts[axis][link.state] += shift[axis]

@@ -18,7 +18,7 @@ cdef class Scatter:
         cdef double found = squared_difference(&link.last, time, metres), most
         if found < 0:
             return
-        self.squares[self.count % SCATTER_WINDOW] = found
+        self.squares[self.count % SCATTER_WINDOW] = found / link.ends
         self.count += 1
         if self.count % SCATTER_STRIDE == 0:
             # A window in which most paths are blocked has little to trim off, but passes.
