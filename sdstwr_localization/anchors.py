@@ -5,6 +5,7 @@ import numbers
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -141,6 +142,10 @@ class Anchors:
     @property
     def positions(self) -> NDArray[np.float64]:
         """A row of x, y and z for each."""
+        return self._positions.copy()
+
+    @cached_property
+    def _positions(self) -> NDArray[np.float64]:
         return np.array([anchor.position for anchor in self], dtype=float).reshape(-1, 3)
 
     @property

@@ -1,7 +1,7 @@
 """The two ways to object to input: refuse it, or count it and carry on."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -56,10 +56,10 @@ class Problems:
         self.messages[kind] = self._unread[kind] = message
         self.ended.discard(kind)
 
-    def warnings(self) -> Iterator[str]:
-        for kind, message in self.messages.items():
+    def warnings(self, without: Collection[str] = ()) -> Iterator[str]:
+        for kind in (kind for kind in self.messages if kind not in without):
             count = self.counts[kind]
-            yield message + (f" ({kind}: {count:,} times)" if count > 1 else "")
+            yield self.messages[kind] + (f" ({kind}: {count:,} times)" if count > 1 else "")
 
     def take_unread(self) -> dict[str, str]:
         """The newest message of each kind reported since the last call."""

@@ -34,6 +34,21 @@ for (let pixel = 0; 4 * pixel < data.length; pixel++) {
 }
 return count ? [left / count, top / count] : null;
 """
+ROWS = "return [...arguments[0].rows].map((row) => [...row.cells].map((cell) => cell.textContent))"
+NAMES_ON_MAP = """
+const [pen, names] = [document.getElementById("canvas").getContext("2d"), new Set()];
+pen.fillText = (...what) => {
+  if (!names.size) setTimeout(() => delete pen.fillText && arguments[0]([...names]));
+  names.add(what[0]);
+  CanvasRenderingContext2D.prototype.fillText.apply(pen, what);
+};
+"""
+PASS_FRAMES = """
+let [count, done] = arguments;
+new PerformanceObserver((asked, observer) => {
+  if ((count -= asked.getEntries().length) <= 0) done(observer.disconnect());
+}).observe({ type: "resource" });
+"""
 SEEK = """
 const slider = document.getElementById("seek");
 slider.value = arguments[0];
@@ -91,6 +106,25 @@ class Page:
     def middle_of(self, colour):
         """The mean pixel of the canvas that has one of the theme's colours, or None."""
         return self.browser.execute_script(MIDDLE_OF, colour)
+
+    def rows(self, selector):
+        """The cells' texts of a table's body."""
+        return self.browser.execute_script(ROWS, self.find(selector))
+
+    def press(self, *keys):
+        webdriver.ActionChains(self.browser).send_keys(*keys).perform()
+
+    def box(self, selector):
+        """Its place in the window."""
+        script = "return arguments[0].getBoundingClientRect()"
+        return self.browser.execute_script(script, self.find(selector))
+
+    def names_on_map(self):
+        return self.browser.execute_async_script(NAMES_ON_MAP)
+
+    def pass_frames(self, count=5):
+        """Until the page has asked for so many more."""
+        self.browser.execute_async_script(PASS_FRAMES, count)
 
     def seek(self, seconds):
         self.browser.execute_script(SEEK, seconds)

@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import math
 import os
 import re
 import signal
@@ -12,12 +13,17 @@ import time
 from contextlib import contextmanager
 from urllib.request import ProxyHandler, build_opener
 
+import numpy as np
+
+from sdstwr_localization.files.tables.writers import write_ranges
+from sdstwr_localization.measurements import Range
 from sdstwr_localization.simulation.settings import DeviceSettings, SimulationSettings
 from sdstwr_localization.simulation.terminal import Player
 from sdstwr_localization.simulation.world import DEFAULT_ANCHORS, World
 
 PATIENCE = 30.0  # s; only a failing test waits this long
 SPOT = (3.0, 2.0)
+SITE = ("--anchors", "anchors.csv", "--height", 0.3)
 
 _numbers = itertools.count()
 
@@ -36,6 +42,18 @@ def parked_radio(link="", anchors=DEFAULT_ANCHORS, protocol="sdstwr", **simulati
     values = dict(path="still", centre=SPOT, height=0.3, channel="gaussian", noise=(0.02,))
     world = World(anchors, SimulationSettings(**values | simulation))
     return Player(world, DeviceSettings(protocol=protocol), str(link))
+
+
+def write_parked(tags, anchors=DEFAULT_ANCHORS, seconds=3, spoil=lambda one: one, rate=10):
+    """parked.csv, with little noise. `tags` has each one's x and y. `spoil` may drop a range."""
+    noise = np.random.default_rng(0).normal
+    ranges = (
+        Range(step / rate, a.id, math.dist(a.position, (*place, 0.3)) + noise(0, 0.002), tag)
+        for step in range(rate * seconds)
+        for tag, place in tags.items()
+        for a in anchors
+    )
+    write_ranges("parked.csv", list(filter(None, map(spoil, ranges))))
 
 
 @contextmanager

@@ -7,10 +7,12 @@ from typing import Any, TypeVar
 
 from tqdm import tqdm
 
+from sdstwr_localization.pipeline.chronicle import Chronicle, elapsed_words, longest
 from sdstwr_localization.problems import Problems
 
 Item = TypeVar("Item")
 
+MAX_EVENTS = 20
 _BAR_DELAY = 0.5  # s; quick work gets no bar
 
 
@@ -41,6 +43,17 @@ def print_problems(problems: Problems) -> None:
         print(f"note: {note}", file=sys.stderr)
     for warning in problems.warnings():
         print(f"warning: {warning}", file=sys.stderr)
+
+
+def print_events(chronicle: Chronicle) -> None:
+    """With their times since the start, and on the recording's own clock if that is another."""
+    incidents, first = chronicle.incidents(), min(chronicle.times, default=0.0)
+    for one in longest(incidents, MAX_EVENTS):
+        times = " to ".join(elapsed_words(time - first) for time in one[:2])
+        own = f" (from time {one.start:.1f})" if abs(first) >= 1 else ""
+        tell(f"event: {one.words}, {times}{own}")
+    if more := incidents[MAX_EVENTS:]:
+        tell(f"event: and {len(more):,} shorter ones, which `sdstwr view` lists")
 
 
 def text_table(header: Sequence[str], rows: Iterable[Sequence[Any]], digits: Any = ".3f") -> str:

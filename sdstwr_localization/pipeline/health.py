@@ -1,19 +1,15 @@
 """Whether a robot can act on its pose: one level, with a reason, that does not flicker."""
 
 import math
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
-from statistics import median
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
-from sdstwr_localization.estimation.estimate import AnchorReport, Estimate, Report
+from sdstwr_localization.estimation.estimate import Estimate, Report
 from sdstwr_localization.settings import Settings, setting
 
 START_PATIENCE = 10.0  # s for the first pose; finding the radio's protocol takes a few
 RECOVERY = 2.0  # s for which things must be better before a level falls
-SILENT_AFTER = 3.0  # s
-DISTRUSTED_BELOW = 0.3  # of the weight
 
 
 @dataclass(frozen=True)
@@ -90,27 +86,3 @@ class Steady:
             self.verdict, self._differs_since = newest, math.inf
         self._has_been_ok |= self.verdict.level is Level.OK
         return self.verdict
-
-
-Condition = Literal["good", "distrusted", "silent"]
-Hearing = Mapping[str, Sequence[AnchorReport]]
-
-
-def heard_lately(reports: Sequence[Report]) -> Hearing:
-    """For each anchor, what the tags that still hear it make of it."""
-    hearing: dict[str, list[AnchorReport]] = {}
-    for report in reports:
-        # A parked tag may slow down to a round in several seconds.
-        ages = [heard.age for heard in report.anchors] if report.state == "tracking" else []
-        oldest = SILENT_AFTER + min(ages, default=0.0)
-        for heard in report.anchors:
-            if heard.age <= oldest:
-                hearing.setdefault(heard.id, []).append(heard)
-    return hearing
-
-
-def condition(anchor: str, hearing: Hearing) -> Condition:
-    if anchor not in hearing:
-        return "silent"
-    weight = median(heard.weight for heard in hearing[anchor])
-    return "distrusted" if weight < DISTRUSTED_BELOW else "good"

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from sdstwr_localization.estimation.estimate import Estimate
+from sdstwr_localization.pipeline.chronicle import Chronicle
 from sdstwr_localization.pipeline.pipeline import Pipeline
 from sdstwr_localization.pipeline.range_log import RangeLog
 from sdstwr_localization.pipeline.recording import Recording
@@ -17,17 +18,22 @@ NOTABLE_DOUBT = 0.25  # of the poses
 
 
 def estimates_of(
-    recording: Recording, smoothed: bool, problems: Problems, progress: Progress = unwatched
+    recording: Recording,
+    smoothed: bool,
+    problems: Problems,
+    progress: Progress = unwatched,
+    chronicle: Chronicle | None = None,
 ) -> Iterator[Estimate]:
     """Of one tag or one body, with one for each time. Raises InputError if there is none."""
     pipeline, ranges = recording.new_pipeline(problems), recording.ranges_to_play()
     if smoothed:
         assert pipeline.correction
         usable = RangeLog.of(filter(None, map(pipeline.correction.correct, ranges))).as_recorded()
-        poses = smooth(replace(recording, ranges=usable), problems, progress)
+        poses = smooth(replace(recording, ranges=usable), problems, progress, chronicle)
     else:
         shown = progress(ranges, "locating")
-        poses = pipeline.poses(pipeline.play(shown, recording.sensors, recording.initial_poses))
+        steps = pipeline.play(shown, recording.sensors, recording.initial_poses)
+        poses = pipeline.poses(chronicle.watch(pipeline, steps) if chronicle else steps)
 
     site_squared = float(np.sum(np.ptp(recording.anchors.positions, axis=0) ** 2))
     middle = recording.anchors.positions.mean(axis=0).tolist()

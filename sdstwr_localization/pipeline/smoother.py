@@ -28,6 +28,7 @@ from sdstwr_localization.measurements import (
     Odometry,
     Range,
 )
+from sdstwr_localization.pipeline.chronicle import Chronicle
 from sdstwr_localization.pipeline.pipeline import Pipeline
 from sdstwr_localization.pipeline.recording import Recording
 from sdstwr_localization.pipeline.schedule import Event, Step
@@ -49,7 +50,10 @@ class _Backwards(Pipeline):
 
 
 def smooth(
-    recording: Recording, problems: Problems, progress: Progress = unwatched
+    recording: Recording,
+    problems: Problems,
+    progress: Progress = unwatched,
+    chronicle: Chronicle | None = None,
 ) -> Iterator[Estimate]:
     """A track's rows from the first range to the last. The ranges are corrected already."""
     settings, ranges = EstimatorSettings.pick(recording.settings), recording.ranges
@@ -70,7 +74,7 @@ def smooth(
 
     pipeline = recording.new_pipeline(problems, **fields)
     steps = pipeline.play(progress(ranges, "pass 1 of 3"), sensors, recording.initial_poses)
-    times, motions = _first_pass(pipeline, steps)
+    times, motions = _first_pass(pipeline, chronicle.watch(pipeline, steps) if chronicle else steps)
     if tracker.estimate() is None:
         return
     counted = problems.counts.copy()  # the tracker meets the same problems in each pass

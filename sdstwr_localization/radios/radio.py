@@ -52,6 +52,7 @@ class Radio(Talker, ABC):
     probe: ClassVar[Probe | None] = None
     dead_end: ClassVar[DeadEnd | None] = None
     silence_advice: ClassVar[str] = "check the radio's power, and that its anchors are on"
+    must_be_told_anchors: ClassVar[bool] = False  # or it ranges to one at most
     patience = 3.0  # s
     has_own_times = False  # whether its events have the sender's times, and not those of arrival
 

@@ -1,12 +1,14 @@
 """All that the page can show. A source writes it, and the server's thread reads it."""
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Literal
 
 from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.estimation.estimate import Estimate, Report
+from sdstwr_localization.pipeline.chronicle import Chronicle
 from sdstwr_localization.view.history import Sighting, TagHistory
+from sdstwr_localization.view.next_steps import Heard
 
 LONGEST_TRAIL = 30.0  # s
 SHORTEST_TRAIL = 3.0  # s
@@ -28,7 +30,10 @@ class Board:
         self.anchors = Anchors()
         self.span: tuple[float, float] | None = None  # a recording's first and last time
         self.followed: str | None = None  # the tag that is shown until the user chooses one
+        self.chronicles: Mapping[str, Chronicle] = {}  # of a recording's tags
         self.fault = ""  # why no data comes
+        self.is_starting = kind != "recording"  # so that is no fault yet
+        self.radio = Heard()
         self.warnings: Sequence[str] = ()
         self.heard: Sequence[Sequence[str]] = ()  # the rows of `sdstwr listen`
         self._histories: dict[str, TagHistory] = {}

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from sdstwr_localization.estimation.estimate import Estimate, Report
 from sdstwr_localization.pipeline.body import USEFUL_HEADING
-from sdstwr_localization.pipeline.health import heard_lately
+from sdstwr_localization.pipeline.hearing import still_heard
 from sdstwr_localization.ranging.pace import LEAST_PATIENCE, Pace
 
 POSE_SPACING = 0.05  # s; of closer poses only the newest is kept
@@ -24,7 +24,7 @@ class Pose(NamedTuple):
     x: float
     y: float
     z: float
-    covariance: tuple[float, float, float]  # xx, xy, yy
+    covariance: tuple[float, float, float, float]  # xx, xy, yy, zz
     yaw: float | None
     patience: float
 
@@ -64,12 +64,12 @@ class TagHistory:
             poses.pop()
         else:
             self._spaced_at = time
-        covariance = estimate.var_x, estimate.cov_xy, estimate.var_y
+        covariance = estimate.var_x, estimate.cov_xy, estimate.var_y, estimate.var_z
         poses.append(Pose(time, *estimate[1:4], covariance, yaw, self._patience))
 
     def add_report(self, time: float, report: Report) -> None:
         heard_at = time - min((heard.age for heard in report.anchors), default=0.0)
-        lately = tuple(views[0] for views in heard_lately([report]).values())
+        lately = tuple(still_heard(report))
         self._reports.append(TimedReport(time, report._replace(anchors=lately), heard_at))
 
     def keep_only(self, seconds: float) -> None:

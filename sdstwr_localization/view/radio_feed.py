@@ -13,6 +13,7 @@ from sdstwr_localization.problems import HARMLESS, Problems
 from sdstwr_localization.radios.link.live import LiveRanges
 from sdstwr_localization.radios.link.receiver import LINK_FAULTS
 from sdstwr_localization.view.board import MAX_HEARD, Board
+from sdstwr_localization.view.next_steps import Heard
 
 TICK = 0.25  # s
 REPORTS_A_TICK = 25  # in a larger fleet the tags take turns, as a report costs several ranges
@@ -53,12 +54,15 @@ class RadioFeed:
             self._advance(tag, now)
             if is_new:
                 self._report(tag, now)
+        self._board.is_starting = radio.receiver.is_starting
         self._board.fault = radio.receiver.fault or ("" if self._heard_at else self._only_others)
         if now >= self._ticked_at + TICK:
             self._ticked_at = now
             self._tick(now)
             rows = () if self._has_position else radio.heard.rows(time.time(), radio.reported)
             self._board.heard = list(islice(rows, MAX_HEARD))
+            if not radio.anchors and (found := radio.receiver.decoder.radio):
+                self._board.radio = Heard(found.name, *radio.heard.ids())
 
     def _admits(self, tag: str) -> bool:
         wanted = self._fleet.settings.tag

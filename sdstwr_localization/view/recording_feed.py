@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from sdstwr_localization.pipeline.chronicle import Chronicle
 from sdstwr_localization.pipeline.pipeline import Pipeline
 from sdstwr_localization.pipeline.recording import Recording
 from sdstwr_localization.pipeline.schedule import Step
@@ -16,6 +17,8 @@ REPORT_PERIOD = 0.25  # s
 # A longer recording is thinned evenly, to about 250 MB.
 MAX_POSES = 200_000
 MAX_ANCHOR_REPORTS = 300_000
+# Warnings that would seem to hold throughout, while the page shows them at their times.
+TIMED = ("faulty anchor", "anchors disagree", "ambiguous", "no fix", "outside bounds")
 
 
 def board_of(recording: Recording, max_tags: int, problems: Problems, progress: Progress) -> Board:
@@ -23,12 +26,17 @@ def board_of(recording: Recording, max_tags: int, problems: Problems, progress: 
     board, bodies = Board("recording", recording.name), _bodies(recording, max_tags, problems)
     board.anchors = recording.anchors
     total = sum(len(np.unique(b.time)) + sum(map(len, b.sensors.values())) for b in bodies)
+    chronicles = {}
     for body in bodies:
         pipeline, ranges = body.new_pipeline(problems), progress(body.ranges_to_play(), "locating")
         steps = pipeline.play(ranges, body.sensors, body.initial_poses)
+        steps = (chronicle := Chronicle()).watch(pipeline, steps)
         _add_track(board, pipeline, filter(pipeline.is_row, steps), total)
+        chronicles[pipeline.tag or ""] = chronicle
     if board.span is None:
         raise InputError(f"{recording.name}: none of the ranges is usable")
+    board.chronicles = chronicles
+    board.warnings = list(problems.warnings(without=TIMED))
     return board
 
 

@@ -26,6 +26,7 @@ from sdstwr_localization.problems import InputError
 from sdstwr_localization.view.address import Address
 from sdstwr_localization.view.board import Board
 from sdstwr_localization.view.frame import Json, describe_frame, describe_site
+from sdstwr_localization.view.timeline import describe_lanes
 
 PAGE = Path(__file__).with_name("page")
 TYPES = {
@@ -114,6 +115,16 @@ class _Content:
         at = min(max(at, span[0]), span[1]) if span else time.monotonic()
         return describe_frame(self._board, at, trail_since, tag) | {"site": self._site_version()}
 
+    def lanes(self, tag: str) -> Json:
+        board = self._board
+        if board.span is None or tag not in board.chronicles:
+            return {}
+        return describe_lanes(board.chronicles[tag], board.span)
+
+    @property
+    def is_live(self) -> bool:
+        return self._board.span is None
+
     def _site_version(self) -> str:
         if self._anchors is not self._board.anchors:
             self._anchors, self._version = self._board.anchors, uuid.uuid4().hex
@@ -148,7 +159,9 @@ class _Handler(RequestHandler):
             begun = time.thread_time()
             tag = self.get_query_argument("tag", None, strip=False)
             self._send(self._content.frame(self._time("at"), self._time("since"), tag))
-            time.sleep(REST * (time.thread_time() - begun))
+            time.sleep(REST * (time.thread_time() - begun) * self._content.is_live)
+        elif name == "lanes":
+            self._send(self._content.lanes(self.get_query_argument("tag", "", strip=False)))
         elif name == "site":
             self._send(self._content.site())
         elif name in self._content.files:

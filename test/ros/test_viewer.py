@@ -87,7 +87,13 @@ def test_the_demo_shows_a_heading_and_ends_with_its_picture(graph, tmp_path):
     picture = tmp_path / "demo.png"
     demo = graph.start(*SDSTWR, "demo", "--view", "--listen", FREE_PORT, "--plot", picture)
     url = url_of(graph, demo)
-    graph.wait(lambda: any(t["pose"] and t["pose"]["heading"] for t in get(url + "frame")["tags"]))
+
+    def has_heading():
+        frame = get(url + "frame")
+        assert frame["isStarting"] or not frame["fault"]
+        return any(tag["pose"] and tag["pose"]["heading"] for tag in frame["tags"])
+
+    graph.wait(has_heading)
     assert demo.stop() == 0 and picture.exists(), demo.output
 
 

@@ -90,7 +90,8 @@ def test_the_circles_meet_at_the_tag_though_the_radio_reads_long():
         apart = math.dist(
             DEFAULT_ANCHORS.find(heard["anchor"]).position[:2], (pose["x"], pose["y"])
         )
-        assert heard["radius"] == pytest.approx(apart, abs=0.1) != heard["range"]
+        radius = math.sqrt(heard["slant"] ** 2 - heard["rise"] ** 2)
+        assert radius == pytest.approx(apart, abs=0.1) != heard["range"]
 
 
 def test_an_outage_in_a_recording_is_shown_as_one():
@@ -120,4 +121,4 @@ def test_the_page_keeps_to_the_first_tag_when_only_another_is_heard():
     board.add_report("3", 20, HEARD)
     assert describe_frame(board, 20, 0, None)["chosen"] == "7"
     board.forget("7")
-    assert [describe_frame(board, 20, 0, tag)["chosen"] for tag in (None, "3")] == [None, "3"]
+    assert [describe_frame(board, 20, 0, tag)["chosen"] for tag in (None, "3")] == ["7", "3"]

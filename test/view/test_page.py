@@ -8,34 +8,18 @@ from urllib.parse import urlsplit
 
 import numpy as np
 import pytest
-from live_rig import SPOT, parked_radio, stop, view, wait
+from live_rig import SITE, SPOT, parked_radio, stop, view, wait, write_parked
 from PIL import Image
 
 from sdstwr_localization.anchors import Anchor, Anchors
 from sdstwr_localization.cli.main import main
 from sdstwr_localization.error_map import ErrorMap
 from sdstwr_localization.files.anchors import write_anchors
-from sdstwr_localization.files.tables.writers import write_ranges
 from sdstwr_localization.files.tracks import read_track
-from sdstwr_localization.measurements import Range
 from sdstwr_localization.problems import Problems
 from sdstwr_localization.simulation.world import DEFAULT_ANCHORS
 
 selenium = pytest.importorskip("selenium.webdriver")
-
-SITE = ("--anchors", "anchors.csv", "--height", 0.3)
-
-
-def write_parked(tags, anchors=DEFAULT_ANCHORS, seconds=3):
-    """A recording with next to no noise. `tags` has each one's x and y."""
-    noise = np.random.default_rng(0).normal
-    ranges = [
-        Range(step / 10, a.id, math.dist(a.position, (*place, 0.3)) + noise(0, 0.002), tag)
-        for step in range(10 * seconds)
-        for tag, place in tags.items()
-        for a in anchors
-    ]
-    write_ranges("parked.csv", ranges)
 
 
 def test_it_says_when_the_data_or_the_server_stops_and_comes_back_by_itself(page):
@@ -130,13 +114,16 @@ def test_on_a_phone_all_fits_and_two_fingers_zoom(page):
     set_screen(page.browser, 360, 700, is_phone=True)
     with view("parked.csv", *SITE) as server:
         page.open(server.url)
+        page.wait_for("#lanes", "State")
+        page.pass_frames()
         before = wait(lambda: page.middle_of("tag"))
         for part in ("#headline", "#tools", "#speed", "#z"):
             box = page.find(part).rect
             assert box["x"] + box["width"] <= 360 and box["y"] + box["height"] <= 700, part
+        level = page.box("#canvas")["top"] + before[1]
         for kind, gaps in (("Start", [30]), ("Move", [60, 90]), ("End", [])):
             for gap in gaps or [None]:
-                points = [dict(x=180 + side * gap, y=200) for side in (-1, 1)] if gap else []
+                points = [dict(x=180 + side * gap, y=level) for side in (-1, 1)] if gap else []
                 event = dict(type="touch" + kind, touchPoints=points)
                 page.browser.execute_cdp_cmd("Input.dispatchTouchEvent", event)
         wait(lambda: abs((180 - page.middle_of("tag")[0]) - 3 * (180 - before[0])) < 5)

@@ -83,7 +83,7 @@ def run(args: argparse.Namespace) -> int:
         write_anchors(anchors, DEFAULT_ANCHORS)
         seen = add_node(runner, PoseCollector, {})
         if args.view:
-            runner.add(Viewer(board, max_tags=1, namespace=NAMESPACE))
+            runner.add(Viewer(board, max_tags=1, patience=math.inf, namespace=NAMESPACE))
         port = add_node(runner, Simulator, {**values, "anchors": anchors}).port
         print(f"A simulated {simulation.channel} radio speaks {values['protocol']} on {port}.")
         print("serial_bridge -> ranging -> localization -> /sdstwr/pose\n", flush=True)

@@ -14,7 +14,7 @@ from sdstwr_localization.cli.options.recording import (
     open_recording,
 )
 from sdstwr_localization.cli.options.settings import add_settings
-from sdstwr_localization.cli.report import progress, reported_problems
+from sdstwr_localization.cli.report import print_events, progress, reported_problems
 from sdstwr_localization.estimation.estimate import Estimate
 from sdstwr_localization.files.bags.reader import names_a_bag
 from sdstwr_localization.files.bags.writer import write_track_bag
@@ -25,6 +25,7 @@ from sdstwr_localization.files.tracks import write_tum
 from sdstwr_localization.outputs.live import NO_ORIGIN
 from sdstwr_localization.outputs.nmea import track_sentences
 from sdstwr_localization.outputs.settings import TargetSettings
+from sdstwr_localization.pipeline.chronicle import Chronicle
 from sdstwr_localization.pipeline.health import HealthSettings
 from sdstwr_localization.pipeline.replay import estimates_of
 from sdstwr_localization.pipeline.sensors import IMU, ODOMETRY
@@ -63,13 +64,14 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("--map is drawn under the track: give --plot too")
     backdrop = load_map(args)
     sample: list[Estimate] = []
+    chronicle = Chronicle()
     with reported_problems() as problems:
         recording = open_recording(args, problems).read()
         recording = recording.of_one_body(problems) or recording.of_one_tag(problems)
         origin, suffix = recording.anchors.origin, formats.suffix_of(args.out)
         if suffix in formats.NMEA and not origin:
             raise InputError(NO_ORIGIN)
-        estimates = estimates_of(recording, args.smooth, problems, progress)
+        estimates = estimates_of(recording, args.smooth, problems, progress, chronicle)
         estimates = chain([next(estimates)], estimates)  # so that a refusal writes no header
         estimates = _sampled(estimates, sample) if args.plot else estimates
         if names_a_bag(args.out):
@@ -82,6 +84,7 @@ def run(args: argparse.Namespace) -> int:
         else:
             has_yaw = bool(recording.tags) or ODOMETRY.name in recording.sensors
             write_track(args.out, estimates, has_yaw, IMU.name in recording.sensors, origin)
+    print_events(chronicle)
     if args.plot:
         plot_with_uncertainty(args.plot, Track.of(sample), recording.anchors, backdrop)
     return 0

@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from statistics import median
 
 from std_msgs.msg import Header
@@ -12,7 +12,12 @@ from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.estimation.estimate import AnchorReport, Report
 from sdstwr_localization.geometry.layouts import list_ids
 from sdstwr_localization.nodes.support.diagnostics import OK, WARN, Part
-from sdstwr_localization.pipeline.health import Hearing, Steady, Verdict, condition
+from sdstwr_localization.pipeline.health import Steady, Verdict
+from sdstwr_localization.pipeline.hearing import (
+    conditions_of,
+    heard_lately,
+    overall_conditions,
+)
 
 BLOCKED_BRIEFLY = 10.0  # s; a forklift or a row of shelves has passed by then
 MAX_LISTED_ANCHORS = 64  # in a larger site, most are simply out of reach
@@ -30,14 +35,15 @@ class AnchorLines:
     def __init__(self) -> None:
         self._levels: dict[str, Steady] = {}
 
-    def parts(self, anchors: Anchors, hearing: Hearing) -> Iterator[Part]:
+    def parts(self, anchors: Anchors, reports: Sequence[Report]) -> Iterator[Part]:
+        hearing, conditions = heard_lately(reports), overall_conditions(map(conditions_of, reports))
         listed = [a.id for a in anchors if a.id in hearing or len(anchors) <= MAX_LISTED_ANCHORS]
         self._levels = {
             anchor: self._levels.get(anchor) or Steady(Verdict(OK, "good"), BLOCKED_BRIEFLY)
             for anchor in listed[:MAX_LISTED_ANCHORS]
         }
         for anchor, steady in self._levels.items():
-            word, views = condition(anchor, hearing), hearing.get(anchor, ())
+            word, views = conditions.get(anchor, "silent"), hearing.get(anchor, ())
             newest = Verdict(WARN if word == "distrusted" else OK, word)
             level, reason = steady.update(time.monotonic(), newest)
             values = {

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from builtin_interfaces.msg import Duration
@@ -11,9 +11,14 @@ from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
 from sdstwr_localization.anchors import Anchors
-from sdstwr_localization.estimation.estimate import State
+from sdstwr_localization.estimation.estimate import Report, State
 from sdstwr_localization.geometry.arrays import Vector
-from sdstwr_localization.pipeline.health import Hearing, condition
+from sdstwr_localization.pipeline.hearing import (
+    Condition,
+    conditions_of,
+    overall_conditions,
+    still_heard,
+)
 
 TRAIL_POINTS = 600  # of all tags together
 TRAIL_STEP = 0.05  # m
@@ -23,13 +28,15 @@ MAX_NAMES = 200
 MAX_LETTER_HEIGHT = 2.5  # m
 LIFETIME = Duration(sec=2)  # of what moves, so that nothing looks alive after the node has ended
 
+IN_DOUBT = ColorRGBA(r=1.0, g=0.65, b=0.1, a=1.0)
 COLOURS = {
+    "unchecked": IN_DOUBT,
+    "disputed": IN_DOUBT,
     "good": ColorRGBA(r=0.2, g=0.75, b=0.3, a=1.0),
     "distrusted": ColorRGBA(r=1.0, g=0.2, b=0.15, a=1.0),
     "silent": ColorRGBA(r=0.6, g=0.6, b=0.6, a=1.0),
     "tracking": ColorRGBA(r=0.25, g=0.55, b=1.0, a=1.0),
 }
-IN_DOUBT = ColorRGBA(r=1.0, g=0.65, b=0.1, a=1.0)
 
 
 class Trail:
@@ -63,9 +70,12 @@ class Scene:
         self._letters = min(3 * self._size, MAX_LETTER_HEIGHT)
         self._anchor_points = _points(anchor.position for anchor in anchors)
 
-    def draw(self, tags: Sequence[Sighting], hearing: Hearing, share: int = 0) -> MarkerArray:
+    def draw(
+        self, tags: Sequence[Sighting], reports: Sequence[Report], share: int = 0
+    ) -> MarkerArray:
         """Nodes that share a fleet draw their tags under different names, and one the anchors."""
-        markers = [] if share else list(self._anchor_markers(hearing))
+        conditions = overall_conditions(map(conditions_of, reports))
+        markers = [] if share else list(self._anchor_markers(conditions))
         suffix = f"_{share}" if share else ""
         for number, tag in enumerate(tags[:MAX_NAMES]):
             if tag.trail.head is None:
@@ -79,11 +89,11 @@ class Scene:
                 markers.append(self._line("trail" + suffix, number, points, colour))
             if len(tags) == 1 and not share:
                 height = tag.trail.head[2] if self._height is None else self._height
-                markers += self._circles(height, hearing)
+                markers += self._circles(height, reports[0], conditions)
         return MarkerArray(markers=markers)
 
-    def _anchor_markers(self, hearing: Hearing) -> Iterator[Marker]:
-        conditions = [condition(anchor.id, hearing) for anchor in self._anchors]
+    def _anchor_markers(self, known: Mapping[str, Condition]) -> Iterator[Marker]:
+        conditions = [known.get(anchor.id, "silent") for anchor in self._anchors]
         if conditions:
             spheres = self._marker("anchors", 0, Marker.SPHERE_LIST, self._size, COLOURS["good"])
             spheres.points = self._anchor_points
@@ -93,10 +103,12 @@ class Scene:
             label = anchor.id if state == "good" else f"{anchor.id} ({state})"
             yield self._text("names", number, label, anchor.position, COLOURS[state])
 
-    def _circles(self, height: float, hearing: Hearing) -> Iterator[Marker]:
+    def _circles(
+        self, height: float, report: Report, conditions: Mapping[str, Condition]
+    ) -> Iterator[Marker]:
         """Where each range's sphere cuts the tag's height. They all meet at the tag."""
         turns = [math.tau * step / CIRCLE_SEGMENTS for step in range(CIRCLE_SEGMENTS + 1)]
-        newest = sorted((views[0] for views in hearing.values()), key=lambda heard: heard.age)
+        newest = sorted(still_heard(report), key=lambda heard: heard.age)
         for number, heard in enumerate(newest[:MAX_CIRCLES]):
             if (anchor := self._anchors.find(heard.id)) and not math.isnan(heard.range):
                 rise = anchor.z - height
@@ -105,7 +117,7 @@ class Scene:
                     (anchor.x + radius * math.cos(turn), anchor.y + radius * math.sin(turn), height)
                     for turn in turns
                 ]
-                yield self._line("ranges", number, points, COLOURS[condition(heard.id, hearing)])
+                yield self._line("ranges", number, points, COLOURS[conditions[heard.id]])
 
     def _text(self, name: str, number: int, text: str, at: Vector, tint: ColorRGBA) -> Marker:
         label = self._marker(name, number, Marker.TEXT_VIEW_FACING, self._letters, tint)

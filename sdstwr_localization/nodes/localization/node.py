@@ -48,7 +48,7 @@ from sdstwr_localization.nodes.support.topics import LATCHED, STREAM
 from sdstwr_localization.outputs.live import NO_ORIGIN
 from sdstwr_localization.outputs.settings import TargetSettings
 from sdstwr_localization.pipeline.config import PipelineConfig
-from sdstwr_localization.pipeline.health import HealthSettings, Verdict, heard_lately
+from sdstwr_localization.pipeline.health import HealthSettings, Verdict
 from sdstwr_localization.pipeline.robot.model import FrameSettings
 from sdstwr_localization.pipeline.schedule import OutputSettings
 from sdstwr_localization.pipeline.sensors import RADIO, SENSORS
@@ -161,7 +161,7 @@ class LocalizationNode(ManagedNode):
         self._follower.configure(self._config, self._fleet)
         if self._config != was:
             self._scene = Scene(anchors, self._frame, self._config.estimator.height)
-            self._markers.publish(self._scene.draw([], {}, self._fleet.share_index))
+            self._markers.publish(self._scene.draw([], [], self._fleet.share_index))
 
     def _on_reset(self, _request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self.forget()
@@ -212,16 +212,15 @@ class LocalizationNode(ManagedNode):
                 self._status.publish(health.status_message(header, tag.name, report))
         if wants_markers:
             tags = [Sighting(tag.name, report.state, tag.trail) for tag, report in reports.items()]
-            hearing = heard_lately(list(reports.values()))
-            self._markers.publish(self._scene.draw(tags, hearing, self._fleet.share_index))
+            picture = self._scene.draw(tags, list(reports.values()), self._fleet.share_index)
+            self._markers.publish(picture)
 
     def _diagnose(self) -> Iterator[Part]:
         reports = {tag.name: tag.report() for tag in self._follower.tags}
         self._rate.count = sum(self._follower.inputs.counts[kind.name] for kind in RADIO)
         yield health.filter_part(self._verdict, reports, self._rate.take())
         yield from self._follower.diagnose()
-        hearing = heard_lately(list(reports.values()))
-        yield from self._anchor_lines.parts(self._config.anchors, hearing)
+        yield from self._anchor_lines.parts(self._config.anchors, list(reports.values()))
 
 
 def main() -> None:

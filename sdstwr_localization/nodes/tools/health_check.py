@@ -64,7 +64,15 @@ class HealthCheck(Node):
         namespace, _, node = message.status[0].hardware_id.rpartition("/")
         is_ours = message.status[-1].name == f"{node}: problems"
         if is_ours and namespace == self.get_namespace().rstrip("/"):
-            parts = [Part(s.name, Level(min(s.level[0], ERROR)), s.message) for s in message.status]
+            parts = [
+                Part(
+                    s.name,
+                    Level(min(s.level[0], ERROR)),
+                    s.message,
+                    {v.key: v.value for v in s.values},
+                )
+                for s in message.status
+            ]
             self._heard[node] = time.monotonic(), parts
 
 

@@ -29,6 +29,7 @@ from sdstwr_localization.nodes.support.topics import (
     message_class,
 )
 from sdstwr_localization.nodes.tools.health_check import HealthCheck
+from sdstwr_localization.pipeline.health import START_PATIENCE
 from sdstwr_localization.pipeline.sensors import RADIO
 from sdstwr_localization.pipeline.tags import tag_name
 from sdstwr_localization.problems import InputError, Problems
@@ -36,6 +37,7 @@ from sdstwr_localization.radios.link.heard import HeardTable
 from sdstwr_localization.ranging.settings import TimingSettings
 from sdstwr_localization.ranging.timing import Timing
 from sdstwr_localization.view.board import MAX_HEARD, Board
+from sdstwr_localization.view.next_steps import Heard
 
 TICK = 0.25  # s
 GONE_AFTER = 3.0  # s without a status, while other tags have one; a fleet's comes each second
@@ -46,10 +48,13 @@ READINGS: dict[str, tuple[type, Callable[[Any], Sequence[Range | Exchange]]]] = 
 
 
 class Viewer(HealthCheck):
-    """Give it the namespace of the nodes."""
+    """Give it the namespace of the nodes, which have `patience` seconds to start."""
 
-    def __init__(self, board: Board, max_tags: int, **kwargs: Any) -> None:
+    def __init__(
+        self, board: Board, max_tags: int, patience: float = START_PATIENCE, **kwargs: Any
+    ) -> None:
         super().__init__("viewer", **kwargs)
+        self._started_by = time.monotonic() + patience
         self._board, self._max_tags = board, max_tags
         self._anchors_stamp = -math.inf
         self._reported_at: dict[str, float] = {}
@@ -140,6 +145,8 @@ class Viewer(HealthCheck):
             ]
         rows = () if board.anchors else self._table.rows(time.monotonic(), Anchors())
         board.heard = list(islice(rows, MAX_HEARD))
+        links = (line.values for line in lines if line.name.endswith(": link"))
+        board.radio = Heard(str(next(links, {}).get("protocol", "")), *self._table.ids())
 
     def _forget_departed(self) -> None:
         newest = max(self._reported_at.values(), default=0.0)
@@ -154,7 +161,13 @@ class Viewer(HealthCheck):
 
     def _show_troubles(self, lines: list[Part]) -> None:
         """The page has its own words for the filter and the anchors."""
-        faults, warnings = [], []
+        faults, warnings, board = [], [], self._board
+        is_broken = any(line.level is ERROR and line.name.endswith(": link") for line in lines)
+        is_early = time.monotonic() < self._started_by and not (self._reported_at or board.heard)
+        board.is_starting = is_early and not is_broken
+        if board.is_starting:
+            board.fault, board.warnings = "waiting for the nodes and the radio", []
+            return
         for name, level, message, _ in lines:
             part = name.partition(": ")[2]
             is_shown = part.startswith("anchor ") or (part == "filter" and bool(self._reported_at))

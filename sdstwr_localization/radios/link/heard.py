@@ -76,6 +76,12 @@ class HeardTable:
         unheard = [anchor for anchor in self._anchors if anchor not in heard][:MAX_ROWS]
         yield from (["-", anchor.id, *Pair().cells(now), "not heard"] for anchor in unheard)
 
+    def ids(self) -> tuple[list[str], list[str], bool]:
+        """The anchors and the tags that have given ranges, and whether any was a difference."""
+        keys = sorted(key for key, pair in self.pairs.items() if pair.count)
+        anchors = dict.fromkeys(name for _, *ends in keys for name in ends if name)
+        return list(anchors), list(dict.fromkeys(key[0] for key in keys)), any(k[2] for k in keys)
+
     def _note(self, anchor: str, reported: Anchors) -> str:
         if self._anchors:
             return "" if self._anchors.find(anchor) else "not in the anchor file"

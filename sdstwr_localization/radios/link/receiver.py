@@ -46,6 +46,7 @@ class Receiver:
         self.decoder = Decoder(radio_settings, anchors, problems, baud, keeps_own_times)
         self.connections = 0
         self.fault = "starting"
+        self._progress = self.fault  # the newest `fault` that is only a step on the way
         self.is_connected = False
         self.is_idle = True  # whether the last step read nothing
         self._problems = problems
@@ -81,6 +82,11 @@ class Receiver:
         return events
 
     @property
+    def is_starting(self) -> bool:
+        """Whether no ranges come yet, and nothing is known to be wrong."""
+        return self.fault == self._progress
+
+    @property
     def has_ended(self) -> bool:
         """Whether it read a pipe, which has been closed."""
         return self._link.has_ended
@@ -103,7 +109,7 @@ class Receiver:
         self._link.open(self._baud)
         self.is_connected = True
         self.connections += 1
-        self.fault = f"listening on {self.port}"
+        self.fault = self._progress = f"listening on {self.port}"
         self._last_range = self._last_frame = time.monotonic()
         listen = LISTEN_AGAIN if self.connections > 1 else LISTEN
         self._listen_until = time.monotonic() + listen if self.decoder.radio else 0.0
@@ -147,7 +153,8 @@ class Receiver:
         found = self.describe()
         if found != self._found:
             self._announce(f"found {found}")
-            self._last_range, self.fault = time.monotonic(), f"waiting for ranges from {found}"
+            self._last_range = time.monotonic()
+            self.fault = self._progress = f"waiting for ranges from {found}"
         self._found = found
 
     def _note_ranges(self) -> None:

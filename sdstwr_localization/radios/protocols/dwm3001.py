@@ -31,6 +31,7 @@ _RSSI = re.compile(r"RSSI\[dBm\]=(-\d{1,3}(?:\.\d{1,9})?)(?:,|$)")
 
 class Dwm3001(LineRadio):
     name = "dwm3001"
+    must_be_told_anchors = True
     probe = Probe(STOP, re.compile(rb"(?:^|\n)(?:ok|KO)[\r\n]"))
     line_end = re.compile(rb"[\r\n]|(?<=\]\})")  # some loggers join all the lines
     start = re.compile(r'SESSION_INFO_NTF|\{"Block"')

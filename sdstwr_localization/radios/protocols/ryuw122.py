@@ -32,6 +32,7 @@ _ERROR = re.compile(r"\+ERR=(\d\d?)")
 
 class Ryuw122(LineRadio):
     name = "ryuw122"
+    must_be_told_anchors = True
     probe = Probe(ASK_MODE, re.compile(rb"(?:^|\n)\+MODE=\d[\r\n]"))
     start = re.compile(r"\+(?:ANCHOR_RCV|MODE|ERR)=")
     chatter = re.compile(r"AT$|\+(?!ANCHOR_RCV)[A-Z]|AT\+")

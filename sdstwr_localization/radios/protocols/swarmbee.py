@@ -39,6 +39,7 @@ _REQUEST = re.compile(rf"RATO 0 ({_ID})", re.IGNORECASE)
 
 class SwarmBee(LineRadio):
     name = "swarmbee"
+    must_be_told_anchors = True
     probe = Probe(b"GNID\r\n", re.compile(rb"(?:^|\n)=(?:[0-9A-Fa-f]{12}|ERR)[\r\n]"))
     start = re.compile(r"\*RRN:|=")
     chatter = re.compile(r"\*(?:NIN|DNO|SDAT|AIR)|#\d")

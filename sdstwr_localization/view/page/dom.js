@@ -13,7 +13,7 @@ export function setLevel(node, { text, level }) {
 
 // Each option is a box, so that a line breaks between two and not at a hyphen.
 export function setCommand(node, command) {
-  const parts = command.match(/.+?(?: (?=--)|$)/gs);
+  const parts = command.match(/.+?(?: (?=--)|$)/gs) ?? [];
   resize(node, parts.length, () => document.createElement("span"));
   parts.forEach((part, index) => setText(node.children[index], part));
 }
@@ -25,11 +25,18 @@ export function resize(parent, count, create) {
 }
 
 // A cell is text, or { text, level }.
+export function fillRow(row, cells) {
+  resize(row, cells.length, () => document.createElement("td"));
+  cells.forEach((cell, column) => (cell.level ? setLevel : setText)(row.children[column], cell));
+}
+
 export function fillTable(body, rows) {
   resize(body, rows.length, () => document.createElement("tr"));
-  rows.forEach((cells, index) => {
-    const row = body.children[index];
-    resize(row, cells.length, () => document.createElement("td"));
-    cells.forEach((cell, column) => (cell.level ? setLevel : setText)(row.children[column], cell));
-  });
+  rows.forEach((cells, index) => fillRow(body.children[index], cells));
+}
+
+// Whether an id holds what has been typed into a search box.
+export function matcher(box) {
+  const typed = box.value.trim().toLowerCase();
+  return ({ id }) => id.toLowerCase().includes(typed);
 }

@@ -14,9 +14,7 @@ export function watchErrorMenu(onChange) {
 
 export function listErrorMaps({ errors }) {
   const chosen = menu.selectedOptions[0]?.text;
-  const names = errors.map(({ anchor }) =>
-    anchor === null ? "All anchors" : `Anchor ${anchor}`,
-  );
+  const names = errors.map(({ anchor }) => (anchor === null ? "All anchors" : `Anchor ${anchor}`));
   menu.replaceChildren(new Option("Hide", ""), ...names.map((name, n) => new Option(name, n)));
   menu.selectedIndex = Math.max(names.indexOf(chosen) + 1, 0);
   element("errors").hidden = !errors.length;

@@ -18,7 +18,7 @@ export function watchGestures(canvas, { pan, zoom, tap, hover }) {
   };
   canvas.onpointermove = (event) => {
     const [before, now] = [pointers.get(event.pointerId), placeOf(event)];
-    hover(now);
+    hover(event.pointerType === "mouse" ? now : null);
     if (!before || !(isDragging ||= distance(before, now) > TAP)) return;
     const other = [...pointers.values()].find((place) => place !== before);
     if (other) zoom((distance(now, other) || 1) / (distance(before, other) || 1), ...other);
@@ -29,7 +29,8 @@ export function watchGestures(canvas, { pan, zoom, tap, hover }) {
     if (pointers.delete(event.pointerId) && !isDragging) tap(placeOf(event));
   };
   canvas.onpointercancel = (event) => pointers.delete(event.pointerId);
-  canvas.onpointerleave = () => hover(null);
+  // A finger leaves as it is lifted, and the coordinates of its tap must stay.
+  canvas.onpointerleave = (event) => event.pointerType === "mouse" && hover(null);
   canvas.onwheel = (event) => {
     event.preventDefault();
     const pixels =
@@ -41,5 +42,7 @@ export function watchGestures(canvas, { pan, zoom, tap, hover }) {
     if (event.key in ARROWS) pan(...ARROWS[event.key].map((sign) => sign * KEY_PAN));
     else if (event.key === "+" || event.key === "=") zoom(ZOOM_STEP);
     else if (event.key === "-") zoom(1 / ZOOM_STEP);
+    else return;
+    event.preventDefault();
   };
 }

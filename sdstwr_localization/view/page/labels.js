@@ -1,6 +1,7 @@
-// Names beside their things. One that would cover an earlier one is left out.
+// Names beside their things. One that would cover an earlier one is left out, or goes above its
+// thing if it is needed.
 
-const LONGEST = 18; // characters
+const LONGEST = 32; // characters; the tables have the whole of a longer id
 
 function shortened(text) {
   const characters = [...text];
@@ -17,11 +18,11 @@ export function drawLabels(pen, theme, camera, labels) {
   pen.lineWidth = height / 4;
   pen.lineJoin = "round";
   pen.setLineDash([]);
-  for (const { id, note, place, clearance, colour, avoids = [] } of labels) {
+  for (const { id, note, place, clearance, colour, avoids = [], isNeeded } of labels) {
     const text = [shortened(id), note].filter(Boolean).join(" · ");
     const { width } = pen.measureText(text);
     const left = Math.min(Math.max(place[0] - width / 2, 2), camera.width - width - 2);
-    const bottom = place[1] + clearance + height;
+    let bottom = place[1] + clearance + height;
     const covers = (other) =>
       Math.abs(other.bottom - bottom) < 1.2 * height &&
       left < other.left + other.width + height / 2 &&
@@ -29,7 +30,8 @@ export function drawLabels(pen, theme, camera, labels) {
     const hides = ([x, y]) =>
       Math.abs(x - left - width / 2) < (width + height) / 2 &&
       Math.abs(y - bottom + 0.35 * height) < 0.7 * height;
-    if (!text || taken.some(covers) || avoids.some(hides)) continue;
+    if (isNeeded && taken.some(covers)) bottom = place[1] - clearance - height / 3;
+    if (!text || (!isNeeded && (taken.some(covers) || avoids.some(hides)))) continue;
     taken.push({ left, bottom, width });
     pen.fillStyle = colour;
     pen.strokeText(text, left, bottom);

@@ -1,33 +1,23 @@
 // The words and tables beside the map.
 
-import { element, fillTable, resize, setCommand, setLevel, setText } from "./dom.js";
+import { element, fillTable, matcher, resize, setCommand, setLevel, setText } from "./dom.js";
+import { showTags } from "./tags.js";
 import * as words from "./words.js";
 
-const MAX_ROWS = 256;
-const MAX_UNSORTED = 12; // anchors that are listed in the order of their file
+const MAX_ANCHOR_ROWS = 256;
+const FEW_ANCHORS = 12; // which need no search
 const TABLE_PERIOD = 300; // ms; numbers that change faster cannot be read
 const ORDER = Object.keys(words.CONDITIONS);
 
 let tablesAt = -Infinity;
+let tablesOf = null; // the chosen tag, as of then
 
-export function watchTagRows(onChoose) {
-  const choose = ({ target }) => target.closest("tr") && onChoose(target.closest("tr").dataset.tag);
-  element("tag-rows").onclick = choose;
-  element("tag-rows").onkeydown = (event) => event.key === "Enter" && choose(event);
-}
-
-export function showSite({ kind, source, radioOptions, anchors }) {
+export function showSite({ kind, source, anchors, map }) {
   const prefix = { radio: "Radio on", recording: "Recording", nodes: "ROS nodes in" }[kind];
   setText(element("source"), `${prefix} ${source}`);
-  setText(element("next-holder"), kind === "radio" ? "this command with Ctrl-C" : "the nodes");
-  const commands = {
-    "next-listen": `sdstwr listen ${radioOptions} --duration 120 --out walk.csv`,
-    "next-survey": "sdstwr survey --walk walk.csv --heights 2.4 --height 1 --out anchors.csv",
-    "next-view": `sdstwr view ${radioOptions} --anchors anchors.csv --height 1`,
-  };
-  for (const [id, command] of Object.entries(commands)) setCommand(element(id), command);
-  document.body.classList.toggle("no-site", !anchors.length);
+  document.body.classList.toggle("no-site", !anchors.length && !map);
   element("anchors").hidden = element("legend").hidden = !anchors.length;
+  element("anchor-search").hidden = anchors.length <= FEW_ANCHORS;
   tablesAt = -Infinity;
 }
 
@@ -39,11 +29,12 @@ export function showAway() {
 export function showFrame(site, frame) {
   document.body.classList.remove("offline");
   showHeadline(words.headline(site, frame));
-  showChosen(frame.tags.find(({ id }) => id === frame.chosen));
-  if (performance.now() < tablesAt + TABLE_PERIOD) return;
-  tablesAt = performance.now();
+  showChosen(frame);
+  if (performance.now() < tablesAt + TABLE_PERIOD && frame.chosen === tablesOf) return;
+  [tablesAt, tablesOf] = [performance.now(), frame.chosen];
   showWarnings(frame.warnings);
   showHeard(site, frame);
+  showNext(frame.next);
   showTags(frame);
   showAnchors(site, frame);
 }
@@ -55,14 +46,16 @@ function showHeadline(headline) {
   setText(document.querySelector("title"), `${headline.text} · sdstwr`);
 }
 
-function showChosen(tag) {
-  element("chosen").hidden = !tag;
-  if (!tag) return;
-  setText(element("chosen-name"), words.tagName(tag.id));
-  setLevel(element("chosen-state"), words.stateOf(tag));
-  for (const axis of "xyz") setText(element(axis), words.metres(tag.pose?.[axis]));
-  setText(element("chosen-facts"), tag.pose && tag.state !== "silent" ? words.facts(tag.pose) : "");
-  setText(element("chosen-words"), words.explain(tag));
+function showChosen({ tags, chosen }) {
+  element("chosen").hidden = chosen === null;
+  if (chosen === null) return;
+  const tag = tags.find(({ id }) => id === chosen);
+  setText(element("chosen-name"), words.tagName(chosen));
+  setLevel(element("chosen-state"), tag ? words.stateOf(tag) : words.UNHEARD);
+  for (const axis of "xyz") setText(element(axis), words.metres(tag?.pose?.[axis]));
+  const hasFacts = tag?.pose && tag.state !== "silent";
+  setText(element("chosen-facts"), hasFacts ? words.facts(tag.pose) : "");
+  setText(element("chosen-words"), tag ? words.explain(tag) : words.UNHEARD.meaning);
 }
 
 function showWarnings(warnings) {
@@ -75,7 +68,6 @@ function showWarnings(warnings) {
 function showHeard({ anchors }, { heard }) {
   const withUnit = (cell, unit) => (cell === "-" ? "–" : `${cell} ${unit}`);
   element("heard").hidden = anchors.length > 0 && !heard.length;
-  element("next").hidden = anchors.length > 0 || !heard.length;
   setText(
     element("heard-nothing"),
     heard.length ? "" : "Nothing yet. Power the anchors, and plug the tag in.",
@@ -91,46 +83,50 @@ function showHeard({ anchors }, { heard }) {
   fillTable(element("heard-rows"), rows);
 }
 
-function showTags({ tags, chosen }) {
-  const listed = tags.length > 1 || chosen === null ? tags.slice(0, MAX_ROWS) : [];
-  const body = element("tag-rows");
-  element("tags").hidden = !listed.length;
-  setText(element("tags-summary"), words.tally(tags.map(({ state }) => state)));
-  fillTable(
-    body,
-    listed.map((tag) => [
-      tag.id || "–",
-      words.stateOf(tag),
-      words.metres(tag.pose?.x),
-      words.metres(tag.pose?.y),
-    ]),
-  );
-  listed.forEach(({ id }, index) => {
-    const row = body.children[index];
-    if (row.dataset.tag !== id) [row.dataset.tag, row.tabIndex] = [id, 0];
-    row.setAttribute("aria-current", id === chosen);
-  });
+function showNext(next) {
+  element("next").hidden = !next;
+  if (!next) return;
+  setText(element("next-title"), next.title);
+  const createStep = () => {
+    const step = document.createElement("li");
+    step.append(document.createElement("span"), document.createElement("code"));
+    return step;
+  };
+  for (const part of ["steps", "otherwise"]) {
+    const list = element(`next-${part}`);
+    resize(list, next[part].length, createStep);
+    next[part].forEach(([name, text, command], index) => {
+      const [words, code] = list.children[index].children;
+      setText(words, text);
+      setCommand(code, command);
+      [code.id, code.hidden] = [`next-${name}`, !command];
+    });
+  }
 }
 
-// A large site's list begins with the distrusted anchors, and those that the chosen tag hears.
+// Those in trouble come first, and then those that the chosen tag hears.
 function showAnchors(site, frame) {
   const conditions = new Map(frame.conditions);
   const ranges = new Map(frame.ranges.map((heard) => [heard.anchor, heard]));
   const anchors = site.anchors.map(({ id }) => ({
     id,
-    condition: conditions.get(id) ?? "silent",
-    heard: ranges.get(id),
+    condition: words.CONDITIONS[conditions.get(id) ?? "far"],
+    rank:
+      2 * ORDER.indexOf(conditions.get(id) ?? "far") + (frame.tags[1] && !ranges.has(id) ? 1 : 0),
   }));
-  const rank = ({ condition, heard }) => 2 * ORDER.indexOf(condition) + !heard;
-  if (anchors.length > MAX_UNSORTED) anchors.sort((a, b) => rank(a) - rank(b));
-  const rows = anchors
-    .slice(0, MAX_ROWS)
-    .map(({ id, condition, heard }) => [
+  const found = anchors.filter(matcher(element("anchor-search"))).sort((a, b) => a.rank - b.rank);
+  const rows = found
+    .slice(0, MAX_ANCHOR_ROWS)
+    .map(({ id, condition }) => [
       id,
-      words.CONDITIONS[condition],
-      words.metres(heard?.range),
-      words.metres(heard?.residual),
+      condition,
+      words.metres(ranges.get(id)?.range),
+      words.metres(ranges.get(id)?.residual),
     ]);
-  setText(element("anchors-summary"), words.tally(anchors.map(({ condition }) => condition)));
+  const remarks = new Set(anchors.map(({ condition }) => condition.meaning));
+  if (found.length > rows.length)
+    remarks.add(`Search for the other ${found.length - rows.length}.`);
+  setText(element("anchors-summary"), words.tally(anchors.map(({ condition }) => condition.text)));
+  setText(element("anchors-words"), [...remarks].join(" ").trim());
   fillTable(element("anchor-rows"), rows);
 }

@@ -4,18 +4,11 @@ import { drawErrors } from "./errors.js";
 import { drawGrid } from "./grid.js";
 import { drawLabels } from "./labels.js";
 import { paint } from "./pen.js";
-import {
-  colourOf,
-  drawAnchor,
-  drawChoice,
-  drawRange,
-  drawRegion,
-  drawTag,
-  lookOf,
-} from "./symbols.js";
+import { drawRanges } from "./ranges.js";
+import { colourOf, drawAnchor, drawChoice, drawRegion, drawTag, lookOf } from "./symbols.js";
 
-const MAX_CIRCLES = 12; // the nearest
-const CROWD = 30; // symbols in view; more are drawn smaller, and anchors go unnamed unless distrusted
+const CROWD = 30; // symbols in view; more are drawn smaller, and only anchors in trouble are named
+const TROUBLES = ["distrusted", "silent"];
 const TRAIL_SHADES = 4;
 const LARGEST = 1e5; // pixels; a larger circle is slow to draw, and no one sees it
 
@@ -28,7 +21,7 @@ export function drawScene(pen, theme, camera, { site, frame, trails }) {
     site.anchors.map(({ id, x, y }) => ({
       id,
       place: camera.toScreen(x, y),
-      condition: conditions.get(id) ?? "silent",
+      condition: conditions.get(id) ?? "far",
     })),
   );
   // The last are drawn on top, and named first.
@@ -39,13 +32,17 @@ export function drawScene(pen, theme, camera, { site, frame, trails }) {
     .sort((a, b) => rank(a) - rank(b));
   const tags = inView(placed);
   const isCrowded = anchors.length > CROWD;
-  const anchorSize = isCrowded ? sizeInCrowd(theme, anchors) : 0.6 * theme.rem;
+  const troubled = anchors.filter(({ condition }) => TROUBLES.includes(condition));
+  // Where all are in trouble, as in an outage, no one of them is to blame.
+  const blamed = new Set(troubled.length < Math.min(anchors.length, CROWD) ? troubled : []);
+  const usualSize = isCrowded ? sizeInCrowd(theme, anchors) : 0.6 * theme.rem;
+  const anchorSize = (anchor) => (blamed.has(anchor) ? 0.6 * theme.rem : usualSize);
   const tagSize = tags.length > CROWD ? sizeInCrowd(theme, tags) : 0.5 * theme.rem;
   const sizeOf = (tag) => (rank(tag) ? 0.5 * theme.rem : tagSize);
 
   drawGrid(pen, theme, camera);
   drawErrors(pen, theme, camera, site);
-  drawRanges(pen, theme, camera, site, frame.ranges);
+  drawRanges(pen, theme, camera, site, frame.ranges, conditions);
   drawTrails(pen, theme, camera, trails, frame);
   for (const { pose, place, look } of placed) {
     const radii = [pose.major, pose.minor].map((radius) =>
@@ -53,7 +50,8 @@ export function drawScene(pen, theme, camera, { site, frame, trails }) {
     );
     if (radii[0] > theme.rem / 3) drawRegion(pen, theme, place, radii, pose.tilt, look);
   }
-  for (const { place, condition } of anchors) drawAnchor(pen, theme, place, anchorSize, condition);
+  for (const anchor of anchors)
+    drawAnchor(pen, theme, anchor.place, anchorSize(anchor), anchor.condition);
   for (const tag of tags) drawTag(pen, theme, tag.place, sizeOf(tag), tag.look, directionOf(tag));
   const chosen = tags.find(({ id }) => id === frame.chosen);
   if (chosen && frame.tags.length > 1) drawChoice(pen, theme, chosen.place, sizeOf(chosen));
@@ -65,16 +63,18 @@ export function drawScene(pen, theme, camera, { site, frame, trails }) {
     clearance: (directionOf(tag) == null ? 1.6 : 2.5) * sizeOf(tag),
     colour: colourOf(theme, tag.look),
     avoids: rank(tag) ? [] : tagPlaces,
+    isNeeded: tag.id === frame.chosen,
   }));
-  const anchorLabels = anchors
-    .filter(({ condition }) => !isCrowded || condition === "distrusted")
-    .map((anchor) => ({
-      ...anchor,
-      note: anchor.condition === "good" ? "" : anchor.condition,
-      clearance: 1.1 * anchorSize,
-      colour: anchor.condition === "good" ? theme.ink : colourOf(theme, anchor.condition),
-    }));
-  drawLabels(pen, theme, camera, [...tagLabels, ...anchorLabels]);
+  const labelOf = (anchor) => ({
+    ...anchor,
+    note: TROUBLES.includes(anchor.condition) ? anchor.condition : "",
+    clearance: 1.1 * anchorSize(anchor),
+    colour: TROUBLES.includes(anchor.condition) ? colourOf(theme, anchor.condition) : theme.ink,
+    isNeeded: blamed.has(anchor),
+  });
+  const others = isCrowded ? [] : anchors.filter((anchor) => !blamed.has(anchor));
+  const labels = [...[...blamed].map(labelOf), ...tagLabels, ...others.map(labelOf)];
+  drawLabels(pen, theme, camera, labels);
 }
 
 // By how far apart the things would be if they were spread evenly over their box, or along it.
@@ -86,16 +86,6 @@ function sizeInCrowd({ rem }, things) {
   const count = things.length;
   const spacing = Math.max(Math.sqrt((width * height) / count), width / count, height / count);
   return Math.min(Math.max(spacing / 6, 0.18 * rem), 0.33 * rem);
-}
-
-function drawRanges(pen, theme, camera, site, ranges) {
-  const nearest = [...ranges].sort((a, b) => a.range - b.range).slice(0, MAX_CIRCLES);
-  for (const { anchor, radius, condition } of nearest) {
-    const centre = site.anchors.find(({ id }) => id === anchor);
-    if (centre && radius > 0 && radius * camera.scale < LARGEST) {
-      drawRange(pen, theme, camera.toScreen(centre.x, centre.y), radius * camera.scale, condition);
-    }
-  }
 }
 
 // Older parts are fainter.

@@ -20,13 +20,17 @@ export class Stage {
   #view = null;
   #mode = "fit"; // or "follow", or "free" once the user has moved it
   #strays = []; // places of tags outside the site, which a fit takes in too
+  #sought = null;
   #isDue = false;
 
   constructor(onChoose) {
     const pan = (right, down) => this.#look("free", () => this.#camera.pan(right, down));
     const zoom = (...how) =>
       this.#look(this.#mode === "follow" ? "follow" : "free", () => this.#camera.zoom(...how));
-    const tap = (place) => this.#tagAt(place).forEach((tag) => onChoose(tag.id));
+    const tap = (place) => {
+      this.#showPointer(place);
+      this.#tagAt(place).forEach((tag) => onChoose(tag.id));
+    };
     watchGestures(this.#canvas, { pan, zoom, tap, hover: (place) => this.#showPointer(place) });
     element("zoom-in").onclick = () => zoom(ZOOM_STEP);
     element("zoom-out").onclick = () => zoom(1 / ZOOM_STEP);
@@ -40,6 +44,11 @@ export class Stage {
     if (view.site !== this.#view?.site) this.#strays = [];
     this.#view = view;
     this.redraw();
+  }
+
+  // Once a frame has this tag's place, the map moves if that is out of sight.
+  bringIntoView(id) {
+    this.#sought = id;
   }
 
   redraw() {
@@ -69,20 +78,28 @@ export class Stage {
   #draw(view) {
     const camera = this.#camera;
     const pose = view.frame.tags.find(({ id }) => id === view.frame.chosen)?.pose;
+    if (pose && this.#sought === view.frame.chosen) this.#reveal(pose);
     if (this.#mode === "fit") this.#fit(view);
     if (this.#mode === "follow" && pose) [camera.x, camera.y] = [pose.x, pose.y];
     placePlan(view.site.map, camera);
     drawScene(clearedPen(this.#canvas, camera.width, camera.height), this.#theme, camera, view);
   }
 
+  #reveal({ x, y }) {
+    this.#sought = null;
+    if (this.#camera.shows(this.#camera.toScreen(x, y), -this.#theme.rem)) return;
+    if (this.#mode === "fit") this.#strays.push([x, y]);
+    else [this.#camera.x, this.#camera.y] = [x, y];
+  }
+
   #fit({ site, frame }) {
     const camera = this.#camera;
-    const margin = Math.min(MARGIN * this.#theme.rem, camera.width / 14);
+    const margin = Math.min(MARGIN * this.#theme.rem, camera.width / 14, camera.height / 8);
     const places = site.anchors
       .map(({ x, y }) => [x, y])
       .concat(site.map ? cornersOf(site.map) : []);
-    const fit = () =>
-      camera.fit([...places, ...this.#strays], margin, BOTTOM_MARGIN * this.#theme.rem - margin);
+    const bottom = Math.min(BOTTOM_MARGIN * this.#theme.rem, 0.3 * camera.height);
+    const fit = () => camera.fit([...places, ...this.#strays], margin, bottom - margin);
     fit();
     for (const { pose, state } of frame.tags) {
       if (

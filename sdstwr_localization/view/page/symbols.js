@@ -14,7 +14,8 @@ export const lookOf = (tag) => LOOKS[tag.state] ?? "gone";
 
 export function colourOf(theme, look) {
   const { tag, doubt, bad, good, faint } = theme;
-  return { tracking: tag, doubtful: doubt, gone: bad, good, distrusted: bad, silent: faint }[look];
+  const anchors = { good, unchecked: doubt, disputed: doubt, distrusted: bad, silent: bad };
+  return { tracking: tag, doubtful: doubt, gone: bad, far: faint, ...anchors }[look];
 }
 
 function polygon(pen, [x, y], size, corners, angle = 0) {
@@ -47,8 +48,9 @@ export function drawAnchor(pen, theme, place, size, condition) {
     [-0.95, 0.95],
   ];
   polygon(pen, place, size, condition === "distrusted" ? square : triangle);
-  const [fill, stroke] = condition === "silent" ? [theme.paper, colour] : [colour, theme.paper];
-  paint(pen, { fill, stroke, width: size / 6 });
+  const isUnheard = condition === "silent" || condition === "far";
+  const [fill, stroke] = isUnheard ? [theme.paper, colour] : [colour, theme.paper];
+  paint(pen, { fill, stroke, width: size / (condition === "silent" ? 3.5 : 6) });
   if (condition === "distrusted") cross(pen, place, size * 0.45, theme.paper);
 }
 
@@ -91,10 +93,23 @@ export function drawRegion(pen, theme, place, [major, minor], tilt, look) {
 }
 
 export function drawRange(pen, theme, place, radius, condition) {
-  const { rem } = theme;
-  const dashes =
-    condition === "good" ? [] : [Math.max(rem / 2, radius / 200), Math.max(rem / 3, radius / 300)];
   pen.beginPath();
   pen.arc(...place, radius, 0, TURN);
+  paintRange(pen, theme, condition, radius);
+}
+
+export function drawDifference(pen, theme, places, condition) {
+  pen.beginPath();
+  for (const place of places) pen.lineTo(...place);
+  paintRange(pen, theme, condition, Math.hypot(...places[0]));
+}
+
+// A long line has long dashes, as many short ones are slow to draw.
+function paintRange(pen, theme, condition, size) {
+  const { rem } = theme;
+  const dashes =
+    condition === "distrusted"
+      ? [Math.max(rem / 2, size / 200), Math.max(rem / 3, size / 300)]
+      : [];
   paint(pen, { stroke: colourOf(theme, condition), width: rem / 13, alpha: 0.5, dashes });
 }

@@ -21,10 +21,28 @@ export const STATES = {
   silent: { text: "Silent", level: "bad", meaning: "" },
 };
 
+// Those in the most trouble come first.
 export const CONDITIONS = {
   distrusted: { text: "Distrusted", level: "bad" },
+  silent: { text: "Silent", level: "bad" },
+  disputed: {
+    text: "Disputed",
+    level: "doubt",
+    meaning: "Disputed anchors fit no position together.",
+  },
+  unchecked: {
+    text: "Unchecked",
+    level: "doubt",
+    meaning: "An unchecked anchor could be wrong without the others showing it.",
+  },
   good: { text: "Good", level: "good" },
-  silent: { text: "Silent", level: "idle" },
+  far: { text: "Out of reach", level: "idle" },
+};
+
+export const UNHEARD = {
+  text: "Not heard",
+  level: "idle",
+  meaning: "There are no ranges from it at this time.",
 };
 
 export const SERVER_AWAY = "The server does not answer, so this picture is old. Reconnecting…";
@@ -42,8 +60,16 @@ export const metres = (value) =>
         .replace("-", "−");
 
 export function clock(seconds) {
-  const whole = Math.floor(seconds);
-  return `${Math.floor(whole / 60)}:${String(whole % 60).padStart(2, "0")}`;
+  const whole = Math.floor(seconds + 1e-6);
+  const [hours, minutes] = [Math.floor(whole / 3600), Math.floor(whole / 60) % 60];
+  const padded = (count) => String(count).padStart(2, "0");
+  return `${hours ? `${hours}:${padded(minutes)}` : minutes}:${padded(whole % 60)}`;
+}
+
+// A time of the recording as it stands in the file, and as a date if it is one.
+export function ownClock(time) {
+  if (!(time > 1e9 && time < 1e10)) return `time ${time.toFixed(1)} s`;
+  return `${new Date(1000 * time).toISOString().slice(0, 19).replace("T", " ")} UTC`;
 }
 
 const lasting = (seconds) =>
@@ -55,8 +81,9 @@ export function explain(tag) {
   return `Not heard for ${lasting(tag.silence)}.${tag.pose ? " This is where it last was." : ""}`;
 }
 
-export function facts({ major, heading, course }) {
-  const parts = [`Within ${metres(major)} m (95 %)`];
+export function facts({ major, vertical, heading, course }) {
+  const height = vertical == null ? "z is given" : `z within ${metres(vertical)} m`;
+  const parts = [`x and y within ${metres(major)} m (95 %)`, height];
   if (heading != null) parts.push(`heading ${degrees(heading)}`);
   else if (course != null) parts.push(`course ${degrees(course)}`);
   return parts.join(" · ");
@@ -68,14 +95,24 @@ export function tally(names) {
   for (const name of names) counts.set(name, (counts.get(name) ?? 0) + 1);
   return [...counts]
     .sort((a, b) => b[1] - a[1])
-    .map(([name, count]) => `${count} ${name}`)
+    .map(([name, count]) => `${count} ${name.toLowerCase()}`)
     .join(", ");
 }
 
+// As in "1 anchor silent"; empty if all is well.
+function anchorTrouble(conditions) {
+  const count = (wanted) => conditions.filter(([, condition]) => condition === wanted).length;
+  const troubles = ["distrusted", "silent"]
+    .filter(count)
+    .map((name) => `${count(name)} anchor${count(name) > 1 ? "s" : ""} ${name}`);
+  return troubles.join(", ") || (count("unchecked") && !count("good") ? "unchecked" : "");
+}
+
 // The whole system in a few words, and a longer alert if no data comes.
-export function headline(site, { tags, fault, heard }) {
+export function headline(site, { tags, fault, isStarting, heard, conditions }) {
   const live = tags.filter((tag) => tag.state !== "silent");
-  if (fault) return { text: "No data", level: "bad", alert: sentence(fault) };
+  if (isStarting && !live.length) return { text: "Starting", level: "idle" };
+  if (fault && !isStarting) return { text: "No data", level: "bad", alert: sentence(fault) };
   if (tags.length && !live.length) {
     const silence = Math.min(...tags.map((tag) => tag.silence));
     return { text: "No data", level: "bad", alert: `No ranges for ${lasting(silence)}.` };
@@ -83,10 +120,13 @@ export function headline(site, { tags, fault, heard }) {
   if (!site.anchors.length)
     return { text: heard.length ? "No anchors yet" : "Listening", level: "idle" };
   if (!tags.length) return { text: "No position yet", level: "idle" };
-  if (tags.length === 1) return stateOf(tags[0]);
   const tracking = tags.filter((tag) => tag.state === "tracking").length;
-  return {
-    text: `Tracking ${tracking} of ${tags.length}`,
-    level: tracking === tags.length ? "good" : "doubt",
-  };
+  const level = tracking === tags.length ? "good" : "doubt";
+  const state =
+    tags.length === 1
+      ? stateOf(tags[0])
+      : { text: `Tracking ${tracking} of ${tags.length}`, level };
+  const trouble = state === STATES.starting ? "" : anchorTrouble(conditions);
+  if (!trouble || (trouble === "unchecked" && !tracking)) return state;
+  return { text: `${state.text}, ${trouble}`, level: state.level === "bad" ? "bad" : "doubt" };
 }
