@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from sdstwr_localization.cli.main import COMMANDS
+from sdstwr_localization.cli.summaries import COMMANDS
 
 PACKAGE = Path(__file__).resolve().parents[1] / "sdstwr_localization"
 MODULES = sorted(path.relative_to(PACKAGE).as_posix() for path in PACKAGE.rglob("*.py"))

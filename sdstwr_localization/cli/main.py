@@ -12,28 +12,10 @@ import re
 import sys
 from collections.abc import Sequence
 
+from sdstwr_localization.cli.summaries import COMMANDS
 from sdstwr_localization.nodes.support.pip_ros import JOIN, refuse_other_distribution
 from sdstwr_localization.problems import InputError
 
-COMMANDS = {
-    "demo": "run the three nodes on a simulated radio",
-    "listen": "show a live table of what a radio hears",
-    "view": "serve a live page that shows the site from above",
-    "run": "run the three nodes on a real radio",
-    "status": "say whether a running system's pose can be used",
-    "survey": "find the anchors' coordinates from a walk, or from their distances",
-    "coverage": "map the error to expect from a layout of anchors",
-    "check": "say what is wrong with a recording and its anchors",
-    "calibrate": "refine the anchors from a recording",
-    "locate": "turn a recording of ranges, or a live radio, into a track",
-    "evaluate": "judge tracks against the truth",
-    "decode": "turn saved serial bytes into ranges",
-    "ranges": "turn raw timestamps, or a bag, into a table of ranges",
-    "record": "save the nodes' inputs and outputs as a bag",
-    "play": "publish a bag, with /clock",
-    "simulate": "make a recording with known truth",
-    "paper": "repeat the published experiment",
-}
 ROS_COMMANDS = ("demo", "run", "status", "record", "play")  # and `view`, of running nodes
 JOINING_COMMANDS = ("run", "status", "record", "play", "view")
 JOIN_HELP = (
@@ -69,19 +51,37 @@ def main(argv: Sequence[str] | None = None) -> int:
     return status
 
 
+def add_command(parser: argparse.ArgumentParser, name: str) -> None:
+    """Its usage line leaves the options out, since some commands have dozens."""
+    if name in JOINING_COMMANDS:
+        parser.add_argument("--join", action="store_true", help=JOIN_HELP)
+    command = importlib.import_module(f"sdstwr_localization.cli.commands.{name}")
+    command.add_arguments(parser)
+    parser.set_defaults(run=command.run)
+    inputs = argparse.HelpFormatter(f"{parser.prog} [options]")
+    inputs.add_usage(
+        None, [action for action in parser._actions if not action.option_strings], [], ""
+    )
+    parser.usage = inputs.format_help().strip()
+    purpose, examples = COMMANDS[name]
+    lines = (f"\n  {parser.prog} {example}" for example in examples)
+    parser.description = f"{purpose[0].upper()}{purpose[1:]}. For example:\n{''.join(lines)}"
+    parser.formatter_class = argparse.RawDescriptionHelpFormatter
+
+
 def _parse(words: list[str]) -> argparse.Namespace:
-    parser = argparse.ArgumentParser(prog="sdstwr", description="Position from radio ranges.")
+    parser = argparse.ArgumentParser(
+        prog="sdstwr",
+        description="Find where a radio tag is, from its ranges to fixed anchors.",
+        epilog="`sdstwr COMMAND --help` has examples and options.",
+    )
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND")
     for name, summary in COMMANDS.items():
-        subparser = subparsers.add_parser(name, help=summary, description=summary)
+        subparser = subparsers.add_parser(name, help=summary.purpose)
         if words[:1] == [name]:
             if name in ROS_COMMANDS:
                 refuse_other_distribution()
-            if name in JOINING_COMMANDS:
-                subparser.add_argument("--join", action="store_true", help=JOIN_HELP)
-            command = importlib.import_module(f"sdstwr_localization.cli.commands.{name}")
-            command.add_arguments(subparser)
-            subparser.set_defaults(run=command.run)
+            add_command(subparser, name)
     args = parser.parse_args(_attach_negative_lists(words))
     if "run" not in args:
         parser.exit(2, parser.format_help())
@@ -105,5 +105,6 @@ def _explain(error: Exception) -> str:
     if isinstance(error, ModuleNotFoundError):
         name = error.name or ""
         is_ros = name == "rclpy" or name.endswith(("_msgs", "_srvs", "_interfaces", ".msg"))
-        return f"this needs {'ROS 2' if is_ros else name}, which is missing: see docs/install.md"
+        needed = "ROS 2" if is_ros else name
+        return f"this needs {needed}, which is missing: see docs/getting-started/install.md"
     return str(error)

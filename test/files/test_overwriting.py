@@ -12,7 +12,7 @@ import pytest
 from PIL import Image
 
 from sdstwr_localization.anchors import Anchor, Anchors
-from sdstwr_localization.cli.main import COMMANDS
+from sdstwr_localization.cli.summaries import COMMANDS
 from sdstwr_localization.files.anchors import read_anchors, write_anchors
 
 TABLES = "--out r.csv --truth t.csv --odom o.csv --save-anchors a.csv --save-tags tags.csv"
@@ -97,7 +97,9 @@ def test_nor_another_output(run):
 
 def test_an_anchor_file_may_become_its_calibrated_self(run):
     run("simulate --duration 40 --bias 0.6 --out r.csv --truth t.csv")
+    Path("a.csv").write_text(mine := "# taped on the second floor\n" + Path("a.csv").read_text())
     assert run("calibrate r.csv --anchors a.csv --truth t.csv --height 0 --out a.csv").status == 0
+    assert Path("a.old.csv").read_text() == mine
     assert [anchor.bias for anchor in read_anchors("a.csv")] == pytest.approx([0.6] * 4, abs=0.1)
 
 

@@ -9,7 +9,7 @@ from std_msgs.msg import Header
 
 from sdstwr_localization import msg
 from sdstwr_localization.geometry.transforms import Transform
-from sdstwr_localization.measurements import FrameLink, Imu, OdometryReading
+from sdstwr_localization.measurements import FrameLink, Imu, OdometryReading, Range
 from sdstwr_localization.messages import decode
 from sdstwr_localization.messages.decode import ranges_from_message, to_seconds
 from sdstwr_localization.nodes.localization import wire
@@ -42,7 +42,7 @@ def test_a_big_endian_host_is_understood():
         "00000007 00000000 00000002 54000000 00000002 41000000 00000000"  # at 7 s, from T to A
         "4004000000000000 0000000000000000 00000000"
     )
-    assert wire.read_ranges(data) == ([(7.0, "A", 2.5, "T", None, None)], {7.0: (7, 0)})
+    assert wire.read_ranges(data) == ([Range(7.0, "A", 2.5, "T")], {7.0: (7, 0)})
 
 
 @given(text, stamps)

@@ -94,6 +94,8 @@ def test_the_dot_is_on_its_place_of_the_plan_through_pan_and_zoom(page):
 
     with view("parked.csv", *SITE, *plan) as server:
         page.open(server.url)
+        page.wait_for("#lanes", "State")
+        page.pass_frames()
         fitted, before = wait(plan_width), page.middle_of("tag")
         actions = selenium.ActionChains(page.browser, duration=20)
         actions.drag_and_drop_by_offset(page.find("#canvas"), 150, 100).perform()

@@ -15,10 +15,11 @@ from sdstwr_localization.cli.options.recording import (
     open_recording,
 )
 from sdstwr_localization.cli.options.settings import add_settings
-from sdstwr_localization.cli.report import print_verdict, progress, reported_problems
+from sdstwr_localization.cli.report import print_verdict, progress, reported_problems, tell
 from sdstwr_localization.estimation.settings import EstimatorSettings
 from sdstwr_localization.files.anchors import can_hold_maps, write_anchors
 from sdstwr_localization.files.output import formats
+from sdstwr_localization.files.output.older import keeping_input
 from sdstwr_localization.plots import site
 from sdstwr_localization.problems import naming
 from sdstwr_localization.site.calibration.alignment import align
@@ -82,7 +83,8 @@ def run(args: argparse.Namespace) -> int:
     anchors = alignment.apply(anchors) if alignment else anchors
     if args.plot:
         site.plot_calibration(args.plot, calibration, alignment, anchors)
-    write_anchors(args.out, anchors)
+    with keeping_input(args.out, args.anchors, tell):
+        write_anchors(args.out, anchors)
     lines = [table(recording.anchors, lesson.anchors, calibration), ""]
     lines += verdict(drive, calibration, lesson, can_hold_maps(args.out))
     if alignment:

@@ -11,8 +11,9 @@ import numpy as np
 from sdstwr_localization.anchors import Anchor, Anchors, plain_id
 from sdstwr_localization.cli.commands.calibrate_report import NO_MAPS_IN_A_TABLE
 from sdstwr_localization.cli.options.recording import open_recording
-from sdstwr_localization.cli.report import print_verdict, reported_problems
+from sdstwr_localization.cli.report import print_verdict, reported_problems, tell
 from sdstwr_localization.files.anchors import can_hold_maps, write_anchors
+from sdstwr_localization.files.output.older import keeping_input
 from sdstwr_localization.files.ranges.tables import UNNAMED
 from sdstwr_localization.geometry.arrays import Array
 from sdstwr_localization.geometry.layouts import list_ids
@@ -78,7 +79,9 @@ def run(args: argparse.Namespace) -> int:
     if anchor is None:
         raise InputError(f"{args.anchors}: {recording.anchors.explain_missing(name)}")
     new = _with_offset(anchor, found, distance)
-    write_anchors(args.out, anchors.replaced(new if a is anchor else a for a in recording.anchors))
+    better = anchors.replaced(new if a is anchor else a for a in recording.anchors)
+    with keeping_input(args.out, args.anchors, tell):
+        write_anchors(args.out, better)
     if anchors.error_maps and not can_hold_maps(args.out):
         lines.append(NO_MAPS_IN_A_TABLE)
     print_verdict(

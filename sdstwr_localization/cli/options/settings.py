@@ -1,10 +1,12 @@
-"""Command-line options made from settings, and the report that ends a command."""
+"""Command-line options made from settings."""
 
 import argparse
 from collections.abc import Collection
 from typing import Any
 
 from sdstwr_localization.settings import Setting, Settings, describe
+
+WIDE_LIMIT = 1e5  # which nobody meets; the reference and a refusal still state it
 
 
 def add_settings(
@@ -27,7 +29,8 @@ def add_settings(
 
 
 def _help(declared: Setting) -> str:
-    facts = [declared.allowed or declared.unit]
+    is_wide = declared.limits and max(map(abs, declared.limits)) >= WIDE_LIMIT
+    facts = [declared.unit if is_wide else declared.allowed or declared.unit]
     if declared.is_list:
         facts.append("separated by commas")
     if declared.default not in (None, "", ()) and declared.kind is not bool:

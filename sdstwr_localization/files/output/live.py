@@ -1,6 +1,5 @@
 """A file that grows while a radio is heard, so that a kill or a full disk loses only its end."""
 
-import itertools
 import os
 import threading
 from collections.abc import Callable, Iterator
@@ -14,6 +13,7 @@ from sdstwr_localization.files.output.atomic import (
     open_output,
     require_writable,
 )
+from sdstwr_localization.files.output.older import unused_name
 
 SYNC_PERIOD = 0.5  # s, which is about what a power cut loses
 
@@ -40,13 +40,6 @@ def open_live_output(
         yield file.append
     finally:
         file.close()
-
-
-def unused_name(path: Path, mark: str) -> Path:
-    """The first of walk.old.csv, walk.old2.csv and so on that is free, for the mark `old`."""
-    numbers = itertools.chain([""], itertools.count(2))
-    names = (path.with_name(f"{path.stem}.{mark}{number}{path.suffix}") for number in numbers)
-    return next(name for name in names if not os.path.lexists(name))
 
 
 class _GrowingFile:

@@ -82,7 +82,7 @@ def add_ranges(
         read_tag = table.optional_ids(TAG)
         first = len(builder.times)
         is_long = len(readings) == 1 and table.has(ANCHOR)
-        is_long &= table.has(RANGE) != _has_differences(table)
+        is_long = is_long and table.has(RANGE) != _has_differences(table)
         takes = (
             _block_reader(table, clock, anchors, settings, builder) if is_long and clock else None
         )

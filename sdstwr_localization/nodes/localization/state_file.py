@@ -6,7 +6,7 @@ import time
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 
-from sdstwr_localization.files.output.live import unused_name
+from sdstwr_localization.files.output.older import unused_name
 from sdstwr_localization.files.state import MAX_BYTES, read_state, write_state
 from sdstwr_localization.pipeline.memory import SAVE_PERIOD, Memory, Resumption, remember
 from sdstwr_localization.pipeline.pipeline import Pipeline
