@@ -45,7 +45,7 @@ bench: setup .venv/.has-bench
 	done
 
 settings: setup
-	$(ACTIVATE) && python scripts/write_settings.py
+	$(ACTIVATE) && python scripts/write_reference.py
 
 clean:
 	rm -rf .venv build *.egg-info demo.png

@@ -1,4 +1,4 @@
-"""The Python API for recordings, which the commands share. See docs/python-api.md."""
+"""The Python API for recordings, which the commands share. See docs/reference/python-api.md."""
 
 from __future__ import annotations
 

@@ -1,6 +1,6 @@
 # cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True, cpow=True
 # cython: initializedcheck=False
-"""The compiled part of the adaptive estimator. docs/architecture.md says how to add to it.
+"""The compiled part of the adaptive estimator. CONTRIBUTING.md says how to add to it.
 
 It is one module, so that the compiler can inline across the files. It lies at the top of the
 package because a checkout finds built modules only there.

@@ -1,4 +1,4 @@
-"""The Python API for live data: raw ranges in, an estimate out. See docs/python-api.md."""
+"""The Python API for live data. See docs/reference/python-api.md."""
 
 import copy
 from collections.abc import Iterable, Mapping, Sequence

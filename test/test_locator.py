@@ -11,7 +11,7 @@ from sdstwr_localization import Anchor, InputError, Locator, Range
 
 
 def test_the_manuals_example_runs_and_loads_no_ros():
-    page = (Path(__file__).parents[1] / "docs/python-api.md").read_text()
+    page = (Path(__file__).parents[1] / "docs/reference/python-api.md").read_text()
     example = re.search(r"```python\n(.*?)```", page, re.DOTALL)[1]
     check = "import sys; assert 'rclpy' not in sys.modules"
     out = subprocess.check_output([sys.executable, "-c", example + check], text=True)

@@ -1,7 +1,7 @@
 """Every number of the adaptive estimator, with its unit and its reason. None describes one radio.
 
 `Tuning` has those of the models, which differ with the sensors and can be fitted to recordings:
-docs/benchmarks.md says what that gives. The others are fixed.
+docs/reference/benchmarks.md says what that gives. The others are fixed.
 """
 
 from dataclasses import dataclass, replace

@@ -84,6 +84,7 @@ class Chronicle:
         report = pipeline.report(time)
         values: dict[str, str] = {**conditions_of(report)}
         silent = missed(pipeline.config.anchors, values, pose[1:4] if pose else None)
+        silent = silent if self.lanes else []  # the first look comes before the round is over
         values |= dict.fromkeys(silent, "silent") | {TAG: report.state}
         since = {heard.id: time - heard.age for heard in report.anchors if heard.id in silent}
         self._note(values, time, since | {TAG: self._after_gap(time)})

@@ -28,7 +28,7 @@ _RANGES = Event.RANGES  # a member of an enum is slow to look up
 class Pipeline(Body):
     """`push` takes measurements as they come, and `poll` uses them in the order of their stamps.
 
-    docs/architecture.md follows a range through it.
+    docs/concepts/architecture.md follows a range through it.
     """
 
     def __init__(self, config: PipelineConfig, problems: Problems) -> None:

@@ -11,7 +11,7 @@ DIP_AT, DIP_WIDTH = 59.0, 16.0  # m, as an SX1280 showed over open ground
 
 
 class Channel(NamedTuple):
-    """A kind of radio in a kind of place. docs/simulator.md derives the figures."""
+    """A kind of radio in a kind of place. docs/reference/simulator.md derives the figures."""
 
     noise: float  # m, the deviation on a clear path
     bias: float  # m

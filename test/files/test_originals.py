@@ -14,7 +14,7 @@ from sdstwr_localization.cli.options.recording import open_recording
 from sdstwr_localization.files.anchors import read_anchors
 from sdstwr_localization.problems import Problems
 
-MANUAL = (Path(__file__).parents[2] / "docs/files.md").read_text()
+MANUAL = (Path(__file__).parents[2] / "docs/reference/files.md").read_text()
 RUNS = {
     "Hanyang": "hanyang/los_a1",
     "INRoL": "inrol/env1",

@@ -11,7 +11,7 @@ from sdstwr_localization.problems import Problems
 from sdstwr_localization.ranging.settings import TimingSettings
 from sdstwr_localization.ranging.timing import Timing
 
-MANUAL = (Path(__file__).parents[2] / "docs/protocol.md").read_text()
+MANUAL = (Path(__file__).parents[2] / "docs/reference/protocol.md").read_text()
 MAIN = """
 int main(void) {
     uint64_t t[6] = {1099501627776, 123456789000, 123488737800, 21950612, 149745812, 123616536409};

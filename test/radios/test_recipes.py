@@ -47,7 +47,7 @@ int main() { setup(); for (int round = 0; round < 14; round++) loop(); }
 
 
 def recipe(board):
-    manual = (ROOT / "docs/radios.md").read_text()
+    manual = (ROOT / "docs/reference/radios.md").read_text()
     words = shlex.split(re.search(rf"^\| {board}.*`(--pattern .*?)`", manual, re.MULTILINE)[1])
     return {k[2:].replace("-", "_"): v for k, v in zip(words[::2], words[1::2], strict=True)}
 

@@ -11,10 +11,12 @@ from sdstwr_localization.ranging.settings import CorrectionSettings, TimingSetti
 ROOT = Path(__file__).resolve().parents[2]
 
 
-def test_the_settings_page_and_the_parameter_file_are_current(tmp_path):
+def test_the_generated_pages_and_the_parameter_file_are_current(tmp_path):
     # In a process of its own, where no other test has imported or declared any settings.
-    subprocess.run([sys.executable, ROOT / "scripts/write_settings.py", tmp_path], check=True)
-    for name in ("docs/settings.md", "config/parameters.yaml"):
+    subprocess.run([sys.executable, ROOT / "scripts/write_reference.py", tmp_path], check=True)
+    written = [path.relative_to(tmp_path) for path in tmp_path.rglob("*.*")]
+    assert len(written) == 4
+    for name in written:
         assert (ROOT / name).read_text() == (tmp_path / name).read_text(), "run `make settings`"
 
 

@@ -23,12 +23,14 @@ def add_settings(
         flag = "--" + declared.name.replace("_", "-")
         if declared.kind is bool:
             action = argparse.BooleanOptionalAction if declared.default else "store_true"
-            group.add_argument(flag, action=action, default=argparse.SUPPRESS, help=_help(declared))
+            group.add_argument(
+                flag, action=action, default=argparse.SUPPRESS, help=setting_help(declared)
+            )
         else:
-            group.add_argument(flag, default=argparse.SUPPRESS, help=_help(declared))
+            group.add_argument(flag, default=argparse.SUPPRESS, help=setting_help(declared))
 
 
-def _help(declared: Setting) -> str:
+def setting_help(declared: Setting) -> str:
     is_wide = declared.limits and max(map(abs, declared.limits)) >= WIDE_LIMIT
     facts = [declared.unit if is_wide else declared.allowed or declared.unit]
     if declared.is_list:

@@ -1,1 +1,1 @@
-"""The default method. docs/model.md explains it."""
+"""The default method. docs/concepts/estimator.md explains it."""

@@ -1,4 +1,4 @@
-"""Sensors that are written in plain Python. docs/python-api.md shows one."""
+"""Sensors that are written in plain Python. docs/reference/python-api.md shows one."""
 
 import math
 from abc import ABC, abstractmethod

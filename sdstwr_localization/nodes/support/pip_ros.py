@@ -46,8 +46,8 @@ def refuse_other_distribution() -> None:
     if ours and sourced not in ("", ours):
         raise InputError(
             f"ROS {sourced} is sourced, but pip installed this package with its own {ours}. To use"
-            f" it with {sourced}, build it with colcon (docs/install.md); or else use a shell with"
-            " no ROS sourced"
+            f" it with {sourced}, build it with colcon (docs/getting-started/install.md); or else"
+            " use a shell with no ROS sourced"
         )
 
 

@@ -1,4 +1,4 @@
-"""One module a protocol. docs/radios.md describes them."""
+"""One module a protocol. docs/reference/radios.md describes them."""
 
 from sdstwr_localization.radios.protocols.bu03 import Bu03
 from sdstwr_localization.radios.protocols.dw1000_arduino import Dw1000Arduino

@@ -1,4 +1,4 @@
-"""Our own protocol, for firmware that reports raw timing. docs/protocol.md defines it."""
+"""Our own protocol, for firmware that reports raw timing. docs/reference/protocol.md defines it."""
 
 import operator
 import re

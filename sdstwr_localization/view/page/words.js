@@ -84,8 +84,8 @@ export function explain(tag) {
 export function facts({ major, vertical, heading, course }) {
   const height = vertical == null ? "z is given" : `z within ${metres(vertical)} m`;
   const parts = [`x and y within ${metres(major)} m (95 %)`, height];
-  if (heading != null) parts.push(`heading ${degrees(heading)}`);
-  else if (course != null) parts.push(`course ${degrees(course)}`);
+  if (heading != null) parts.push(`heading\u00a0${degrees(heading)}`);
+  else if (course != null) parts.push(`course\u00a0${degrees(course)}`);
   return parts.join(" · ");
 }
 

@@ -1,4 +1,4 @@
-# The range from the tag to an anchor. docs/model.md explains its errors.
+# The range from the tag to an anchor. docs/concepts/estimator.md explains its errors.
 #
 # Its blocks are "radio", which is the bias and the scale, and one for each link that has states,
 # which is its anchor bias and its multipath error.
