@@ -1,6 +1,7 @@
 """The Python API for live data. See docs/reference/python-api.md."""
 
 import copy
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -50,7 +51,8 @@ class Locator:
     def update(self, *measurements: Any) -> Estimate | None:
         """Take measurements, in any batches, and give the newest estimate, if any."""
         for item in measurements:
-            if not (type(item) is Range and type(item.anchor) is type(item.tag) is str):
+            is_range = type(item) is Range and item.range is not None
+            if not (is_range and type(item.anchor) is type(item.tag) is str):
                 measurements = tuple(map(self._checked, measurements))
                 break
         self._pipeline.feed(measurements)
@@ -77,11 +79,14 @@ class Locator:
     def _checked(self, item: object) -> object:
         if type(item) is RangeDifference:
             time, anchor, reference, metres, tag = item
+            metres = math.nan if metres is None else metres
             if type(anchor) is type(reference) is type(tag) is str and reference:
                 return _new_tuple(Range, (time, anchor, metres, tag, None, None, reference))
             anchor, reference, tag = map(id_as_text, (anchor, reference, tag))
             return RangeDifference(time, anchor, reference, metres, tag).as_range()
         if isinstance(item, Range):
-            return item._replace(anchor=id_as_text(item.anchor), tag=id_as_text(item.tag))
+            anchor, tag = id_as_text(item.anchor), id_as_text(item.tag)
+            metres = math.nan if item.range is None else item.range
+            return item._replace(anchor=anchor, range=metres, tag=tag)
         self._pipeline.kind_of(item)
         return item

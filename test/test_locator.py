@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scenes import ROOM, circle, errors, measure
 
-from sdstwr_localization import Anchor, InputError, Locator, Range
+from sdstwr_localization import Anchor, InputError, Locator, Range, RangeDifference
 
 
 def test_the_manuals_example_runs_and_loads_no_ros():
@@ -16,6 +16,12 @@ def test_the_manuals_example_runs_and_loads_no_ros():
     check = "import sys; assert 'rclpy' not in sys.modules"
     out = subprocess.check_output([sys.executable, "-c", example + check], text=True)
     assert out.startswith("3.0 2.0 tracking")
+
+
+def test_none_is_a_failed_reading():
+    locator, (one, other, *_) = Locator(ROOM, height=1), [anchor.id for anchor in ROOM]
+    assert locator.update(Range(0, one, None), RangeDifference(0, one, other, None)) is None
+    assert "the reading failed" in locator.warnings[0]
 
 
 def test_batches_make_no_difference():

@@ -5,7 +5,18 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from sdstwr_localization.anchors import plain_id
-from sdstwr_localization.columns import FROM, LENGTH, RANGE, TO, Column, Z, quoted
+from sdstwr_localization.columns import (
+    DIFFERENCE,
+    FROM,
+    LENGTH,
+    RANGE,
+    REFERENCE,
+    TIME,
+    TO,
+    Column,
+    Z,
+    quoted,
+)
 from sdstwr_localization.files.anchors import NAME
 from sdstwr_localization.files.output.atomic import FilePath
 from sdstwr_localization.files.tables.cells import is_failed, is_fraction, parse_id
@@ -93,6 +104,8 @@ def _header(rows: Sequence[Row], columns: Sequence[Column]) -> int | None:
 
 
 def _entries(table: Table, unit: str | None) -> Iterator[tuple[str, str, float]]:
+    if all(any(map(column.rank, table.headings)) for column in (REFERENCE, DIFFERENCE, TIME)):
+        raise InputError("it holds differences of range, and this needs ranges")
     others = table.headings[1:]
     if len(others) < 3 or any(c.rank(h) > 1 for c in (DISTANCE, FROM, TO) for h in others):
         start, end, length = table.ids(FROM), table.ids(TO), table.numbers(DISTANCE, unit=unit)

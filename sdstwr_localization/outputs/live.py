@@ -13,6 +13,7 @@ from sdstwr_localization.pipeline.health import HealthSettings, deviation
 from sdstwr_localization.pipeline.pipeline import Pipeline
 from sdstwr_localization.pipeline.schedule import OutputTimer
 from sdstwr_localization.problems import Problems, naming
+from sdstwr_localization.radios.framing.device_clock import IN_STEP
 from sdstwr_localization.ranging.pace import Pace
 
 NMEA_BYTES, MAVLINK_BYTES = 230, 132  # of one pose
@@ -41,6 +42,7 @@ class LiveOutputs:
         self._pipeline, self._pace, self._problems = pipeline, pace, problems
         self._timer = OutputTimer()
         self._newest, self._heard_at = -math.inf, -math.inf
+        self._has_wall_times = False  # whether the stamps have been seen on this computer's clock
         if settings.nmea:
             self._add("NMEA", settings.nmea, settings.nmea_rate, NMEA_BYTES, self._as_nmea)
         if settings.mavlink:
@@ -53,7 +55,7 @@ class LiveOutputs:
         """`now` is on the steady clock."""
         newest = max(self._pipeline.ranged_at, self._pipeline.sensed_at)
         if newest != self._newest and math.isfinite(newest):
-            self._newest, self._heard_at = newest, now
+            self._newest, self._heard_at = newest, now - self._lag(newest)
             self._timer.hear(newest, now)
 
     def send_due(self, now: float, health: HealthSettings) -> None:
@@ -77,6 +79,17 @@ class LiveOutputs:
     def close(self) -> None:
         for output in self.outputs:
             output.target.close()
+
+    def _lag(self, stamp: float) -> float:
+        """That of a transport that has fallen too far behind, and otherwise 0."""
+        lag = time.time() - stamp
+        self._has_wall_times |= abs(lag) < IN_STEP
+        if not (self.outputs and self._has_wall_times and lag > self._pace.patience):
+            self._problems.ended.add("lagging input")
+            return 0.0
+        words = f"the ranges arrive {lag:.1f} s late by this computer's clock, so no pose is sent"
+        self._problems.report("lagging input", words)
+        return lag
 
     def _usable_pose(self, now: float, max_uncertainty: float) -> Estimate | None:
         """None whenever the node's diagnostics would give ERROR."""

@@ -51,10 +51,13 @@ def estimates_of(
         raise InputError(f"{recording.name}: the ranges give no position: {_why_none(pipeline)}")
     yield last
     if doubtful > NOTABLE_DOUBT * count:
+        advice = "`sdstwr check` looks for the cause, such as a wrong unit"
+        if (recording.ranges.reference >= 0).all():
+            advice = "check the unit and the anchors' positions, or add an anchor"
         problems.report(
             "doubtful track",
             f"{100 * doubtful / count:.0f} % of the poses are ambiguous, lost or less certain than"
-            " the site is wide; `sdstwr check` looks for the cause, such as a wrong unit",
+            f" the site is wide; {advice}",
         )
 
 

@@ -16,6 +16,8 @@ DIFFERENCE_SLACK = (
 )
 
 _new_tuple = tuple.__new__  # a third of the time that a named tuple's own constructor takes
+# Light takes this long for 0.3 mm to 3 km. Read as metres, it is too little to have been measured.
+SECONDS_OF_FLIGHT = (1e-12, 1e-5)
 
 
 class _Pair:
@@ -71,6 +73,13 @@ class Correction:
         metres = (reading - pair.bias) / pair.scale
         if not (pair.low <= metres <= pair.high and (reading or reference) and isfinite(time)):
             self._refuse(raw, metres)
+            return None
+        if reference and SECONDS_OF_FLIGHT[0] < abs(reading) < SECONDS_OF_FLIGHT[1]:
+            self._problems.report(
+                "difference in seconds",
+                f"skipped a difference of {reading:g}, which looks like seconds: give metres, or"
+                " head the column 'difference (s)'",
+            )
             return None
         if time == previous and reading == pair.reading:
             self._problems.report("duplicate", f"a range to {pair.anchor} came twice; used once")

@@ -86,6 +86,16 @@ def test_one_table_may_hold_both_and_a_range_beside_those_names_stays_a_range():
     assert recording.reference.tolist() == ["", "1", "1"]
 
 
+def test_seconds_are_not_taken_for_metres(capsys):
+    lines = (
+        f"{r['time']},{r['anchor']},{r['reference']},{float(r['difference']) / SPEED_OF_LIGHT}"
+        for r in rows_of("tdoa.csv")
+    )
+    Path("seconds.csv").write_text("\n".join(["time,anchor,reference,difference", *lines]))
+    assert main(["locate", "seconds.csv", *SITE, "--out", "track.csv"]) == 2
+    assert "looks like seconds" in capsys.readouterr().err
+
+
 def test_one_tag_of_a_fleet():
     simulate("--out", "tdoa.csv", "--tags", "3")
     assert error_of(locate("tdoa.csv", *SITE, "--tag", "100")) < 0.2
@@ -97,6 +107,8 @@ def test_one_tag_of_a_fleet():
         (["check", "tdoa.csv", *SITE], "holds differences of range, and this needs ranges"),
         (["calibrate", "tdoa.csv", *SITE], "this needs ranges"),
         (["calibrate", "tdoa.csv", "--distance", "5"], "this needs ranges"),
+        (["survey", "tdoa.csv"], "this needs ranges"),
+        (["locate", "tdoa.csv", *SITE, "--columns", "range=difference"], "names a second anchor"),
         (["survey", "--walk", "tdoa.csv"], "this needs ranges"),
         (["locate", "tdoa.csv", *SITE, "--method", "ekf"], "need the method adaptive"),
         (["locate", "tdoa.csv", *SITE, "--columns", "_=reference"], "Say which is which"),

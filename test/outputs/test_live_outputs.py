@@ -204,6 +204,40 @@ def test_a_pipe_gives_the_track_of_the_same_lines_in_a_file(field, stamp, start)
     assert float(rows[-1]["time"]) == pytest.approx(start + 2.9)
 
 
+def test_a_pipe_that_falls_behind_gives_no_fix():
+    words = ("locate", "--port", "-", "--pattern", "{time} {anchor} {range}", "--out", "t.csv")
+    with (
+        listening() as receiver,
+        command(
+            *words,
+            *SITE,
+            "--nmea",
+            f"udp://127.0.0.1:{receiver.getsockname()[1]}",
+            stdin=subprocess.PIPE,
+        ) as process,
+    ):
+
+        def qualities(pace):
+            """A round for each fix that comes, from a sender whose times go on at this pace."""
+            start = time.time()
+            while True:
+                yield pynmea2.parse(receiver.recv(999).decode().splitlines()[0]).gps_qual
+                at = start + pace * (time.time() - start)
+                process.stdin.write("".join(rounds(lambda _, at=at: f"{at:.3f}", 1)))
+                process.stdin.flush()
+
+        first(qualities(1), bool)
+        first(qualities(0.4), lambda quality: not quality)
+        assert "late by this computer's clock" in stop(process)[1]
+
+
+def test_the_unit_of_a_tables_times_is_that_of_a_pattern_too():
+    Path("log.txt").write_text("".join(rounds(lambda t: round(1000 * t), 30)))
+    words = ["log.txt", "--pattern", "{time} {anchor} {range}", "--time-unit", "ms", *SITE]
+    assert main(["locate", *words, "--out", "track.csv"]) == 0
+    assert Path("track.csv").read_text().splitlines()[-1].startswith("2.9,")
+
+
 def test_a_pipe_is_read_as_it_comes():
     words = ("locate", "--port", "-", "--pattern", "{} {anchor} {range}", *SITE)
     with command(*words, stdin=subprocess.PIPE) as process:

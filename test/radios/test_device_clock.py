@@ -48,6 +48,11 @@ def test_a_stopped_clock_gives_way_to_the_arrival():
     assert np.abs(mapped(0 * TIMES, TIMES) - TIMES).max() < 0.3
 
 
+def test_a_link_that_falls_behind_is_not_forgiven_if_the_clocks_were_in_step():
+    dates = 1.7e9 + TIMES
+    assert np.abs(mapped(dates, dates + 3 * (TIMES > 50)) - dates)[TIMES < 60].max() < 0.03
+
+
 def test_a_step_of_the_host_clock_is_followed():
     host = np.where(TIMES < 50, TIMES, TIMES + 3600)
     assert np.abs(mapped(TIMES, host) - host)[TIMES > 53].max() < 0.01

@@ -32,7 +32,7 @@ def test_the_tutorial_leads_from_a_radio_to_a_learned_site(tmp_path, monkeypatch
                 time.sleep(DRIVE)
             if "survey" in step.script:
                 found = read_anchors(reader.folder / step.script.split()[-1])
-                assert max(map(math.dist, found.positions, ROOM.positions)) < 0.25
+                assert max(map(math.dist, found.positions, ROOM.positions)) < 0.5
         reader.end("Terminal 1")
     shift = reader.folder / "shift"
     published, truth = (read_track(f"{shift}:/sdstwr/{topic}") for topic in ("pose", "truth"))

@@ -80,6 +80,7 @@ def test_playback_waits_while_the_slider_is_held_and_space_pauses(page):
         assert page.text("#own-clock") == held
         selenium.ActionChains(page.browser).release().perform()
         wait(lambda: page.text("#own-clock") != held)
+        page.find("#fit").click()
         page.press(" ")
         page.wait_for("#play", "Play")
 

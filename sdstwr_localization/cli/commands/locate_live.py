@@ -86,4 +86,6 @@ def _warn(problems: Problems, told: set[str]) -> None:
 
 
 def _why_no_position(radio: LiveRanges, pipeline: Pipeline) -> str:
+    if radio.receiver.has_ended and radio.receiver.fault:
+        return "the input ended with no range in it; give --pattern, or for a table `locate -`"
     return radio.receiver.fault or pipeline.report().detail or "too few ranges are usable"

@@ -9,6 +9,7 @@ from sdstwr_localization.anchors import Anchors
 from sdstwr_localization.columns import (
     ANCHOR,
     RANGE,
+    REFERENCE,
     RSSI,
     SYNONYM,
     TAG,
@@ -50,6 +51,17 @@ def refuse_weak_names(table: Table, anchors: Anchors) -> None:
                     f"the column {column.name} could be {quoted(weak)} or {quoted(strong)};"
                     f" say which, as in --columns '{column.name}={strong}'"
                 )
+
+
+def refuse_references(table: Table, anchors: Anchors) -> None:
+    """A second anchor in each row means that the range is a difference under another name."""
+    index = REFERENCE.find(table.headings)
+    if index is not None and table.has(ANCHOR) and _anchors_in(table, anchors, index):
+        name, measured = (table.headings[n].text for n in (index, table.index(RANGE)))
+        raise InputError(
+            f"{quoted(name)} names a second anchor. If the rows are differences of range, say"
+            f" --columns 'difference={measured}'; if they are ranges, say --columns '_={name}'"
+        )
 
 
 def _is_rival(table: Table, anchors: Anchors, column: Column, chosen: int, other: int) -> bool:

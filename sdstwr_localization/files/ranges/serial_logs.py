@@ -203,9 +203,9 @@ def add_log_ranges(
 
 
 def with_pattern_unit(options: Mapping[str, Any]) -> dict[str, Any]:
-    """The unit of tables is that of a pattern too."""
-    return (
-        {"pattern_unit": options["range_unit"], **options}
-        if options.get("range_unit")
-        else {**options}
-    )
+    """The units of tables are those of a pattern too."""
+    values = {"pattern_unit": options["range_unit"]} if options.get("range_unit") else {}
+    values |= options
+    if options.get("pattern") and (unit := options.get("time_unit")) in ("s", "ms", "us", "ns"):
+        values["pattern"] = options["pattern"].replace("{time}", f"{{time:{unit}}}")
+    return values

@@ -199,6 +199,7 @@ def _readings(table: Table, anchors: Anchors, unit: str | None, lone_anchor: str
     if not has_range:
         raise doubts.no_range_column(table, anchors)
     doubts.refuse_weak_names(table, anchors)
+    doubts.refuse_references(table, anchors)
     metres, rssi = table.numbers(RANGE, unit=unit), table.optional_numbers(RSSI)
     if table.has(ANCHOR):
         return [_Reading(_with_whole_numbers(table.ids(ANCHOR), anchors), metres, rssi)]

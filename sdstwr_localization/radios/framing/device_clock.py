@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 
+from sdstwr_localization.columns import EPOCH_YEARS
 from sdstwr_localization.radios.radio import Event
 
 DRIFT = 2e-4  # how far two crystals may differ in rate
@@ -10,6 +11,7 @@ DRIFT = 2e-4  # how far two crystals may differ in rate
 DRIFT_GROWTH = 2e-4
 STEP = 0.25  # s; a clock that is this far out has restarted, wrapped or stopped
 PATIENCE = 2.0  # s that data may keep arriving late before the clock is blamed and not the link
+IN_STEP = 0.5  # s; a sender that gives dates this close to the host's shares its clock
 
 MAX_TAGS = 4096  # that are remembered; one more, and the oldest is forgotten
 
@@ -43,7 +45,8 @@ class DeviceClock:
 
     def _has_stepped(self, device_time: float, arrival: float) -> bool:
         has_stopped = device_time == self._newest and arrival - self._newest_arrival > STEP
-        is_stuck_late = arrival - self._late_since > PATIENCE
+        is_in_step = device_time > EPOCH_YEARS[0] and abs(self._offset) < IN_STEP
+        is_stuck_late = arrival - self._late_since > PATIENCE and not is_in_step
         return device_time < self._newest - STEP or has_stopped or is_stuck_late
 
     def _observe(self, device_time: float, arrival: float) -> None:

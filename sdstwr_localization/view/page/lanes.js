@@ -50,7 +50,7 @@ function rowsOf({ state, uncertainty, anchors }) {
   const known = uncertainty.filter(Boolean).sort((a, b) => a - b);
   // One wild moment must not flatten the rest.
   const top = Math.min(known.at(-1), 5 * known[known.length >> 1]) || 1;
-  const graph = row(`± ${metres(top)} m`, drawGraph(theme, uncertainty, top));
+  const graph = row(`0–${metres(top)} m`, drawGraph(theme, uncertainty, top));
   graph.title = `The horizontal uncertainty (95 %), from 0 to ${metres(top)} m`;
   graph.classList.add("graph");
   return [

@@ -20,6 +20,8 @@ export class Playback {
     slider.onpointerdown = () => (this.#isHeld = true);
     for (const end of ["pointerup", "pointercancel", "blur"])
       addEventListener(end, () => (this.#isHeld = false));
+    // A button that the mouse has pressed gives the focus up, so that Space still pauses.
+    addEventListener("click", ({ detail, target }) => detail && target.closest("button")?.blur());
     addEventListener("keydown", (event) => {
       if (event.key !== " " || !this.#span || event.defaultPrevented) return;
       if (event.target.matches(TAKES_SPACE) || event.ctrlKey || event.altKey || event.metaKey)
