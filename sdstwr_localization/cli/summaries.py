@@ -58,7 +58,7 @@ COMMANDS = {
     ),
     "simulate": Summary(
         "make a recording with a known true path, or play a live radio",
-        ("--out drive.csv --truth truth.csv --save-anchors anchors.csv", "--port /tmp/radio"),
+        ("--out sim.csv --truth truth.csv --save-anchors sim_anchors.csv", "--port /tmp/radio"),
     ),
     "paper": Summary("repeat the experiment of the 2013 paper", ("--plot paper.png",)),
 }

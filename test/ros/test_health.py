@@ -54,6 +54,7 @@ def status(graph, *words):
     return process.finish(), process.output
 
 
+@pytest.mark.slow
 def test_an_anchor_out_of_reach_or_briefly_blocked_is_no_fault(graph, tmp_path, monkeypatch):
     monkeypatch.setattr(health, "BLOCKED_BRIEFLY", 4.0)
     system = System(graph, tmp_path)
@@ -67,6 +68,7 @@ def test_an_anchor_out_of_reach_or_briefly_blocked_is_no_fault(graph, tmp_path, 
     )
 
 
+@pytest.mark.slow
 def test_a_pose_that_stops_or_is_too_unsure_is_an_error(graph, tmp_path, capfd):
     system = System(graph, tmp_path)
     assert status(graph, "--namespace", graph.namespace) == (0, "OK: tracking\n")

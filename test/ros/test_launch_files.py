@@ -67,6 +67,7 @@ def test_the_demo_follows_the_truth_and_ends_cleanly(graph, launch):
     assert process.output.count("process has finished cleanly") == 4, process.output
 
 
+@pytest.mark.slow
 def test_a_recorded_flight_is_replayed_with_its_sensors_and_its_rate(graph, launch, tmp_path):
     pytest.importorskip("rosbags")
     poses = graph.listen(PoseWithCovarianceStamped, "pose")

@@ -65,6 +65,7 @@ def test_from_the_python_api(recording, expected):
     assert_one_track(Track.of(track), expected, len(expected) - 5)
 
 
+@pytest.mark.slow
 def test_from_replays_at_any_rate(graph, launch, recording, bag, expected, tmp_path, monkeypatch):
     """They run side by side to save time, each in a domain of its own."""
     replays = {}

@@ -42,6 +42,7 @@ def twr_line(anchor, metres, seconds):
     return f"$TWR,tag,{anchor},{','.join(map(str, ticks))}\r\n".encode()
 
 
+@pytest.mark.slow
 def test_a_real_recording_goes_through_three_processes_and_through_run(graph, real_data, terminal):
     """Both at once, since the recording plays at its own pace."""
     folder, start, end = real_data / "data/labyrinth/full", 200, 230

@@ -72,6 +72,7 @@ def gap(track, reference):
     return np.linalg.norm(track.position - reference.position[rows], axis=1).max()
 
 
+@pytest.mark.slow
 def test_a_killed_recording_repeats_its_run_with_no_options(graph, launch, tmp_path, capsys):
     poses = record_and_kill(graph, tmp_path)
     live = read_bag_track(tmp_path / "run")

@@ -50,6 +50,7 @@ def test_the_launch_file_serves_the_page_with_its_map(graph, launch, page, tmp_p
     assert process.output.count("process has finished cleanly") == 4, process.output
 
 
+@pytest.mark.slow
 def test_a_fleets_tags_come_and_go(graph, tmp_path):
     process, url = start_view(graph)
     graph.wait(lambda: "no such node" in get(url + "frame")["fault"])

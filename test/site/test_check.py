@@ -111,6 +111,11 @@ def test_an_antenna_delay_that_was_never_set_is_found(check):
     assert re.search(r"all ranges read about 154\.[01]\d m long", only_problem(check(ROOM, ranges)))
 
 
+def test_a_height_in_centimetres_is_refused(check):
+    verdict = check(height=30)
+    assert verdict.status == 2 and "give the height in metres" in str(verdict)
+
+
 def test_a_wrong_height_is_found(check):
     assert re.search(r"height is about 0\.[234] m", only_problem(check(height=1.5)))
 

@@ -90,7 +90,7 @@ def run(args: argparse.Namespace) -> int:
     if alignment:
         lines += alignment_lines(alignment)
     elif not drive.poses:
-        lines += ["Without --truth or --align, a shift or a turn of the whole layout cannot show."]
+        lines += ["Without --poses or --align, a shift or a turn of the whole layout cannot show."]
     print_verdict(lines, args.out)
     return 0
 

@@ -56,8 +56,8 @@ def learned_lines(drive: Drive, lesson: Lesson, may_map: bool) -> Iterator[str]:
     elif lesson.error_left is None:
         yield "The drive shows too little of the site for error maps."
     else:
-        what = "Adding to the error maps" if had else "Error maps"
-        yield f"{what} would not help on stretches that were left out of the fit."
+        what = "New error maps" if had else "Error maps"
+        yield f"{what} did not help in a test on parts of the drive, so none was added."
 
 
 def _gain(error_left: float, is_measured: bool) -> str:

@@ -100,7 +100,7 @@ def run(args: argparse.Namespace) -> int:
     track, fixes = Track.of(seen.poses), Track.of(seen.fixes)
     errors = compare(track, truth)
     print(
-        f"\n{len(track)} poses by {values['method']}. Error against the truth:"
+        f"\n{len(track)} poses. Error against the truth:"
         f" RMSE {errors.rmse:.3f} m, 95 % under {errors.percentile(95):.3f} m."
     )
     _draw(args.plot, track, fixes, truth, errors)

@@ -160,8 +160,8 @@ def _findings(
         f" corrects, and fit within about {result.noise:.2f} m."
     )
     shares = (
-        f"Their shape is within {BOUND * result.shape_doubt:.2f} m, and the scale within"
-        f" {BOUND * result.scale.sigma:.1%}, which makes {BOUND * result.size_doubt:.2f} m."
+        f"The shape alone is good to {BOUND * result.shape_doubt:.2f} m. The scale may be"
+        f" {BOUND * result.scale.sigma:.1%} off, which makes {BOUND * result.size_doubt:.2f} m."
     )
     if result.scale.source != "radio":
         yield (

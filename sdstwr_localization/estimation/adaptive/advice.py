@@ -18,7 +18,7 @@ def explain_doubt(explanations: Explanations) -> str:
         place = f"the ranges also fit ({x:.1f}, {y:.1f}, {z:.1f})"
         remedy = _remedy(rival.explanation, explanations.leader)
         if rival.is_image:
-            remedy = "; if that is a mirror image, set side or bounds"
+            remedy = "; if that is a mirror image, set side or bounds, or the height if it is known"
         return f"{place}, with a chance of {rival.chance:.0%}{remedy}"
     if explanations.unresolved:
         return "an anchor seemed blocked lately, and one more is needed to tell whether it still is"

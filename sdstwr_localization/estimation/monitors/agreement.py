@@ -111,8 +111,8 @@ class Agreement:
             return ""
         names = list_ids([link.anchor.id for link in self._disagreeing])
         return (
-            f"the ranges fit no position, and those to {names} least: check the anchors'"
-            " positions, that no ids are swapped, and the unit of the ranges"
+            f"the ranges fit no position, and those to {names} are far off: check the anchors'"
+            " positions, that no ids are swapped, the tag's height and the unit of the ranges"
         )
 
     def _weigh(self, sizes: list[float], count: int, is_calibrated: bool) -> None:

@@ -266,6 +266,5 @@ class Watchdog:
         self._ambiguous_for = self._ambiguous_for + dt if self._explanations.doubt else 0.0
         if self._ambiguous_for > tuning.AMBIGUITY_NAMED_AFTER and not self._region.is_side_assumed:
             names = list_ids([link.anchor.id for link in fresh])
-            self._problems.report(
-                "ambiguous", f"hearing {names}, {explain_doubt(self._explanations)}"
-            )
+            doubt, also = explain_doubt(self._explanations), "a wrong anchor file can do this too"
+            self._problems.report("ambiguous", f"hearing {names}, {doubt}; {also}")

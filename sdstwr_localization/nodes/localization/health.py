@@ -59,7 +59,7 @@ def overall(verdicts: Mapping[str, Verdict]) -> Verdict:
         return next(iter(verdicts.values()))
     levels = Counter(verdict.level for verdict in verdicts.values())
     troubled = [tag for tag, verdict in verdicts.items() if verdict.level]
-    summary = f"{levels[OK]} tracking" + (f"; not {list_ids(troubled)}" if troubled else "")
+    summary = f"{levels[OK]} tracking" + (f"; in trouble: {list_ids(troubled)}" if troubled else "")
     return Verdict(min(levels) if len(levels) == 1 else WARN, summary if levels else "no ranges")
 
 

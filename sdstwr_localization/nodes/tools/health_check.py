@@ -15,6 +15,7 @@ from sdstwr_localization.nodes.support.topics import NEWEST, OUTPUT
 from sdstwr_localization.pipeline.health import Level, Verdict, deviation
 
 STALE_AFTER = 1.6 * PERIOD
+DISCOVERY = 3.5  # s; Fast DDS repeats its announcement after 3 s
 FIRST_VERDICT = 3.0  # s after the start by which the nodes have spoken
 
 
@@ -23,15 +24,18 @@ class HealthCheck(Node):
 
     def __init__(self, name: str = "health_check", **kwargs: Any) -> None:
         super().__init__(name, start_parameter_services=False, **kwargs)
+        self._started = time.monotonic()
         self._heard: dict[str, tuple[float, list[Part]]] = {}  # by node: when, and what
         self.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, OUTPUT)
 
     @property
     def has_heard_all(self) -> bool:
-        """Whether a localization node has spoken, and the others that DDS knows of."""
-        here = self.get_node_names_and_namespaces()
-        names = {name for name, namespace in here if namespace == self.get_namespace()}
-        return self._has_filter() and names & {"serial_bridge", "ranging"} <= self._heard.keys()
+        """Whether a localization node has spoken, and the others that DDS has had time to find."""
+        expected = {"serial_bridge", "ranging"}
+        if time.monotonic() > self._started + DISCOVERY:
+            here = self.get_node_names_and_namespaces()
+            expected &= {name for name, namespace in here if namespace == self.get_namespace()}
+        return self._has_filter() and expected <= self._heard.keys()
 
     def lines(self) -> list[Part]:
         """The worst first. A node that has fallen silent is an error."""
@@ -81,7 +85,6 @@ class StatusLine(HealthCheck):
 
     def __init__(self, **kwargs: Any) -> None:
         super().__init__("status_line", **kwargs)
-        self._started = time.monotonic()
         self._pose = b""  # decoded only when it is shown
         self.create_subscription(PoseWithCovarianceStamped, "pose", self._on_pose, NEWEST, raw=True)
 

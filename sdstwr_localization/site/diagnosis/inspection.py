@@ -24,6 +24,7 @@ from sdstwr_localization.site.fitting.units import Reading, best_reading
 from sdstwr_localization.track import Track
 
 COVERAGE_INSTANTS = 300
+SHORT_READING = 5.0  # m
 STRAIGHT = 0.1  # the path's spread across its line over that along it
 
 
@@ -46,6 +47,7 @@ class Inspection(NamedTuple):
 
 def inspect(heard: Heard, height: float | None, truth: Track | None = None) -> Inspection:
     """`height` is the tag's z, if it is known and constant."""
+    _refuse_impossible(height, heard.series)
     reading = best_reading(heard.series, height) if any(map(len, heard.series)) else Reading()
     series = [one.within_limits() for one in reading.apply(heard.series)]
     plain = list(health.series_findings(heard._replace(series=series)))
@@ -68,6 +70,20 @@ def inspect(heard: Heard, height: float | None, truth: Track | None = None) -> I
         findings += [*plain, *(layout or [_gap_finding(1.0, 3)])]
     findings.sort(key=lambda finding: not finding.is_problem)
     return Inspection(findings, series, reading, diagnosis, scrutiny)
+
+
+def _refuse_impossible(height: float | None, series: list[Series]) -> None:
+    """Every other finding would be wrong. The margin allows for a radio that reads metres short."""
+    heard = [one for one in series if len(one)]
+    if height is None or not heard or abs(height) < max(abs(one.anchor.z) for one in heard):
+        return
+    rise = min(abs(height - one.anchor.z) for one in heard)
+    usual = float(np.median(np.concatenate([one.range for one in heard])))
+    if rise > 2 * abs(usual) + SHORT_READING:
+        raise InputError(
+            f"--height {height:g} puts the tag {rise:.0f} m from the nearest anchor, but the usual"
+            f" range is {usual:.1f} m; give the height in metres"
+        )
 
 
 def _gaps(series: list[Series], fit: Fit) -> list[Finding]:
