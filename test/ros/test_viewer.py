@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 
+import pytest
 from live_rig import SPOT, get, parked_radio, stop, wait
 from room import ROOM, anchor_file, batch, round_at
 

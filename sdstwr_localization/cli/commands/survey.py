@@ -149,6 +149,8 @@ def _findings(
     count = len(result.residuals)
     source = f"{count} distances, which fit within {worst:.3f} m" if count > 1 else "one distance"
     yield f"{len(result.anchors)} anchors from {source}."
+    if min(residual.fitted for residual in result.residuals) > FAR:
+        yield f"No two anchors are within {FAR:g} m. If these are not metres, give --range-unit."
     for r in result.rejected[:MAX_LISTED]:
         yield (
             f"problem: {name_of(r.distance)} does not fit: it was measured as"
@@ -176,8 +178,6 @@ def _findings(
             f"Poorly fixed: {', '.join(weak[:MAX_LISTED])}. Distances that cross at wider angles,"
             " or a first two anchors that lie farther apart, would help."
         )
-    if min(residual.fitted for residual in result.residuals) > FAR:
-        yield f"No two anchors are within {FAR:g} m. If these are not metres, give --range-unit."
     if result.is_straight:
         yield (
             "The anchors are taken to lie on one line, and the uncertainties are along it. They"
